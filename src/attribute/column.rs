@@ -1,0 +1,55 @@
+//! The four kinds of storage column, and how many of each a domain has.
+
+use std::fmt;
+
+use super::{Attribute, Property};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ColumnKind {
+    pub searchable: bool,
+    pub long: bool,
+}
+
+impl ColumnKind {
+    pub const SHORT_CAPACITY: i64 = 40;
+    const LONG_CAPACITY: i64 = 4000;
+
+    /// Reads a column name such as `I_VC_40_IFLEX_1`.
+    pub fn of_column(name: &str) -> Option<Self> {
+        match name.split('_').collect::<Vec<_>>()[..] {
+            [index @ ("I" | "U"), "VC", size @ ("40" | "4K"), ..] => {
+                Some(Self { searchable: index == "I", long: size == "4K" })
+            }
+            _ => None,
+        }
+    }
+
+    /// The kind that the service would give to a new attribute. Only strings have one.
+    pub fn chosen_for(attribute: &Attribute) -> Option<Self> {
+        attribute.is_string().then(|| Self {
+            searchable: attribute.is(Property::Searchable),
+            long: attribute.integer(Property::MaxLength).is_none_or(|length| length > Self::SHORT_CAPACITY),
+        })
+    }
+
+    /// The most characters that it holds.
+    pub fn capacity(self) -> i64 {
+        if self.long { Self::LONG_CAPACITY } else { Self::SHORT_CAPACITY }
+    }
+
+    pub fn per_domain(self) -> usize {
+        match (self.searchable, self.long) {
+            (true, false) => 5,
+            (true, true) => 84,
+            (false, false) => 15,
+            (false, true) => 36,
+        }
+    }
+}
+
+impl fmt::Display for ColumnKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let length = if self.long { "long" } else { "short" };
+        write!(f, "{length} {}searchable", if self.searchable { "" } else { "non-" })
+    }
+}

@@ -1,0 +1,115 @@
+//! An attribute as the service holds it.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::property_value::is_empty;
+use super::{Attribute, COLUMN_PROPERTY, ColumnKind, Property, PropertyValue, is_read_only};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(try_from = "Map<String, Value>", into = "Map<String, Value>")]
+pub struct LiveAttribute {
+    /// The known properties that the service states.
+    pub stated: Attribute,
+    /// Everything that it sent, with lists sorted and empty properties dropped.
+    json: Map<String, Value>,
+}
+
+impl PartialEq for LiveAttribute {
+    fn eq(&self, other: &Self) -> bool {
+        self.json == other.json
+    }
+}
+
+impl LiveAttribute {
+    pub fn name(&self) -> &str {
+        &self.stated.name
+    }
+
+    pub fn json(&self) -> &Map<String, Value> {
+        &self.json
+    }
+
+    pub fn column(&self) -> Option<&str> {
+        self.json.get(COLUMN_PROPERTY)?.as_str()
+    }
+
+    /// Read from the column's name, or inferred when the live side is a manifest.
+    pub fn column_kind(&self) -> Option<ColumnKind> {
+        self.column().and_then(ColumnKind::of_column).or_else(|| ColumnKind::chosen_for(&self.stated))
+    }
+
+    /// The stated value, or the one that its absence implies.
+    pub fn effective(&self, property: Property) -> Option<PropertyValue> {
+        self.stated.get(property).cloned().or_else(|| match property {
+            Property::Searchable => {
+                Some(PropertyValue::Flag(self.column_kind().is_some_and(|kind| kind.searchable)))
+            }
+            Property::MaxLength => self.column_kind().map(|kind| PropertyValue::Integer(kind.capacity())),
+            other => other.implied(),
+        })
+    }
+
+    /// What to add to get this attribute again, in the same kind of column.
+    pub fn definition(&self) -> Attribute {
+        let mut definition = self.stated.clone();
+        if self.column_kind().is_some() {
+            for property in [Property::Searchable, Property::MaxLength] {
+                definition.set(property, self.effective(property));
+            }
+        }
+        definition
+    }
+
+    /// Whether a filter on it can be trusted. Where the flag and the column disagree, a filter
+    /// may wrongly match nothing.
+    pub fn is_filterable(&self) -> bool {
+        let column_is_searchable =
+            self.column().and_then(ColumnKind::of_column).is_some_and(|kind| kind.searchable);
+        column_is_searchable && self.effective(Property::Searchable) == Some(PropertyValue::Flag(true))
+    }
+
+    pub fn unknown_properties(&self) -> Vec<&str> {
+        let keys = self.json.keys().map(String::as_str);
+        keys.filter(|key| *key != "name" && Property::named(key).is_none() && !is_read_only(key)).collect()
+    }
+}
+
+impl TryFrom<Map<String, Value>> for LiveAttribute {
+    type Error = String;
+
+    fn try_from(mut json: Map<String, Value>) -> Result<Self, String> {
+        normalise_object(&mut json);
+        Ok(Self { stated: Attribute::from_json(&json)?, json })
+    }
+}
+
+impl From<Attribute> for LiveAttribute {
+    fn from(attribute: Attribute) -> Self {
+        let properties = attribute.properties.into_iter().map(|(property, value)| (property, value.sorted()));
+        let stated = Attribute { name: attribute.name, properties: properties.collect() };
+        Self { json: stated.to_json(), stated }
+    }
+}
+
+impl From<LiveAttribute> for Map<String, Value> {
+    fn from(attribute: LiveAttribute) -> Self {
+        attribute.json
+    }
+}
+
+fn normalise_object(object: &mut Map<String, Value>) {
+    object.retain(|_, json| !is_empty(json));
+    object.values_mut().for_each(normalise);
+}
+
+fn normalise(json: &mut Value) {
+    match json {
+        Value::Object(object) => normalise_object(object),
+        Value::Array(list) => {
+            list.iter_mut().for_each(normalise);
+            list.sort_by_cached_key(Value::to_string);
+        }
+        _ => {}
+    }
+}

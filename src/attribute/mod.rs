@@ -1,0 +1,125 @@
+//! The vocabulary: attributes, their properties, their columns, and the live schema.
+
+mod column;
+mod live;
+mod property;
+mod property_value;
+mod rules;
+mod schema;
+mod scim;
+mod user_value;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+pub use column::ColumnKind;
+pub use live::LiveAttribute;
+pub use property::{COLUMN_PROPERTY, Kind, Omitted, Property, READ_ONLY, Update, is_read_only};
+pub use property_value::{CsvMapping, PropertyValue};
+
+pub use schema::{DomainId, LastChange, Schema};
+pub use scim::{SCHEMA_URN, patch_op, user_path};
+pub use user_value::{Obstacle, UserValue};
+
+/// A name and the properties stated for it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Map<String, Value>", into = "Map<String, Value>")]
+pub struct Attribute {
+    pub name: String,
+    pub properties: BTreeMap<Property, PropertyValue>,
+}
+
+/// SCIM names ignore case, so attributes are matched by this key.
+pub fn name_key(name: &str) -> String {
+    name.to_ascii_lowercase()
+}
+
+pub fn is_valid_name(name: &str) -> bool {
+    name.starts_with(|first: char| first.is_ascii_alphabetic())
+        && name.chars().all(|character| character.is_ascii_alphanumeric() || "_-$".contains(character))
+}
+
+impl Attribute {
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), properties: BTreeMap::new() }
+    }
+
+    /// Keeps the properties in the table, and skips the rest.
+    pub fn from_json(json: &Map<String, Value>) -> Result<Self, String> {
+        let name = json.get("name").and_then(Value::as_str).filter(|name| !name.is_empty());
+        let mut attribute = Self::new(name.ok_or("an attribute has no name")?);
+        for (key, json) in json.iter().filter(|(_, json)| !property_value::is_empty(json)) {
+            let Some(property) = Property::named(key) else { continue };
+            let value = PropertyValue::from_json(property.spec().kind, json).ok_or_else(|| {
+                format!("{property} of {} has the wrong type", crate::text::excerpt(&attribute.name))
+            })?;
+            attribute.properties.insert(property, value);
+        }
+        Ok(attribute)
+    }
+
+    pub fn to_json(&self) -> Map<String, Value> {
+        let properties =
+            self.properties.iter().map(|(property, value)| (property.name().to_owned(), value.to_json()));
+        properties.chain([("name".to_owned(), self.name.as_str().into())]).collect()
+    }
+
+    pub fn key(&self) -> String {
+        name_key(&self.name)
+    }
+
+    pub fn get(&self, property: Property) -> Option<&PropertyValue> {
+        self.properties.get(&property)
+    }
+
+    pub fn set(&mut self, property: Property, value: Option<PropertyValue>) {
+        match value {
+            Some(value) => self.properties.insert(property, value),
+            None => self.properties.remove(&property),
+        };
+    }
+
+    /// Whether a flag is stated as true.
+    pub fn is(&self, property: Property) -> bool {
+        self.get(property) == Some(&PropertyValue::Flag(true))
+    }
+
+    pub fn integer(&self, property: Property) -> Option<i64> {
+        self.get(property)?.integer()
+    }
+
+    pub fn text(&self, property: Property) -> Option<&str> {
+        if let PropertyValue::Text(text) = self.get(property)? { Some(text) } else { None }
+    }
+
+    pub fn texts(&self, property: Property) -> Vec<&str> {
+        self.get(property).map(PropertyValue::texts).unwrap_or_default()
+    }
+
+    pub fn is_string(&self) -> bool {
+        self.text(Property::Type).is_none_or(|kind| kind == "string")
+    }
+
+    /// Its display name and CSV headers, each with the property that holds it.
+    pub fn labels(&self) -> impl Iterator<Item = (Property, &str)> {
+        Property::LABELS
+            .into_iter()
+            .flat_map(|property| self.texts(property).into_iter().map(move |label| (property, label)))
+    }
+}
+
+impl TryFrom<Map<String, Value>> for Attribute {
+    type Error = String;
+
+    fn try_from(json: Map<String, Value>) -> Result<Self, String> {
+        Self::from_json(&json)
+    }
+}
+
+impl From<Attribute> for Map<String, Value> {
+    fn from(attribute: Attribute) -> Self {
+        attribute.to_json()
+    }
+}

@@ -1,0 +1,149 @@
+//! The setting of one property.
+
+use std::collections::BTreeSet;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::Kind;
+use crate::text::excerpt;
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct CsvMapping {
+    pub column_header_name: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub multi_value_delimiter: Option<String>,
+}
+
+impl CsvMapping {
+    pub const HEADER: &str = "columnHeaderName";
+    pub const DELIMITER: &str = "multiValueDelimiter";
+}
+
+/// Never empty: an empty text or list is the same as an absent property.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum PropertyValue {
+    Flag(bool),
+    Integer(i64),
+    Text(String),
+    List(Vec<String>),
+    Mappings(Vec<CsvMapping>),
+}
+
+/// Lists are sets, since their order varies between the service's replies.
+impl PartialEq for PropertyValue {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Flag(a), Self::Flag(b)) => a == b,
+            (Self::Integer(a), Self::Integer(b)) => a == b,
+            (Self::Text(a), Self::Text(b)) => a == b,
+            (Self::List(a), Self::List(b)) => BTreeSet::from_iter(a) == BTreeSet::from_iter(b),
+            (Self::Mappings(a), Self::Mappings(b)) => BTreeSet::from_iter(a) == BTreeSet::from_iter(b),
+            _ => false,
+        }
+    }
+}
+
+impl PropertyValue {
+    /// Reads what the service sent. `None` means that it is not of this kind.
+    pub fn from_json(kind: Kind, json: &Value) -> Option<Self> {
+        Some(match kind {
+            Kind::Text => Self::Text(scalar_text(json)?),
+            Kind::Flag => Self::Flag(scalar_text(json)?.parse().ok()?),
+            Kind::Integer { .. } => Self::Integer(scalar_text(json)?.parse().ok()?),
+            Kind::Choice(_) => {
+                let text = scalar_text(json)?;
+                Self::Text(kind.choice(&text).map_or(text, str::to_owned))
+            }
+            Kind::TextList => Self::List(set_of(json, scalar_text)?),
+            Kind::CsvMappings => Self::Mappings(set_of(json, |mapping| {
+                let text = |key| mapping.get(key).and_then(scalar_text).filter(|text| !text.is_empty());
+                Some(CsvMapping {
+                    column_header_name: text(CsvMapping::HEADER)?,
+                    multi_value_delimiter: text(CsvMapping::DELIMITER),
+                })
+            })?),
+        })
+    }
+
+    pub fn to_json(&self) -> Value {
+        serde_json::to_value(self).expect("a property value is plain data")
+    }
+
+    pub fn integer(&self) -> Option<i64> {
+        if let Self::Integer(integer) = self { Some(*integer) } else { None }
+    }
+
+    /// A text, the entries of a list, or the headers of CSV mappings.
+    pub fn texts(&self) -> Vec<&str> {
+        match self {
+            Self::Text(text) => vec![text],
+            Self::List(list) => list.iter().map(String::as_str).collect(),
+            Self::Mappings(mappings) => {
+                mappings.iter().map(|mapping| mapping.column_header_name.as_str()).collect()
+            }
+            Self::Flag(_) | Self::Integer(_) => Vec::new(),
+        }
+    }
+
+    pub fn sorted(mut self) -> Self {
+        match &mut self {
+            Self::List(list) => list.sort(),
+            Self::Mappings(mappings) => mappings.sort(),
+            _ => {}
+        }
+        self
+    }
+}
+
+/// A short form for messages.
+impl fmt::Display for PropertyValue {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Text(text) => f.write_str(&excerpt(text)),
+            other => f.write_str(&crate::text::shorten(&other.to_json().to_string(), 200)),
+        }
+    }
+}
+
+impl Kind {
+    /// The table's spelling of a choice typed in any letter case.
+    pub fn choice(self, typed: &str) -> Option<&'static str> {
+        let Self::Choice(choices) = self else { return None };
+        choices.iter().copied().find(|choice| choice.eq_ignore_ascii_case(typed))
+    }
+
+    /// Whether a manifest may state this value. A live attribute may hold others.
+    pub fn allows(self, value: &PropertyValue) -> bool {
+        match (self, value) {
+            (Self::Integer { min, max }, PropertyValue::Integer(integer)) => (min..=max).contains(integer),
+            (Self::Choice(choices), PropertyValue::Text(text)) => choices.contains(&text.as_str()),
+            (Self::Text, PropertyValue::Text(_))
+            | (Self::Flag, PropertyValue::Flag(_))
+            | (Self::TextList, PropertyValue::List(_))
+            | (Self::CsvMappings, PropertyValue::Mappings(_)) => true,
+            _ => false,
+        }
+    }
+}
+
+fn scalar_text(json: &Value) -> Option<String> {
+    match json {
+        Value::String(text) => Some(text.clone()),
+        Value::Bool(_) | Value::Number(_) => Some(json.to_string()),
+        _ => None,
+    }
+}
+
+fn set_of<T: Ord>(json: &Value, entry: impl Fn(&Value) -> Option<T>) -> Option<Vec<T>> {
+    let set: Option<BTreeSet<T>> = json.as_array()?.iter().map(entry).collect();
+    set.map(Vec::from_iter)
+}
+
+/// Whether JSON from the service says "nothing here".
+pub fn is_empty(json: &Value) -> bool {
+    json.is_null() || json.as_str() == Some("") || json.as_array().is_some_and(Vec::is_empty)
+}

@@ -1,0 +1,69 @@
+//! The rules that tie the properties of one attribute together. The manifest checks them on what
+//! is declared, and the plan again once the properties that are left alone are known.
+
+use super::{Attribute, Property, PropertyValue};
+use crate::finding::{Code, Finding};
+use crate::text::excerpt;
+
+pub struct BrokenRule {
+    /// The property to point at.
+    pub property: Property,
+    pub finding: Finding,
+}
+
+impl Attribute {
+    pub fn broken_rules(&self) -> Vec<BrokenRule> {
+        let rules = [
+            self.inverted_range(Property::MinLength, Property::MaxLength),
+            self.inverted_range(Property::MinValue, Property::MaxValue),
+            self.default_not_canonical(),
+            self.missing_delimiter(),
+        ];
+        rules.into_iter().flatten().collect()
+    }
+
+    fn inverted_range(&self, minimum: Property, maximum: Property) -> Option<BrokenRule> {
+        let (low, high) = (self.integer(minimum)?, self.integer(maximum)?);
+        (low > high).then(|| BrokenRule {
+            property: minimum,
+            finding: Finding::new(
+                Code::InvertedRange,
+                format!("{minimum} {low} is above {maximum} {high}"),
+                format!("lower {minimum}, or raise {maximum}"),
+            ),
+        })
+    }
+
+    fn default_not_canonical(&self) -> Option<BrokenRule> {
+        let default = self.text(Property::DefaultValue)?;
+        let canonical = self.get(Property::CanonicalValues)?.texts();
+        (!canonical.contains(&default)).then(|| BrokenRule {
+            property: Property::DefaultValue,
+            finding: Finding::new(
+                Code::DefaultNotCanonical,
+                format!("idcsDefaultValue {} is not among the canonicalValues", excerpt(default)),
+                crate::text::suggestion(
+                    default,
+                    canonical,
+                    "add it to canonicalValues, or choose one of them",
+                ),
+            ),
+        })
+    }
+
+    fn missing_delimiter(&self) -> Option<BrokenRule> {
+        let PropertyValue::Mappings(mappings) = self.get(Property::CsvMappings)? else { return None };
+        let bare = mappings.iter().find(|mapping| mapping.multi_value_delimiter.is_none())?;
+        self.is(Property::MultiValued).then(|| BrokenRule {
+            property: Property::CsvMappings,
+            finding: Finding::new(
+                Code::MissingDelimiter,
+                format!(
+                    "the attribute is multi-valued, but its CSV column {} has no multiValueDelimiter",
+                    excerpt(&bare.column_header_name)
+                ),
+                "add `multiValueDelimiter: \",\"` to the mapping",
+            ),
+        })
+    }
+}

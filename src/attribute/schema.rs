@@ -1,0 +1,121 @@
+//! The custom user schema of one domain, as it was read.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{Attribute, LiveAttribute, SCHEMA_URN, name_key};
+use crate::text::excerpt;
+
+/// Which domain a plan or a backup belongs to.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
+#[schemars(rename = "Domain")]
+pub struct DomainId {
+    /// The name given with `--domain`.
+    pub name: Option<String>,
+    /// The domain's URL, `sandbox:PATH` for a sandbox file, or null when the live side is a file.
+    pub url: Option<String>,
+}
+
+impl DomainId {
+    pub const SANDBOX_SCHEME: &str = "sandbox:";
+}
+
+impl fmt::Display for DomainId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let place = self.url.as_deref().map(|url| match url.strip_prefix(Self::SANDBOX_SCHEME) {
+            Some(path) => format!("sandbox {}", path.rsplit(['/', '\\']).next().unwrap_or(path)),
+            None => url.to_owned(),
+        });
+        match (&self.name, place) {
+            (Some(name), Some(place)) => write!(f, "{name} ({place})"),
+            (Some(name), None) => f.write_str(name),
+            (None, place) => f.write_str(place.as_deref().unwrap_or("no domain")),
+        }
+    }
+}
+
+/// The last change to the schema. The service tells of no earlier one.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
+pub struct LastChange {
+    /// When, in ISO 8601.
+    pub at: Option<String>,
+    /// The display name of the user or application that made it.
+    pub by: Option<String>,
+    /// `User` or `App`.
+    pub by_type: Option<String>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Schema {
+    attributes: BTreeMap<String, LiveAttribute>,
+    /// The `ETag` or `meta.version`, verbatim.
+    pub version: Option<String>,
+    pub last_change: LastChange,
+    /// The schema's own name and description, which a PUT must repeat.
+    pub name: Option<String>,
+    pub description: Option<String>,
+}
+
+impl Schema {
+    /// Reads a GET reply. Anything that does not identify itself as this schema is an error,
+    /// because an empty schema, too, has no `attributes` key.
+    pub fn from_reply(mut reply: Value) -> Result<Self, String> {
+        if !reply["id"].as_str().is_some_and(|id| id.eq_ignore_ascii_case(SCHEMA_URN)) {
+            return Err("it does not have the id of the custom user schema".to_owned());
+        }
+        let text = |pointer| {
+            reply.pointer(pointer).and_then(Value::as_str).filter(|text| !text.is_empty()).map(str::to_owned)
+        };
+        let mut schema = Self {
+            attributes: BTreeMap::new(),
+            version: text("/meta/version"),
+            last_change: LastChange {
+                at: text("/meta/lastModified"),
+                by: text("/idcsLastModifiedBy/display").or_else(|| text("/idcsLastModifiedBy/value")),
+                by_type: text("/idcsLastModifiedBy/type"),
+            },
+            name: text("/name"),
+            description: text("/description"),
+        };
+        let listed = match reply["attributes"].take() {
+            Value::Null => Vec::new(),
+            Value::Array(listed) => listed,
+            _ => return Err("its attributes are not a list".to_owned()),
+        };
+        for json in listed {
+            let Value::Object(json) = json else { return Err("an attribute is not an object".to_owned()) };
+            let attribute = LiveAttribute::try_from(json)?;
+            if let Some(twin) = schema.attributes.insert(attribute.stated.key(), attribute) {
+                return Err(format!("two attributes are named {}, letter case aside", excerpt(twin.name())));
+            }
+        }
+        Ok(schema)
+    }
+
+    pub fn get(&self, name: &str) -> Option<&LiveAttribute> {
+        self.attributes.get(&name_key(name))
+    }
+
+    /// In order of name.
+    pub fn attributes(&self) -> impl Iterator<Item = &LiveAttribute> {
+        self.attributes.values()
+    }
+
+    /// The attributes that differ in any property, known or not, or that one side lacks.
+    pub fn differences<'a>(&'a self, other: &'a Self) -> Vec<&'a str> {
+        let changed = self.attributes().filter(|ours| other.get(ours.name()) != Some(ours));
+        let added = other.attributes().filter(|theirs| self.get(theirs.name()).is_none());
+        changed.chain(added).map(LiveAttribute::name).collect()
+    }
+}
+
+impl FromIterator<Attribute> for Schema {
+    fn from_iter<T: IntoIterator<Item = Attribute>>(attributes: T) -> Self {
+        let attributes =
+            attributes.into_iter().map(|attribute| (attribute.key(), attribute.into())).collect();
+        Self { attributes, ..Self::default() }
+    }
+}

@@ -1,0 +1,15 @@
+//! The names and envelopes of SCIM that both a plan and the client need.
+
+use serde_json::{Value, json};
+
+pub const SCHEMA_URN: &str = "urn:ietf:params:scim:schemas:idcs:extension:custom:User";
+
+/// The body of a PATCH.
+pub fn patch_op(operations: Vec<Value>) -> Value {
+    json!({"schemas": ["urn:ietf:params:scim:api:messages:2.0:PatchOp"], "Operations": operations})
+}
+
+/// How filters and paths name a custom attribute of a user.
+pub fn user_path(attribute: &str) -> String {
+    format!("{SCHEMA_URN}:{attribute}")
+}

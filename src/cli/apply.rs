@@ -1,0 +1,105 @@
+use std::path::{Path, PathBuf};
+
+use super::connection::{ConnectionArgs, WriteArgs};
+use super::console;
+use super::exit::Exit;
+use super::format::Format;
+use super::interrupt::unless_interrupted;
+use super::manifest_args::{ManifestArgs, PlanningArgs};
+use crate::Result;
+use crate::client::Client;
+use crate::manifest::Resolved;
+use crate::plan::Plan;
+use crate::reconcile::{self, Applier, ApplyOptions, PlanOptions};
+use crate::render::json::{self, ApplyResult};
+use crate::render::terminal;
+
+/// Plan, ask, read again, write, and read back
+///
+/// With a saved plan it does not ask, and does only what that plan holds.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  idschema apply -f examples/idschema.yaml --sandbox demo.json\n  idschema apply prod.plan --allow-destroy"
+)]
+pub struct Args {
+    /// A plan that `plan --out` saved
+    plan: Option<PathBuf>,
+    #[command(flatten)]
+    manifest: ManifestArgs,
+    /// Consent to removing and recreating attributes
+    #[arg(long)]
+    allow_destroy: bool,
+    #[command(flatten)]
+    write: WriteArgs,
+    /// How to print the plan
+    #[arg(long, default_value = "text", value_parser = Format::among(&[Format::Text, Format::Markdown, Format::Json]))]
+    format: Format,
+    #[command(flatten)]
+    planning: PlanningArgs,
+    #[command(flatten)]
+    connection: ConnectionArgs,
+}
+
+pub async fn run(args: &Args) -> Result<Exit> {
+    let options = args.planning.options(&args.manifest, &args.connection);
+    let (client, plan) = match &args.plan {
+        Some(path) => resume_saved(args, path, &options).await?,
+        None => plan_afresh(args, &options).await?,
+    };
+    // JSON is printed last, since it says how the apply ended.
+    if args.format != Format::Json {
+        console::print(&args.format.plans(&[Ok(plan.clone())], &[], false)?)?;
+    }
+    let outcome = if plan.is_empty() { Ok(()) } else { approve_and_write(args, &client, &plan).await };
+    let result = match &outcome {
+        Ok(()) if plan.is_empty() => ApplyResult::Unchanged,
+        Ok(()) => ApplyResult::Applied,
+        Err(error) if error.is_refusal() => ApplyResult::Refused,
+        Err(_) => ApplyResult::Failed,
+    };
+    match (args.format, result) {
+        (Format::Json, _) => console::print(&json::applied(&plan, result))?,
+        (Format::Text, ApplyResult::Applied) => console::print(&terminal::applied(&plan))?,
+        (_, ApplyResult::Applied) => console::eprint(&terminal::applied(&plan)),
+        _ => {}
+    }
+    outcome.map(|()| Exit::Done)
+}
+
+async fn plan_afresh(args: &Args, options: &PlanOptions) -> Result<(Client, Plan)> {
+    let domain = args.connection.domain.as_deref();
+    let Resolved { mut domains, warnings } = args.manifest.resolve(domain, false)?;
+    console::warn(&warnings);
+    let client = args.write.configure(args.connection.connect(domain).await?);
+    let plan = reconcile::plan(&client, domains.remove(0), options).await?;
+    Ok((client, plan))
+}
+
+async fn resume_saved(args: &Args, path: &Path, options: &PlanOptions) -> Result<(Client, Plan)> {
+    let saved = super::show::load(path)?;
+    if args.manifest.is_given() {
+        console::note("a saved plan holds its own manifest, so -f and --var have no effect");
+    }
+    reconcile::check_has_domain(&saved)?;
+    // The plan gives only the domain's name. Credentials never go to a URL that a file names.
+    let domain = args.connection.domain.as_deref().or(saved.domain.name.as_deref());
+    let client = args.write.configure(args.connection.connect(domain).await?);
+    let plan = reconcile::resume(&client, &saved, options).await?;
+    Ok((client, plan))
+}
+
+async fn approve_and_write(args: &Args, client: &Client, plan: &Plan) -> Result<()> {
+    reconcile::check_allowed(plan, &ApplyOptions { allow_destroy: args.allow_destroy })?;
+    if !args.write.auto_approve && args.plan.is_none() {
+        // Whoever is asked must see the plan, even when standard output goes to a file.
+        if console::can_ask() && (args.format != Format::Text || !console::is_output_shown()) {
+            console::eprint(&terminal::plan(plan));
+        }
+        console::confirm(&format!("Apply these changes to {}?", plan.domain))?;
+    }
+    let mut applier = Applier::new(client, plan);
+    match unless_interrupted(applier.run()).await {
+        Some(outcome) => outcome,
+        None => Err(applier.interrupted().await),
+    }
+}

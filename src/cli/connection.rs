@@ -1,0 +1,156 @@
+//! From flags and environment variables to a client.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::console;
+use crate::attribute::DomainId;
+use crate::client::{Client, Connector, Credentials, DEFAULT_SETTLE_SECONDS, DEFAULT_TIMEOUT_SECONDS};
+use crate::manifest::variable_prefix;
+use crate::output::folder_of;
+use crate::sandbox::{Sandbox, Settings};
+use crate::text::{excerpt, shell_word};
+use crate::{Error, Result};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Connection")]
+pub struct ConnectionArgs {
+    /// A named domain: prod takes its settings from IDSCHEMA_PROD_URL, IDSCHEMA_PROD_TOKEN and so on
+    #[arg(long, value_name = "NAME")]
+    pub domain: Option<String>,
+    /// The domain's URL [env: IDSCHEMA_URL]
+    #[arg(long)]
+    url: Option<String>,
+    /// Use a sandbox inside this process, kept in FILE
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["url", "oci_profile"])]
+    pub sandbox: Option<PathBuf>,
+    /// Sign requests with a profile of OCI_CLI_CONFIG_FILE or ~/.oci/config [env: IDSCHEMA_OCI_PROFILE]
+    #[arg(long, value_name = "NAME")]
+    oci_profile: Option<String>,
+    /// How long one request may take
+    #[arg(long, value_name = "SECONDS", default_value_t = DEFAULT_TIMEOUT_SECONDS as f64, value_parser = timeout)]
+    timeout: f64,
+    #[arg(skip)]
+    connector: Connector,
+}
+
+/// The flags that name one domain, and so can't go with `--all-domains` or `--from`.
+pub const ONE_DOMAIN_FLAGS: [&str; 3] = ["url", "sandbox", "oci_profile"];
+
+#[derive(clap::Args)]
+pub struct WriteArgs {
+    /// Don't ask before writing
+    #[arg(long)]
+    pub auto_approve: bool,
+    /// How long reads may lag behind a write before it counts as not made
+    #[arg(long, value_name = "SECONDS", default_value_t = DEFAULT_SETTLE_SECONDS as f64, value_parser = seconds)]
+    settle: f64,
+}
+
+impl WriteArgs {
+    pub fn configure(&self, client: Client) -> Client {
+        client.with_settle(Duration::from_secs_f64(self.settle))
+    }
+}
+
+fn seconds(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|seconds| (0.0..=86_400.0).contains(seconds))
+        .ok_or("expected a number of seconds, up to a day")
+}
+
+fn timeout(text: &str) -> Result<f64, &'static str> {
+    seconds(text)
+        .and_then(|seconds| if seconds > 0.0 { Ok(seconds) } else { Err("a timeout must be more than 0") })
+}
+
+/// An empty variable counts as unset, since that is how CI passes a missing secret.
+fn variable(name: &str) -> Option<String> {
+    present(&std::env::var_os(name)?.to_string_lossy())
+}
+
+fn present(text: &str) -> Option<String> {
+    Some(text.trim().to_owned()).filter(|text| !text.is_empty())
+}
+
+impl ConnectionArgs {
+    /// A named domain never falls back to the plain variables, which may point elsewhere.
+    pub async fn connect(&self, name: Option<&str>) -> Result<Client> {
+        let prefix = name.map_or(Ok("IDSCHEMA_".to_owned()), |name| {
+            variable_prefix(name).ok_or_else(|| {
+                Error::failed(format!("{} is not a valid name for a domain", excerpt(name)))
+                    .help("use letters, digits, `_` and `-`")
+            })
+        })?;
+        let (client, url) = match &self.sandbox {
+            Some(file) => (self.start_sandbox(file).await?, Some(sandbox_url(file))),
+            None => {
+                let url = self.url.as_deref().and_then(present).or_else(|| variable(&format!("{prefix}URL"))).ok_or_else(|| {
+                    Error::failed(format!("no domain: {prefix}URL is not set"))
+                        .help("set it to the domain's URL, or pass --url; to try idschema with no account, pass --sandbox FILE")
+                })?;
+                let client = self.connector.client(&url, self.credentials(&prefix)?)?;
+                let url = client.domain().url.clone();
+                (client, url)
+            }
+        };
+        Ok(client
+            .known_as(DomainId { name: name.map(str::to_owned), url })
+            .with_timeout(Duration::from_secs_f64(self.timeout))
+            .with_observer(console::observer(name)))
+    }
+
+    async fn start_sandbox(&self, file: &Path) -> Result<Client> {
+        let settings = Settings { state_file: Some(file.to_owned()), ..Settings::default() };
+        let sandbox = Sandbox::bind(([127, 0, 0, 1], 0).into(), settings).await?;
+        let client = self.connector.client(sandbox.url(), Credentials::token(Sandbox::TOKEN)?);
+        tokio::spawn(sandbox.serve());
+        client
+    }
+
+    fn credentials(&self, prefix: &str) -> Result<Credentials> {
+        let setting = |name: &str| variable(&format!("{prefix}{name}"));
+        let profile = |name: &str| {
+            let config_file = variable("OCI_CLI_CONFIG_FILE").unwrap_or_else(|| "~/.oci/config".to_owned());
+            Credentials::oci_profile(Path::new(&config_file), name)
+        };
+        let half = |set: &str, unset: &str| {
+            Err(Error::failed(format!("{prefix}{set} is set, but {prefix}{unset} is not")).help("set both"))
+        };
+        if let Some(name) = self.oci_profile.as_deref().and_then(present) {
+            return profile(&name);
+        }
+        match (setting("TOKEN"), setting("CLIENT_ID"), setting("CLIENT_SECRET"), setting("OCI_PROFILE")) {
+            (Some(token), ..) => {
+                Credentials::token(&token).map_err(|error| error.note(format!("it comes from {prefix}TOKEN")))
+            }
+            (_, Some(id), Some(secret), _) => Ok(Credentials::oauth_client(&id, &secret)),
+            (_, Some(_), None, _) => half("CLIENT_ID", "CLIENT_SECRET"),
+            (_, None, Some(_), _) => half("CLIENT_SECRET", "CLIENT_ID"),
+            (.., Some(name)) => profile(&name),
+            _ => Err(Error::failed("no credentials for the domain").help(format!(
+                "set {prefix}TOKEN; or {prefix}CLIENT_ID and {prefix}CLIENT_SECRET; or {prefix}OCI_PROFILE"
+            ))),
+        }
+    }
+
+    /// The flags that a suggested command must repeat.
+    pub fn flags(&self) -> String {
+        let sandbox = self.sandbox.as_ref().map(|file| file.display().to_string());
+        // What follows the path of a pasted URL is of no use, and may be a session's secret.
+        let url = self.url.as_ref().and_then(|url| url.split(['?', '#']).next()).and_then(present);
+        let given = [("url", url), ("sandbox", sandbox), ("oci-profile", self.oci_profile.clone())];
+        given
+            .into_iter()
+            .filter_map(|(flag, value)| Some(format!(" --{flag} {}", shell_word(&value?))))
+            .collect()
+    }
+}
+
+/// The port of a sandbox inside the process differs each time, so its file identifies it.
+fn sandbox_url(file: &Path) -> String {
+    let folder = folder_of(file).canonicalize().unwrap_or_default();
+    let path = file.canonicalize().unwrap_or_else(|_| folder.join(file.file_name().unwrap_or_default()));
+    format!("{}{}", DomainId::SANDBOX_SCHEME, path.display())
+}

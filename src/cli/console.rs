@@ -1,0 +1,119 @@
+//! Results go to standard output. Progress, prompts and errors go to standard error.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+
+use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+
+use crate::client::{Event, Observer};
+use crate::finding::Finding;
+use crate::render::diagnostics;
+use crate::text::inert;
+use crate::{Error, Result};
+
+static VERBOSE: AtomicBool = AtomicBool::new(false);
+/// Draws only on a terminal.
+static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+
+pub fn configure(color: clap::ColorChoice, verbose: bool) {
+    match color {
+        clap::ColorChoice::Auto => {}
+        clap::ColorChoice::Always => anstream::ColorChoice::Always.write_global(),
+        clap::ColorChoice::Never => anstream::ColorChoice::Never.write_global(),
+    }
+    VERBOSE.store(verbose, Ordering::Relaxed);
+}
+
+/// A reader that has left is no error, and changes neither what is done nor the exit code.
+pub fn print(text: &str) -> Result<()> {
+    // Through a buffer, since the stream writes each stretch between two colours on its own.
+    let mut buffer = anstream::AutoStream::new(Vec::new(), anstream::AutoStream::choice(&io::stdout()));
+    let mut stdout = io::stdout().lock();
+    match buffer
+        .write_all(text.as_bytes())
+        .and_then(|()| stdout.write_all(&buffer.into_inner()))
+        .and_then(|()| stdout.flush())
+    {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::failed(format!("can't write the output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn eprint(text: &str) {
+    let _ = BARS.suspend(|| anstream::stderr().write_all(text.as_bytes()));
+}
+
+pub fn note(text: &str) {
+    eprint(&format!("note: {}\n", inert(text)));
+}
+
+pub fn log(line: &str) {
+    if VERBOSE.load(Ordering::Relaxed) {
+        eprint(&format!("http: {}\n", inert(line)));
+    }
+}
+
+pub fn report(error: &Error) {
+    eprint(&diagnostics::error(error));
+}
+
+pub fn warn(findings: &[Finding]) {
+    if !findings.is_empty() {
+        eprint(&diagnostics::findings(findings));
+    }
+}
+
+pub fn can_ask() -> bool {
+    io::stdin().is_terminal()
+}
+
+pub fn is_output_shown() -> bool {
+    io::stdout().is_terminal()
+}
+
+/// Asks a person. With nobody there to answer, it refuses.
+pub fn confirm(question: &str) -> Result<()> {
+    if !can_ask() {
+        return Err(Error::refused("not approved: there is no terminal to ask on, so nothing was written")
+            .help("pass --auto-approve"));
+    }
+    eprint(&format!("\n{} Type yes to go on: ", inert(question)));
+    let mut answer = String::new();
+    let _ = io::stdin().read_line(&mut answer);
+    match answer.trim().to_ascii_lowercase().as_str() {
+        "y" | "yes" => Ok(()),
+        _ => Err(Error::refused("not approved, so nothing was written")),
+    }
+}
+
+pub fn hide_progress() {
+    BARS.set_draw_target(indicatif::ProgressDrawTarget::hidden());
+}
+
+/// Shows what the client of one domain is doing.
+pub fn observer(domain: Option<&str>) -> Observer {
+    let prefix = domain.map(|name| format!("{name}: ")).unwrap_or_default();
+    let current: Mutex<Option<ProgressBar>> = Mutex::default();
+    Arc::new(move |event| {
+        let mut bar = current.lock().unwrap_or_else(PoisonError::into_inner);
+        match event {
+            Event::Request(line) => log(line),
+            Event::Notice(text) => note(&format!("{prefix}{text}")),
+            Event::Progress { task, done, total } => {
+                let bar = bar.get_or_insert_with(|| new_bar(format!("{prefix}{task}"), total));
+                bar.set_length(total);
+                bar.set_position(done);
+            }
+            Event::ProgressEnded => bar.take().iter().for_each(ProgressBar::finish_and_clear),
+        }
+    })
+}
+
+fn new_bar(task: String, total: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg} [{bar:30}] {human_pos}/{human_len} users, {eta} left");
+    let style = style.expect("the template is valid").progress_chars("=> ");
+    BARS.add(ProgressBar::new(total)).with_style(style).with_message(task)
+}

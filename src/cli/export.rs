@@ -1,0 +1,45 @@
+use std::path::PathBuf;
+
+use super::connection::{ConnectionArgs, ONE_DOMAIN_FLAGS};
+use super::console;
+use super::exit::Exit;
+use super::manifest_args::VariableArgs;
+use crate::Result;
+use crate::input::Source;
+use crate::manifest::{self, LiveFile, Manifest, Variables};
+
+/// Print the live schema as a manifest
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  idschema export > idschema.yaml\n  idschema export --from schema.json")]
+pub struct Args {
+    /// Read a saved GET reply, the output of `oci identity-domains schema get`, or a manifest
+    #[arg(long, value_name = "FILE", conflicts_with_all = ONE_DOMAIN_FLAGS)]
+    from: Option<PathBuf>,
+    #[command(flatten)]
+    variables: VariableArgs,
+    #[command(flatten)]
+    connection: ConnectionArgs,
+}
+
+pub async fn run(args: &Args) -> Result<Exit> {
+    let domain = args.connection.domain.as_deref();
+    let schema = match &args.from {
+        Some(path) => {
+            let file = LiveFile::load(path)?;
+            file.check_domain(domain)?;
+            file.schema(domain, &args.variables.values())?
+        }
+        None => args.connection.connect(domain).await?.schema().await?,
+    };
+    let text = manifest::export(&schema);
+    console::print(&text)?;
+    let source = Source { name: "the export".to_owned(), text };
+    if let Err(error) = Manifest::parse(source).and_then(|manifest| manifest.desired(None, &Variables::new()))
+    {
+        console::note(
+            "the live schema breaks rules that a manifest must keep; correct these, or list the attributes under `ignore`:",
+        );
+        console::warn(&error.findings);
+    }
+    Ok(Exit::Done)
+}

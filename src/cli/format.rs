@@ -1,0 +1,84 @@
+//! `--format`.
+
+use clap::ValueEnum;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::console;
+use crate::finding::Finding;
+use crate::plan::Plan;
+use crate::render::json::{self, View};
+use crate::render::{Planned, annotations, markdown, terminal};
+use crate::text::json_document;
+use crate::{Error, Result};
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    /// For people
+    Text,
+    /// A comment for a pull request or an issue
+    Markdown,
+    /// For programs
+    Json,
+    /// The bodies of the PATCH requests
+    Patch,
+    /// The body of one PUT
+    Put,
+    /// Annotations for GitHub Actions
+    Github,
+    /// SARIF 2.1.0
+    Sarif,
+}
+
+impl Format {
+    /// A parser for a command that has only some formats.
+    pub fn among(formats: &[Self]) -> impl TypedValueParser<Value = Self> + use<> {
+        PossibleValuesParser::new(formats.iter().filter_map(Self::to_possible_value))
+            .try_map(|name| Self::from_str(&name, true))
+    }
+
+    pub fn check_for_several_domains(self) -> Result<()> {
+        match self {
+            Self::Patch | Self::Put => {
+                Err(Error::failed("--format patch and put are requests to one domain")
+                    .help("pass --domain NAME, or use --format json"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// `warnings` are the manifest's. With `as_list`, JSON is an array even for one domain.
+    pub fn plans(self, plans: &[Planned], warnings: &[Finding], as_list: bool) -> Result<String> {
+        let made = || plans.iter().flatten();
+        let annotations = || {
+            annotations::of_findings(warnings)
+                .into_iter()
+                .chain(annotations::of_plans(plans))
+                .collect::<Vec<_>>()
+        };
+        Ok(match self {
+            Self::Text => made().map(terminal::plan).collect::<Vec<_>>().join("\n"),
+            Self::Markdown => markdown::plans(plans),
+            Self::Json if as_list => json::plans(plans, View::Plan),
+            Self::Json => made().map(|plan| json::plan(plan, View::Plan)).collect(),
+            Self::Patch => made().map(patch).collect(),
+            Self::Put => made().map(put).collect::<Result<_>>()?,
+            Self::Github => annotations::github(&annotations()),
+            Self::Sarif => annotations::sarif(&annotations()),
+        })
+    }
+}
+
+fn patch(plan: &Plan) -> String {
+    if plan.is_blocked() {
+        console::note("the plan is blocked, so it has no requests; run without --format patch to see why");
+    }
+    json_document(&json::request_bodies(plan))
+}
+
+fn put(plan: &Plan) -> Result<String> {
+    let body = plan.put_body()?;
+    console::eprint(
+        "warning: a PUT sets the whole schema, so it overwrites any change made after this plan\n",
+    );
+    Ok(json_document(&body))
+}

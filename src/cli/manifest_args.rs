@@ -1,0 +1,112 @@
+//! The flags that choose a manifest and say how to plan it.
+
+use std::path::{Path, PathBuf};
+
+use super::connection::ConnectionArgs;
+use crate::manifest::{Manifest, Resolved, Variables};
+use crate::plan::Invocation;
+use crate::reconcile::{DEFAULT_MAX_SCAN, PlanOptions};
+use crate::text::shell_word;
+use crate::{Error, Result};
+
+const DEFAULT_FILE: &str = "idschema.yaml";
+
+#[derive(clap::Args)]
+pub struct ManifestArgs {
+    /// The manifest, or - for standard input [default: idschema.yaml]
+    #[arg(short, long)]
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    pub variables: VariableArgs,
+}
+
+#[derive(clap::Args)]
+pub struct VariableArgs {
+    /// Set a variable, over its value in the manifest; may be repeated
+    #[arg(long = "var", value_name = "NAME=VALUE", value_parser = assignment)]
+    assignments: Vec<(String, String)>,
+}
+
+#[derive(clap::Args)]
+pub struct PlanningArgs {
+    /// Leave column limits, and types other than string, to the service
+    #[arg(long)]
+    ignore_limits: bool,
+    /// The most users to read when counting takes a scan
+    #[arg(long, value_name = "USERS", default_value_t = DEFAULT_MAX_SCAN)]
+    max_scan: u64,
+}
+
+fn assignment(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) =
+        text.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("expected NAME=VALUE")?;
+    Ok((name.to_owned(), value.to_owned()))
+}
+
+impl VariableArgs {
+    pub fn values(&self) -> Variables {
+        self.assignments.iter().cloned().collect()
+    }
+}
+
+impl ManifestArgs {
+    pub fn path(&self) -> &Path {
+        self.file.as_deref().unwrap_or(Path::new(DEFAULT_FILE))
+    }
+
+    pub fn is_given(&self) -> bool {
+        self.file.is_some() || !self.variables.assignments.is_empty()
+    }
+
+    pub fn is_at_hand(&self) -> bool {
+        self.is_given() || self.path().symlink_metadata().is_ok()
+    }
+
+    pub fn load(&self) -> Result<Manifest> {
+        Manifest::load(self.path()).map_err(|mut error| {
+            if let ([missing], false) = (&mut error.findings[..], self.path().exists() || self.file.is_some())
+            {
+                missing.help =
+                    format!("name a manifest with -f, or start one with `idschema export > {DEFAULT_FILE}`");
+            }
+            error
+        })
+    }
+
+    /// The manifest, for the chosen domain or for all of them.
+    pub fn resolve(&self, domain: Option<&str>, all_domains: bool) -> Result<Resolved> {
+        let manifest = self.load()?;
+        if all_domains && manifest.domains().next().is_none() {
+            return Err(Error::failed(format!("{} has no domains", self.path().display()))
+                .help("list them under `domains`, or leave out --all-domains"));
+        }
+        manifest.resolve(
+            &if all_domains { manifest.every_domain() } else { vec![domain] },
+            &self.variables.values(),
+        )
+    }
+
+    pub fn invocation(&self, connection: &ConnectionArgs, ignore_limits: bool) -> Invocation {
+        let file = self.file.iter().map(|file| format!(" -f {}", shell_word(&file.display().to_string())));
+        let variables = self
+            .variables
+            .assignments
+            .iter()
+            .map(|(name, value)| format!(" --var {}", shell_word(&format!("{name}={value}"))));
+        let limits = ignore_limits.then(|| " --ignore-limits".to_owned());
+        Invocation {
+            connection_flags: connection.flags(),
+            manifest_flags: file.chain(variables).chain(limits).collect(),
+        }
+    }
+}
+
+impl PlanningArgs {
+    pub fn options(&self, manifest: &ManifestArgs, connection: &ConnectionArgs) -> PlanOptions {
+        PlanOptions {
+            ignore_limits: self.ignore_limits,
+            max_scan: self.max_scan,
+            invocation: manifest.invocation(connection, self.ignore_limits),
+        }
+    }
+}

@@ -1,0 +1,105 @@
+use std::path::{Path, PathBuf};
+
+use super::connection::{ConnectionArgs, ONE_DOMAIN_FLAGS};
+use super::exit::Exit;
+use super::format::Format;
+use super::manifest_args::{ManifestArgs, PlanningArgs};
+use super::{console, survey};
+use crate::attribute::DomainId;
+use crate::manifest::{Desired, LiveFile, Resolved};
+use crate::output::replace_file;
+use crate::plan::{Plan, saved};
+use crate::reconcile::{self, PlanOptions};
+use crate::render::{Failed, Planned};
+use crate::{Error, Result};
+
+/// Show what would change, and write nothing to the domain
+///
+/// Exits 3 if a change is blocked.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  idschema plan --domain prod --out prod.plan --detailed-exitcode\n  idschema plan --from base.yaml --format markdown"
+)]
+pub struct Args {
+    #[command(flatten)]
+    manifest: ManifestArgs,
+    /// How to print the plan
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
+    /// Save the plan, for show and apply
+    #[arg(long, value_name = "PLAN")]
+    out: Option<PathBuf>,
+    /// Exit 2 if there are changes
+    #[arg(long)]
+    detailed_exitcode: bool,
+    /// Take the live side from a saved schema or another manifest, with no credentials
+    #[arg(long, value_name = "FILE", conflicts_with_all = ONE_DOMAIN_FLAGS)]
+    from: Option<PathBuf>,
+    /// Plan every domain of the manifest
+    #[arg(long, conflicts_with_all = ONE_DOMAIN_FLAGS, conflicts_with_all = ["domain", "out"])]
+    all_domains: bool,
+    #[command(flatten)]
+    planning: PlanningArgs,
+    #[command(flatten)]
+    connection: ConnectionArgs,
+}
+
+pub async fn run(args: &Args) -> Result<Exit> {
+    if args.all_domains {
+        args.format.check_for_several_domains()?;
+    }
+    let (plans, warnings) = match args.manifest.resolve(args.connection.domain.as_deref(), args.all_domains) {
+        Ok(Resolved { domains, warnings }) => (plan_each(args, domains).await, warnings),
+        // As a failed plan, an invalid manifest reaches the comment or the annotations too.
+        Err(error) => (vec![Err(Failed::unconnected(args.connection.domain.as_deref(), error))], Vec::new()),
+    };
+    console::warn(&warnings);
+    let rendered = args.format.plans(&plans, &warnings, args.all_domains)?;
+    if let (Some(path), [Ok(plan)]) = (&args.out, &plans[..]) {
+        save(plan, path, args)?;
+    }
+    console::print(&rendered)?;
+    survey::report_failures(&plans);
+    Ok(Exit::over_domains(&plans, |plan| match plan {
+        _ if plan.is_blocked() => Exit::Refused,
+        _ if args.detailed_exitcode && !plan.is_empty() => Exit::Changes,
+        _ => Exit::Done,
+    }))
+}
+
+async fn plan_each(args: &Args, domains: Vec<Desired>) -> Vec<Planned> {
+    let options = args.planning.options(&args.manifest, &args.connection);
+    let Some(path) = &args.from else {
+        return survey::survey(domains, &args.connection, async |client, desired| {
+            reconcile::plan(client, desired, &options).await
+        })
+        .await;
+    };
+    match LiveFile::load(path) {
+        Ok(file) => domains.into_iter().map(|desired| plan_offline(desired, &file, &options, args)).collect(),
+        Err(error) => vec![Err(Failed::unconnected(args.connection.domain.as_deref(), error))],
+    }
+}
+
+fn plan_offline(desired: Desired, file: &LiveFile, options: &PlanOptions, args: &Args) -> Planned {
+    let domain = DomainId { name: desired.domain.clone(), url: None };
+    let live = file.schema(domain.name.as_deref(), &args.manifest.variables.values());
+    let live = live.map_err(|error| Failed::unconnected(domain.name.as_deref(), error))?;
+    let mut plan = Plan::new(domain, desired, live, &options.for_planner());
+    plan.record_unknown("this plan compares files, and reads no users");
+    Ok(plan)
+}
+
+fn save(plan: &Plan, path: &Path, args: &Args) -> Result<()> {
+    let failed = |reason: &dyn std::fmt::Display| {
+        Error::failed(format!("can't save the plan as {}: {reason}", path.display()))
+            .help("give --out another path")
+    };
+    let inputs = [Some(args.manifest.path()), args.from.as_deref(), args.connection.sandbox.as_deref()];
+    if path.canonicalize().is_ok_and(|out| {
+        inputs.into_iter().flatten().any(|input| input.canonicalize().is_ok_and(|input| input == out))
+    }) {
+        return Err(failed(&"that file is an input of this plan"));
+    }
+    replace_file(path, |file| file.write_all(saved::write(plan).as_bytes())).map_err(|error| failed(&error))
+}

@@ -1,0 +1,54 @@
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::console;
+use super::exit::Exit;
+use super::interrupt::unless_interrupted;
+use crate::Result;
+use crate::sandbox::{Reading, Sandbox, Settings};
+
+/// Serve a local identity domain on loopback
+///
+/// The first line of output is its URL. It takes the bearer token `sandbox`, the OAuth client
+/// `sandbox:sandbox`, and any signed request.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  idschema sandbox --listen 127.0.0.1:8080 --state demo.json --reading harsh"
+)]
+pub struct Args {
+    /// A loopback address; port 0 takes any free one
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", value_parser = address)]
+    listen: SocketAddr,
+    /// Keep the domain in FILE, not in memory
+    #[arg(long, value_name = "FILE")]
+    state: Option<PathBuf>,
+    /// Follow a harsher reading of Oracle's documentation; may be repeated
+    #[arg(long = "reading", value_name = "NAME", value_delimiter = ',')]
+    readings: Vec<Reading>,
+    /// Hold each reply back
+    #[arg(long, value_name = "MILLISECONDS", default_value_t = 0)]
+    latency: u32,
+}
+
+fn address(text: &str) -> Result<SocketAddr, &'static str> {
+    let text = text.replacen("localhost:", "127.0.0.1:", 1);
+    text.parse().map_err(|_| "expected an address and a port, such as 127.0.0.1:8080")
+}
+
+pub async fn run(args: Args) -> Result<Exit> {
+    let latency = Duration::from_millis(args.latency.into());
+    let settings =
+        Settings { state_file: args.state, readings: args.readings, latency, log: Some(console::log) };
+    let sandbox = Sandbox::bind(args.listen, settings).await?;
+    let serve = async {
+        console::print(&format!("{}\n", sandbox.url()))?;
+        console::note(&format!(
+            "to use it: export IDSCHEMA_URL={} IDSCHEMA_TOKEN={}",
+            sandbox.url(),
+            Sandbox::TOKEN
+        ));
+        sandbox.serve().await
+    };
+    unless_interrupted(serve).await.transpose().map(|_| Exit::Done)
+}

@@ -1,0 +1,129 @@
+//! Why a request failed, what that says about a write, and what to do about it.
+
+use std::fmt;
+use std::time::Duration;
+
+use crate::Error;
+
+#[derive(Debug)]
+pub struct Failure {
+    /// The method and the path.
+    pub(super) request: String,
+    pub(super) cause: Cause,
+    pub(super) is_sign_in: bool,
+}
+
+#[derive(Debug)]
+pub(super) enum Cause {
+    Rejected(Box<Rejection>),
+    /// No connection was made, so the service saw nothing.
+    Unreachable {
+        reason: String,
+        is_tls: bool,
+    },
+    TimedOut(Duration),
+    Cut(String),
+    TooLarge,
+    BadReply(String),
+}
+
+/// A reply that is not a success. Its texts are redacted and cut short.
+#[derive(Debug)]
+pub(super) struct Rejection {
+    pub status: reqwest::StatusCode,
+    pub detail: Option<String>,
+    pub scim_type: Option<String>,
+    /// `messageId`, and the ids that Oracle's support asks for.
+    pub references: Vec<(&'static str, String)>,
+    pub retry_after: Option<Duration>,
+}
+
+impl Failure {
+    pub(super) fn while_signing_in(self) -> Self {
+        Self { is_sign_in: true, ..self }
+    }
+
+    pub(super) fn rejection(&self) -> Option<&Rejection> {
+        if let Cause::Rejected(rejection) = &self.cause { Some(rejection) } else { None }
+    }
+
+    pub fn status(&self) -> Option<u16> {
+        self.rejection().map(|rejection| rejection.status.as_u16())
+    }
+
+    /// Whether a write that ended so may have been made, or may not.
+    pub fn leaves_outcome_unknown(&self) -> bool {
+        !self.is_sign_in
+            && match self.cause {
+                Cause::Rejected(_) => matches!(self.status(), Some(408 | 500..)),
+                Cause::Unreachable { .. } => false,
+                Cause::TimedOut(_) | Cause::Cut(_) | Cause::TooLarge | Cause::BadReply(_) => true,
+            }
+    }
+
+    /// Whether the schema has changed since the version that the write named.
+    pub fn is_conflict(&self) -> bool {
+        let is_about_version = |rejection: &Rejection| rejection.scim_type.as_deref() != Some("uniqueness");
+        !self.is_sign_in
+            && matches!(self.status(), Some(409 | 412))
+            && self.rejection().is_some_and(is_about_version)
+    }
+
+    /// What went wrong, in none of the service's own words, which could name a user.
+    pub fn summary(&self) -> String {
+        match &self.cause {
+            Cause::Rejected(rejection) => format!(
+                "the service answered {} {}",
+                rejection.status.as_u16(),
+                rejection.status.canonical_reason().unwrap_or_default()
+            )
+            .trim_end()
+            .to_owned(),
+            Cause::Unreachable { reason, .. } => format!("no connection to {reason}"),
+            Cause::TimedOut(timeout) => format!("it timed out after {} s", timeout.as_secs_f64()),
+            Cause::Cut(reason) => format!("the connection was cut ({reason})"),
+            Cause::TooLarge => "the reply is too large".to_owned(),
+            Cause::BadReply(reason) => format!("the reply is not what was asked for: {reason}"),
+        }
+    }
+
+    fn help(&self) -> &'static str {
+        match (&self.cause, self.status()) {
+            (_, Some(400 | 401)) if self.is_sign_in => {
+                "check the client id and secret, and that the application is active and has the client credentials grant"
+            }
+            (_, Some(401 | 403)) => {
+                "the token may have expired, or the account may lack the role Identity Domain Administrator"
+            }
+            (_, Some(300..400)) => "redirects are not followed; use the domain URL from the console",
+            (_, Some(404)) | (Cause::BadReply(_) | Cause::TooLarge, _) => {
+                "check that the URL is the domain's own, and that no sign-in page or proxy answers in its place"
+            }
+            (_, Some(409 | 412)) => "someone else is changing the schema; run again once they are done",
+            (_, Some(429)) => "the domain's rate limit is used up; run again later",
+            (_, Some(400..500)) => "correct what the service names, and run again",
+            (Cause::Unreachable { is_tls: true, .. }, _) => {
+                "for a private certificate authority set SSL_CERT_FILE; for a local sandbox, start the URL with http://"
+            }
+            (Cause::Unreachable { .. }, _) => "check the URL, the network, and HTTPS_PROXY",
+            (Cause::TimedOut(_), _) => "run again, or raise --timeout",
+            _ => "run again later; if it goes on, give Oracle's support the request id",
+        }
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} failed: {}", self.request, self.summary())
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        let notes = failure.rejection().into_iter().flat_map(|rejection| {
+            let detail = rejection.detail.iter().map(|detail| format!("detail: {detail}"));
+            detail.chain(rejection.references.iter().map(|(name, value)| format!("{name}: {value}")))
+        });
+        Self::failed(failure.to_string()).notes(notes).help(failure.help())
+    }
+}

@@ -1,0 +1,41 @@
+//! Reading and patching the schema.
+
+use reqwest::Method;
+use serde_json::Value;
+
+use super::Client;
+use super::failure::{Cause, Failure};
+use super::transport::Call;
+use crate::attribute::{SCHEMA_URN, Schema};
+
+/// A fresh `opc-retry-token`. It goes with one body, however often that is sent.
+pub fn retry_token() -> String {
+    format!("{:032x}", fastrand::u128(..))
+}
+
+fn path() -> String {
+    format!("/admin/v1/Schemas/{SCHEMA_URN}")
+}
+
+impl Client {
+    pub(crate) async fn schema(&self) -> Result<Schema, Failure> {
+        let call = Call::read(Method::GET, path());
+        let reply = self.send(&call).await?;
+        let mut schema =
+            Schema::from_reply(reply.json(&call)?).map_err(|reason| call.failure(Cause::BadReply(reason)))?;
+        schema.version = reply.header("etag").map(str::to_owned).or(schema.version);
+        Ok(schema)
+    }
+
+    /// The reply is dropped: it may show only what was touched, and proves nothing.
+    pub(crate) async fn patch_schema(
+        &self,
+        body: &Value,
+        version: Option<&str>,
+        retry_token: &str,
+    ) -> Result<(), Failure> {
+        let mut call = Call::write(Method::PATCH, path(), retry_token).with_json(body);
+        call.headers.extend(version.map(|version| ("if-match", version.to_owned())));
+        self.send(&call).await.map(drop)
+    }
+}

@@ -1,0 +1,150 @@
+//! The stable codes of findings. `docs/findings.md` and SARIF rules are made from this table.
+
+use serde::{Deserialize, Serialize};
+
+use super::Severity;
+
+macro_rules! codes {
+    ($($variant:ident $name:literal $severity:ident: $cause:literal => $fix:literal;)*) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        pub enum Code {
+            $(#[serde(rename = $name)] $variant,)*
+        }
+
+        impl Code {
+            #[cfg(test)]
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+
+            /// The usual severity.
+            pub fn severity(self) -> Severity {
+                match self { $(Self::$variant => Severity::$severity,)* }
+            }
+
+            pub fn cause(self) -> &'static str {
+                match self { $(Self::$variant => $cause,)* }
+            }
+
+            pub fn fix(self) -> &'static str {
+                match self { $(Self::$variant => $fix,)* }
+            }
+        }
+    };
+}
+
+codes! {
+    Unreadable "unreadable-file" Error:
+        "The file is missing or can't be opened."
+        => "Check the path and its permissions.";
+    Encoding "encoding" Error:
+        "The file is neither UTF-8 nor UTF-16."
+        => "Save it as UTF-8.";
+    TooLarge "too-large" Error:
+        "The input is past a limit on size, nesting, aliases or variable expansion."
+        => "Check that it is the right file, and that nothing in it repeats without bound.";
+    Syntax "syntax" Error:
+        "The file is not valid YAML or JSON, or is indented with tabs."
+        => "Correct the line shown.";
+    MergeConflict "merge-conflict" Error:
+        "The file holds the markers of an unresolved merge."
+        => "Resolve the conflict.";
+    SeveralDocuments "several-documents" Error:
+        "The file holds more than one YAML document."
+        => "Join them into one.";
+    DuplicateKey "duplicate-key" Error:
+        "A mapping has the same key twice, perhaps in another letter case."
+        => "Keep one.";
+    NoAttributes "no-attributes" Error:
+        "The file is empty, or has no list under `attributes`."
+        => "List the attributes, or write `attributes: []` to ask for none.";
+    UnknownKey "unknown-key" Error:
+        "A key is not part of the manifest format."
+        => "Correct its spelling, or delete it.";
+    InvalidValue "invalid-value" Error:
+        "A value has the wrong type, is out of range, or is not among those allowed."
+        => "Use a value that the property table allows.";
+    InvalidName "invalid-name" Error:
+        "An attribute or a domain has no name, or one with characters that are not allowed."
+        => "Start with a letter, and go on with letters, digits, `_` or `-`. Attributes may also use `$`.";
+    DuplicateName "duplicate-name" Error:
+        "Two attributes, or two domains, have the same name. Letter case does not tell them apart."
+        => "Rename one, or give attributes `only` lists that don't overlap.";
+    DuplicateLabel "duplicate-label" Error:
+        "Two attributes share a display name or a CSV header. A warning if they differ in case only."
+        => "Change one.";
+    InvertedRange "inverted-range" Error:
+        "A minimum is above its maximum. Either may be one that the manifest leaves alone."
+        => "Lower the minimum, or raise the maximum.";
+    DefaultNotCanonical "default-not-canonical" Error:
+        "`idcsDefaultValue` is not among `canonicalValues`."
+        => "Add it to the list, or choose a listed value.";
+    MissingDelimiter "missing-delimiter" Error:
+        "A multi-valued attribute has a CSV mapping without `multiValueDelimiter`."
+        => "Add the delimiter.";
+    UndefinedVariable "undefined-variable" Error:
+        "A `${name}` has no definition, or no closing brace."
+        => "Declare it under `variables`, pass `--var`, or write `$${` for a literal `${`.";
+    UnusedVariable "unused-variable" Warning:
+        "A `--var` names a variable that the manifest neither declares nor uses."
+        => "Correct its spelling.";
+    UnknownDomain "unknown-domain" Error:
+        "`only` names a domain that is not under `domains`."
+        => "Declare the domain, or correct its name.";
+    DeclaredAndIgnored "declared-and-ignored" Error:
+        "An attribute is declared, and also matches `ignore`."
+        => "Delete the declaration, or narrow the pattern.";
+    NotAString "not-a-string" Error:
+        "Oracle documents only strings as custom attributes. A warning until such an attribute has to be added."
+        => "Use `type: string`, or pass `--ignore-limits` to let the service decide.";
+    ColumnUnstated "column-unstated" Warning:
+        "A new attribute lacks `idcsMaxLength` or `idcsSearchable`, which choose its column for good."
+        => "State both.";
+    NoFreeColumn "no-free-column" Error:
+        "Every column of the kind that the attribute needs is taken."
+        => "Choose another kind, remove an attribute, or pass `--ignore-limits` if the domain has more.";
+    LabelTaken "label-taken" Error:
+        "A display name or CSV header stays with another live attribute, such as an ignored one."
+        => "Choose another, or change the attribute that holds it.";
+    Protected "protected" Error:
+        "An attribute that matches `protect` would be removed or recreated."
+        => "Undo the edit, or take the attribute out of `protect`.";
+    ProtectsNothing "protects-nothing" Warning:
+        "A `protect` pattern matches no declared or live attribute."
+        => "Correct its spelling.";
+    NameCase "name-case" Warning:
+        "The live name differs from the declared one in letter case. The live spelling stays."
+        => "Use the live spelling.";
+    DataLoss "data-loss" Warning:
+        "A remove or recreate deletes the attribute, and with it the place where values are kept."
+        => "Pass `--allow-destroy` to apply, if that is meant.";
+    HoldsUserData "holds-user-data" Error:
+        "Users hold values in an attribute that would be removed or recreated."
+        => "Move the values with the `values` commands that the help prints.";
+    UsersUnknown "users-unknown" Warning:
+        "The users that a change affects could not be counted."
+        => "Remove the cause given, or go on: the service refuses to remove an attribute that holds values.";
+    ValuesBreakRule "values-break-rule" Warning:
+        "An update tightens a rule that some users' values would break."
+        => "Correct those values, or loosen the rule.";
+    ValuesFitRule "values-fit-rule" Note:
+        "An update tightens a rule, and every user's value meets it."
+        => "Nothing to do.";
+    NewRequired "new-required" Warning:
+        "Existing users lack a new required attribute, and it can't be removed once they hold it."
+        => "Leave `required` out unless you are sure.";
+    ValuesExposed "values-exposed" Warning:
+        "An update makes values readable that `returned: never` or `mutability: writeOnly` hid."
+        => "State the live setting in the manifest to keep them hidden.";
+    DisputedUpdate "disputed-update" Warning:
+        "Oracle's sources disagree on whether the service allows this update."
+        => "Try it on a test domain first.";
+    PropertiesDropped "properties-dropped" Note:
+        "A recreate does not carry over live properties that idschema doesn't know."
+        => "Set them again afterwards, if they were yours.";
+    PossibleRename "possible-rename" Note:
+        "One attribute is removed and a similar one is added. Values do not move by themselves."
+        => "Add the new one, copy the values, clear the old one, and remove it.";
+}

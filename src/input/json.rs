@@ -1,0 +1,45 @@
+//! JSON, measured before it is built: a few megabytes of `[{"a":0},…]` would fill the memory.
+
+use super::MAX_DEPTH;
+
+const MAX_CONTAINERS: usize = 100_000;
+const MAX_VALUES: usize = 500_000;
+
+#[derive(Debug, thiserror::Error)]
+pub enum JsonError {
+    #[error("not valid JSON: {0}")]
+    Syntax(#[from] serde_json::Error),
+    #[error("nested deeper than the limit of {MAX_DEPTH} levels")]
+    TooDeep,
+    #[error("made of more values than the limit allows")]
+    TooManyValues,
+}
+
+impl JsonError {
+    pub fn is_too_large(&self) -> bool {
+        matches!(self, Self::TooManyValues)
+    }
+}
+
+pub fn parse_json(bytes: &[u8]) -> Result<serde_json::Value, JsonError> {
+    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+    let (mut depth, mut containers, mut values) = (0_usize, 0, 0);
+    let (mut in_string, mut escaped) = (false, false);
+    for &byte in bytes {
+        match byte {
+            _ if escaped => escaped = false,
+            b'\\' => escaped = true,
+            b'"' => in_string = !in_string,
+            _ if in_string => {}
+            b'[' | b'{' if depth == MAX_DEPTH => return Err(JsonError::TooDeep),
+            b'[' | b'{' => (depth, containers) = (depth + 1, containers + 1),
+            b']' | b'}' => depth = depth.saturating_sub(1),
+            b',' => values += 1,
+            _ => {}
+        }
+    }
+    if containers > MAX_CONTAINERS || values > MAX_VALUES {
+        return Err(JsonError::TooManyValues);
+    }
+    Ok(serde_json::from_slice(bytes)?)
+}

@@ -1,0 +1,5 @@
+//! The `idschema` command.
+
+fn main() -> std::process::ExitCode {
+    idschema::main()
+}

@@ -1,0 +1,85 @@
+//! The rules that reach across the attributes of one domain.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::desired::{Declared, Patterns};
+use super::report::Report;
+use crate::attribute::Property;
+use crate::finding::{Code, Finding, Severity};
+use crate::text::excerpt;
+
+/// Keys the attributes by name, and reports what they can't have in common.
+pub fn index(
+    attributes: Vec<Declared>,
+    ignore: &Patterns,
+    report: &mut Report,
+) -> BTreeMap<String, Declared> {
+    check_labels(&attributes, report);
+    let mut by_key: BTreeMap<String, Declared> = BTreeMap::new();
+    for declared in attributes {
+        let name = &declared.attribute.name;
+        if ignore.matches(name) {
+            report.add(
+                Code::DeclaredAndIgnored,
+                declared.span,
+                format!("{} is declared, and also matches `ignore`", excerpt(name)),
+                "delete the declaration, or narrow the pattern",
+            );
+        }
+        if !declared.attribute.is_string() {
+            let finding = Finding::new(
+                Code::NotAString,
+                format!("{} is not a string, and the service adds only strings", excerpt(name)),
+                "this is fine for an attribute that is already live; for a new one, use `type: string`",
+            );
+            report.push(declared.span_of(Property::Type), finding.with_severity(Severity::Warning));
+        }
+        match by_key.get(&declared.attribute.key()) {
+            Some(first) => {
+                let message = format!(
+                    "{} is already declared on line {}, as {}",
+                    excerpt(name),
+                    first.span.line,
+                    excerpt(&first.attribute.name)
+                );
+                report.add(
+                    Code::DuplicateName,
+                    declared.span,
+                    message,
+                    "rename or delete one; letter case does not tell names apart",
+                );
+            }
+            None => drop(by_key.insert(declared.attribute.key(), declared)),
+        }
+    }
+    by_key
+}
+
+fn check_labels(attributes: &[Declared], report: &mut Report) {
+    let (mut exact, mut folded) = (HashMap::new(), HashMap::new());
+    for declared in attributes {
+        for (property, label) in declared.attribute.labels() {
+            let twin = exact.insert((property, label), declared);
+            let near_twin = folded.insert((property, label.to_lowercase()), declared);
+            let Some(other) = twin.or(near_twin) else { continue };
+            let (severity, caveat) = if twin.is_some() {
+                (Severity::Error, "")
+            } else {
+                (Severity::Warning, ", letter case aside")
+            };
+            let message = format!(
+                "the {} {} is already used by {} on line {}{caveat}",
+                property.label_noun(),
+                excerpt(label),
+                excerpt(&other.attribute.name),
+                other.span_of(property).line,
+            );
+            let finding = Finding::new(
+                Code::DuplicateLabel,
+                message,
+                format!("change one; {property} must be unique in the schema"),
+            );
+            report.push(declared.span_of(property), finding.with_severity(severity));
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! One entry under `attributes`, read for one domain.
+
+use std::collections::{BTreeMap, HashSet};
+use std::sync::LazyLock;
+
+use super::desired::{Declared, Pattern};
+use super::report::Report;
+use super::variables::{Scope, Variables};
+use super::yaml::Node;
+use crate::attribute::{Attribute, CsvMapping, Kind, Property, PropertyValue, is_read_only, is_valid_name};
+use crate::finding::Code;
+use crate::text::{excerpt, suggestion};
+
+static KEYS: LazyLock<Vec<&str>> =
+    LazyLock::new(|| Property::ALL.iter().map(|property| property.name()).chain(["name", "only"]).collect());
+
+pub struct Reader<'a> {
+    pub report: &'a mut Report,
+    pub scope: Scope<'a>,
+    pub domain: Option<&'a str>,
+    pub domains: &'a BTreeMap<String, Variables>,
+}
+
+impl Reader<'_> {
+    /// `None` if the entry is not for this domain, or has no usable name.
+    pub fn attribute(&mut self, node: &Node) -> Option<Declared> {
+        let entries = self.report.entries(node, "an attribute")?;
+        let fields = self.report.fields(entries, &KEYS, is_read_only);
+        if fields.value("only").is_some_and(|only| !self.lists_this_domain(only)) {
+            return None;
+        }
+        let name_node = fields.value("name").filter(|name| !name.is_null());
+        let name = name_node.and_then(|name| self.text(name, "name"));
+        let mut attribute = Attribute::new(name.clone().unwrap_or_default());
+        let mut property_spans = BTreeMap::new();
+        for &property in Property::ALL {
+            if let Some(entry) = fields.get(property.name()).filter(|entry| !entry.value.is_null()) {
+                attribute.set(property, self.value(property, &entry.value));
+                property_spans.insert(property, entry.key_span);
+            }
+        }
+        let declared = Declared { attribute, span: name_node.unwrap_or(node).span, property_spans };
+        for broken in declared.attribute.broken_rules() {
+            self.report.push(declared.span_of(broken.property), broken.finding);
+        }
+        match name {
+            Some(name) if is_valid_name(&name) => return Some(declared),
+            Some(name) => self.report.add(
+                Code::InvalidName,
+                declared.span,
+                format!("{} is not a valid name for an attribute", excerpt(&name)),
+                "start with a letter, and go on with letters, digits, `_`, `-` or `$`",
+            ),
+            None if name_node.is_none() => {
+                self.report.add(Code::InvalidName, node.span, "this attribute has no name", "add `name:`")
+            }
+            None => {}
+        }
+        None
+    }
+
+    pub fn patterns(&mut self, nodes: &[Node]) -> Vec<Pattern> {
+        nodes
+            .iter()
+            .filter_map(|node| Some(Pattern { text: self.text(node, "a pattern")?, span: node.span }))
+            .collect()
+    }
+
+    fn lists_this_domain(&mut self, only: &Node) -> bool {
+        let listed = self.report.list(only, "only");
+        if listed.is_empty() {
+            self.report.add(
+                Code::InvalidValue,
+                only.span,
+                "`only` lists no domain",
+                "list at least one, or delete `only` to declare the attribute everywhere",
+            );
+        }
+        // On a mistake the attribute is still checked, so that one run shows every problem.
+        let mut is_listed = listed.is_empty();
+        for node in listed {
+            let Some(name) = self.report.scalar(node, "a domain's name") else { continue };
+            let is_known = self.domains.contains_key(name);
+            if !is_known && !self.report.is_full() {
+                let help =
+                    suggestion(name, self.domains.keys().map(String::as_str), "declare it under `domains`");
+                self.report.add(
+                    Code::UnknownDomain,
+                    node.span,
+                    format!("there is no domain {}", excerpt(name)),
+                    help,
+                );
+            }
+            is_listed |= !is_known || self.domain == Some(name);
+        }
+        is_listed
+    }
+
+    fn text(&mut self, node: &Node, subject: &str) -> Option<String> {
+        if self.scope.is_exhausted() || self.report.is_full() {
+            return None;
+        }
+        let typed = self.report.scalar(node, subject)?;
+        self.scope.expand(typed).map_err(|finding| self.report.push(node.span, *finding)).ok()
+    }
+
+    fn value(&mut self, property: Property, node: &Node) -> Option<PropertyValue> {
+        match property.spec().kind {
+            Kind::TextList => {
+                let items = self.report.list(node, property.name());
+                let mut seen = HashSet::new();
+                let texts: Vec<String> = items
+                    .iter()
+                    .filter_map(|item| self.list_entry(item, property))
+                    .filter(|text| seen.insert(text.clone()))
+                    .collect();
+                (!texts.is_empty()).then_some(PropertyValue::List(texts))
+            }
+            Kind::CsvMappings => {
+                let items = self.report.list(node, property.name());
+                let mappings: Vec<CsvMapping> =
+                    items.iter().filter_map(|item| self.csv_mapping(item)).collect();
+                (!mappings.is_empty()).then_some(PropertyValue::Mappings(mappings))
+            }
+            kind => {
+                let text =
+                    self.text(node, property.name()).filter(|text| !text.is_empty() || kind != Kind::Text)?;
+                let invalid = |(expected, help): (String, String)| {
+                    self.report.add(
+                        Code::InvalidValue,
+                        node.span,
+                        format!("{property} must be {expected}, but it is {}", excerpt(&text)),
+                        help,
+                    );
+                };
+                scalar_value(kind, &text).map_err(invalid).ok()
+            }
+        }
+    }
+
+    fn list_entry(&mut self, node: &Node, property: Property) -> Option<String> {
+        let text = self.text(node, &format!("an entry of {property}"))?;
+        // In a list, a typed `null` stays text.
+        if node.is_null() && text.is_empty() {
+            self.report.add(
+                Code::InvalidValue,
+                node.span,
+                format!("an entry of {property} is empty"),
+                "delete it, or put the text in quotes",
+            );
+            return None;
+        }
+        Some(text)
+    }
+
+    fn csv_mapping(&mut self, node: &Node) -> Option<CsvMapping> {
+        let entries = self.report.entries(node, "a CSV mapping")?;
+        let fields = self.report.fields(entries, &[CsvMapping::HEADER, CsvMapping::DELIMITER], |_| false);
+        let mut text = |key| {
+            fields
+                .value(key)
+                .filter(|value| !value.is_null())
+                .map_or(Some(String::new()), |value| self.text(value, key))
+        };
+        let (header, delimiter) = (text(CsvMapping::HEADER), text(CsvMapping::DELIMITER));
+        if header.as_deref() == Some("") {
+            self.report.add(
+                Code::InvalidValue,
+                node.span,
+                "this CSV mapping has no columnHeaderName",
+                "add `columnHeaderName:`",
+            );
+            return None;
+        }
+        Some(CsvMapping {
+            column_header_name: header?,
+            multi_value_delimiter: Some(delimiter?).filter(|text| !text.is_empty()),
+        })
+    }
+}
+
+/// The value, or what was expected and a help.
+fn scalar_value(kind: Kind, text: &str) -> Result<PropertyValue, (String, String)> {
+    let word = text.trim();
+    match kind {
+        Kind::Flag => match word.to_ascii_lowercase().as_str() {
+            "true" | "yes" | "on" => Ok(PropertyValue::Flag(true)),
+            "false" | "no" | "off" => Ok(PropertyValue::Flag(false)),
+            _ => Err((
+                "true or false".to_owned(),
+                suggestion(word, ["true", "false"], "write `true` or `false`"),
+            )),
+        },
+        Kind::Integer { min, max } => {
+            let integer = word.strip_suffix(".0").unwrap_or(word).parse().ok().map(PropertyValue::Integer);
+            let invalid = || {
+                (
+                    format!("a whole number from {min} to {max}"),
+                    "write a number in that range, in digits alone".to_owned(),
+                )
+            };
+            integer.filter(|integer| kind.allows(integer)).ok_or_else(invalid)
+        }
+        Kind::Choice(choices) => {
+            kind.choice(word).map(|choice| PropertyValue::Text(choice.to_owned())).ok_or_else(|| {
+                (
+                    format!("one of {}", choices.join(", ")),
+                    suggestion(word, choices.iter().copied(), "use one of those"),
+                )
+            })
+        }
+        _ => Ok(PropertyValue::Text(text.to_owned())),
+    }
+}

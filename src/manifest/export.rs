@@ -1,0 +1,43 @@
+//! A live schema as a manifest.
+
+use super::{variables, yaml_text};
+use crate::attribute::{Omitted, Property, PropertyValue, Schema, is_valid_name};
+
+pub fn export(schema: &Schema) -> String {
+    let (nameable, others): (Vec<_>, Vec<_>) =
+        schema.attributes().partition(|live| is_valid_name(live.name()));
+    let mut blocks = Vec::new();
+    for live in nameable {
+        let mut block = format!("  - name: {}\n", scalar(live.name()));
+        for (&property, value) in live
+            .definition()
+            .properties
+            .iter()
+            .filter(|(property, value)| is_worth_stating(**property, value))
+        {
+            block
+                .extend(yaml_text::lines(property, value, scalar).iter().map(|line| format!("    {line}\n")));
+        }
+        blocks.push(block);
+    }
+    let mut manifest = if blocks.is_empty() {
+        "attributes: []\n".to_owned()
+    } else {
+        format!("attributes:\n{}", blocks.join("\n"))
+    };
+    if !others.is_empty() {
+        manifest.push_str("\n# A manifest can't declare these names.\nignore:\n");
+        manifest.extend(others.iter().map(|live| format!("  - {}\n", scalar(&globset::escape(live.name())))));
+    }
+    manifest
+}
+
+fn scalar(text: &str) -> String {
+    yaml_text::scalar(&variables::escape(text))
+}
+
+/// Leaves out what an add would set anyway, and live values that a manifest may not state.
+fn is_worth_stating(property: Property, value: &PropertyValue) -> bool {
+    let is_set_anyway = Property::FILLED_IN.contains(&property) || property.spec().omitted == Omitted::Reset;
+    property.spec().kind.allows(value) && !(is_set_anyway && property.implied().as_ref() == Some(value))
+}

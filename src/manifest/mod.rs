@@ -1,0 +1,172 @@
+//! Bytes to a valid manifest, and back.
+
+mod clashes;
+mod declaration;
+mod desired;
+mod export;
+mod json_schema;
+mod outline;
+mod report;
+mod saved_schema;
+mod shape;
+mod variables;
+mod yaml;
+pub mod yaml_text;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+pub use desired::Desired;
+pub use export::export;
+pub use json_schema::json_schema;
+pub use saved_schema::LiveFile;
+pub use variables::Variables;
+
+use self::desired::Patterns;
+use self::outline::{MAX_TOTAL_WEIGHT, Outline};
+use self::report::Report;
+use self::variables::Scope;
+use crate::finding::{Code, Finding, Span};
+use crate::input::{MAX_FILE_BYTES, Source};
+use crate::text::{excerpt, suggestion};
+use crate::{Error, Result};
+
+/// A manifest file that is well-formed YAML. [`Manifest::desired`] checks the rest.
+pub struct Manifest {
+    source: Source,
+    outline: Outline,
+    /// What was found before any domain was looked at.
+    report: Report,
+}
+
+/// The desired side of each domain that was asked for, and the warnings that they gave.
+pub struct Resolved {
+    pub domains: Vec<Desired>,
+    pub warnings: Vec<Finding>,
+}
+
+/// `IDSCHEMA_EU_PROD_` for `eu-prod`, or `None` if that is no name for a domain.
+pub fn variable_prefix(domain: &str) -> Option<String> {
+    let is_valid = domain.starts_with(|first: char| first.is_ascii_alphanumeric())
+        && domain.chars().all(|character| character.is_ascii_alphanumeric() || "_-".contains(character));
+    is_valid.then(|| format!("IDSCHEMA_{}_", domain.to_ascii_uppercase().replace('-', "_")))
+}
+
+impl Manifest {
+    /// Reads a file, or standard input for `-`.
+    ///
+    /// # Errors
+    ///
+    /// If it can't be read, is past a limit, or is not one YAML mapping.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::parse(Source::read(path.as_ref(), MAX_FILE_BYTES)?)
+    }
+
+    pub(crate) fn parse(source: Source) -> Result<Self> {
+        let mut report = Report::default();
+        match yaml::parse(&source.text, &mut report).and_then(|root| Outline::read(&root, &mut report)) {
+            Some(outline) => Ok(Self { source, outline, report }),
+            None => Err(report.finish(&source).into()),
+        }
+    }
+
+    /// The names under `domains`, in alphabetical order.
+    pub fn domains(&self) -> impl Iterator<Item = &str> {
+        self.outline.domains.keys().map(String::as_str)
+    }
+
+    /// What the manifest asks of one domain. `variables` override those in the file.
+    ///
+    /// # Errors
+    ///
+    /// With every problem in the manifest, or if it has domains and `domain` is not one of them.
+    pub fn desired(&self, domain: Option<&str>, variables: &BTreeMap<String, String>) -> Result<Desired> {
+        Ok(self.resolve(&[domain], variables)?.domains.remove(0))
+    }
+
+    /// Each of its domains, or the one unnamed domain of a manifest that has none.
+    pub(crate) fn every_domain(&self) -> Vec<Option<&str>> {
+        if self.outline.domains.is_empty() { vec![None] } else { self.domains().map(Some).collect() }
+    }
+
+    pub(crate) fn resolve(&self, domains: &[Option<&str>], overrides: &Variables) -> Result<Resolved> {
+        domains.iter().try_for_each(|domain| self.check_domain(*domain))?;
+        let mut report = self.report.clone();
+        let mut used = BTreeSet::new();
+        let domains = domains
+            .iter()
+            .map(|domain| self.resolve_one(*domain, overrides, &mut report, &mut used))
+            .collect();
+        let is_declared = |name| {
+            self.outline
+                .domains
+                .values()
+                .chain([&self.outline.variables])
+                .any(|variables| variables.contains_key(name))
+        };
+        for name in overrides.keys().filter(|name| !used.contains(*name) && !is_declared(*name)) {
+            let help =
+                suggestion(name, self.outline.variables.keys().map(String::as_str), "check its spelling");
+            report.add(
+                Code::UnusedVariable,
+                Span::START,
+                format!("--var sets {}, which the manifest does not use", excerpt(name)),
+                help,
+            );
+        }
+        let findings = report.finish(&self.source);
+        if findings.iter().any(Finding::is_error) {
+            Err(findings.into())
+        } else {
+            Ok(Resolved { domains, warnings: findings })
+        }
+    }
+
+    pub(crate) fn has_settings_for(&self, domain: Option<&str>) -> bool {
+        self.outline.domains.is_empty() || domain.is_some_and(|name| self.outline.domains.contains_key(name))
+    }
+
+    pub(super) fn check_domain(&self, domain: Option<&str>) -> Result<()> {
+        if self.has_settings_for(domain) {
+            return Ok(());
+        }
+        let (file, names) = (&self.source.name, self.domains().collect::<Vec<_>>().join(", "));
+        Err(match domain {
+            Some(name) => Error::failed(format!("{file} has no domain {}", excerpt(name))).help(suggestion(
+                name,
+                self.domains(),
+                &format!("its domains are {names}"),
+            )),
+            None => Error::failed(format!("{file} has domains ({names}), and none was chosen"))
+                .help("pass --domain NAME, or --all-domains to plan or drift"),
+        })
+    }
+
+    fn resolve_one(
+        &self,
+        domain: Option<&str>,
+        overrides: &Variables,
+        report: &mut Report,
+        used: &mut BTreeSet<String>,
+    ) -> Desired {
+        let Outline { domains, .. } = &self.outline;
+        let layers =
+            [Some(overrides), domain.and_then(|name| domains.get(name)), Some(&self.outline.variables)];
+        let budget = MAX_FILE_BYTES.min(MAX_TOTAL_WEIGHT / domains.len().max(1));
+        let scope = Scope::new(layers.into_iter().flatten().collect(), budget);
+        let mut reader = declaration::Reader { report, scope, domain, domains };
+        let attributes = self.outline.attributes.iter().filter_map(|node| reader.attribute(node)).collect();
+        let patterns = [&self.outline.ignore, &self.outline.protect].map(|nodes| reader.patterns(nodes));
+        used.append(&mut reader.scope.used);
+        let [ignore, protect] =
+            patterns.map(|patterns| Patterns::compile(patterns, |span, finding| report.push(span, finding)));
+        Desired {
+            domain: domain.map(str::to_owned),
+            file: self.source.name.as_str().into(),
+            attributes_span: self.outline.attributes_span,
+            declared: clashes::index(attributes, &ignore, report),
+            ignore,
+            protect,
+        }
+    }
+}

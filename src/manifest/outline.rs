@@ -1,0 +1,127 @@
+//! The top level of a manifest: everything that is the same for each domain.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::report::Report;
+use super::variable_prefix;
+use super::variables::Variables;
+use super::yaml::{Content, Node};
+use crate::finding::{Code, Span};
+use crate::input::MIB;
+use crate::text::excerpt;
+
+const KEYS: [&str; 5] = ["attributes", "ignore", "protect", "variables", "domains"];
+/// The rest of a PUT body, which is skipped.
+pub const ENVELOPE: [&str; 5] = ["schemas", "id", "name", "description", "idcsResourceTypes"];
+const REPLY_KEYS: [&str; 2] = ["meta", "data"];
+/// The budget for all domains together, since each gets a copy of the attributes.
+pub const MAX_TOTAL_WEIGHT: usize = 64 * MIB;
+const MAX_DOMAINS: usize = 1000;
+
+pub struct Outline {
+    pub attributes: Vec<Node>,
+    /// Where to point for an attribute that is not in the file.
+    pub attributes_span: Span,
+    pub ignore: Vec<Node>,
+    pub protect: Vec<Node>,
+    pub variables: Variables,
+    pub domains: BTreeMap<String, Variables>,
+}
+
+impl Outline {
+    pub fn read(root: &Node, report: &mut Report) -> Option<Self> {
+        const HELP: &str =
+            "list the attributes under `attributes:`, or write `attributes: []` to ask for none";
+        let Content::Map(entries) = &root.content else {
+            // Any file can be named by mistake, a private key among them.
+            report.hide_line(root.span.line);
+            let found = if root.is_null() {
+                "is empty".to_owned()
+            } else {
+                format!("holds {}, not a mapping", root.describe())
+            };
+            report.add(Code::NoAttributes, root.span, format!("the file {found}"), HELP);
+            return None;
+        };
+        if let Some(entry) = entries.iter().find(|entry| REPLY_KEYS.contains(&&*entry.key)) {
+            let message =
+                format!("unknown key {}: this looks like a saved reply, not a manifest", excerpt(&entry.key));
+            report.add(Code::UnknownKey, entry.key_span, message, "turn it into one with `idschema export --from FILE`, or compare with it through `plan --from FILE`");
+            return None;
+        }
+        let is_skipped = |key: &str| {
+            key.starts_with("x-")
+                || key.starts_with("X-")
+                || key == "$schema"
+                || ENVELOPE.iter().any(|skipped| skipped.eq_ignore_ascii_case(key))
+        };
+        let fields = report.fields(entries, &KEYS, is_skipped);
+        let attributes = fields.get("attributes");
+        let attributes_span = attributes.map_or(root.span, |entry| entry.key_span);
+        match attributes {
+            None => {
+                report.add(Code::NoAttributes, attributes_span, "the manifest has no `attributes` key", HELP)
+            }
+            Some(entry) if entry.value.is_null() => {
+                report.add(Code::NoAttributes, attributes_span, "`attributes` has nothing under it", HELP)
+            }
+            Some(_) => {}
+        }
+        let mut list =
+            |key| fields.value(key).map(|node| report.list(node, key).to_vec()).unwrap_or_default();
+        let outline = Self {
+            attributes: list("attributes"),
+            attributes_span,
+            ignore: list("ignore"),
+            protect: list("protect"),
+            variables: variables(fields.value("variables"), report),
+            domains: domains(fields.value("domains"), report),
+        };
+        if outline.domains.len() > MAX_DOMAINS
+            || root.weight.saturating_mul(outline.domains.len()) > MAX_TOTAL_WEIGHT
+        {
+            let message = format!(
+                "the manifest is past the limit of {MAX_DOMAINS} domains, or of {} MiB over all of them",
+                MAX_TOTAL_WEIGHT / MIB
+            );
+            report.add(Code::TooLarge, root.span, message, "split it into several manifests");
+            return None;
+        }
+        Some(outline)
+    }
+}
+
+fn variables(node: Option<&Node>, report: &mut Report) -> Variables {
+    let entries = node.and_then(|node| report.entries(node, "variables")).unwrap_or_default();
+    let variable = |entry: &super::yaml::Entry| {
+        let text = report.scalar(&entry.value, "a variable").filter(|_| !entry.value.is_null());
+        (entry.key.to_string(), text.unwrap_or_default().to_owned())
+    };
+    entries.iter().map(variable).collect()
+}
+
+fn domains(node: Option<&Node>, report: &mut Report) -> BTreeMap<String, Variables> {
+    let mut domains = BTreeMap::new();
+    let mut names_by_prefix = HashMap::new();
+    for entry in node.and_then(|node| report.entries(node, "domains")).unwrap_or_default() {
+        let name = &*entry.key;
+        let Some(prefix) = variable_prefix(name) else {
+            report.add(
+                Code::InvalidName,
+                entry.key_span,
+                format!("{} is not a valid name for a domain", excerpt(name)),
+                "use letters, digits, `_` and `-`",
+            );
+            continue;
+        };
+        if let Some(twin) = names_by_prefix.insert(prefix.clone(), name) {
+            let message =
+                format!("the domains {twin} and {name} would both take their credentials from {prefix}*");
+            report.add(Code::DuplicateName, entry.key_span, message, "rename one");
+        }
+        let settings = report.entries(&entry.value, "a domain").unwrap_or_default();
+        let fields = report.fields(settings, &["variables"], |_| false);
+        domains.insert(name.to_owned(), variables(fields.value("variables"), report));
+    }
+    domains
+}

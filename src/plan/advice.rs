@@ -1,0 +1,132 @@
+//! The `values` commands that get past a blocked change, filled in.
+
+use super::limits::Across;
+use super::{Action, Change, Plan, compare};
+use crate::attribute::{Attribute, DomainId, LiveAttribute, Property};
+use crate::finding::{Code, Finding};
+use crate::text::shell_word;
+
+/// Comparing more pairs than this is slow, and such a plan is no rename.
+const MAX_RENAME_PAIRS: usize = 20_000;
+
+/// The flags of this run that a suggested command must repeat, each with a space before it.
+#[derive(Debug, Clone, Default)]
+pub struct Invocation {
+    pub connection_flags: String,
+    pub manifest_flags: String,
+}
+
+impl Invocation {
+    pub fn commands<'a>(&'a self, domain: &'a DomainId) -> Commands<'a> {
+        Commands { invocation: self, domain: domain.name.as_deref() }
+    }
+}
+
+/// Writes commands for one domain.
+pub struct Commands<'a> {
+    invocation: &'a Invocation,
+    domain: Option<&'a str>,
+}
+
+impl Commands<'_> {
+    pub fn with_manifest(&self, words: &str) -> String {
+        self.without_manifest(&format!("{words}{}", self.invocation.manifest_flags))
+    }
+
+    pub fn without_manifest(&self, words: &str) -> String {
+        let domain = self.domain.map(|name| format!(" --domain {}", shell_word(name))).unwrap_or_default();
+        format!("idschema {words}{domain}{}", self.invocation.connection_flags)
+    }
+
+    fn backup(&self, name: &str) -> String {
+        shell_word(&format!(
+            "{name}{}.jsonl",
+            self.domain.map(|domain| format!(".{domain}")).unwrap_or_default()
+        ))
+    }
+
+    fn clear_and_apply(&self, name: &str) -> Vec<String> {
+        let clear = format!("values clear {} --backup {}", shell_word(name), self.backup(name));
+        vec![self.with_manifest(&clear), self.with_manifest("apply --allow-destroy")]
+    }
+}
+
+/// The help and commands for a remove or recreate of an attribute that users hold.
+pub fn way_through(change: &Change, live: &LiveAttribute, write: &Commands) -> (String, Vec<String>) {
+    if change.findings.iter().any(|finding| finding.code == Code::Protected) {
+        return ("the values of a protected attribute can't be cleared".to_owned(), Vec::new());
+    }
+    if let Some(obstacle) = live.stated.clear_obstacle() {
+        return (format!("{}; {}", obstacle.reason, obstacle.help), Vec::new());
+    }
+    if let Some(obstacle) = change.target.as_ref().and_then(Attribute::write_obstacle) {
+        return (
+            format!(
+                "the values could not be restored: as desired, {}; make that change in a later apply",
+                obstacle.reason
+            ),
+            Vec::new(),
+        );
+    }
+    let mut commands = write.clear_and_apply(&change.attribute);
+    if change.action == Action::Remove {
+        return ("back the values up and clear them, then apply:".to_owned(), commands);
+    }
+    commands.push(write.without_manifest(&format!("values restore {}", write.backup(&change.attribute))));
+    ("back the values up and clear them, apply, then put them back:".to_owned(), commands)
+}
+
+/// A note on each removal that looks like one half of a rename.
+pub fn renames(plan: &Plan, write: &Commands) -> Across {
+    let added: Vec<&Attribute> = plan
+        .changes
+        .iter()
+        .filter(|change| change.action == Action::Add)
+        .filter_map(|change| change.target.as_ref())
+        .collect();
+    let removals = plan.changes.iter().enumerate().filter(|(_, change)| change.action == Action::Remove);
+    let removed: Vec<(usize, &LiveAttribute)> =
+        removals.filter_map(|(index, change)| Some((index, plan.live.get(&change.attribute)?))).collect();
+    let pairs = added.len() * removed.len();
+    if pairs > MAX_RENAME_PAIRS {
+        return Across::new();
+    }
+    let suggestion = |(index, old): (usize, &LiveAttribute)| {
+        let alike = added
+            .iter()
+            .map(|new| (likeness(&old.stated, new), *new))
+            .filter(|(likeness, new)| *likeness >= 0.7 || (pairs == 1 && has_same_shape(old, new)));
+        let (_, new) = alike.max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let can_move = old.stated.clear_obstacle().is_none()
+            && new.write_obstacle().is_none()
+            && !plan.desired.protect.matches(old.name());
+        can_move.then(|| (index, None, rename(old.name(), &new.name, write)))
+    };
+    removed.into_iter().filter_map(suggestion).collect()
+}
+
+fn rename(old: &str, new: &str, write: &Commands) -> Finding {
+    let copy = format!("values copy {} {}", shell_word(old), shell_word(new));
+    let add_and_copy = vec![write.with_manifest("apply"), write.without_manifest(&copy)];
+    let finding = Finding::new(
+        Code::PossibleRename,
+        format!("this looks like a rename of {old} to {new}, and values do not move by themselves"),
+        format!("keep {old} in the manifest for the first two commands, and take it out for the last two:"),
+    );
+    Finding { commands: [add_and_copy, write.clear_and_apply(old)].concat(), ..finding }
+}
+
+/// From 0 to 1: how alike their names, display names or descriptions are.
+fn likeness(old: &Attribute, new: &Attribute) -> f64 {
+    let texts = [Property::DisplayName, Property::Description]
+        .map(|property| old.text(property).zip(new.text(property)));
+    let fold = |text: &str| crate::text::shorten(text, 64).to_lowercase();
+    let pairs = texts.into_iter().flatten().chain([(old.name.as_str(), new.name.as_str())]);
+    pairs.map(|(a, b)| strsim::normalized_levenshtein(&fold(a), &fold(b))).fold(0.0, f64::max)
+}
+
+fn has_same_shape(old: &LiveAttribute, new: &Attribute) -> bool {
+    let is_wording = |property| property == Property::Description || Property::LABELS.contains(&property);
+    new.get(Property::MaxLength).is_some()
+        && compare::differences(new, old).iter().all(|difference| is_wording(difference.property))
+}

@@ -1,0 +1,111 @@
+//! What happens to one attribute.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::Count;
+use crate::attribute::{Attribute, Property, PropertyValue};
+use crate::finding::Finding;
+
+/// The kind of a change.
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema,
+)]
+#[serde(rename_all = "lowercase")]
+pub enum Action {
+    /// Declared, and not live.
+    Add,
+    /// The service can make every difference in place.
+    Update,
+    /// It can't, so the attribute is removed and added again.
+    Recreate,
+    /// Live, and neither declared nor ignored.
+    Remove,
+}
+
+impl Action {
+    /// Whether it deletes the attribute, if only for a moment.
+    pub fn is_destructive(self) -> bool {
+        matches!(self, Self::Recreate | Self::Remove)
+    }
+
+    /// Whether it takes a new column.
+    pub(crate) fn creates(self) -> bool {
+        matches!(self, Self::Add | Self::Recreate)
+    }
+}
+
+impl fmt::Display for Action {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Add => "add",
+            Self::Update => "update",
+            Self::Recreate => "recreate",
+            Self::Remove => "remove",
+        })
+    }
+}
+
+/// One property that differs between the live and the desired side.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Difference {
+    pub property: Property,
+    pub before: Option<PropertyValue>,
+    pub after: Option<PropertyValue>,
+    /// Why the service can't make it in place.
+    pub forces_recreate: Option<String>,
+}
+
+/// The add, update, recreate or remove of one attribute.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Change {
+    pub(crate) attribute: String,
+    pub(crate) action: Action,
+    pub(crate) differences: Vec<Difference>,
+    /// The whole definition afterwards, with the properties that are left alone.
+    pub(crate) target: Option<Attribute>,
+    /// For a remove or recreate, once it has been asked.
+    pub(crate) holders: Option<Count>,
+    pub(crate) findings: Vec<Finding>,
+}
+
+impl Change {
+    /// The attribute's name, in its live spelling if it is live.
+    pub fn attribute(&self) -> &str {
+        &self.attribute
+    }
+
+    /// What happens to it.
+    pub fn action(&self) -> Action {
+        self.action
+    }
+
+    /// Why it is blocked, and what else a reviewer should know.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
+    }
+
+    /// Whether the service would refuse it, or `protect` forbids it.
+    pub fn is_blocked(&self) -> bool {
+        self.findings.iter().any(Finding::is_error)
+    }
+
+    pub(crate) fn difference(&self, property: Property) -> Option<&Difference> {
+        self.differences.iter().find(|difference| difference.property == property)
+    }
+
+    /// The property to point at in the manifest.
+    pub(crate) fn leading_property(&self) -> Option<Property> {
+        let forcing = self.differences.iter().find(|difference| difference.forces_recreate.is_some());
+        forcing
+            .or(self.differences.first().filter(|_| self.action == Action::Update))
+            .map(|difference| difference.property)
+    }
+
+    /// Keeps the gravest first.
+    pub(super) fn report(&mut self, finding: Finding) {
+        let position = self.findings.partition_point(|other| other.severity <= finding.severity);
+        self.findings.insert(position, finding);
+    }
+}

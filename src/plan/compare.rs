@@ -1,0 +1,119 @@
+//! Finds the differences between the desired and the live side.
+
+use std::collections::HashSet;
+
+use super::{Action, Change, Difference};
+use crate::attribute::{Attribute, LiveAttribute, Omitted, Property, PropertyValue, Schema, Update};
+use crate::manifest::Desired;
+
+pub fn changes(desired: &Desired, live: &Schema) -> Vec<Change> {
+    let declared = desired.attributes().filter_map(|attribute| match live.get(&attribute.name) {
+        Some(live) => alteration(attribute, live),
+        None => Some(addition(attribute)),
+    });
+    let undeclared = live
+        .attributes()
+        .filter(|live| desired.get(live.name()).is_none() && !desired.ignore.matches(live.name()));
+    let mut changes: Vec<Change> = declared.chain(undeclared.map(removal)).collect();
+    changes.sort_by_key(|change| change.action);
+    changes
+}
+
+fn change(name: &str, action: Action, differences: Vec<Difference>, target: Option<Attribute>) -> Change {
+    Change { attribute: name.to_owned(), action, differences, target, holders: None, findings: Vec::new() }
+}
+
+pub fn addition(attribute: &Attribute) -> Change {
+    let appears = |(&property, value): (_, &PropertyValue)| Difference {
+        property,
+        before: None,
+        after: Some(value.clone()),
+        forces_recreate: None,
+    };
+    let mut target = attribute.clone();
+    for &property in Property::ALL
+        .iter()
+        .filter(|property| **property == Property::Type || property.spec().omitted == Omitted::Reset)
+    {
+        target.set(property, attribute.get(property).cloned().or(property.implied()));
+    }
+    change(&attribute.name, Action::Add, attribute.properties.iter().map(appears).collect(), Some(target))
+}
+
+fn removal(live: &LiveAttribute) -> Change {
+    let telling =
+        live.stated.properties.iter().filter(|(property, value)| property.implied().as_ref() != Some(value));
+    let vanishes = |(&property, value): (_, &PropertyValue)| Difference {
+        property,
+        before: Some(value.clone()),
+        after: None,
+        forces_recreate: None,
+    };
+    change(live.name(), Action::Remove, telling.map(vanishes).collect(), None)
+}
+
+fn alteration(desired: &Attribute, live: &LiveAttribute) -> Option<Change> {
+    let differences = differences(desired, live);
+    if differences.is_empty() {
+        return None;
+    }
+    let mut target = live.definition();
+    for difference in &differences {
+        target.set(difference.property, difference.after.clone());
+    }
+    let is_forced = differences.iter().any(|difference| difference.forces_recreate.is_some());
+    Some(change(
+        live.name(),
+        if is_forced { Action::Recreate } else { Action::Update },
+        differences,
+        Some(target),
+    ))
+}
+
+pub fn differences(desired: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
+    let difference = |&property: &Property| {
+        let after = match (desired.get(property), property.spec().omitted) {
+            (Some(value), _) if live.stated.get(property) == Some(value) => return None,
+            (Some(value), _) => Some(value.clone()),
+            (None, Omitted::Removed) => None,
+            (None, Omitted::Reset) => property.implied(),
+            (None, Omitted::LeftAlone) => return None,
+        };
+        let before = live.effective(property);
+        (before != after).then(|| {
+            let forces_recreate = why_not_in_place(property, before.as_ref(), after.as_ref(), live);
+            Difference { property, before, after, forces_recreate }
+        })
+    };
+    Property::ALL.iter().filter_map(difference).collect()
+}
+
+fn why_not_in_place(
+    property: Property,
+    before: Option<&PropertyValue>,
+    after: Option<&PropertyValue>,
+    live: &LiveAttribute,
+) -> Option<String> {
+    let new_number = after.and_then(PropertyValue::integer);
+    let numbers = before.and_then(PropertyValue::integer).zip(new_number);
+    let (falls, rises) = numbers.map_or((false, false), |(old, new)| (new < old, new > old));
+    match property.spec().update {
+        Update::Free => None,
+        Update::Ignored => Some("the service ignores changes to this".to_owned()),
+        Update::GrowsWithinColumn if falls => Some("a maximum length can only grow".to_owned()),
+        Update::GrowsWithinColumn => {
+            let capacity = live.column_kind()?.capacity();
+            (new_number? > capacity).then(|| format!("its column holds {capacity} characters"))
+        }
+        Update::Superset => {
+            let kept: HashSet<&str> = after.map(PropertyValue::texts).into_iter().flatten().collect();
+            before?
+                .texts()
+                .iter()
+                .any(|text| !kept.contains(text))
+                .then(|| "canonical values can only be added".to_owned())
+        }
+        Update::NeverFalls => falls.then(|| "this bound can only rise".to_owned()),
+        Update::NeverRises => rises.then(|| "this bound can only fall".to_owned()),
+    }
+}

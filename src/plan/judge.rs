@@ -1,0 +1,202 @@
+//! Judges each change: what blocks it, and what a reviewer should be warned of.
+
+use super::{Action, Change, Options, Plan, advice, limits};
+use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue};
+use crate::finding::{Code, Finding, Location};
+use crate::manifest::Desired;
+use crate::text::excerpt;
+
+/// Findings, each with the property to point at.
+pub type Verdicts = Vec<(Option<Property>, Finding)>;
+
+pub fn judge(plan: &mut Plan, options: &Options) {
+    let mut verdicts: Vec<Verdicts> =
+        plan.changes.iter().map(|change| of_change(change, plan, options)).collect();
+    let mut across = limits::taken_labels(plan);
+    if !options.ignore_limits {
+        across.extend(limits::full_columns(plan));
+    }
+    across.extend(advice::renames(plan, &options.invocation.commands(&plan.domain)));
+    for (index, property, finding) in across {
+        verdicts[index].push((property, finding));
+    }
+    for (change, verdicts) in plan.changes.iter_mut().zip(verdicts) {
+        for (property, finding) in verdicts {
+            change.report(finding.at(plan.desired.locate(&change.attribute, property)));
+        }
+    }
+    plan.findings = of_manifest(plan);
+}
+
+fn of_change(change: &Change, plan: &Plan, options: &Options) -> Verdicts {
+    let live = plan.live.get(&change.attribute);
+    let mut verdicts = Verdicts::new();
+    if let Some(live) = live.filter(|_| change.action.is_destructive()) {
+        verdicts.extend(
+            destruction(change, live, &plan.desired)
+                .into_iter()
+                .map(|finding| (change.leading_property(), finding)),
+        );
+    }
+    let Some(target) = &change.target else { return verdicts };
+    // An update is not to blame for a rule that the live attribute already breaks.
+    let excused = live
+        .filter(|_| change.action == Action::Update)
+        .map(|live| live.definition().broken_rules())
+        .unwrap_or_default();
+    let broken = target
+        .broken_rules()
+        .into_iter()
+        .filter(|rule| !excused.iter().any(|old| old.finding == rule.finding));
+    verdicts.extend(broken.map(|rule| (Some(rule.property), rule.finding)));
+    if change.action.creates() {
+        verdicts.extend(creation(target, options));
+    }
+    if let Some(live) = live {
+        verdicts.extend(exposure(change, live, target));
+    }
+    if change.action == Action::Update {
+        verdicts.extend(disputed(change));
+    }
+    verdicts
+}
+
+fn destruction(change: &Change, live: &LiveAttribute, desired: &Desired) -> Vec<Finding> {
+    let (name, action) = (&change.attribute, change.action);
+    let mut findings = vec![Finding::new(
+        Code::DataLoss,
+        format!("this {action} deletes {name}, and any value in it would be lost"),
+        "apply needs --allow-destroy",
+    )];
+    if desired.protect.matches(name) {
+        findings.push(Finding::new(
+            Code::Protected,
+            format!("{name} is protected, so it can't be {action}d"),
+            "undo the edit, or take it out of `protect`",
+        ));
+    }
+    let unknown = live.unknown_properties();
+    if action == Action::Recreate && !unknown.is_empty() {
+        let message = format!(
+            "properties that idschema doesn't know are not carried over: {}",
+            excerpt(&unknown.join(", "))
+        );
+        findings.push(Finding::new(
+            Code::PropertiesDropped,
+            message,
+            "if the service did not set them, set them again afterwards",
+        ));
+    }
+    findings
+}
+
+fn creation(target: &Attribute, options: &Options) -> Verdicts {
+    let mut verdicts = Verdicts::new();
+    if !target.is_string() && !options.ignore_limits {
+        let message = format!(
+            "the service adds only strings, and this has type {}",
+            target.text(Property::Type).unwrap_or_default()
+        );
+        verdicts.push((
+            Some(Property::Type),
+            Finding::new(
+                Code::NotAString,
+                message,
+                "use `type: string`, or pass --ignore-limits to let the service decide",
+            ),
+        ));
+    }
+    let unstated: Vec<&str> = [Property::MaxLength, Property::Searchable]
+        .into_iter()
+        .filter(|property| target.get(*property).is_none())
+        .map(Property::name)
+        .collect();
+    if target.is_string() && !unstated.is_empty() {
+        let message = format!("without {}, the service chooses the column, for good", unstated.join(" and "));
+        verdicts.push((
+            None,
+            Finding::new(
+                Code::ColumnUnstated,
+                message,
+                "state both idcsMaxLength and idcsSearchable; another column later takes a recreate",
+            ),
+        ));
+    }
+    if target.is(Property::Required) {
+        let message =
+            "existing users lack this required attribute, and once they hold it, it can't be removed";
+        verdicts.push((
+            Some(Property::Required),
+            Finding::new(
+                Code::NewRequired,
+                message,
+                "leave `required` out unless you are sure; the service ignores later changes to it",
+            ),
+        ));
+    }
+    verdicts
+}
+
+fn exposure(
+    change: &Change,
+    live: &LiveAttribute,
+    target: &Attribute,
+) -> Option<(Option<Property>, Finding)> {
+    live.stated.hides_values().filter(|_| target.hides_values().is_none())?;
+    let is_hiding = |value: &PropertyValue| matches!(value.texts()[..], ["never" | "writeOnly"]);
+    let difference = [Property::Returned, Property::Mutability]
+        .into_iter()
+        .filter_map(|property| change.difference(property))
+        .find(|difference| difference.before.as_ref().is_some_and(is_hiding))?;
+    let setting = format!("`{}: {}`", difference.property, live.stated.text(difference.property)?);
+    let message = format!("values that {setting} hid become readable");
+    Some((
+        Some(difference.property),
+        Finding::new(
+            Code::ValuesExposed,
+            message,
+            format!("state {setting} in the manifest to keep them hidden"),
+        ),
+    ))
+}
+
+fn disputed(change: &Change) -> Verdicts {
+    let verdict = |difference: &super::Difference| {
+        let message = match difference.property {
+            Property::MinLength if difference.tightens() => {
+                "Oracle's API page lets idcsMinLength rise, but its console page does not".to_owned()
+            }
+            bound @ (Property::MinValue | Property::MaxValue) => {
+                format!("Oracle's docs let {bound} change, but its SDK calls it read-only")
+            }
+            _ => return None,
+        };
+        Some((
+            Some(difference.property),
+            Finding::new(Code::DisputedUpdate, message, "the service may refuse it; try a test domain first"),
+        ))
+    };
+    change.differences.iter().filter_map(verdict).collect()
+}
+
+fn of_manifest(Plan { desired, live, .. }: &Plan) -> Vec<Finding> {
+    let misspelt = desired.attributes().filter_map(|attribute| {
+        let live_name =
+            live.get(&attribute.name).map(LiveAttribute::name).filter(|name| *name != attribute.name)?;
+        let message = format!("{} is live as {live_name}, and that spelling stays", attribute.name);
+        Some(
+            Finding::new(Code::NameCase, message, format!("write {live_name} in the manifest"))
+                .at(desired.locate(live_name, None)),
+        )
+    });
+    let names = desired
+        .attributes()
+        .map(|attribute| attribute.name.as_str())
+        .chain(live.attributes().map(LiveAttribute::name));
+    let idle = desired.protect.unmatched(names).into_iter().map(|pattern| {
+        let message = format!("{} in `protect` matches no attribute", excerpt(&pattern.text));
+        Finding::new(Code::ProtectsNothing, message, "check its spelling")
+            .at(Location::new(desired.file.clone(), pattern.span))
+    });
+    misspelt.chain(idle).collect()
+}

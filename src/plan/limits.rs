@@ -1,0 +1,103 @@
+//! What the schema as a whole can't hold: too many columns of a kind, or one label twice.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use super::{Action, Plan};
+use crate::attribute::{ColumnKind, LiveAttribute, Property};
+use crate::finding::{Code, Finding};
+use crate::text::excerpt;
+
+/// Findings, each with the index of its change and the property to point at.
+pub type Across = Vec<(usize, Option<Property>, Finding)>;
+
+pub fn full_columns(plan: &Plan) -> Across {
+    let freed = names(plan, Action::is_destructive);
+    let mut taken: BTreeMap<ColumnKind, usize> = BTreeMap::new();
+    for kind in plan
+        .live
+        .attributes()
+        .filter(|live| !freed.contains(live.name()))
+        .filter_map(LiveAttribute::column_kind)
+    {
+        *taken.entry(kind).or_default() += 1;
+    }
+    let created = plan.changes.iter().enumerate().filter(|(_, change)| change.action.creates());
+    let mut claims: Vec<_> = created
+        .filter_map(|(index, change)| Some((index, ColumnKind::chosen_for(change.target.as_ref()?)?)))
+        .collect();
+    // A recreate that stays in its kind of column gets that column back before a newcomer can take it.
+    claims.sort_by_key(|(index, kind)| {
+        plan.live.get(&plan.changes[*index].attribute).and_then(LiveAttribute::column_kind) != Some(*kind)
+    });
+    claims.retain(|(_, kind)| {
+        let count = taken.entry(*kind).or_default();
+        *count += 1;
+        *count > kind.per_domain()
+    });
+    claims.into_iter().map(|(index, kind)| (index, Some(Property::MaxLength), no_free_column(kind))).collect()
+}
+
+fn no_free_column(kind: ColumnKind) -> Finding {
+    let way_out = match kind.long {
+        true => "remove an attribute that has one, or change idcsSearchable".to_owned(),
+        false => {
+            let long_ones = ColumnKind { long: true, ..kind }.per_domain();
+            format!(
+                "an idcsMaxLength of {} or more takes a long one, of which there are {long_ones}",
+                kind.capacity() + 1
+            )
+        }
+    };
+    Finding::new(
+        Code::NoFreeColumn,
+        format!("no column is free: a domain has only {} {kind} ones", kind.per_domain()),
+        format!("{way_out}; if your domain has more, pass --ignore-limits"),
+    )
+}
+
+/// The manifest's own labels are known to differ, so a clash is with a label that it doesn't
+/// state: that of an ignored attribute, or a display name that is left alone.
+pub fn taken_labels(plan: &Plan) -> Across {
+    let removed = names(plan, |action| action == Action::Remove);
+    let mut holders = HashMap::new();
+    for live in plan.live.attributes().filter(|live| !removed.contains(live.name())) {
+        let declared = plan.desired.get(live.name()).map(|declared| &declared.attribute);
+        let is_kept = |property| {
+            declared
+                .is_none_or(|declared| property == Property::DisplayName && declared.get(property).is_none())
+        };
+        holders.extend(
+            live.stated.labels().filter(|(property, _)| is_kept(*property)).map(|label| (label, live.name())),
+        );
+    }
+    let mut clashes = Across::new();
+    for (index, change) in plan.changes.iter().enumerate() {
+        for (property, label) in change.target.iter().flat_map(|target| target.labels()) {
+            let Some(holder) = holders.get(&(property, label)).filter(|holder| **holder != change.attribute)
+            else {
+                continue;
+            };
+            let (status, help) = match plan.desired.get(holder) {
+                None => ("is ignored", format!("choose another, or have the owner of {holder} change it")),
+                Some(_) => {
+                    ("keeps it", format!("choose another, or give {holder} a new {property} in the manifest"))
+                }
+            };
+            let message = format!(
+                "the {} {} is held by {holder}, which {status}",
+                property.label_noun(),
+                excerpt(label)
+            );
+            clashes.push((index, Some(property), Finding::new(Code::LabelTaken, message, help)));
+        }
+    }
+    clashes
+}
+
+fn names(plan: &Plan, is_wanted: impl Fn(Action) -> bool) -> HashSet<&str> {
+    plan.changes
+        .iter()
+        .filter(|change| is_wanted(change.action))
+        .map(|change| change.attribute.as_str())
+        .collect()
+}

@@ -1,0 +1,124 @@
+//! Compare, judge, and order the operations. Pure: no I/O, clock or colour.
+
+mod advice;
+mod change;
+mod compare;
+mod judge;
+mod labels;
+mod limits;
+mod operation;
+mod order;
+mod progress;
+mod put_body;
+pub mod saved;
+mod usage;
+
+use serde::{Deserialize, Serialize};
+
+pub use advice::Invocation;
+pub use change::{Action, Change, Difference};
+pub use operation::Request;
+pub use progress::Stage;
+pub use usage::{Count, Question};
+
+use crate::attribute::{DomainId, Schema};
+use crate::finding::Finding;
+use crate::manifest::Desired;
+
+#[derive(Debug, Clone, Default)]
+pub struct Options {
+    pub ignore_limits: bool,
+    pub invocation: Invocation,
+}
+
+/// What has to change for a domain to match its manifest, and the requests that do it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Plan {
+    pub(crate) domain: DomainId,
+    pub(crate) desired: Desired,
+    pub(crate) live: Schema,
+    pub(crate) changes: Vec<Change>,
+    /// Those that belong to no change.
+    pub(crate) findings: Vec<Finding>,
+    requests: Vec<Request>,
+}
+
+/// How many changes of each kind a plan has.
+#[derive(Debug, Clone, Copy, Serialize, schemars::JsonSchema)]
+pub struct Summary {
+    pub add: usize,
+    pub update: usize,
+    pub recreate: usize,
+    pub remove: usize,
+    /// Those among the others that are blocked.
+    pub blocked: usize,
+}
+
+impl Plan {
+    /// The differences alone, with no verdict on whether the service would make them.
+    pub(crate) fn unjudged(domain: DomainId, desired: Desired, live: Schema) -> Self {
+        let changes = compare::changes(&desired, &live);
+        Self {
+            requests: order::requests(&changes, &live),
+            domain,
+            desired,
+            live,
+            changes,
+            findings: Vec::new(),
+        }
+    }
+
+    pub(crate) fn new(domain: DomainId, desired: Desired, live: Schema, options: &Options) -> Self {
+        let mut plan = Self::unjudged(domain, desired, live);
+        judge::judge(&mut plan, options);
+        plan
+    }
+
+    /// In order of action, then of name.
+    pub fn changes(&self) -> &[Change] {
+        &self.changes
+    }
+
+    /// Whether the domain already matches the manifest.
+    pub fn is_empty(&self) -> bool {
+        self.changes.is_empty()
+    }
+
+    /// Whether any change is blocked, in which case none is applied.
+    pub fn is_blocked(&self) -> bool {
+        self.changes.iter().any(Change::is_blocked)
+    }
+
+    /// Whether it removes or recreates an attribute.
+    pub fn is_destructive(&self) -> bool {
+        self.changes.iter().any(|change| change.action.is_destructive())
+    }
+
+    /// What apply sends, in order. A blocked plan sends nothing.
+    pub(crate) fn requests(&self) -> &[Request] {
+        if self.is_blocked() { &[] } else { &self.requests }
+    }
+
+    pub(crate) fn change(&self, name: &str) -> Option<&Change> {
+        self.changes.iter().find(|change| change.attribute.eq_ignore_ascii_case(name))
+    }
+
+    pub(crate) fn summary(&self) -> Summary {
+        let count = |action| self.changes.iter().filter(|change| change.action == action).count();
+        Summary {
+            add: count(Action::Add),
+            update: count(Action::Update),
+            recreate: count(Action::Recreate),
+            remove: count(Action::Remove),
+            blocked: self.changes.iter().filter(|change| change.is_blocked()).count(),
+        }
+    }
+}
+
+impl std::fmt::Display for Summary {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { add, update, recreate, remove, blocked } = self;
+        write!(f, "{add} to add, {update} to update, {recreate} to recreate, {remove} to remove")?;
+        if *blocked > 0 { write!(f, "; {blocked} blocked") } else { Ok(()) }
+    }
+}

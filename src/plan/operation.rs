@@ -1,0 +1,116 @@
+//! PatchOp operations, and the requests that carry them.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use crate::attribute::{Attribute, CsvMapping, LiveAttribute, Property, PropertyValue, patch_op};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Operation {
+    pub attribute: String,
+    pub step: Step,
+}
+
+/// There is no step that replaces a whole attribute: that may move it to another column, and
+/// strand its values.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Step {
+    Add(Attribute),
+    Remove,
+    Set { property: Property, value: Value, was_absent: bool },
+    Unset(Property),
+}
+
+impl Operation {
+    /// Gives a property of a live attribute a new value, or none.
+    pub fn edit(
+        live: &LiveAttribute,
+        property: Property,
+        value: Option<&PropertyValue>,
+        was_absent: bool,
+    ) -> Self {
+        let step = value.map_or(Step::Unset(property), |value| {
+            let mut value = value.to_json();
+            if property == Property::CsvMappings {
+                keep_unknown_keys(&mut value, live);
+            }
+            Step::Set { property, value, was_absent }
+        });
+        Self { attribute: live.name().to_owned(), step }
+    }
+
+    pub fn property(&self) -> Option<Property> {
+        match self.step {
+            Step::Set { property, .. } | Step::Unset(property) => Some(property),
+            Step::Add(_) | Step::Remove => None,
+        }
+    }
+
+    /// What the operation makes of the attribute, given as JSON or as `None` while it is absent.
+    pub fn simulate(&self, attribute: &mut Option<Map<String, Value>>) {
+        match (&self.step, attribute.as_mut()) {
+            (Step::Add(added), _) => *attribute = Some(added.to_json()),
+            (Step::Remove, _) => *attribute = None,
+            (Step::Set { property, value, .. }, Some(json)) => {
+                drop(json.insert(property.name().to_owned(), value.clone()))
+            }
+            (Step::Unset(property), Some(json)) => drop(json.remove(property.name())),
+            (Step::Set { .. } | Step::Unset(_), None) => {}
+        }
+    }
+
+    fn to_json(&self) -> Value {
+        // A filter's strings are JSON strings, so no name can end one early.
+        let path = format!("attributes[name eq {}]", Value::from(self.attribute.as_str()));
+        match &self.step {
+            Step::Add(attribute) => json!({"op": "add", "path": "attributes", "value": [attribute]}),
+            Step::Remove => json!({"op": "remove", "path": path}),
+            // Servers often refuse to replace what is absent, and `add` on a list appends.
+            Step::Set { property, value, was_absent } => {
+                json!({"op": if *was_absent { "add" } else { "replace" }, "path": format!("{path}.{property}"), "value": value})
+            }
+            Step::Unset(property) => json!({"op": "remove", "path": format!("{path}.{property}")}),
+        }
+    }
+}
+
+/// The list of mappings is written whole, so a column that stays takes along the keys that only
+/// the service knows.
+fn keep_unknown_keys(mappings: &mut Value, live: &LiveAttribute) {
+    let stored = live.json().get(Property::CsvMappings.name()).and_then(Value::as_array);
+    for mapping in mappings.as_array_mut().into_iter().flatten() {
+        let same_column =
+            stored.into_iter().flatten().find(|old| old[CsvMapping::HEADER] == mapping[CsvMapping::HEADER]);
+        for (key, value) in same_column
+            .and_then(Value::as_object)
+            .into_iter()
+            .flatten()
+            .filter(|(key, _)| *key != CsvMapping::DELIMITER)
+        {
+            mapping[key] = value.clone();
+        }
+    }
+}
+
+/// One PATCH.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Request(pub(super) Vec<Operation>);
+
+impl Request {
+    pub fn adding(attribute: Attribute) -> Self {
+        Self(vec![Operation { attribute: attribute.name.clone(), step: Step::Add(attribute) }])
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn body(&self) -> Value {
+        patch_op(self.0.iter().map(Operation::to_json).collect())
+    }
+}

@@ -1,0 +1,216 @@
+//! How far a plan has got, told from the schema alone.
+//!
+//! Each attribute passes through known states, one for each of its operations. The one that the
+//! live attribute matches says which operations remain. What remains is always a part of what
+//! was approved, and an attribute in no known state was changed by someone else.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::operation::{Operation, Request};
+use super::{Action, Change, Plan, compare};
+use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue, Schema};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stage {
+    NotStarted,
+    /// For a recreate: removed, and not added again.
+    Partial,
+    Done,
+    Unexpected,
+}
+
+pub struct Progress<'a> {
+    plan: &'a Plan,
+    /// By attribute: how many of its operations are done, if that can be told, and how many it has.
+    steps: BTreeMap<&'a str, (Option<usize>, usize)>,
+}
+
+impl Progress<'_> {
+    pub fn stage(&self, change: &Change) -> Stage {
+        match self.steps.get(change.attribute.as_str()) {
+            Some((Some(0), _)) => Stage::NotStarted,
+            Some((Some(done), total)) if done == total => Stage::Done,
+            Some((Some(_), _)) => Stage::Partial,
+            _ => Stage::Unexpected,
+        }
+    }
+
+    /// What is left of each request.
+    fn remainders(&self) -> Vec<Request> {
+        let mut passed: BTreeMap<&str, usize> = BTreeMap::new();
+        let mut remainders = vec![Request::default(); self.plan.requests.len()];
+        for (request, remainder) in self.plan.requests.iter().zip(&mut remainders) {
+            for operation in &request.0 {
+                let position = passed.entry(&operation.attribute).or_default();
+                if self.steps[operation.attribute.as_str()].0.is_none_or(|done| *position >= done) {
+                    remainder.0.push(operation.clone());
+                }
+                *position += 1;
+            }
+        }
+        remainders
+    }
+
+    /// What is left of one request, or the attribute whose state rules out sending it: one in
+    /// no known state, or one that an earlier request has not finished with.
+    pub fn remainder(&self, index: usize) -> Result<Request, String> {
+        let mut remainders = self.remainders();
+        let remainder = remainders.swap_remove(index);
+        let behind: BTreeSet<&String> = remainders[..index]
+            .iter()
+            .flat_map(|request| &request.0)
+            .map(|operation| &operation.attribute)
+            .collect();
+        let mut names = remainder.0.iter().map(|operation| &operation.attribute);
+        match names.find(|name| self.steps[name.as_str()].0.is_none() || behind.contains(name)) {
+            Some(name) => Err(name.clone()),
+            None => Ok(remainder),
+        }
+    }
+}
+
+impl Plan {
+    pub(crate) fn progress(&self, live: &Schema) -> Progress<'_> {
+        let steps_of = |(name, operations): (_, Vec<&Operation>)| {
+            let mut json = self.live.get(name).map(|before| before.json().clone());
+            let touched: Vec<Property> =
+                operations.iter().filter_map(|operation| operation.property()).collect();
+            let mut done = is_state(json.as_ref(), live.get(name), &touched).then_some(0);
+            for (position, operation) in operations.iter().enumerate() {
+                operation.simulate(&mut json);
+                if is_state(json.as_ref(), live.get(name), &touched) {
+                    done = Some(position + 1);
+                }
+            }
+            (name, (done, operations.len()))
+        };
+        Progress { plan: self, steps: self.operations_by_attribute().into_iter().map(steps_of).collect() }
+    }
+
+    pub(super) fn operations_by_attribute(&self) -> BTreeMap<&str, Vec<&Operation>> {
+        let mut by_attribute: BTreeMap<&str, Vec<&Operation>> = BTreeMap::new();
+        for operation in self.requests.iter().flat_map(|request| &request.0) {
+            by_attribute.entry(&operation.attribute).or_default().push(operation);
+        }
+        by_attribute
+    }
+
+    /// The part of this plan that is still to do, or the attributes that have changed in ways
+    /// that it does not explain.
+    pub(crate) fn resume(&self, live: Schema) -> Result<Self, Vec<String>> {
+        let (domain, desired) = (self.domain.clone(), self.desired.clone());
+        if compare::changes(&desired, &live).is_empty() {
+            return Ok(Self::unjudged(domain, desired, live));
+        }
+        let progress = self.progress(&live);
+        let is_explained =
+            |name: &str| match self.change(name).map(|change| (change.action, progress.stage(change))) {
+                Some((_, Stage::Partial | Stage::Done)) => true,
+                // A definition that was put back after a refusal may be in another column.
+                Some((Action::Recreate, Stage::NotStarted)) => {
+                    self.live.get(name).map(LiveAttribute::definition)
+                        == live.get(name).map(LiveAttribute::definition)
+                }
+                _ => false,
+            };
+        let unexplained: Vec<String> = self
+            .live
+            .differences(&live)
+            .into_iter()
+            .filter(|name| !is_explained(name))
+            .map(str::to_owned)
+            .collect();
+        if !unexplained.is_empty() {
+            return Err(unexplained);
+        }
+
+        let requests = progress.remainders().into_iter().filter(|request| !request.is_empty()).collect();
+        let rest_of =
+            |change: &Change| match (progress.stage(change), &change.target, live.get(&change.attribute)) {
+                (Stage::Done, ..) => None,
+                (Stage::Partial, Some(target), None) => Some(compare::addition(target)),
+                (Stage::Partial, Some(target), Some(live)) => {
+                    Some(Change { differences: compare::differences(target, live), ..change.clone() })
+                }
+                _ => Some(change.clone()),
+            };
+        let changes = self.changes.iter().filter_map(rest_of).collect();
+        Ok(Self { domain, desired, changes, findings: self.findings.clone(), requests, live })
+    }
+
+    /// How the schema departs from what this plan should have made of it.
+    pub(crate) fn mismatches(&self, live: &Schema) -> BTreeSet<String> {
+        let shown = |value: &Option<PropertyValue>| {
+            value.as_ref().map_or("absent".to_owned(), PropertyValue::to_string)
+        };
+        let describe = |name: &str, difference: &super::Difference| {
+            format!(
+                "{name}: {} is {}, and should be {}",
+                difference.property,
+                shown(&difference.before),
+                shown(&difference.after)
+            )
+        };
+        let mut mismatches = BTreeSet::new();
+        for Change { attribute: name, action, differences, .. } in compare::changes(&self.desired, live) {
+            match action {
+                Action::Add => mismatches.extend([format!("{name} is missing")]),
+                Action::Remove => mismatches.extend([format!("{name} is live, and not in the manifest")]),
+                Action::Update | Action::Recreate => {
+                    mismatches.extend(differences.iter().map(|difference| describe(&name, difference)))
+                }
+            }
+        }
+        for change in &self.changes {
+            let (Some(target), Some(now)) = (&change.target, live.get(&change.attribute)) else { continue };
+            mismatches.extend(
+                compare::differences(target, now).iter().map(|difference| describe(now.name(), difference)),
+            );
+            let before = self
+                .live
+                .get(now.name())
+                .filter(|_| change.action == Action::Update)
+                .and_then(LiveAttribute::column);
+            if let Some(before) = before.filter(|before| now.column() != Some(before)) {
+                let after = now.column().unwrap_or("none");
+                mismatches.insert(format!("{}: idcsTargetAttributeName, its column, moved from {before} to {after}, which may strand its values", now.name()));
+            }
+        }
+        mismatches
+    }
+
+    /// The old definitions of recreated attributes that are removed and not added again, less the
+    /// labels that others hold by now.
+    pub(crate) fn stranded(&self, live: &Schema) -> Vec<Attribute> {
+        let held: BTreeSet<_> = live.attributes().flat_map(|live| live.stated.labels()).collect();
+        let missing = self
+            .changes
+            .iter()
+            .filter(|change| change.action == Action::Recreate && live.get(&change.attribute).is_none());
+        let restorable = |old: &LiveAttribute| {
+            let mut definition = old.definition();
+            old.stated
+                .labels()
+                .filter(|label| held.contains(label))
+                .for_each(|(property, _)| definition.set(property, None));
+            definition
+        };
+        missing.filter_map(|change| self.live.get(&change.attribute)).map(restorable).collect()
+    }
+}
+
+fn is_state(
+    state: Option<&serde_json::Map<String, serde_json::Value>>,
+    live: Option<&LiveAttribute>,
+    touched: &[Property],
+) -> bool {
+    let (Some(state), Some(live)) = (state, live) else { return state.is_none() && live.is_none() };
+    Attribute::from_json(state).is_ok_and(|state| {
+        // A comparison passes over what is left alone, but a property that the plan is about to
+        // add must really be absent.
+        let is_still_absent = |property: &Property| {
+            state.get(*property).is_some() || live.effective(*property) == property.implied()
+        };
+        compare::differences(&state, live).is_empty() && touched.iter().all(is_still_absent)
+    })
+}

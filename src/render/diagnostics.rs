@@ -1,0 +1,77 @@
+//! Errors, and findings with their source line, for a terminal.
+
+use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
+
+use super::style::{self, HELP, STRONG, paint};
+use crate::Error;
+use crate::finding::{Finding, Location, Severity, Span};
+use crate::text::inert;
+
+/// How much of a long line to show on each side of the start of a span.
+const WINDOW: usize = 100;
+
+pub fn error(error: &Error) -> String {
+    let mut text = findings(&error.findings);
+    // One finding says it all, and several get a count.
+    if error.findings.len() == 1 {
+        return text.trim_end().to_owned() + "\n";
+    }
+    let label = if error.is_refusal() { "refused" } else { "error" };
+    text += &format!(
+        "{}: {}\n",
+        paint(style::of_severity(Severity::Error), label),
+        paint(STRONG, &error.message)
+    );
+    text.extend(error.notes.iter().map(|note| format!("  note: {}\n", inert(note))));
+    text.extend(error.help.iter().map(|help| format!("  {}: {}\n", paint(HELP, "help"), inert(help))));
+    text
+}
+
+pub fn findings(findings: &[Finding]) -> String {
+    findings.iter().map(|found| finding(found) + "\n\n").collect()
+}
+
+fn finding(finding: &Finding) -> String {
+    let level = match finding.severity {
+        Severity::Error => Level::ERROR,
+        Severity::Warning => Level::WARNING,
+        Severity::Note => Level::NOTE,
+    };
+    let group = Group::with_title(level.primary_title(inert(&finding.message)).id(finding.code()));
+    let group = group.elements(finding.location.iter().flat_map(place));
+    Renderer::styled().render(&[group.element(Level::HELP.message(finding.full_help()))])
+}
+
+fn place(location: &Location) -> Vec<Element<'_>> {
+    let (path, line, column) =
+        (inert(&location.file), location.span.line as usize, location.span.column as usize);
+    let origin = Origin::path(path.clone()).line(line).char_column(column);
+    let Some(source_line) = &location.source_line else { return vec![origin.into()] };
+    let [before, marked, after] = window(source_line, location.span);
+    let (is_shifted, range) =
+        (before.chars().count() + 1 != column, before.len()..before.len() + marked.len());
+    let snippet = Snippet::source(before + &marked + &after)
+        .line_start(line)
+        .annotation(AnnotationKind::Primary.span(range));
+    // A snippet with a path works the column out from its own text.
+    if is_shifted { vec![origin.into(), snippet.into()] } else { vec![snippet.path(path).into()] }
+}
+
+/// The inert text before, in and after a span. A minified file is one line of megabytes.
+fn window(line: &str, span: Span) -> [String; 3] {
+    let start = (span.column as usize).saturating_sub(1);
+    let skipped = start.saturating_sub(WINDOW);
+    let shown: String = line
+        .chars()
+        .skip(skipped)
+        .take(start - skipped + WINDOW)
+        .map(|character| if character == '\t' { ' ' } else { character })
+        .collect();
+    // An escape never reaches back, so the inert form of a tail is a tail of the inert whole.
+    let whole = inert(&shown);
+    let offset = |characters: usize| {
+        whole.len() - shown.char_indices().nth(characters).map_or(0, |(at, _)| inert(&shown[at..]).len())
+    };
+    let (from, to) = (offset(start - skipped), offset(start - skipped + span.length as usize));
+    [&whole[..from], &whole[from..to], &whole[to..]].map(str::to_owned)
+}

@@ -1,0 +1,106 @@
+//! A change as the lines of a diff of its YAML.
+
+use similar::{ChangeTag, TextDiff};
+
+use crate::attribute::PropertyValue;
+use crate::manifest::yaml_text;
+use crate::plan::{Action, Change, Difference};
+
+/// The unchanged entries of a list to show around a changed one.
+const CONTEXT: usize = 2;
+
+pub struct Line<'a> {
+    /// `+`, `-` or a space.
+    pub sign: char,
+    /// Each piece of the text, and whether it is the part that differs from the line's twin.
+    pub pieces: Vec<(bool, String)>,
+    /// Why this forces a recreate.
+    pub reason: Option<&'a str>,
+}
+
+impl Line<'_> {
+    fn whole(sign: char, text: &str) -> Self {
+        Self { sign, pieces: vec![(false, text.to_owned())], reason: None }
+    }
+
+    pub fn text(&self) -> String {
+        self.pieces.iter().map(|(_, piece)| piece.as_str()).collect()
+    }
+}
+
+pub fn symbol(action: Action) -> &'static str {
+    match action {
+        Action::Add => "+",
+        Action::Update => "~",
+        Action::Recreate => "-/+",
+        Action::Remove => "-",
+    }
+}
+
+pub fn lines(change: &Change) -> Vec<Line<'_>> {
+    change.differences.iter().flat_map(of_difference).collect()
+}
+
+fn of_difference(difference: &Difference) -> Vec<Line<'_>> {
+    let yaml = |value: &Option<PropertyValue>| {
+        value
+            .as_ref()
+            .map(|value| yaml_text::lines(difference.property, value, yaml_text::scalar))
+            .unwrap_or_default()
+    };
+    let mut lines = match (&yaml(&difference.before)[..], &yaml(&difference.after)[..]) {
+        ([old], [new]) => by_word(old, new),
+        ([old_key, old @ ..], [_, new @ ..]) => {
+            [Line::whole(' ', old_key)].into_iter().chain(by_line(old, new)).collect()
+        }
+        (old, new) => old
+            .iter()
+            .map(|line| Line::whole('-', line))
+            .chain(new.iter().map(|line| Line::whole('+', line)))
+            .collect(),
+    };
+    // The reason stands beside the new value of a scalar, and beside the key of a list.
+    let marked = if matches!(lines[..], [Line { sign: '-', .. }, Line { sign: '+', .. }]) {
+        lines.last_mut()
+    } else {
+        lines.first_mut()
+    };
+    if let Some(line) = marked {
+        line.reason = difference.forces_recreate.as_deref();
+    }
+    lines
+}
+
+fn by_word<'a>(old: &str, new: &str) -> Vec<Line<'a>> {
+    let diff = TextDiff::from_words(old, new);
+    let side = |sign, other_side| {
+        let words = diff.iter_all_changes().filter(|word| word.tag() != other_side);
+        Line {
+            sign,
+            pieces: words.map(|word| (word.tag() != ChangeTag::Equal, word.value().to_owned())).collect(),
+            reason: None,
+        }
+    };
+    vec![side('-', ChangeTag::Insert), side('+', ChangeTag::Delete)]
+}
+
+fn by_line<'a>(old: &[String], new: &[String]) -> Vec<Line<'a>> {
+    let [old, new] = [old, new].map(|lines| lines.iter().map(String::as_str).collect::<Vec<_>>());
+    let diff = TextDiff::from_slices(&old, &new);
+    let (mut lines, mut shown) = (Vec::new(), 0);
+    for operation in diff.grouped_ops(CONTEXT).iter().flatten() {
+        if operation.old_range().start > shown {
+            lines.push(Line::whole(' ', "  …"));
+        }
+        shown = operation.old_range().end;
+        lines.extend(diff.iter_changes(operation).map(|entry| match entry.tag() {
+            ChangeTag::Equal => Line::whole(' ', entry.value()),
+            ChangeTag::Delete => Line::whole('-', entry.value()),
+            ChangeTag::Insert => Line::whole('+', entry.value()),
+        }));
+    }
+    if shown < old.len() {
+        lines.push(Line::whole(' ', "  …"));
+    }
+    lines
+}

@@ -1,0 +1,158 @@
+//! A plan as a pull-request comment. To fit, it drops diffs, then help, then the table. Warnings
+//! stay, grouped if need be.
+
+use std::collections::BTreeMap;
+
+use super::markdown_text::{as_many_as_fit, code, comment, fenced, opening, prose};
+use super::{Failed, Planned, diff};
+use crate::finding::{Code, Finding, Severity};
+use crate::plan::{Change, Count, Plan};
+use crate::text::count;
+
+const SHORTENED: &str = "\n_Shortened to fit a comment. Run `idschema plan` for the rest._\n";
+
+pub fn plans(plans: &[Planned]) -> String {
+    comment(plans, |planned, budget| match planned {
+        Ok(plan) => of_plan(plan, budget),
+        Err(failed) => of_failure("plan", failed, budget),
+    })
+}
+
+pub fn of_failure(command: &str, Failed { domain, error }: &Failed, budget: usize) -> String {
+    let head = opening(command, domain, &format!("❌ The {command} failed"));
+    let text = error.to_string();
+    // The fence may grow as long as the text, on both sides.
+    let (shown, _) = as_many_as_fit(
+        text.lines().map(|line| format!("| {line}\n")),
+        budget.saturating_sub(head.len() + 20) / 3,
+    );
+    head + &fenced("text", shown.lines().map(str::to_owned), "")
+}
+
+fn of_plan(plan: &Plan, budget: usize) -> String {
+    let mut head = opening("plan", &plan.domain, &verdict(plan));
+    if !plan.is_empty() {
+        head += &format!("**{}.**\n\n", plan.summary());
+    }
+    let table = table(plan);
+    let explained = [head.as_str(), &table, &findings(plan, true)].concat();
+    let diffs: Vec<String> = plan.changes().iter().map(diff_of).collect();
+    let whole = explained.clone() + &diffs.concat();
+    if whole.len() <= budget {
+        return whole.trim_end().to_owned() + "\n";
+    }
+    let budget = budget.saturating_sub(SHORTENED.len());
+    let brief = findings(plan, false);
+    let candidates = [explained, [head.as_str(), &table, &brief].concat(), head.clone() + &brief];
+    let text = match candidates.into_iter().find(|text| text.len() <= budget) {
+        Some(text) => text.clone() + &as_many_as_fit(diffs, budget - text.len()).0,
+        None => head.clone() + &grouped_findings(plan, budget.saturating_sub(head.len())),
+    };
+    text + SHORTENED
+}
+
+fn verdict(plan: &Plan) -> String {
+    let (changes, summary) = (count(plan.changes().len() as u64, "change"), plan.summary());
+    if plan.is_empty() {
+        "✅ No changes".to_owned()
+    } else if plan.is_blocked() {
+        format!("⛔ Blocked: {} of {changes} can't be applied", summary.blocked)
+    } else if plan.is_destructive() {
+        format!("⚠️ {changes}, {} destructive", summary.recreate + summary.remove)
+    } else {
+        format!("📝 {changes}, none destructive")
+    }
+}
+
+fn table(plan: &Plan) -> String {
+    if plan.is_empty() {
+        return String::new();
+    }
+    let row = |change: &Change| {
+        let holders = change.holders.as_ref().map(Count::to_string).unwrap_or_default();
+        let status = match (change.is_blocked(), change.action.is_destructive()) {
+            (true, _) => "⛔ blocked",
+            (false, true) => "⚠️ destructive",
+            (false, false) => "ready",
+        };
+        format!("| {} | {} | {holders} | {status} |\n", code(&change.attribute), change.action)
+    };
+    let rows: String = plan.changes().iter().map(row).collect();
+    format!("| Attribute | Change | Values held by | Status |\n|---|---|---|---|\n{rows}\n")
+}
+
+/// Each finding with the attribute that it is about, the gravest first.
+fn all_findings(plan: &Plan) -> Vec<(Option<&str>, &Finding)> {
+    let of_changes = plan
+        .changes()
+        .iter()
+        .flat_map(|change| change.findings().iter().map(|finding| (Some(change.attribute()), finding)));
+    let mut all: Vec<_> = of_changes.chain(plan.findings.iter().map(|finding| (None, finding))).collect();
+    all.sort_by_key(|(_, finding)| (finding.severity, finding.code != Code::DataLoss));
+    all
+}
+
+fn label(severity: Severity, code: Code) -> &'static str {
+    match (severity, code) {
+        (Severity::Error, _) => "⛔ **Blocked**",
+        (_, Code::DataLoss) => "⚠️ **Data loss**",
+        (Severity::Warning, _) => "⚠️ **Warning**",
+        (Severity::Note, _) => "ℹ️ **Note**",
+    }
+}
+
+fn findings(plan: &Plan, with_help: bool) -> String {
+    let mut text = String::new();
+    for (attribute, finding) in
+        all_findings(plan).into_iter().filter(|(_, finding)| with_help || finding.severity != Severity::Note)
+    {
+        let subject = attribute.map(|name| format!(" {}", code(name))).unwrap_or_default();
+        text += &format!(
+            "- {}{subject}: {} (`{}`)",
+            label(finding.severity, finding.code),
+            prose(&finding.message),
+            finding.code()
+        );
+        text += &if with_help { format!("  \n  Help: {}\n", prose(&finding.help)) } else { "\n".to_owned() };
+        if with_help && !finding.commands.is_empty() {
+            text += &fenced("sh", finding.commands.clone(), "  ");
+        }
+    }
+    if text.is_empty() { text } else { text + "\n" }
+}
+
+/// One line for each kind of warning, with as many of its attributes as there is room for.
+fn grouped_findings(plan: &Plan, budget: usize) -> String {
+    let mut groups: BTreeMap<_, Vec<Option<&str>>> = BTreeMap::new();
+    for (attribute, finding) in
+        all_findings(plan).into_iter().filter(|(_, finding)| finding.severity != Severity::Note)
+    {
+        groups
+            .entry((finding.severity, finding.code != Code::DataLoss, finding.code))
+            .or_default()
+            .push(attribute);
+    }
+    let openings: Vec<String> = groups
+        .iter()
+        .map(|((severity, _, code), names)| {
+            format!("- {} `{}` × {}:", label(*severity, *code), code.name(), names.len())
+        })
+        .collect();
+    let mut left = budget.saturating_sub(openings.iter().map(|opening| opening.len() + " …\n".len()).sum());
+    let line = |(opening, names): (String, Vec<Option<&str>>)| {
+        let (listed, left_out) =
+            as_many_as_fit(names.into_iter().flatten().map(|name| format!(" {}", code(name))), left);
+        left -= listed.len();
+        opening + &listed + if left_out > 0 { " …\n" } else { "\n" }
+    };
+    openings.into_iter().zip(groups.into_values()).map(line).collect()
+}
+
+fn diff_of(change: &Change) -> String {
+    let lines = diff::lines(change).into_iter().map(|line| {
+        let reason = line.reason.map(|reason| format!("  # forces recreate: {reason}")).unwrap_or_default();
+        format!("{} {}{reason}", line.sign, line.text())
+    });
+    let block = if change.differences.is_empty() { String::new() } else { fenced("diff", lines, "") };
+    format!("**{}** {}\n{block}\n", change.action, code(&change.attribute))
+}

@@ -1,0 +1,94 @@
+//! Foreign text in Markdown. Code is the one place where links, HTML and @mentions are inert.
+
+use crate::attribute::DomainId;
+use crate::text::{inert, shorten};
+
+/// GitHub's limit on a comment. It counts characters, and bytes are never fewer.
+const COMMENT_LIMIT: usize = 65_536;
+
+fn longest_run_of_backticks(text: &str) -> usize {
+    text.split(|character| character != '`').map(str::len).max().unwrap_or(0)
+}
+
+/// A code span, which is also safe in a table cell.
+pub fn code(text: &str) -> String {
+    let text = inert(&shorten(text, 200)).replace('|', "\\u007c");
+    match longest_run_of_backticks(&text) {
+        0 => format!("`{text}`"),
+        run => format!("{0} {text} {0}", "`".repeat(run + 1)),
+    }
+}
+
+/// A sentence in which every word that could be markup is a code span.
+pub fn prose(text: &str) -> String {
+    let text = shorten(text, 600);
+    let (mut rest, mut words) = (&*text, Vec::new());
+    while !rest.is_empty() {
+        // Our own messages put `two words` in backticks. A foreign pair only makes more code.
+        let quoted = rest
+            .strip_prefix('`')
+            .and_then(|rest| rest.split_once('`'))
+            .map_or(0, |(inside, _)| inside.len() + 2);
+        let end = rest[quoted..].find(' ').map_or(rest.len(), |at| quoted + at);
+        words.push(word(&rest[..end]));
+        rest = rest[end..].trim_start_matches(' ');
+    }
+    words.join(" ")
+}
+
+fn word(word: &str) -> String {
+    let core = word.trim_end_matches(['.', ',', ':', ';', '?']);
+    if core.chars().all(|character| character.is_ascii_alphanumeric() || "',()".contains(character)) {
+        return word.to_owned();
+    }
+    let inside =
+        core.strip_prefix('`').and_then(|core| core.strip_suffix('`')).filter(|inside| !inside.is_empty());
+    code(inside.unwrap_or(core)) + &word[core.len()..]
+}
+
+/// A code block that no line in it can close.
+pub fn fenced(language: &str, lines: impl IntoIterator<Item = String>, indent: &str) -> String {
+    let body: String = lines.into_iter().map(|line| format!("{indent}{}\n", inert(&line))).collect();
+    let fence = "`".repeat(longest_run_of_backticks(&body).max(2) + 1);
+    format!("{indent}{fence}{language}\n{body}{indent}{fence}\n")
+}
+
+/// The hidden marker by which a job finds its own comment, and the heading with the verdict.
+pub fn opening(command: &str, domain: &DomainId, verdict: &str) -> String {
+    let label = domain.name.as_deref().or(domain.url.as_deref());
+    let key: String = label
+        .unwrap_or("default")
+        .chars()
+        .filter(|character| character.is_ascii_alphanumeric() || "._:/-".contains(*character))
+        .take(200)
+        .collect();
+    let place = label.map(|label| format!(" · {}", code(label))).unwrap_or_default();
+    format!("<!-- idschema:{command}:{key} -->\n### {verdict}{place}\n\n")
+}
+
+/// One comment of several sections. `render` must stay within the bytes that it is given, and
+/// what a short section leaves goes to the longer ones.
+pub fn comment<T>(sections: &[T], render: impl Fn(&T, usize) -> String) -> String {
+    let mut rendered: Vec<(usize, String)> =
+        sections.iter().map(|section| render(section, usize::MAX)).enumerate().collect();
+    rendered.sort_by_key(|(_, text)| text.len());
+    let mut left = COMMENT_LIMIT.saturating_sub(sections.len());
+    for (done, (index, text)) in rendered.iter_mut().enumerate() {
+        let share = left / (sections.len() - done);
+        if text.len() > share {
+            *text = render(&sections[*index], share);
+        }
+        left = left.saturating_sub(text.len());
+    }
+    rendered.sort();
+    rendered.into_iter().map(|(_, text)| text).collect::<Vec<_>>().join("\n")
+}
+
+/// The items that fit in the budget, joined, and how many were left out.
+pub fn as_many_as_fit(items: impl IntoIterator<Item = String>, budget: usize) -> (String, usize) {
+    let (mut text, mut left_out) = (String::new(), 0);
+    for item in items {
+        if text.len() + item.len() <= budget { text += &item } else { left_out += 1 }
+    }
+    (text, left_out)
+}

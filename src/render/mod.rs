@@ -1,0 +1,31 @@
+//! Views of plans and findings. They decide nothing, and pass all foreign text through an escape.
+
+pub mod annotations;
+pub mod diagnostics;
+mod diff;
+pub mod drift;
+pub mod json;
+pub mod markdown;
+mod markdown_text;
+mod style;
+pub mod terminal;
+
+use crate::Error;
+use crate::attribute::DomainId;
+use crate::plan::Plan;
+
+/// A domain that has no plan.
+pub struct Failed {
+    pub domain: DomainId,
+    pub error: Error,
+}
+
+impl Failed {
+    /// For a failure before there is a connection, and so a URL.
+    pub fn unconnected(name: Option<&str>, error: Error) -> Box<Self> {
+        Box::new(Self { domain: DomainId { name: name.map(str::to_owned), url: None }, error })
+    }
+}
+
+/// What came of planning one domain.
+pub type Planned = Result<Plan, Box<Failed>>;

@@ -1,0 +1,91 @@
+//! A plan for a terminal or a log.
+
+use std::fmt;
+
+use super::diff::{self, Line};
+use super::style::{self, ADDED, FAINT, HELP, PLAIN, REMOVED, STRONG, paint};
+use crate::attribute::DomainId;
+use crate::finding::Finding;
+use crate::plan::{Action, Change, Count, Plan};
+use crate::text::inert;
+
+/// Where the reasons for a recreate line up, if the lines are short enough.
+const REASON_COLUMN: usize = 24;
+
+pub fn plan(plan: &Plan) -> String {
+    let mut text = heading(&plan.domain);
+    for change in plan.changes() {
+        text += &of_change(change);
+        text.push('\n');
+    }
+    for finding in &plan.findings {
+        text += &of_finding(finding, "");
+        text.push('\n');
+    }
+    let verdict = match plan.is_empty() {
+        true => paint(ADDED.bold(), "No changes.") + " The live schema matches the manifest.",
+        false => format!("{} {}.", paint(STRONG, "Plan:"), plan.summary()),
+    };
+    text + &verdict + "\n"
+}
+
+pub fn heading(domain: &DomainId) -> String {
+    if *domain == DomainId::default() {
+        String::new()
+    } else {
+        format!("{} {}\n\n", paint(STRONG, "Domain:"), inert(&domain.to_string()))
+    }
+}
+
+fn of_change(change: &Change) -> String {
+    let title = match change.action {
+        Action::Recreate => " must be recreated",
+        Action::Remove => " will be removed",
+        Action::Add | Action::Update => "",
+    };
+    let unused = if change.holders == Some(Count::Exactly(0)) { "; no user holds a value" } else { "" };
+    let header = format!("{:>3} {}", diff::symbol(change.action), change.attribute);
+    let mut text = format!("{}{title}{unused}\n", paint(style::of_action(change.action).bold(), &header));
+    text.extend(diff::lines(change).iter().map(of_line));
+    text.extend(change.findings().iter().map(|finding| of_finding(finding, "    ")));
+    text
+}
+
+fn of_line(line: &Line) -> String {
+    let style = match line.sign {
+        '+' => ADDED,
+        '-' => REMOVED,
+        _ => PLAIN,
+    };
+    let mut text = paint(style, &format!("  {}   ", line.sign));
+    for run in line.pieces.chunk_by(|a, b| a.0 == b.0) {
+        let words: String = run.iter().map(|(_, piece)| piece.as_str()).collect();
+        text += &paint(if run[0].0 { style.bold() } else { style }, &words);
+    }
+    if let Some(reason) = line.reason {
+        text += &" ".repeat(REASON_COLUMN.saturating_sub(line.text().chars().count()) + 2);
+        text += &paint(FAINT, &format!("# forces recreate: {reason}"));
+    }
+    text + "\n"
+}
+
+fn of_finding(finding: &Finding, indent: &str) -> String {
+    let label =
+        paint(style::of_severity(finding.severity), &format!("{}[{}]", finding.severity, finding.code()));
+    let help = finding.full_help().replace('\n', &format!("\n{indent}"));
+    format!("{indent}{label}: {}\n{indent}{}: {help}\n", inert(&finding.message), paint(HELP, "help"))
+}
+
+/// The line that ends a successful apply.
+pub fn applied(plan: &Plan) -> String {
+    let crate::plan::Summary { add, update, recreate, remove, .. } = plan.summary();
+    let counts = format!("{add} added, {update} updated, {recreate} recreated, {remove} removed");
+    format!("{} {counts}.\n", paint(ADDED.bold(), "Applied and read back:"))
+}
+
+/// The diff that `idschema plan` prints, without colour.
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", anstream::adapter::strip_str(&plan(self)))
+    }
+}

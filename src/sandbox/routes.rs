@@ -1,0 +1,214 @@
+//! From a request to its reply: sign-in, routing, versions, retry tokens and saving.
+
+use std::collections::HashMap;
+
+use axum::http::request::Parts;
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use serde_json::{Value, json};
+
+use super::reading::{Reading, Readings};
+use super::reply::{Outcome, Refusal, Reply};
+use super::state::{Actor, State, StateFile, StoredSchema, now};
+use super::{Object, URN, bulk, name_of, schema_edit, user_edit, user_search};
+use crate::input::parse_json;
+
+pub const TOKEN: &str = "sandbox";
+const CLIENT: &str = "sandbox:sandbox";
+const ISSUED_TOKEN: &str = "issued-by-the-sandbox";
+const SCOPE: &str = "urn:opc:idm:__myscopes__";
+const REMEMBERED_WRITES: usize = 256;
+
+pub struct Request<'a> {
+    pub head: &'a Parts,
+    pub body: &'a [u8],
+}
+
+impl Request<'_> {
+    fn header(&self, name: &str) -> Option<&str> {
+        self.head.headers.get(name)?.to_str().ok()
+    }
+
+    fn json(&self) -> Outcome<Object> {
+        match parse_json(self.body) {
+            Ok(Value::Object(body)) => Ok(body),
+            _ => Err(Refusal::new(400, "invalidSyntax", "The body is not a JSON object.")),
+        }
+    }
+
+    fn query(&self) -> Object {
+        form(self.head.uri.query().unwrap_or_default().as_bytes())
+    }
+
+    fn actor(&self) -> Outcome<Actor> {
+        match self.header("authorization").and_then(|header| header.split_once(' ')) {
+            Some(("Bearer", TOKEN)) => Ok(Actor::new("User", "sandbox admin")),
+            Some(("Bearer", ISSUED_TOKEN)) => Ok(Actor::new("App", "sandbox client")),
+            Some(("Signature", _)) => Ok(Actor::new("User", "sandbox API key")),
+            _ => Err(Refusal::new(401, "notAuthorized", "You are not authorized to perform this action.")),
+        }
+    }
+}
+
+fn form(encoded: &[u8]) -> Object {
+    url::form_urlencoded::parse(encoded).map(|(key, value)| (key.into_owned(), value.into())).collect()
+}
+
+pub struct Domain {
+    state: State,
+    file: Option<StateFile>,
+    readings: Readings,
+    origin: String,
+    /// What the next read shows, when reads lag.
+    lagging: Option<StoredSchema>,
+    /// Replies to writes, by retry token.
+    remembered: HashMap<String, Reply>,
+    random: fastrand::Rng,
+}
+
+impl Domain {
+    pub fn open(mut file: Option<StateFile>, readings: Readings, origin: String) -> crate::Result<Self> {
+        let mut state = State::default();
+        file.iter_mut().try_for_each(|file| file.refresh(&mut state))?;
+        Ok(Self {
+            state,
+            file,
+            readings,
+            origin,
+            lagging: None,
+            remembered: HashMap::new(),
+            random: fastrand::Rng::with_seed(1),
+        })
+    }
+
+    pub fn answer(&mut self, request: &Request) -> Reply {
+        self.route(request).unwrap_or_else(Reply::from)
+    }
+
+    fn route(&mut self, request: &Request) -> Outcome<Reply> {
+        let path = percent_encoding::percent_decode_str(request.head.uri.path()).decode_utf8_lossy();
+        let method = request.head.method.as_str();
+        if (method, &*path) == ("POST", "/oauth2/v1/token") {
+            return Ok(issue_token(request));
+        }
+        let actor = request.actor()?;
+        if let Some(file) = &mut self.file {
+            file.refresh(&mut self.state).map_err(|error| Refusal::new(500, "state", error.message))?;
+        }
+        let resource = path.strip_prefix("/admin/v1/").ok_or_else(Refusal::not_found)?;
+        let (collection, id) =
+            resource.split_once('/').map_or((resource, None), |(collection, id)| (collection, Some(id)));
+        let found = match (method, collection, id) {
+            ("GET", "Schemas", Some(URN)) => {
+                let lagging = self.lagging.take();
+                lagging.as_ref().unwrap_or(&self.state.schema).view(
+                    &self.origin,
+                    &self.readings,
+                    &mut self.random,
+                )
+            }
+            ("GET", "Users", None) => user_search::search(&self.state, &request.query(), &self.readings)?,
+            ("POST", "Users", Some(".search")) => {
+                user_search::search(&self.state, &request.json()?, &self.readings)?
+            }
+            ("GET", "Users", Some(id)) => {
+                let position = self.state.position(id).map_err(|_| Refusal::not_found())?;
+                user_search::view(
+                    &self.state.users[position],
+                    &user_search::shown_attributes(&self.state, &request.query()),
+                )
+            }
+            ("PUT" | "PATCH", "Schemas", Some(URN)) => {
+                return self.write_once(request, |domain| domain.write_schema(request, actor));
+            }
+            (_, "Schemas", Some(URN)) => {
+                return Err(Refusal::new(405, "methodNotAllowed", format!("{method} is not allowed here.")));
+            }
+            (_, "Users", id) => {
+                let body = if method == "DELETE" { Object::new() } else { request.json()? };
+                return self.write_once(request, |domain| {
+                    user_edit::write(&mut domain.state, method, id, &body, &domain.readings)
+                });
+            }
+            ("POST", "Bulk", None) => {
+                let body = request.json()?;
+                return self.write_once(request, |domain| {
+                    bulk::run(&mut domain.state, &body, request.body.len(), &domain.readings)
+                });
+            }
+            _ => return Err(Refusal::not_found()),
+        };
+        Ok(Reply::new(200, found))
+    }
+
+    /// Makes a write and saves it, unless its retry token shows that it was made before.
+    fn write_once(
+        &mut self,
+        request: &Request,
+        write: impl FnOnce(&mut Self) -> Outcome<Reply>,
+    ) -> Outcome<Reply> {
+        let token = request.header("opc-retry-token").filter(|_| !self.readings.has(Reading::NoRetryToken));
+        if let Some(reply) = token.and_then(|token| self.remembered.get(token)) {
+            return Ok(reply.clone());
+        }
+        let revision = self.state.schema.revision;
+        let outcome = write(self);
+        let has_changed = outcome.is_ok() || self.state.schema.revision != revision;
+        if let Some(file) = self.file.as_mut().filter(|_| has_changed) {
+            file.save(&self.state).map_err(|error| {
+                Refusal::new(500, "state", format!("The state file can't be written: {error}"))
+            })?;
+        }
+        if let (Some(token), Ok(reply)) = (token, &outcome) {
+            if self.remembered.len() == REMEMBERED_WRITES {
+                self.remembered.clear();
+            }
+            self.remembered.insert(token.to_owned(), reply.clone());
+        }
+        outcome
+    }
+
+    fn write_schema(&mut self, request: &Request, actor: Actor) -> Outcome<Reply> {
+        let before = self.state.schema.clone();
+        if let (Some(expected), Some(version)) = (request.header("if-match"), before.version(&self.readings))
+            && expected != version
+            && expected != "*"
+        {
+            return Err(Refusal::new(412, "versionMismatch", "The schema has changed since it was read."));
+        }
+        let touched = match request.head.method.as_str() {
+            "PUT" => schema_edit::put(&mut self.state, &request.json()?, &self.readings).map(|()| None),
+            _ => schema_edit::patch(&mut self.state, &request.json()?, &self.readings).map(Some),
+        };
+        let schema = &mut self.state.schema;
+        if touched.is_ok() || schema.attributes != before.attributes {
+            (schema.revision, schema.last_modified, schema.last_modified_by) =
+                (before.revision.wrapping_add(1), now(), actor);
+            self.lagging = Some(before).filter(|_| self.readings.has(Reading::LaggingReads));
+        }
+        // Oracle's examples answer a PATCH with the touched attributes alone.
+        let mut shown = schema.clone();
+        if let Some(touched) = touched? {
+            shown
+                .attributes
+                .retain(|attribute| touched.iter().any(|name| name.eq_ignore_ascii_case(name_of(attribute))));
+        }
+        Ok(Reply::new(200, shown.view(&self.origin, &self.readings, &mut self.random)))
+    }
+}
+
+fn issue_token(request: &Request) -> Reply {
+    let form = form(request.body);
+    let refuse = |status, error: &str, description: &str| {
+        Reply::new(status, json!({"error": error, "error_description": description}))
+    };
+    if request.header("authorization") != Some(&format!("Basic {}", BASE64_STANDARD.encode(CLIENT))) {
+        refuse(401, "invalid_client", "Client authentication failed.")
+    } else if super::text(&form, "grant_type") != Some("client_credentials") {
+        refuse(400, "unsupported_grant_type", "The grant type must be client_credentials.")
+    } else if super::text(&form, "scope") != Some(SCOPE) {
+        refuse(400, "invalid_scope", "The scope is not valid.")
+    } else {
+        Reply::new(200, json!({"access_token": ISSUED_TOKEN, "token_type": "Bearer", "expires_in": 3600}))
+    }
+}

@@ -1,0 +1,146 @@
+//! Writes users until a read shows that none needs it.
+//!
+//! Each round reads every user, and writes each page straight after reading it. A write whose
+//! outcome is unknown is not repeated: the next round sees whether it is still needed.
+
+use super::store::Store;
+use super::tell;
+use crate::client::{Batch, Client, Edit, EditResult, User, UserScan, pauses};
+use crate::text::count;
+use crate::{Error, Result};
+
+const MAX_FRUITLESS_ROUNDS: usize = 2;
+const MAX_FAULTS_IN_A_ROW: usize = 5;
+
+pub enum Need {
+    Nothing,
+    Write(Edit),
+    /// With the reason.
+    Unsafe(String),
+}
+
+pub trait Goal {
+    fn need_of(&mut self, user: &User) -> Result<Need>;
+
+    /// Runs before these users are written.
+    fn before_writing(&mut self, _users: Vec<User>) -> Result<()> {
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Pass {
+    Write,
+    Check,
+    GiveUp,
+}
+
+pub struct Writer<'a> {
+    client: &'a Client,
+    attribute: &'a str,
+    task: &'a str,
+    /// Why each user failed.
+    pub failures: Store<String>,
+    faults_in_a_row: usize,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(client: &'a Client, attribute: &'a str, task: &'a str) -> Result<Self> {
+        Ok(Self { client, attribute, task, failures: Store::new()?, faults_in_a_row: 0 })
+    }
+
+    pub async fn converge(&mut self, goal: &mut impl Goal) -> Result<()> {
+        let mut fruitless_rounds = 0;
+        while fruitless_rounds < MAX_FRUITLESS_ROUNDS {
+            let needed = self.pass(goal, Pass::Write).await?;
+            let mut settling = self.client.settling();
+            let mut left = if needed == 0 { 0 } else { self.pass(goal, Pass::Check).await? };
+            while left > 0 && settling.wait().await {
+                left = self.pass(goal, Pass::Check).await?;
+            }
+            if left == 0 {
+                return Ok(());
+            }
+            fruitless_rounds += usize::from(left >= needed);
+        }
+        self.pass(goal, Pass::GiveUp).await.map(drop)
+    }
+
+    /// Returns how many users needed a write, less those who have failed.
+    async fn pass(&mut self, goal: &mut impl Goal, pass: Pass) -> Result<u64> {
+        let task = if pass == Pass::Write { self.task } else { "Checking" };
+        let mut scan = self.client.scan(task, vec![self.attribute]).with_user_names();
+        let mut needed = 0;
+        while let Some(users) = scan.next_page().await? {
+            let (mut edits, mut edited) = (Vec::new(), Vec::new());
+            for user in users {
+                match goal.need_of(&user)? {
+                    Need::Nothing => drop(self.failures.remove(&user.id)?),
+                    _ if self.failures.get(&user.id)?.is_some() => {}
+                    Need::Unsafe(reason) => self.failures.insert(&user.id, &reason)?,
+                    Need::Write(_) if pass == Pass::GiveUp => {
+                        self.failures.insert(&user.id, &"the write did not take effect".to_owned())?
+                    }
+                    Need::Write(edit) => {
+                        edits.push((user.id.clone(), edit));
+                        edited.push(user);
+                    }
+                }
+            }
+            needed += edits.len() as u64;
+            if pass == Pass::Write && !edits.is_empty() {
+                goal.before_writing(edited)?;
+                self.write(edits, &scan).await?;
+            }
+        }
+        Ok(needed)
+    }
+
+    async fn write(&mut self, edits: Vec<(String, Edit)>, scan: &UserScan<'_>) -> Result<()> {
+        let batches = Batch::pack(self.attribute, edits);
+        for (index, batch) in batches.iter().enumerate() {
+            scan.report_progress(index, batches.len());
+            let results = match self.client.bulk(batch).await {
+                Ok(results) => results,
+                Err(failure)
+                    if failure.leaves_outcome_unknown() && self.faults_in_a_row < MAX_FAULTS_IN_A_ROW =>
+                {
+                    self.client.wait(pauses().nth(self.faults_in_a_row).unwrap_or_default(), &failure).await;
+                    self.faults_in_a_row += 1;
+                    continue;
+                }
+                Err(failure) => {
+                    return Err(Error::from(failure)
+                        .note("some users may be done; the same command goes on from there"));
+                }
+            };
+            self.faults_in_a_row = 0;
+            for (id, result) in batch.user_ids.iter().zip(results) {
+                match result {
+                    EditResult::Accepted | EditResult::Unknown => {}
+                    EditResult::UserDeleted => self.failures.insert(id, &DELETED.to_owned())?,
+                    EditResult::Refused(reason) => self.failures.insert(id, &reason)?,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Names each user who failed, and is an error if any did.
+    pub fn report(self, help: &str) -> Result<()> {
+        self.failures.for_each(|id, reason| {
+            tell(self.client, id, &reason);
+            Ok(())
+        })?;
+        match self.failures.len()? {
+            0 => Ok(()),
+            failed => Err(Error::failed(format!(
+                "{} could not be written, as listed above; all the others were",
+                count(failed, "user")
+            ))
+            .help(help)),
+        }
+    }
+}
+
+pub const DELETED: &str = "no longer exists";
