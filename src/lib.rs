@@ -22,6 +22,8 @@ mod error;
 mod finding;
 mod input;
 mod manifest;
+#[cfg(test)]
+mod mutation_tests;
 mod output;
 mod plan;
 mod reconcile;

@@ -84,7 +84,13 @@ impl Client {
     }
 
     pub(crate) fn settling(&self) -> Settling<'_> {
-        Settling { client: self, started: Instant::now(), pause: Duration::from_millis(25), has_told: false }
+        Settling {
+            client: self,
+            started: Instant::now(),
+            pause: Duration::from_millis(25),
+            has_told: false,
+            is_over: false,
+        }
     }
 }
 
@@ -100,16 +106,22 @@ pub struct Settling<'a> {
     started: Instant,
     pause: Duration,
     has_told: bool,
+    is_over: bool,
 }
 
 impl Settling<'_> {
-    /// Pauses before another read, or returns false if the time is up.
+    /// Pauses before another read, or returns false if the last one began after the time was up.
+    /// A read that was slow to come back says nothing about the time since.
     pub async fn wait(&mut self) -> bool {
-        let Some(left) = self.client.settle.checked_sub(self.started.elapsed()) else { return false };
+        if self.is_over {
+            return false;
+        }
+        let left = self.client.settle.saturating_sub(self.started.elapsed());
         self.pause = (self.pause * 2).min(Duration::from_secs(2));
         if self.pause > Duration::from_millis(500) && !std::mem::replace(&mut self.has_told, true) {
             self.client.notify(Event::Notice("waiting for the write to show in reads"));
         }
+        self.is_over = left <= self.pause;
         tokio::time::sleep(self.pause.min(left)).await;
         true
     }

@@ -30,14 +30,20 @@ pub fn addition(attribute: &Attribute) -> Change {
         after: Some(value.clone()),
         forces_recreate: None,
     };
-    let mut target = attribute.clone();
-    for &property in Property::ALL
-        .iter()
-        .filter(|property| **property == Property::Type || property.spec().omitted == Omitted::Reset)
-    {
-        target.set(property, attribute.get(property).cloned().or(property.implied()));
+    let differences = attribute.properties.iter().map(appears).collect();
+    change(&attribute.name, Action::Add, differences, Some(ready_to_add(attribute.clone())))
+}
+
+/// States the defaults that the manifest promises, since the service may have others.
+fn ready_to_add(mut attribute: Attribute) -> Attribute {
+    for &property in Property::ALL {
+        if attribute.get(property).is_none()
+            && (property == Property::Type || property.spec().omitted == Omitted::Reset)
+        {
+            attribute.set(property, property.implied());
+        }
     }
-    change(&attribute.name, Action::Add, attribute.properties.iter().map(appears).collect(), Some(target))
+    attribute
 }
 
 fn removal(live: &LiveAttribute) -> Change {
@@ -61,13 +67,10 @@ fn alteration(desired: &Attribute, live: &LiveAttribute) -> Option<Change> {
     for difference in &differences {
         target.set(difference.property, difference.after.clone());
     }
-    let is_forced = differences.iter().any(|difference| difference.forces_recreate.is_some());
-    Some(change(
-        live.name(),
-        if is_forced { Action::Recreate } else { Action::Update },
-        differences,
-        Some(target),
-    ))
+    Some(match differences.iter().any(|difference| difference.forces_recreate.is_some()) {
+        true => change(live.name(), Action::Recreate, differences, Some(ready_to_add(target))),
+        false => change(live.name(), Action::Update, differences, Some(target)),
+    })
 }
 
 pub fn differences(desired: &Attribute, live: &LiveAttribute) -> Vec<Difference> {

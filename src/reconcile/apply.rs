@@ -74,13 +74,17 @@ impl<'a> Applier<'a> {
         if !changed.is_empty() {
             return Err(stale(changed.into_iter().map(str::to_owned).collect()));
         }
-        match self.write_and_verify().await {
-            Err(error) if self.may_have_written => {
-                let put_back = self.put_back().await;
-                Err(error.notes(put_back).notes(self.status()))
+        for index in 0..plan.requests().len() {
+            match self.complete(index).await {
+                Ok(()) => {}
+                Err(error) if self.may_have_written => {
+                    return Err(error.notes(self.put_back().await).notes(self.status()));
+                }
+                Err(error) => return Err(error),
             }
-            outcome => outcome,
         }
+        // Nothing is put back from here on: an add that was accepted may only be slow to show.
+        self.verify().map_err(|error| error.notes(self.status()))
     }
 
     /// Says how far it got, once [`Self::run`] has been dropped part-way.
@@ -89,18 +93,16 @@ impl<'a> Applier<'a> {
             return Error::failed("interrupted before anything was written");
         }
         // The domain may be the reason for the interruption, so it gets only a moment.
-        let _ = tokio::time::timeout(LAST_LOOK, self.read()).await;
+        let (before, is_behind) = (self.live.clone(), self.is_behind);
+        let last_look = self.read_until(|live| !is_behind || !live.differences(&before).is_empty());
+        let _ = tokio::time::timeout(LAST_LOOK, last_look).await;
         Error::failed("interrupted; a write that was under way may still take effect")
             .notes(self.status())
             .help(RUN_AGAIN)
     }
 
-    async fn write_and_verify(&mut self) -> Result<()> {
-        let plan = self.plan;
-        for index in 0..plan.requests().len() {
-            self.complete(index).await?;
-        }
-        let mismatches = plan.mismatches(&self.live);
+    fn verify(&self) -> Result<()> {
+        let mismatches = self.plan.mismatches(&self.live);
         if mismatches.is_empty() {
             return Ok(());
         }

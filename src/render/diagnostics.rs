@@ -39,7 +39,10 @@ fn finding(finding: &Finding) -> String {
     };
     let group = Group::with_title(level.primary_title(inert(&finding.message)).id(finding.code()));
     let group = group.elements(finding.location.iter().flat_map(place));
-    Renderer::styled().render(&[group.element(Level::HELP.message(finding.full_help()))])
+    let text = Renderer::styled().render(&[group.element(Level::HELP.message(finding.full_help()))]);
+    // A snippet that has no path gets an empty `:::` line, which reads like a command to CI.
+    let is_wanted = |line: &&str| anstream::adapter::strip_str(line).to_string().trim() != ":::";
+    text.lines().filter(is_wanted).collect::<Vec<_>>().join("\n")
 }
 
 fn place(location: &Location) -> Vec<Element<'_>> {

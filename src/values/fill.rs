@@ -10,7 +10,7 @@ use super::store::Store;
 use super::writer::{DELETED, Goal, Need, Writer};
 use super::{find, refuse_if, tell};
 use crate::attribute::{Attribute, Schema, UserValue};
-use crate::client::{Client, Edit, User};
+use crate::client::{Client, Edit, Event, User};
 use crate::text::count;
 use crate::{Error, Result};
 
@@ -110,10 +110,12 @@ impl<'a> Fill<'a> {
             }
         }
         drop(scan);
-        wanted.for_each(|id, _| {
-            tell(client, id, DELETED);
-            Ok(())
-        })?;
+        if let gone @ 1.. = wanted.len()? {
+            client.notify(Event::Notice(&format!(
+                "values are left over for {} that the domain no longer has",
+                count(gone, "user")
+            )));
+        }
         let skipped = misfits + conflicts;
         if skipped > 0 && !options.skip_invalid {
             let help = match conflicts {

@@ -1,0 +1,21 @@
+//! The real binary, over real HTTP on loopback.
+#![cfg(unix)]
+
+mod apply;
+mod census;
+mod connection;
+mod docs;
+mod domains;
+mod export;
+mod faults;
+mod gitops;
+mod input;
+mod plan;
+mod properties;
+mod review;
+mod sandbox;
+mod signing;
+mod stored_formats;
+mod support;
+mod validate;
+mod values;

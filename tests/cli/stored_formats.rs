@@ -1,0 +1,62 @@
+//! Files that a release wrote must open in every later one. Never edit these fixtures: a new
+//! format version gets a new one beside them.
+
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+const FIXTURE_URL: &str = "http://127.0.0.1:18080";
+
+fn project_with_state() -> (Project, Domain) {
+    let project = Project::new().env("IDSCHEMA_DEV_TOKEN", "sandbox");
+    project.write("state.json", include_str!("../fixtures/sandbox-v1.json"));
+    project.manifest(include_str!("../fixtures/manifest-v1.yaml"));
+    let domain = Domain::serve(&project, "--state state.json");
+    (project.env("IDSCHEMA_DEV_URL", &domain.url()), domain)
+}
+
+#[test]
+fn sandbox_state_version_1() {
+    let (_project, domain) = project_with_state();
+    assert_eq!(domain.names(), ["costCenter", "fax", "hrGrade", "nickName", "team"]);
+    assert_eq!(sorted_values(&domain, "costCenter"), ["CC-1", "CC-2"]);
+}
+
+#[test]
+fn manifest_and_saved_plan_version_1() {
+    let (project, domain) = project_with_state();
+    let saved = include_str!("../fixtures/plan-v1.json");
+    project.write("saved.plan", saved);
+    let shown = project.expect(0, "show saved.plan --format json").json();
+    assert_eq!(shown["summary"], json!({"add": 1, "update": 2, "recreate": 1, "remove": 1, "blocked": 0}));
+
+    // The plan names a port that this sandbox does not have.
+    let mut moved: Value = serde_json::from_str(&saved.replace(FIXTURE_URL, &domain.url())).unwrap();
+    moved.as_object_mut().unwrap().remove("checksum");
+    let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, moved.to_string().as_bytes());
+    moved["checksum"] =
+        digest.as_ref().iter().fold("sha256:".to_owned(), |hex, byte| hex + &format!("{byte:02x}")).into();
+    project.write("saved.plan", moved.to_string());
+    project.expect(0, "apply saved.plan --allow-destroy");
+    project.expect(0, "drift --domain dev");
+    assert_eq!(domain.attributes()["costCenter"]["description"], "Who pays, as in ${unit}.\n");
+}
+
+#[test]
+fn backup_version_1() {
+    let (project, domain) = project_with_state();
+    let backup = include_str!("../fixtures/backup-v1.jsonl").replace(FIXTURE_URL, &domain.url());
+    project.write("backup.jsonl", &backup);
+    project.expect(0, "values restore backup.jsonl --domain dev --auto-approve");
+    assert_eq!(sorted_values(&domain, "nickName"), ["Otter", "Zoë"]);
+
+    project.write("backup.jsonl", backup.replace("\"clearing\":false", "\"clearing\":true "));
+    project.expect(0, "values clear nickName --backup backup.jsonl --domain dev --auto-approve");
+    assert_eq!((project.read("backup.jsonl"), domain.values("nickName").len()), (backup, 0));
+}
+
+fn sorted_values(domain: &Domain, attribute: &str) -> Vec<Value> {
+    let mut values: Vec<Value> = domain.values(attribute).into_values().collect();
+    values.sort_by_key(Value::to_string);
+    values
+}

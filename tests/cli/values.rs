@@ -1,0 +1,381 @@
+//! Moving users' values.
+
+use std::collections::BTreeMap;
+use std::os::unix::fs::PermissionsExt;
+use std::sync::Mutex;
+
+use nix::sys::signal::Signal;
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+const CLEAR: &str = "values clear nick --backup nick.jsonl --auto-approve --settle 0.1";
+const APPLY: &str = "apply --auto-approve --allow-destroy --settle 0.5";
+const RESTORE: &str = "values restore nick.jsonl --auto-approve --settle 0.1";
+const COPY: &str = "values copy nick alias --auto-approve --settle 0.1";
+
+fn nick(more: Value) -> Value {
+    overlay(attribute("nick", json!({"idcsMaxLength": 40})), &more)
+}
+
+struct Scene {
+    domain: Domain,
+    proxy: Proxy,
+    project: Project,
+}
+
+impl Scene {
+    fn new(live: &[Value], users: Vec<Value>) -> Self {
+        let domain = Domain::start("--reading harsh", live, users);
+        let proxy = Proxy::to(&domain);
+        Self { project: Project::at(&proxy.url(), live), domain, proxy }
+    }
+
+    /// Users 0 to 2 hold a value, and user 3 none.
+    fn small() -> Self {
+        Self::new(
+            &[nick(json!({})), plain("alias")],
+            vec![json!({"nick": "zero"}), json!({"nick": "one"}), json!({"nick": "second"}), json!({})],
+        )
+    }
+
+    fn backed_up(&self) -> BTreeMap<String, Value> {
+        let records = self
+            .project
+            .read("nick.jsonl")
+            .lines()
+            .skip(1)
+            .map(|line| serde_json::from_str::<Value>(line).unwrap())
+            .collect::<Vec<_>>();
+        records
+            .into_iter()
+            .map(|record| (record["id"].as_str().unwrap().to_owned(), record["value"].clone()))
+            .collect()
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Move {
+    Widen,
+    MakeList,
+    Rename,
+}
+
+/// Takes 2,000 values through each move. `run` must leave each command complete.
+fn through_each_move(run: impl Fn(&Scene, &str, &mut fastrand::Rng) + Sync) {
+    in_parallel(&[Move::Widen, Move::MakeList, Move::Rename], |kind| {
+        let users =
+            (0..2400).map(|n| if n % 6 == 5 { json!({}) } else { json!({"nick": format!(" \"ñ{n}\"\n🌍")}) });
+        let scene = Scene::new(&[nick(json!({}))], users.collect());
+        let mut expected = scene.domain.values("nick");
+        let mut random = fastrand::Rng::with_seed(*kind as u64);
+        let mut step = |desired: &[Value], commands: &[&str]| {
+            scene.project.declare(desired);
+            commands.iter().for_each(|command| run(&scene, command, &mut random));
+        };
+        match kind {
+            Move::Widen => step(&[nick(json!({"idcsMaxLength": 200}))], &[CLEAR, APPLY, RESTORE]),
+            Move::MakeList => step(&[nick(json!({"multiValued": true}))], &[CLEAR, APPLY, RESTORE]),
+            Move::Rename => {
+                step(&[nick(json!({})), plain("alias")], &[APPLY, COPY]);
+                step(&[plain("alias")], &[CLEAR, APPLY]);
+            }
+        }
+        assert!(expected.len() == 2000 && scene.backed_up() == expected, "{kind:?}: the backup");
+        if matches!(kind, Move::MakeList) {
+            expected.values_mut().for_each(|value| *value = json!([value]));
+        }
+        assert!(
+            scene.domain.values(if matches!(kind, Move::Rename) { "alias" } else { "nick" }) == expected,
+            "{kind:?}"
+        );
+        scene.proxy.behave();
+        scene.project.expect(0, "drift");
+    });
+}
+
+#[test]
+fn every_value_survives_each_move() {
+    through_each_move(|scene, command, _| {
+        scene.proxy.behave();
+        scene.project.expect(0, command);
+        assert_eq!(
+            scene.proxy.count(Request::is_bulk),
+            if command == APPLY { 0 } else { 56 },
+            "seven for each page of 300 users"
+        );
+        assert_eq!(scene.proxy.count(|request| request.target.contains("filter") && command != APPLY), 0);
+    });
+}
+
+#[test]
+fn every_value_survives_kills_at_seeded_points() {
+    through_each_move(|scene, command, random| {
+        // Each limit is below what is left to do, so each kill lands: while reading, then writing.
+        let points = if command == APPLY {
+            vec![random.usize(1..3)]
+        } else {
+            vec![random.usize(1..9), random.usize(20..30), random.usize(20..40)]
+        };
+        for point in points {
+            assert_eq!(
+                scene
+                    .proxy
+                    .signal_after(&scene.project, command, Signal::SIGKILL, move |number, _| number == point)
+                    .code,
+                None
+            );
+            scene.domain.catch_up();
+        }
+        scene.project.expect(0, command);
+    });
+}
+
+#[test]
+fn every_value_survives_throttling_and_lost_replies() {
+    through_each_move(|scene, command, random| {
+        let random = Mutex::new(random.fork());
+        scene.proxy.handle(move |_, request, domain| {
+            let faults = [Fault::Throttled, Fault::CutAfterCommit, Fault::GatewayPageAfterCommit, Fault::Cut];
+            let fault = faults.get(random.lock().unwrap().usize(..60)).copied();
+            fault.map_or_else(|| Some(domain.send(request)), |fault| fault.strike(request, domain))
+        });
+        let run = scene.project.expect(0, command);
+        assert!(command == APPLY || run.stderr.contains("waiting"), "no fault struck: {run}");
+    });
+}
+
+#[test]
+fn the_whole_backup_is_on_disk_and_private_before_the_first_write() {
+    let scene = Scene::new(&[nick(json!({}))], vec![json!({"nick": "x"}); 700]);
+    let run =
+        scene.proxy.signal_after(&scene.project, CLEAR, Signal::SIGTERM, |_, request| request.is_bulk());
+    run.exits(1).complains("700 users").complains("run the same command again");
+    assert_eq!((scene.backed_up().len(), scene.domain.values("nick").len()), (700, 660));
+    assert_eq!(scene.project.path("nick.jsonl").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+
+    // As if it had been killed in the middle of a line, and a user had then changed a value.
+    scene.project.write("nick.jsonl", scene.project.read("nick.jsonl") + "{\"id\":\"torn");
+    scene.project.expect(0, &format!("{RESTORE} --dry-run")).prints("for 40 users");
+    scene.domain.set_value(699, "nick", json!("newer"));
+    scene.project.expect(0, CLEAR);
+    scene.project.expect(0, CLEAR).prints("no user holds a value");
+    scene.project.expect(0, RESTORE);
+    let values = scene.domain.values("nick");
+    assert_eq!((values.len(), &values[&user_id(699)]), (700, &json!("newer")));
+}
+
+#[test]
+fn a_value_set_after_the_first_reading_is_backed_up_before_it_is_cleared() {
+    let scene = Scene::small();
+    scene.proxy.before(2, |domain| {
+        drop([domain.set_value(0, "nick", json!("changed")), domain.set_value(3, "nick", json!("new"))])
+    });
+    scene.project.expect(0, CLEAR);
+    let kept = scene.backed_up();
+    assert_eq!(
+        (&kept[&user_id(0)], &kept[&user_id(3)], scene.domain.values("nick").len()),
+        (&json!("changed"), &json!("new"), 0)
+    );
+}
+
+#[test]
+fn clear_writes_to_no_other_file() {
+    let scene = Scene::small();
+    let export = scene.project.expect(0, "values export nick").stdout;
+    let unfinished = export.replace("\"clearing\":false", "\"clearing\":true ");
+    for content in [
+        "notes",
+        "",
+        &export,
+        &unfinished.replace("\"nick\"", "\"alias\""),
+        &unfinished.replace("http://", "https://"),
+    ] {
+        scene.project.write("nick.jsonl", content);
+        scene.project.expect(3, CLEAR).complains("new file");
+        assert_eq!(scene.project.read("nick.jsonl"), content);
+    }
+    scene.project.expect(1, &CLEAR.replace("nick.jsonl", "nowhere/nick.jsonl"));
+    assert_eq!(scene.proxy.count(Request::is_bulk), 0);
+}
+
+#[test]
+fn the_manifest_guards_a_clear() {
+    let scene = Scene::small();
+    for (manifest, complaint) in [
+        ("attributes: []\nprotect: [nick]", "protected"),
+        ("attributes: []\nignore: ['n*']", "ignored"),
+        ("attributes: [{name: nick, type: integer}]", "still be blocked"),
+    ] {
+        scene.project.manifest(manifest);
+        scene.project.expect(3, &format!("{CLEAR} --skip-invalid")).complains(complaint);
+    }
+    scene.project.declare(&[nick(json!({"idcsSensitive": "hash"}))]);
+    scene.project.expect(3, CLEAR).complains("could not be restored");
+    scene.project.declare(&[nick(json!({"idcsMaxLength": 4}))]);
+    scene.project.expect(3, CLEAR).complains(&user_id(2)).never_says(&user_id(1)).never_says("second");
+    assert!(scene.proxy.count(Request::is_bulk) == 0 && !scene.project.path("nick.jsonl").exists());
+
+    scene.project.expect(0, &format!("{CLEAR} --skip-invalid"));
+    scene.project.expect(0, APPLY);
+    scene.project.expect(3, RESTORE).complains("above idcsMaxLength 4");
+    assert!(scene.domain.values("nick").is_empty());
+    scene.project.expect(0, &format!("{RESTORE} --skip-invalid")).prints("2 users; 1 user skipped");
+}
+
+#[test]
+fn what_cannot_be_done_safely_is_refused_up_front() {
+    for (property, help) in [
+        (json!({"returned": "never"}), "returned: request"),
+        (json!({"mutability": "writeOnly"}), "mutability: readWrite"),
+        (json!({"idcsSensitive": "hash"}), "can't change idcsSensitive"),
+        (json!({"mutability": "readOnly"}), "mutability: readWrite"),
+        (json!({"mutability": "immutable"}), "mutability: readWrite"),
+        (json!({"required": true}), "leaves no way"),
+    ] {
+        let scene = Scene::new(&[nick(property.clone()), plain("alias")], vec![json!({"nick": "x"})]);
+        scene.project.expect(3, CLEAR).complains(help);
+        if property["required"].is_null() {
+            scene.project.expect(3, "values copy alias nick --auto-approve").complains(help);
+        }
+        assert_eq!(scene.proxy.count(|request| request.target != SCHEMA_PATH), 0);
+        scene.project.declare(&[plain("alias")]);
+        scene.project.run("plan").never_says("idschema values");
+    }
+    Scene::new(&[nick(json!({"returned": "never"}))], Vec::new()).project.expect(3, "values export nick");
+    Scene::small().project.expect(1, "values export nik").complains("did you mean `nick`?");
+}
+
+#[test]
+fn each_value_is_checked_against_its_target_first() {
+    for (target, value, complaint) in [
+        (json!({"idcsMinLength": 2}), json!(["x"]), "below idcsMinLength 2"),
+        (json!({"canonicalValues": ["X"]}), json!(["x"]), "not among the canonicalValues"),
+        (json!({"idcsTrimStringValue": true}), json!([" x"]), "drop the spaces"),
+        (json!({}), json!(["x", "y"]), "single-valued"),
+    ] {
+        let scene = Scene::new(
+            &[nick(json!({"multiValued": true})), attribute("alias", target)],
+            vec![json!({"nick": value})],
+        );
+        scene.project.expect(3, COPY).complains(complaint);
+        assert_eq!(scene.proxy.count(Request::is_bulk), 0);
+    }
+}
+
+#[test]
+fn a_different_value_stays_unless_it_may_be_overwritten() {
+    let scene = Scene::small();
+    scene.domain.set_value(1, "alias", json!("mine"));
+    scene.project.expect(3, COPY).complains(&user_id(1)).complains("--overwrite");
+    assert_eq!(scene.domain.values("alias").len(), 1);
+    scene.project.expect(0, &format!("{COPY} --skip-invalid"));
+    assert_eq!(scene.domain.values("alias")[&user_id(1)], "mine");
+    scene.project.expect(0, &format!("{COPY} --overwrite")).prints("1 user; 2 users already right");
+    scene.proxy.behave();
+    scene.project.expect(0, "values copy nick alias");
+    assert_eq!(
+        (scene.domain.values("alias"), scene.proxy.count(Request::is_bulk)),
+        (scene.domain.values("nick"), 0)
+    );
+}
+
+#[test]
+fn users_who_fail_or_are_gone_are_named_and_the_rest_go_on() {
+    let scene = Scene::new(&[nick(json!({}))], vec![json!({"nick": "x"}); 5]);
+    scene.project.expect(0, CLEAR);
+    scene.domain.delete_user(0);
+    scene.proxy.intercept(Request::is_bulk, |request, domain| {
+        let mut body = request.json();
+        for operation in body["Operations"].as_array_mut().unwrap() {
+            let user = (1..4).find(|user| operation["path"] == format!("/Users/{}", user_id(*user)));
+            match user {
+                Some(1) => domain.delete_user(1),
+                Some(2) => operation["data"]["Operations"][0]["value"] = json!(7),
+                // Accepted, and yet nothing is stored.
+                Some(_) => operation["data"]["Operations"][0]["value"] = json!([]),
+                None => {}
+            }
+        }
+        domain.call("POST", "/admin/v1/Bulk", body)
+    });
+    let run = scene.project.expect(1, RESTORE).complains("4 users could not be written");
+    for (user, reason) in
+        ["no longer exists", "no longer exists", "the service answered 400", "the write did not take effect"]
+            .iter()
+            .enumerate()
+    {
+        assert_eq!(run.stderr.matches(&format!("user {}: {reason}", user_id(user))).count(), 1, "{run}");
+    }
+    assert_eq!(scene.domain.values("nick").into_keys().collect::<Vec<_>>(), [user_id(4)]);
+}
+
+#[test]
+fn restore_takes_only_a_whole_backup_of_this_domain() {
+    let scene = Scene::small();
+    let export = scene
+        .project
+        .expect(0, "values export nick")
+        .prints("\"userName\":\"person0@example.com\",\"value\":\"zero\"")
+        .stdout;
+    let restore = format!("{RESTORE} --to alias");
+    scene.project.write("nick.jsonl", &export[..export.len() - 5]);
+    scene.project.expect(1, &restore).complains("nick.jsonl:4:").never_says("seco");
+    scene.project.write("nick.jsonl", powershell(&export));
+    scene.project.expect(3, &format!("{restore} --sandbox other.json")).complains("another domain");
+    assert!(scene.domain.values("alias").is_empty());
+    scene.project.expect(0, &restore);
+    assert_eq!(scene.domain.values("alias"), scene.domain.values("nick"));
+}
+
+#[test]
+fn long_lists_make_smaller_bulk_calls() {
+    let list: Vec<String> = (0..10).map(|n| n.to_string().repeat(4000)).collect();
+    let long = |name| attribute(name, json!({"multiValued": true, "idcsMaxLength": 4000}));
+    let scene = Scene::new(&[long("nick"), long("alias")], vec![json!({"nick": list}); 40]);
+    scene.project.expect(0, COPY);
+    assert_eq!((scene.domain.values("alias").len(), scene.proxy.count(Request::is_bulk)), (40, 2));
+}
+
+#[test]
+fn writing_needs_consent_and_shows_the_time_left() {
+    let scene = Scene::small();
+    for command in ["values clear nick --backup nick.jsonl", "values copy nick alias"] {
+        scene.project.expect(3, command).complains("3 users").complains("--auto-approve");
+        scene.project.expect(0, &format!("{command} --dry-run")).prints("3 users");
+    }
+    assert!(scene.proxy.count(Request::is_bulk) == 0 && !scene.project.path("nick.jsonl").exists());
+    let mut terminal = scene.project.in_terminal("values copy nick alias");
+    terminal.answer("yes");
+    assert!(terminal.wait_for("Written").contains("s left"));
+    assert_eq!(terminal.exit_code(), Some(0));
+}
+
+#[test]
+fn the_commands_that_a_blocked_plan_prints_get_past_it() {
+    let scene = Scene::small();
+    let project = Project::new().env("IDSCHEMA_PROD_TOKEN", "sandbox");
+    project.write(
+        "my file.yaml",
+        "attributes: [{name: nick, idcsMaxLength: '${n}'}, {name: alias}]\ndomains: {prod: {}}",
+    );
+    let before = scene.domain.values("nick");
+    let plan = project
+        .expect(3, &format!("plan -f 'my file.yaml' --var n=200 --domain prod --url {}", scene.domain.url()))
+        .stdout;
+    let commands: Vec<&str> = plan.lines().filter_map(|line| line.trim().strip_prefix("idschema ")).collect();
+    commands.iter().for_each(|command| drop(project.expect(0, &format!("{command} --auto-approve"))));
+    assert_eq!(
+        (commands.len(), &scene.domain.attributes()["nick"]["idcsMaxLength"], scene.domain.values("nick")),
+        (3, &json!(200), before)
+    );
+}
+
+#[test]
+fn a_likely_rename_is_pointed_out() {
+    let scene = Scene::small();
+    scene.project.declare(&[plain("alias"), plain("nicks"), plain("other")]);
+    scene.project.expect(3, "plan").prints("note[possible-rename]").prints("idschema values copy nick nicks");
+    scene.project.declare(&[plain("alias"), plain("other")]);
+    scene.project.expect(3, "plan").never_says("possible-rename");
+}
