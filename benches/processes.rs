@@ -1,0 +1,244 @@
+//! Times whole processes side by side on loopback, and prints their ratios: `cargo bench`.
+//!
+//! It needs `curl`. The comparison with Oracle's CLI runs only if `oci` is on the PATH.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, BufWriter, Write};
+use std::process::{Child, Command, ExitCode, Stdio};
+use std::time::Instant;
+
+use aws_lc_rs::encoding::AsDer;
+use serde_json::{Value, json};
+use wait4::Wait4;
+
+const URN: &str = "urn:ietf:params:scim:schemas:idcs:extension:custom:User";
+
+fn main() -> ExitCode {
+    let folder = tempfile::tempdir().unwrap();
+    std::env::set_current_dir(folder.path()).unwrap();
+    println!("| Work | Measured | Result | Target | |\n|---|---|---|---|---|");
+    let met = [plan(), drift(), apply(), values_export(), validate()];
+    if met.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+}
+
+fn plan() -> bool {
+    let sandbox = Sandbox::start("");
+    write_manifest("full.yaml", 140, 0, 0);
+    sandbox.run("apply -f full.yaml --auto-approve");
+    let mut curl = Command::new("curl");
+    curl.args([
+        "-qsf",
+        "--noproxy",
+        "*",
+        "-H",
+        "Authorization: Bearer sandbox",
+        &format!("{}/admin/v1/Schemas/{URN}", sandbox.url),
+    ]);
+    let [ours, curl] = measure(300, [sandbox.command("plan -f full.yaml --detailed-exitcode"), curl]);
+    let mut met = row("`plan` against `curl`", &times(&ours, &curl), ours.seconds / curl.seconds, ..=1.25);
+    met &= row("`plan`, peak memory in MB", "", ours.megabytes, ..=20.0);
+    match oci(&sandbox) {
+        Some(oci) => {
+            let [oci, ours] = measure(7, [oci, sandbox.command("plan -f full.yaml")]);
+            met & row(
+                "`oci identity-domains schema get` against `plan`",
+                &times(&oci, &ours),
+                oci.seconds / ours.seconds,
+                50.0..,
+            )
+        }
+        None => {
+            println!(
+                "| `oci identity-domains schema get` against `plan` | not run: no `oci` on the PATH | | | |"
+            );
+            met
+        }
+    }
+}
+
+fn oci(sandbox: &Sandbox) -> Option<Command> {
+    Command::new("oci").arg("--version").output().ok().filter(|output| output.status.success())?;
+    let key = aws_lc_rs::rsa::KeyPair::generate(aws_lc_rs::rsa::KeySize::Rsa2048).unwrap();
+    fs::write("key.pem", pem::encode(&pem::Pem::new("PRIVATE KEY", key.as_der().unwrap().as_ref()))).unwrap();
+    let identity =
+        format!("user=ocid1.user.oc1..a\ntenancy=ocid1.tenancy.oc1..a\nfingerprint={}", ["00"; 16].join(":"));
+    fs::write("config", format!("[DEFAULT]\n{identity}\nregion=us-ashburn-1\nkey_file=key.pem\n")).unwrap();
+    let mut oci = Command::new("oci");
+    oci.args([
+        "identity-domains",
+        "schema",
+        "get",
+        "--config-file",
+        "config",
+        "--schema-id",
+        URN,
+        "--endpoint",
+        &sandbox.url,
+    ]);
+    Some(oci)
+}
+
+fn drift() -> bool {
+    let sandbox = Sandbox::start("--latency 200");
+    write_manifest("domains.yaml", 140, 0, 32);
+    let with_domains = |arguments: &str| {
+        let mut command = sandbox.command(&format!("{arguments} -f domains.yaml"));
+        for number in 0..32 {
+            command
+                .env(format!("IDSCHEMA_D{number}_URL"), &sandbox.url)
+                .env(format!("IDSCHEMA_D{number}_TOKEN"), "sandbox");
+        }
+        command
+    };
+    measure(1, [with_domains("apply --domain d0 --auto-approve")]);
+    let [all, one] = measure(11, [with_domains("drift --all-domains"), with_domains("drift --domain d0")]);
+    row("`drift`, 32 domains against one", &times(&all, &one), all.seconds / one.seconds, ..=2.0)
+}
+
+fn apply() -> bool {
+    let sandbox = Sandbox::start("");
+    sandbox.run("apply -f full.yaml --auto-approve");
+    write_manifest("edited.yaml", 140, 100, 0);
+    let output = sandbox.command("apply -f edited.yaml --auto-approve -v").output().unwrap();
+    assert!(String::from_utf8_lossy(&output.stdout).contains("100 updated"));
+    let log = String::from_utf8_lossy(&output.stderr);
+    let (patches, requests) = (log.matches("http: PATCH").count(), log.matches("http: ").count());
+    row("`apply` of 100 updates, requests", &format!("{patches} PATCH"), requests as f64, ..=4.0)
+        && patches == 1
+}
+
+fn values_export() -> bool {
+    let sandboxes = [100_000, 10_000].map(|users| {
+        let path = format!("users-{users}.json");
+        let mut file = BufWriter::new(File::create(&path).unwrap());
+        write!(file, r#"{{"format_version": 1, "schema": {{"attributes": [{{"name": "nickName"}}]}}, "users": ["#).unwrap();
+        for number in 0..users {
+            let user = json!({"id": format!("{number:032x}"), "userName": format!("user{number}@example.com"), "values": {"nickName": format!("Nickname {number}")}});
+            write!(file, "{}{user}", if number == 0 { "" } else { "," }).unwrap();
+        }
+        file.write_all(b"]}").and_then(|()| file.flush()).unwrap();
+        Sandbox::start(&format!("--state {path}"))
+    });
+    let [many, few] =
+        measure(11, sandboxes.each_ref().map(|sandbox| sandbox.command("values export nickName")));
+    let memory = format!("{:.1} MB, {:.1} MB", many.megabytes, few.megabytes);
+    row(
+        "`values export`, 100,000 users against 10,000, time",
+        &times(&many, &few),
+        many.seconds / few.seconds,
+        ..=12.0,
+    ) & row("The same, peak memory", &memory, many.megabytes / few.megabytes, ..=1.5)
+}
+
+fn validate() -> bool {
+    write_manifest("large.yaml", 1400, 0, 0);
+    let [large, full] = measure(100, [idschema("validate -f large.yaml"), idschema("validate -f full.yaml")]);
+    row(
+        "`validate`, 1,400 attributes against 140",
+        &times(&large, &full),
+        large.seconds / full.seconds,
+        ..=12.0,
+    )
+}
+
+/// The first 140 attributes fill every column of a domain.
+fn write_manifest(path: &str, attributes: usize, edited: usize, domains: usize) {
+    let mut text = "attributes:\n".to_owned();
+    for number in 0..attributes {
+        let (searchable, length) = match number {
+            0..5 => (true, 40),
+            5..89 => (true, 200),
+            89..104 => (false, 40),
+            _ => (false, 200),
+        };
+        let edition = if number < edited { "Second" } else { "First" };
+        text += &format!(
+            "  - name: attribute{number}\n    idcsDisplayName: Attribute {number}\n    description: {edition} description of attribute {number}\n    \
+             type: string\n    multiValued: false\n    idcsMinLength: 1\n    idcsMaxLength: {length}\n    idcsSearchable: {searchable}\n"
+        );
+    }
+    let domains: Value = (0..domains).map(|number| (format!("d{number}"), json!({}))).collect();
+    fs::write(path, format!("{text}domains: {domains}\n")).unwrap();
+}
+
+fn idschema(arguments: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_idschema"));
+    command.args(arguments.split_whitespace());
+    command
+}
+
+struct Sandbox {
+    process: Child,
+    url: String,
+}
+
+impl Sandbox {
+    fn start(flags: &str) -> Self {
+        let mut process = idschema(&format!("sandbox {flags}"))
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        let url = BufReader::new(process.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        Self { process, url }
+    }
+
+    fn command(&self, arguments: &str) -> Command {
+        let mut command = idschema(arguments);
+        command.env("IDSCHEMA_URL", &self.url).env("IDSCHEMA_TOKEN", "sandbox");
+        command
+    }
+
+    fn run(&self, arguments: &str) {
+        measure(1, [self.command(arguments)]);
+    }
+}
+
+impl Drop for Sandbox {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
+
+struct Cost {
+    /// The median.
+    seconds: f64,
+    /// The highest peak of resident memory.
+    megabytes: f64,
+}
+
+/// Runs the commands in turn, so that a change in the machine's load falls on all alike.
+fn measure<const N: usize>(rounds: usize, mut commands: [Command; N]) -> [Cost; N] {
+    let mut samples = [(); N].map(|()| (Vec::new(), 0));
+    for _ in 0..rounds {
+        for (command, (seconds, peak)) in commands.iter_mut().zip(&mut samples) {
+            let started = Instant::now();
+            let usage =
+                command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().and_then(Wait4::wait4).unwrap();
+            seconds.push(started.elapsed().as_secs_f64());
+            assert!(usage.status.success(), "{command:?} failed");
+            *peak = usage.rusage.maxrss.max(*peak);
+        }
+    }
+    samples.map(|(mut seconds, peak)| {
+        seconds.sort_by(f64::total_cmp);
+        Cost { seconds: seconds[rounds / 2], megabytes: peak as f64 / 1e6 }
+    })
+}
+
+fn times(first: &Cost, second: &Cost) -> String {
+    format!("{:.1} ms, {:.1} ms", first.seconds * 1e3, second.seconds * 1e3)
+}
+
+fn row(work: &str, measured: &str, result: f64, target: impl std::ops::RangeBounds<f64>) -> bool {
+    use std::ops::Bound::Included;
+    let wording = match (target.start_bound(), target.end_bound()) {
+        (Included(least), _) => format!("at least {least}"),
+        (_, Included(most)) => format!("at most {most}"),
+        _ => unreachable!("a target has one inclusive bound"),
+    };
+    let is_met = target.contains(&result);
+    println!("| {work} | {measured} | {result:.2} | {wording} | {} |", if is_met { "met" } else { "MISSED" });
+    is_met
+}

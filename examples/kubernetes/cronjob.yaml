@@ -1,0 +1,44 @@
+# A daily drift check. A failed job has exit code 2 for drift and 1 for an error.
+#
+#   kubectl create configmap idschema --from-file=idschema.yaml
+#   kubectl create secret generic idschema --from-env-file=idschema.env
+#
+# idschema.env sets IDSCHEMA_URL, IDSCHEMA_CLIENT_ID and IDSCHEMA_CLIENT_SECRET.
+apiVersion: batch/v1
+kind: CronJob
+metadata:
+  name: idschema-drift
+spec:
+  schedule: "17 6 * * *"
+  concurrencyPolicy: Forbid
+  jobTemplate:
+    spec:
+      backoffLimit: 0
+      activeDeadlineSeconds: 600
+      template:
+        spec:
+          restartPolicy: Never
+          automountServiceAccountToken: false
+          enableServiceLinks: false
+          containers:
+            - name: drift
+              # Built from the Dockerfile beside this file. Load it into the cluster, or push it
+              # to your registry and name it here.
+              image: idschema:local
+              args: [drift, --file, /manifest/idschema.yaml]
+              envFrom:
+                - secretRef: {name: idschema}
+              volumeMounts:
+                - {name: manifest, mountPath: /manifest, readOnly: true}
+              resources:
+                requests: {cpu: 10m, memory: 32Mi}
+                limits: {memory: 128Mi}
+              securityContext:
+                runAsNonRoot: true
+                allowPrivilegeEscalation: false
+                readOnlyRootFilesystem: true
+                capabilities: {drop: [ALL]}
+                seccompProfile: {type: RuntimeDefault}
+          volumes:
+            - name: manifest
+              configMap: {name: idschema}

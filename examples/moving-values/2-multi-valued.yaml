@@ -1,0 +1,4 @@
+# A step of docs/moving-values.md.
+attributes:
+  - {name: nickName, multiValued: true}
+ignore: [costCenter, "hr*"]

@@ -1,0 +1,4 @@
+# A step of docs/moving-values.md.
+attributes:
+  - {name: nickNames, multiValued: true, idcsMaxLength: 200, idcsSearchable: true}
+ignore: [costCenter, "hr*"]

@@ -1,0 +1,3 @@
+# A step of docs/moving-values.md.
+attributes: []
+ignore: [costCenter, "hr*"]
