@@ -60,11 +60,15 @@ pub struct Schema {
 }
 
 impl Schema {
+    pub const NAME: &str = "CustomUser";
+
     /// Reads a GET reply. Anything that does not identify itself as this schema is an error,
     /// because an empty schema, too, has no `attributes` key.
     pub fn from_reply(mut reply: Value) -> Result<Self, String> {
-        if !reply["id"].as_str().is_some_and(|id| id.eq_ignore_ascii_case(SCHEMA_URN)) {
-            return Err("it does not have the id of the custom user schema".to_owned());
+        // Oracle's CLI prints no id.
+        if !reply["id"].as_str().map_or(reply["name"] == Self::NAME, |id| id.eq_ignore_ascii_case(SCHEMA_URN))
+        {
+            return Err("it does not identify itself as the custom user schema".to_owned());
         }
         let text = |pointer| {
             reply.pointer(pointer).and_then(Value::as_str).filter(|text| !text.is_empty()).map(str::to_owned)

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{Action, Plan};
-use crate::attribute::{SCHEMA_URN, is_read_only};
+use crate::attribute::{SCHEMA_URN, Schema, is_read_only};
 use crate::{Error, Result};
 
 impl Plan {
@@ -44,7 +44,7 @@ impl Plan {
         Ok(json!({
             "schemas": ["urn:ietf:params:scim:schemas:core:2.0:Schema"],
             "id": SCHEMA_URN,
-            "name": self.live.name.as_deref().unwrap_or("CustomUser"),
+            "name": self.live.name.as_deref().unwrap_or(Schema::NAME),
             "description": self.live.description.as_deref().unwrap_or("Custom User"),
             "idcsResourceTypes": ["User"],
             "attributes": self.live.attributes().map(|live| live.name()).chain(added).filter_map(after).collect::<Value>(),

@@ -31,7 +31,10 @@ fn the_output_of_oracles_cli_is_a_live_side() {
     let project = Project::new();
     let mappings = json!([{"column-header-name": "A", "multi-value-delimiter": null, "maps-to": null}]);
     let saved = json!({"name": "a", "idcs-max-length": 30, "idcs-target-attribute-name": "I_VC_4K_IFLEX_1", "idcsui-order": 2, "description": null, "idcs-csv-attribute-name-mappings": mappings});
-    project.write("cli.json", json!({"data": {"id": URN, "attributes": [saved]}, "etag": "1"}).to_string());
+    project.write(
+        "cli.json",
+        json!({"data": {"name": "CustomUser", "attributes": [saved]}, "etag": "1"}).to_string(),
+    );
     let exported = project
         .expect(0, "export --from cli.json")
         .prints("idcsuiOrder: 2")
@@ -44,7 +47,9 @@ fn the_output_of_oracles_cli_is_a_live_side() {
         "update"
     );
 
-    project.write("other.json", json!({"data": {"items": []}}).to_string());
+    project.write("none.json", json!({"data": {"name": "CustomUser", "attributes": null}}).to_string());
+    project.expect(0, "export --from none.json").prints("attributes: []");
+    project.write("other.json", json!({"data": {"name": "User", "attributes": []}}).to_string());
     project.expect(1, "plan --from other.json").complains("not a saved copy");
     project.write("empty.json", "{}");
     project.expect(1, "plan --from empty.json");
