@@ -53,7 +53,7 @@ impl PropertyValue {
         Some(match kind {
             Kind::Text => Self::Text(scalar_text(json)?),
             Kind::Flag => Self::Flag(scalar_text(json)?.parse().ok()?),
-            Kind::Integer { .. } => Self::Integer(scalar_text(json)?.parse().ok()?),
+            Kind::Integer { .. } => Self::parse_integer(&scalar_text(json)?)?,
             Kind::Choice(_) => {
                 let text = scalar_text(json)?;
                 Self::Text(kind.choice(&text).map_or(text, str::to_owned))
@@ -67,6 +67,11 @@ impl PropertyValue {
                 })
             })?),
         })
+    }
+
+    /// Some tools write a whole number as `40.0`.
+    pub fn parse_integer(text: &str) -> Option<Self> {
+        text.strip_suffix(".0").unwrap_or(text).parse().ok().map(Self::Integer)
     }
 
     pub fn to_json(&self) -> Value {

@@ -126,3 +126,14 @@ impl Settling<'_> {
         true
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn throttled_retries_outlast_a_limit_that_is_per_minute() {
+        let waited: Duration = pauses().take(THROTTLED_RETRIES).sum();
+        assert!((70..=160).contains(&waited.as_secs()), "{waited:?}");
+    }
+}

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::desired::{Declared, Patterns};
+use super::desired::Declared;
+use super::patterns::Patterns;
 use super::report::Report;
 use crate::attribute::Property;
 use crate::finding::{Code, Finding, Severity};

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::LazyLock;
 
-use super::desired::{Declared, Pattern};
+use super::desired::Declared;
+use super::patterns::Pattern;
 use super::report::Report;
 use super::variables::{Scope, Variables};
 use super::yaml::Node;
@@ -192,7 +193,7 @@ fn scalar_value(kind: Kind, text: &str) -> Result<PropertyValue, (String, String
             )),
         },
         Kind::Integer { min, max } => {
-            let integer = word.strip_suffix(".0").unwrap_or(word).parse().ok().map(PropertyValue::Integer);
+            let integer = PropertyValue::parse_integer(word);
             let invalid = || {
                 (
                     format!("a whole number from {min} to {max}"),

@@ -27,9 +27,13 @@ pub fn export(schema: &Schema) -> String {
     };
     if !others.is_empty() {
         manifest.push_str("\n# A manifest can't declare these names.\nignore:\n");
-        manifest.extend(others.iter().map(|live| format!("  - {}\n", scalar(&globset::escape(live.name())))));
+        manifest.extend(others.iter().map(|live| format!("  - {}\n", scalar(&pattern_for(live.name())))));
     }
     manifest
+}
+
+fn pattern_for(name: &str) -> String {
+    name.replace(|character: char| !character.is_alphanumeric() && !"_-.".contains(character), "?")
 }
 
 fn scalar(text: &str) -> String {

@@ -6,6 +6,7 @@ mod desired;
 mod export;
 mod json_schema;
 mod outline;
+mod patterns;
 mod report;
 mod saved_schema;
 mod shape;
@@ -22,8 +23,8 @@ pub use json_schema::json_schema;
 pub use saved_schema::LiveFile;
 pub use variables::Variables;
 
-use self::desired::Patterns;
 use self::outline::{MAX_TOTAL_WEIGHT, Outline};
+use self::patterns::Patterns;
 use self::report::Report;
 use self::variables::Scope;
 use crate::finding::{Code, Finding, Span};

@@ -8,7 +8,7 @@ use super::variables::Variables;
 use super::yaml::{Content, Node};
 use crate::finding::{Code, Span};
 use crate::input::MIB;
-use crate::text::excerpt;
+use crate::text::{excerpt, number};
 
 const KEYS: [&str; 5] = ["attributes", "ignore", "protect", "variables", "domains"];
 /// The rest of a PUT body, which is skipped.
@@ -16,7 +16,8 @@ pub const ENVELOPE: [&str; 5] = ["schemas", "id", "name", "description", "idcsRe
 const REPLY_KEYS: [&str; 2] = ["meta", "data"];
 /// The budget for all domains together, since each gets a copy of the attributes.
 pub const MAX_TOTAL_WEIGHT: usize = 64 * MIB;
-const MAX_DOMAINS: usize = 1000;
+const MAX_TOTAL_ATTRIBUTES: usize = 50_000;
+const MAX_DOMAINS: usize = 256;
 
 pub struct Outline {
     pub attributes: Vec<Node>,
@@ -77,17 +78,28 @@ impl Outline {
             variables: variables(fields.value("variables"), report),
             domains: domains(fields.value("domains"), report),
         };
-        if outline.domains.len() > MAX_DOMAINS
-            || root.weight.saturating_mul(outline.domains.len()) > MAX_TOTAL_WEIGHT
-        {
-            let message = format!(
-                "the manifest is past the limit of {MAX_DOMAINS} domains, or of {} MiB over all of them",
-                MAX_TOTAL_WEIGHT / MIB
+        if let Some(limit) = outline.exceeded_limit(root.weight) {
+            report.add(
+                Code::TooLarge,
+                root.span,
+                format!("the manifest is past the limit of {limit}"),
+                "split it into several manifests",
             );
-            report.add(Code::TooLarge, root.span, message, "split it into several manifests");
             return None;
         }
         Some(outline)
+    }
+
+    fn exceeded_limit(&self, weight: usize) -> Option<String> {
+        let copies = self.domains.len().max(1);
+        if copies > MAX_DOMAINS {
+            Some(format!("{MAX_DOMAINS} domains"))
+        } else if self.attributes.len() * copies > MAX_TOTAL_ATTRIBUTES {
+            Some(format!("{} attributes over all its domains", number(MAX_TOTAL_ATTRIBUTES as u64)))
+        } else {
+            (weight.saturating_mul(copies) > MAX_TOTAL_WEIGHT)
+                .then(|| format!("{} MiB over all its domains", MAX_TOTAL_WEIGHT / MIB))
+        }
     }
 }
 

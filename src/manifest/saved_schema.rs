@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::{Manifest, Variables};
 use crate::attribute::{SCHEMA_URN, Schema};
-use crate::input::{MAX_FILE_BYTES, Source, parse_json};
+use crate::input::{MAX_FILE_BYTES, Source};
 use crate::{Error, Result};
 
 pub enum LiveFile {
@@ -20,9 +20,15 @@ impl LiveFile {
     }
 
     pub fn parse(source: Source) -> Result<Self> {
-        let reply = match parse_json(source.text.as_bytes()) {
+        let reply = match source.json("save the reply again, whole and unedited") {
             Ok(mut json) if json["data"].is_object() => camel_case_keys(json["data"].take()),
             Ok(json) if json["meta"].is_object() || json["id"] == SCHEMA_URN => camel_case_keys(json),
+            Err(error)
+                if source.text.trim_start().starts_with('{')
+                    && ["\"meta\":", "\"data\":"].iter().any(|key| source.text.contains(key)) =>
+            {
+                return Err(error);
+            }
             _ => return Manifest::parse(source).map(|manifest| Self::Manifest(Box::new(manifest))),
         };
         Schema::from_reply(reply).map(Self::Reply).map_err(|reason| {

@@ -100,18 +100,24 @@ pub fn renames(plan: &Plan, write: &Commands) -> Across {
         let can_move = old.stated.clear_obstacle().is_none()
             && new.write_obstacle().is_none()
             && !plan.desired.protect.matches(old.name());
-        can_move.then(|| (index, None, rename(old.name(), &new.name, write)))
+        can_move.then(|| (index, None, rename(&old.stated, new, write)))
     };
     removed.into_iter().filter_map(suggestion).collect()
 }
 
-fn rename(old: &str, new: &str, write: &Commands) -> Finding {
+fn rename(old: &Attribute, new: &Attribute, write: &Commands) -> Finding {
+    let shared = new.labels().find(|label| old.labels().any(|held| held == *label));
+    let (old, new) = (&old.name, &new.name);
+    let caveat = shared.map(|(property, _)| format!(", with no {property} on {new} until then"));
     let copy = format!("values copy {} {}", shell_word(old), shell_word(new));
     let add_and_copy = vec![write.with_manifest("apply"), write.without_manifest(&copy)];
     let finding = Finding::new(
         Code::PossibleRename,
         format!("this looks like a rename of {old} to {new}, and values do not move by themselves"),
-        format!("keep {old} in the manifest for the first two commands, and take it out for the last two:"),
+        format!(
+            "keep {old} in the manifest for the first two commands, and take it out for the last two{}:",
+            caveat.unwrap_or_default()
+        ),
     );
     Finding { commands: [add_and_copy, write.clear_and_apply(old)].concat(), ..finding }
 }

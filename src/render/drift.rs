@@ -137,7 +137,7 @@ fn remedies(plan: &Plan, invocation: &Invocation) -> [(&'static str, String); 2]
     [
         ("To revert the domain to the manifest:", write.with_manifest(apply)),
         (
-            "To adopt a change, list the attribute under `ignore`, or copy its definition from:",
+            "To adopt the changes, `ignore` what was added, or edit the manifest to match the output of:",
             write.without_manifest("export"),
         ),
     ]

@@ -51,6 +51,8 @@ fn the_output_of_oracles_cli_is_a_live_side() {
     project.expect(0, "export --from none.json").prints("attributes: []");
     project.write("other.json", json!({"data": {"name": "User", "attributes": []}}).to_string());
     project.expect(1, "plan --from other.json").complains("not a saved copy");
+    project.write("torn.json", "{\"data\": {\n\"attributes\": [");
+    project.expect(1, "plan --from torn.json").complains("torn.json:2:").complains("save the reply again");
     project.write("empty.json", "{}");
     project.expect(1, "plan --from empty.json");
 }

@@ -111,6 +111,7 @@ fn input_past_a_limit_is_refused_in_few_words() {
                 (0..2000).map(|number| format!("  d{number}:\n")).collect::<String>()
             ),
         ),
+        ("attributes", format!("attributes: [{}]", "{},".repeat(50_001))),
         ("patterns", format!("attributes: []\nignore: [{}]", "'a*',".repeat(600))),
     ];
     let project = Project::new();

@@ -39,6 +39,7 @@ const INVALID: &[(&str, &str, &str, &str)] = &[
     ("mapping without header", "attributes:\n- name: a\n  idcsCsvAttributeNameMappings: [{}]", "invalid-value", "3:34"),
     ("only nowhere", "attributes:\n- name: a\n  only: []", "invalid-value", "3:9"),
     ("bad pattern", "attributes: []\nignore: ['[']", "invalid-value", "2:10"),
+    ("two patterns in one", "attributes: []\nprotect:\n- a, b", "invalid-value", "3:3"),
     ("lengths inverted", "attributes:\n- {name: a, idcsMinLength: 9, idcsMaxLength: 8}", "inverted-range", "2:13"),
     ("bounds inverted", "attributes:\n- {name: a, idcsMinValue: 9, idcsMaxValue: 8}", "inverted-range", "2:13"),
     ("default not listed", "attributes:\n- {name: a, idcsDefaultValue: x, canonicalValues: [y]}", "default-not-canonical", "2:13"),

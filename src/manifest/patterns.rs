@@ -1,0 +1,96 @@
+//! The patterns of `ignore` and `protect`.
+
+use serde::{Deserialize, Serialize};
+
+use crate::attribute::name_key;
+use crate::finding::{Code, Finding, Span};
+use crate::text::excerpt;
+
+const MAX_PATTERNS: usize = 500;
+const MAX_PATTERN_BYTES: usize = 200;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Pattern {
+    pub text: String,
+    pub span: Span,
+}
+
+impl Pattern {
+    fn compile(&self) -> Result<glob::Pattern, Box<Finding>> {
+        let invalid = |reason: &str| {
+            let message = format!("{} is not a valid pattern: {reason}", excerpt(&self.text));
+            Finding::new(
+                Code::InvalidValue,
+                message,
+                "write one pattern to an entry, with `*` for any characters and `?` for one",
+            )
+            .into()
+        };
+        // These would match no name, and so leave unguarded what the pattern was meant to guard.
+        match self.text.trim().chars().find(|character| "{|, ".contains(*character)) {
+            Some(character) => Err(invalid(&format!("no name holds {character:?}"))),
+            None => glob::Pattern::new(&name_key(self.text.trim())).map_err(|error| invalid(error.msg)),
+        }
+    }
+}
+
+/// Globs over attribute names, in any letter case.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(try_from = "Vec<Pattern>", into = "Vec<Pattern>")]
+pub struct Patterns(Vec<(Pattern, glob::Pattern)>);
+
+impl Patterns {
+    /// Compiles the valid patterns, and hands each problem to `report`.
+    pub fn compile(patterns: Vec<Pattern>, mut report: impl FnMut(Span, Finding)) -> Self {
+        let mut valid = Vec::new();
+        for (index, pattern) in patterns.into_iter().enumerate() {
+            if index == MAX_PATTERNS || pattern.text.len() > MAX_PATTERN_BYTES {
+                let message = format!(
+                    "the patterns are past the limit of {MAX_PATTERNS}, of {MAX_PATTERN_BYTES} bytes each"
+                );
+                report(pattern.span, Finding::new(Code::TooLarge, message, "use fewer and shorter patterns"));
+                break;
+            }
+            match pattern.compile() {
+                Ok(glob) => valid.push((pattern, glob)),
+                Err(finding) => report(pattern.span, *finding),
+            }
+        }
+        Self(valid)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn matches(&self, name: &str) -> bool {
+        let key = name_key(name);
+        self.0.iter().any(|(_, glob)| glob.matches(&key))
+    }
+
+    /// The patterns that match none of the names.
+    pub fn unmatched<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<&Pattern> {
+        let keys: Vec<String> = names.map(name_key).collect();
+        self.0
+            .iter()
+            .filter(|(_, glob)| !keys.iter().any(|key| glob.matches(key)))
+            .map(|(pattern, _)| pattern)
+            .collect()
+    }
+}
+
+impl TryFrom<Vec<Pattern>> for Patterns {
+    type Error = String;
+
+    fn try_from(patterns: Vec<Pattern>) -> Result<Self, String> {
+        let mut problem = None;
+        let compiled = Self::compile(patterns, |_, finding| problem = Some(finding.message));
+        problem.map_or(Ok(compiled), Err)
+    }
+}
+
+impl From<Patterns> for Vec<Pattern> {
+    fn from(patterns: Patterns) -> Self {
+        patterns.0.into_iter().map(|(pattern, _)| pattern).collect()
+    }
+}
