@@ -1,5 +1,7 @@
 //! What a user holds in an attribute, and what a definition lets us do with it.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -54,6 +56,30 @@ impl Attribute {
         }
     }
 
+    pub fn has_unique_values(&self) -> bool {
+        self.text(Property::Uniqueness).is_some_and(|scope| scope != "none")
+    }
+
+    /// Two users' values collide if they share one of these.
+    pub fn uniqueness_keys(&self, value: &UserValue) -> BTreeSet<String> {
+        let key = |item: &Value| {
+            if self.ignores_case() { item.to_string().to_lowercase() } else { item.to_string() }
+        };
+        value.items().iter().map(key).collect()
+    }
+
+    pub fn is_default(&self, value: &UserValue) -> bool {
+        self.text(Property::DefaultValue).is_some_and(|default| value.items() == [default])
+    }
+
+    fn ignores_case(&self) -> bool {
+        self.get(Property::CaseExact) == Some(&PropertyValue::Flag(false))
+    }
+
+    pub fn stores_values(&self) -> bool {
+        self.get(Property::ValuePersisted) != Some(&PropertyValue::Flag(false))
+    }
+
     fn check_item(&self, item: &Value) -> Result<(), String> {
         let kind = self.text(Property::Type).unwrap_or("string");
         match (kind, item) {
@@ -82,9 +108,9 @@ impl Attribute {
         if self.is(Property::Trim) && text.trim() != text {
             return Err("idcsTrimStringValue would drop the spaces around it".to_owned());
         }
-        let ignores_case = self.get(Property::CaseExact) == Some(&PropertyValue::Flag(false));
+
         let is_match =
-            |allowed: &String| allowed == text || (ignores_case && allowed.eq_ignore_ascii_case(text));
+            |allowed: &String| allowed == text || (self.ignores_case() && allowed.eq_ignore_ascii_case(text));
         match self.get(Property::CanonicalValues) {
             Some(PropertyValue::List(canonical)) if !canonical.iter().any(is_match) => {
                 Err("it is not among the canonicalValues".to_owned())
@@ -113,7 +139,7 @@ impl Attribute {
             self.obstacle(
                 Property::Returned,
                 "so its values can't be read",
-                "first set `returned: request` in the manifest, and apply",
+                "first apply `returned: request` as an update of its own",
             )
         } else if self.text(Property::Mutability) == Some("writeOnly") {
             self.obstacle(Property::Mutability, "so its values can't be read", MAKE_WRITABLE)
@@ -140,6 +166,11 @@ impl Attribute {
             Some("readOnly" | "immutable") => {
                 self.obstacle(Property::Mutability, "which forbids the write", MAKE_WRITABLE)
             }
+            _ if !self.stores_values() => self.obstacle(
+                Property::ValuePersisted,
+                "so no value would be kept",
+                "first apply `idcsValuePersisted: true` as an update of its own",
+            ),
             _ => None,
         })
     }
@@ -157,9 +188,9 @@ impl Attribute {
     }
 
     fn obstacle(&self, property: Property, consequence: &str, help: &'static str) -> Option<Obstacle> {
-        let setting = self.text(property).unwrap_or("true");
+        let setting = self.text(property).map_or_else(|| self.is(property).to_string(), str::to_owned);
         Some(Obstacle { reason: format!("{} has `{property}: {setting}`, {consequence}", self.name), help })
     }
 }
 
-const MAKE_WRITABLE: &str = "first set `mutability: readWrite` in the manifest, and apply";
+const MAKE_WRITABLE: &str = "first apply `mutability: readWrite` as an update of its own";

@@ -83,9 +83,11 @@ async fn plan_each(args: &Args, domains: Vec<Desired>) -> Vec<Planned> {
 
 fn plan_offline(desired: Desired, file: &LiveFile, options: &PlanOptions, args: &Args) -> Planned {
     let domain = DomainId { name: desired.domain.clone(), url: None };
-    let live = file.schema(domain.name.as_deref(), &args.manifest.variables.values());
-    let live = live.map_err(|error| Failed::unconnected(domain.name.as_deref(), error))?;
+    let (name, variables) = (domain.name.as_deref(), args.manifest.variables.values());
+    let live = file.schema(name, &variables).map_err(|error| Failed::unconnected(name, error))?;
+    let earlier = file.desired(name, &variables).map_err(|error| Failed::unconnected(name, error))?;
     let mut plan = Plan::new(domain, desired, live, &options.for_planner());
+    earlier.iter().for_each(|earlier| plan.warn_of_dropped_guards(earlier));
     plan.record_unknown("this plan compares files, and reads no users");
     Ok(plan)
 }
@@ -100,6 +102,9 @@ fn save(plan: &Plan, path: &Path, args: &Args) -> Result<()> {
         inputs.into_iter().flatten().any(|input| input.canonicalize().is_ok_and(|input| input == out))
     }) {
         return Err(failed(&"that file is an input of this plan"));
+    }
+    if crate::values::is_backup(path) {
+        return Err(failed(&"that file holds users' values"));
     }
     replace_file(path, |file| file.write_all(saved::write(plan).as_bytes())).map_err(|error| failed(&error))
 }

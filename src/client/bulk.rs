@@ -4,7 +4,8 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::address::encode;
-use super::failure::Failure;
+use super::failure::{Cause, Failure};
+use super::retry::{THROTTLED_RETRIES, pauses};
 use super::transport::Call;
 use super::{Client, retry_token};
 use crate::attribute::{UserValue, patch_op, user_path};
@@ -19,11 +20,12 @@ pub enum Edit {
     Remove,
 }
 
+#[derive(Clone)]
 pub enum EditResult {
     Accepted,
     UserDeleted,
     Refused(String),
-    /// It was throttled, met a server's fault, or is missing from the reply.
+    /// It met a server's fault, or is missing from the reply.
     Unknown,
 }
 
@@ -69,29 +71,49 @@ impl Batch {
 }
 
 impl Client {
-    /// Returns one result for each edit, in order.
+    /// Returns one result for each edit, in order. An operation that is throttled was not made,
+    /// so it is sent again after a wait.
     pub(crate) async fn bulk(&self, batch: &Batch) -> Result<Vec<EditResult>, Failure> {
-        let body = json!({"schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkRequest"], "Operations": batch.operations});
-        let call = Call::write(Method::POST, "/admin/v1/Bulk".to_owned(), &retry_token()).with_json(&body);
-        let reply = self.send(&call).await?.json(&call)?;
-        let mut results = Vec::new();
-        for operation in &batch.operations {
-            let mut answers = reply["Operations"].as_array().into_iter().flatten();
-            let answer =
-                answers.find(|answer| answer["bulkId"] == operation["bulkId"]).unwrap_or(&Value::Null);
-            let status = answer["status"].as_u64().or_else(|| answer["status"].as_str()?.parse().ok());
-            results.push(match status {
-                Some(200..300) => EditResult::Accepted,
-                Some(404) => EditResult::UserDeleted,
-                None | Some(408 | 429 | 500..) => EditResult::Unknown,
-                Some(status) => {
-                    let detail = self
-                        .safe_text(answer["response"]["detail"].as_str().unwrap_or("no detail"), "")
-                        .await;
-                    EditResult::Refused(format!("the service answered {status}: {detail}"))
+        let mut results = vec![EditResult::Unknown; batch.operations.len()];
+        let mut pending: Vec<usize> = (0..results.len()).collect();
+        let mut pauses = pauses().take(THROTTLED_RETRIES);
+        loop {
+            let operations: Vec<&Value> = pending.iter().map(|index| &batch.operations[*index]).collect();
+            let body = json!({"schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkRequest"], "Operations": operations});
+            let call =
+                Call::write(Method::POST, "/admin/v1/Bulk".to_owned(), &retry_token()).with_json(&body);
+            let reply = self.send(&call).await?.json(&call)?;
+            for index in std::mem::take(&mut pending) {
+                match self.result_of(&batch.operations[index], &reply).await {
+                    Some(result) => results[index] = result,
+                    None => pending.push(index),
                 }
-            });
+            }
+            if pending.is_empty() {
+                return Ok(results);
+            }
+            let throttled = call.failure(Cause::throttled());
+            match pauses.next() {
+                Some(pause) => self.wait(pause, &throttled).await,
+                None => return Err(throttled),
+            }
         }
-        Ok(results)
+    }
+
+    /// `None` if the operation was throttled.
+    async fn result_of(&self, operation: &Value, reply: &Value) -> Option<EditResult> {
+        let mut answers = reply["Operations"].as_array().into_iter().flatten();
+        let answer = answers.find(|answer| answer["bulkId"] == operation["bulkId"]).unwrap_or(&Value::Null);
+        Some(match answer["status"].as_u64().or_else(|| answer["status"].as_str()?.parse().ok()) {
+            Some(429) => return None,
+            Some(200..300) => EditResult::Accepted,
+            Some(404) => EditResult::UserDeleted,
+            None | Some(408 | 500..) => EditResult::Unknown,
+            Some(status) => {
+                let detail =
+                    self.safe_text(answer["response"]["detail"].as_str().unwrap_or("no detail"), "").await;
+                EditResult::Refused(format!("the service answered {status}: {detail}"))
+            }
+        })
     }
 }

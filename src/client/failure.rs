@@ -27,8 +27,18 @@ pub(super) enum Cause {
     BadReply(String),
 }
 
+impl Cause {
+    /// For a 429 inside a reply that is itself a success.
+    pub(super) fn throttled() -> Self {
+        Self::Rejected(Box::new(Rejection {
+            status: reqwest::StatusCode::TOO_MANY_REQUESTS,
+            ..Rejection::default()
+        }))
+    }
+}
+
 /// A reply that is not a success. Its texts are redacted and cut short.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Rejection {
     pub status: reqwest::StatusCode,
     pub detail: Option<String>,

@@ -11,7 +11,7 @@ use super::transport::{Call, Reply};
 use super::{Client, Event};
 
 /// With the pauses below, ten waits last well over the minute of a per-minute limit.
-const THROTTLED_RETRIES: usize = 10;
+pub const THROTTLED_RETRIES: usize = 10;
 const FAULT_RETRIES: usize = 4;
 const TIMEOUT_RETRIES: usize = 2;
 /// A host that has never answered is tried again only within this time.

@@ -138,6 +138,12 @@ codes! {
     ValuesExposed "values-exposed" Warning:
         "An update makes values readable that `returned: never` or `mutability: writeOnly` hid."
         => "State the live setting in the manifest to keep them hidden.";
+    ValuesNotStored "values-not-stored" Warning:
+        "An update turns `idcsValuePersisted` off. Oracle does not say what becomes of stored values."
+        => "Save them first with `values export`.";
+    GuardDropped "guard-dropped" Warning:
+        "With `--from`, a pattern of the other manifest's `ignore` or `protect` is gone."
+        => "Put it back, unless the attributes that it matched may be removed.";
     DisputedUpdate "disputed-update" Warning:
         "Oracle's sources disagree on whether the service allows this update."
         => "Try it on a test domain first.";

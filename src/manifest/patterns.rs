@@ -68,6 +68,11 @@ impl Patterns {
         self.0.iter().any(|(_, glob)| glob.matches(&key))
     }
 
+    pub fn missing_from<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'a Pattern> {
+        let missing = self.0.iter().filter(|(_, glob)| other.0.iter().all(|(_, theirs)| theirs != glob));
+        missing.map(|(pattern, _)| pattern)
+    }
+
     /// The patterns that match none of the names.
     pub fn unmatched<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<&Pattern> {
         let keys: Vec<String> = names.map(name_key).collect();

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::{Manifest, Variables};
+use super::{Desired, Manifest, Variables};
 use crate::attribute::{SCHEMA_URN, Schema};
 use crate::input::{MAX_FILE_BYTES, Source};
 use crate::{Error, Result};
@@ -44,13 +44,20 @@ impl LiveFile {
     pub fn schema(&self, domain: Option<&str>, variables: &Variables) -> Result<Schema> {
         match self {
             Self::Reply(schema) => Ok(schema.clone()),
-            // The older manifest asked nothing of a domain that the newer one introduces.
-            Self::Manifest(manifest) if domain.is_some() && !manifest.has_settings_for(domain) => {
-                Ok(Schema::default())
+            Self::Manifest(_) => {
+                Ok(self.desired(domain, variables)?.iter().flat_map(Desired::attributes).cloned().collect())
             }
-            Self::Manifest(manifest) => {
-                Ok(manifest.desired(domain, variables)?.attributes().cloned().collect())
+        }
+    }
+
+    /// What it asks of the domain, if it is a manifest. An older manifest asks nothing of a
+    /// domain that the newer one introduces.
+    pub fn desired(&self, domain: Option<&str>, variables: &Variables) -> Result<Option<Desired>> {
+        match self {
+            Self::Manifest(manifest) if domain.is_none() || manifest.has_settings_for(domain) => {
+                manifest.desired(domain, variables).map(Some)
             }
+            _ => Ok(None),
         }
     }
 }

@@ -57,6 +57,7 @@ fn of_change(change: &Change, plan: &Plan, options: &Options) -> Verdicts {
     }
     if change.action == Action::Update {
         verdicts.extend(disputed(change));
+        verdicts.extend(unstored(change, target));
     }
     verdicts
 }
@@ -158,6 +159,42 @@ fn exposure(
             format!("state {setting} in the manifest to keep them hidden"),
         ),
     ))
+}
+
+fn unstored(change: &Change, target: &Attribute) -> Option<(Option<Property>, Finding)> {
+    let difference = change.difference(Property::ValuePersisted).filter(|_| !target.stores_values())?;
+    let message = "values will no longer be stored, and those that users hold may be lost";
+    Some((
+        Some(difference.property),
+        Finding::new(Code::ValuesNotStored, message, "save them first with `idschema values export`"),
+    ))
+}
+
+impl Plan {
+    /// Two manifests can't show the attributes that a pattern matched, only that it is gone.
+    pub(crate) fn warn_of_dropped_guards(&mut self, earlier: &Desired) {
+        let location = Location::new(self.desired.file.clone(), self.desired.attributes_span);
+        for (key, before, now, consequence) in [
+            (
+                "ignore",
+                &earlier.ignore,
+                &self.desired.ignore,
+                "live attributes that it matched will be removed, unless they are declared",
+            ),
+            (
+                "protect",
+                &earlier.protect,
+                &self.desired.protect,
+                "attributes that it matched can now be removed or recreated",
+            ),
+        ] {
+            self.findings.extend(before.missing_from(now).map(|pattern| {
+                let message = format!("{} is no longer in `{key}`: {consequence}", excerpt(&pattern.text));
+                Finding::new(Code::GuardDropped, message, "put it back, unless that is meant")
+                    .at(location.clone())
+            }));
+        }
+    }
 }
 
 fn disputed(change: &Change) -> Verdicts {

@@ -13,7 +13,7 @@ use crate::{Error, Result};
 /// How often a request is sent while its outcome stays unknown and nothing comes of it.
 const MAX_FRUITLESS_ATTEMPTS: usize = 3;
 const LAST_LOOK: Duration = Duration::from_secs(3);
-const RUN_AGAIN: &str = "run apply again to finish";
+const PLAN_AGAIN: &str = "plan again, and review the result";
 
 pub fn check_allowed(plan: &Plan, options: &ApplyOptions) -> Result<()> {
     let listed = |is_listed: fn(&Change) -> bool| {
@@ -44,8 +44,8 @@ pub fn check_allowed(plan: &Plan, options: &ApplyOptions) -> Result<()> {
 
 pub fn stale(changed: Vec<String>) -> Error {
     Error::refused("the plan is stale: the schema has changed since it was made, so nothing was written")
-        .notes((!changed.is_empty()).then(|| format!("changed: {}", changed.join(", "))))
-        .help("plan again, and review the result")
+        .note(format!("changed: {}", changed.join(", ")))
+        .help(PLAN_AGAIN)
 }
 
 pub struct Applier<'a> {
@@ -98,7 +98,7 @@ impl<'a> Applier<'a> {
         let _ = tokio::time::timeout(LAST_LOOK, last_look).await;
         Error::failed("interrupted; a write that was under way may still take effect")
             .notes(self.status())
-            .help(RUN_AGAIN)
+            .help("run apply again to finish")
     }
 
     fn verify(&self) -> Result<()> {
@@ -138,7 +138,11 @@ impl<'a> Applier<'a> {
             };
             if failure.is_conflict() && !had_written {
                 self.may_have_written = false;
-                return Err(stale(Vec::new()).notes(Error::from(failure).notes));
+                return Err(Error::refused(
+                    "the plan is stale: the service reports a conflict, so nothing was written",
+                )
+                .notes(Error::from(failure).notes)
+                .help(PLAN_AGAIN));
             }
             if failure.is_conflict() {
                 // The service may remember the token along with the conflict.

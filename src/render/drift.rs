@@ -132,10 +132,15 @@ fn last_change(change: &LastChange, escape: fn(&str) -> String) -> String {
 }
 
 fn remedies(plan: &Plan, invocation: &Invocation) -> [(&'static str, String); 2] {
+    const REVERT: &str = "To revert the domain to the manifest:";
     let write = invocation.commands(&plan.domain);
-    let apply = if plan.is_destructive() { "apply --allow-destroy" } else { "apply" };
+    let (purpose, revert) = match plan {
+        _ if plan.is_blocked() => ("A revert to the manifest is blocked. To see why:", "plan"),
+        _ if plan.is_destructive() => (REVERT, "apply --allow-destroy"),
+        _ => (REVERT, "apply"),
+    };
     [
-        ("To revert the domain to the manifest:", write.with_manifest(apply)),
+        (purpose, write.with_manifest(revert)),
         (
             "To adopt the changes, `ignore` what was added, or edit the manifest to match the output of:",
             write.without_manifest("export"),

@@ -53,7 +53,9 @@ fn of_plan(plan: &Plan, budget: usize) -> String {
 
 fn verdict(plan: &Plan) -> String {
     let (changes, summary) = (count(plan.changes().len() as u64, "change"), plan.summary());
-    if plan.is_empty() {
+    if plan.is_empty() && !plan.findings.is_empty() {
+        format!("⚠️ No changes to attributes, but {}", count(plan.findings.len() as u64, "warning"))
+    } else if plan.is_empty() {
         "✅ No changes".to_owned()
     } else if plan.is_blocked() {
         format!("⛔ Blocked: {} of {changes} can't be applied", summary.blocked)

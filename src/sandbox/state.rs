@@ -101,6 +101,9 @@ impl State {
             .help("upgrade idschema"));
         }
         let mut state: Self = serde_json::from_str(&source.text).map_err(invalid)?;
+        for user in &mut state.users {
+            user.values.retain(|_, value| *value != "" && *value != serde_json::json!([]));
+        }
         state.users.sort_by(|a, b| a.id.cmp(&b.id));
         Ok(state)
     }

@@ -7,19 +7,28 @@ use std::path::{Path, PathBuf};
 
 use super::format::{Header, Reader, Record};
 use super::store::Store;
-use crate::attribute::{Property, UserValue};
+use crate::attribute::{LiveAttribute, Property, PropertyValue, Update, UserValue};
 use crate::output::folder_of;
 use crate::text::json_line;
 use crate::{Error, Result};
 
-// These have one length, so that finishing is a single small write in place.
-const UNFINISHED: &str = r#"{"format_version":1,"clearing":true ,"#;
-const FINISHED: &str = r#"{"format_version":1,"clearing":false,"#;
+/// How the header starts: with the count of users once it is finished. Padding keeps it one
+/// length, so that finishing is a single small write in place.
+fn opening(users: Option<u64>) -> String {
+    let count = users.map_or("null".to_owned(), |users| users.to_string());
+    format!(r#"{{"format_version":1,"clearing":{:5},"users":{count:12},"#, users.is_none())
+}
+
+/// A recreate changes one of these, and then the file holds the values of the attribute before.
+fn identity(attribute: &LiveAttribute) -> (Option<&str>, Vec<Option<PropertyValue>>) {
+    let fixed = Property::ALL.iter().filter(|property| property.spec().update != Update::Free);
+    (attribute.column(), fixed.map(|property| attribute.effective(*property)).collect())
+}
 
 pub enum Existing {
     Nothing,
     Unfinished(Box<Backup>),
-    /// Of this attribute in this domain, but finished, or an export.
+    /// Of this attribute in this domain, but finished, older than a recreate, or an export.
     Finished,
 }
 
@@ -55,18 +64,14 @@ impl Backup {
             return Err(foreign());
         }
         let mut file = File::open(path).map_err(failed(path))?;
-        let mut start = [0; UNFINISHED.len()];
+        let mut start = vec![0; opening(None).len()];
         file.read_exact(&mut start).and_then(|()| file.rewind()).map_err(|_| foreign())?;
         let (header, mut reader) =
             Reader::open(BufReader::new(file), path.display().to_string()).map_err(|_| foreign())?;
         if header.domain.url != ours.domain.url || header.attribute.name() != ours.attribute.name() {
             return Err(foreign());
         }
-        // Once the attribute has been recreated, the file holds the values of the one before.
-        let storage = |header: &Header| {
-            (header.attribute.column().map(str::to_owned), header.attribute.stated.is(Property::MultiValued))
-        };
-        if start != UNFINISHED.as_bytes() || storage(&header) != storage(ours) {
+        if start != opening(None).as_bytes() || identity(&header.attribute) != identity(&ours.attribute) {
             return Ok(Existing::Finished);
         }
         let mut backup =
@@ -81,7 +86,11 @@ impl Backup {
 
     /// The file appears with its header or not at all, readable by its owner alone.
     pub fn create(path: &Path, header: &Header) -> Result<Self> {
-        let line = json_line(header).replacen(FINISHED, UNFINISHED, 1);
+        let line = json_line(header).replacen(
+            r#"{"format_version":1,"clearing":false,"users":null,"#,
+            &opening(None),
+            1,
+        );
         let create = || -> io::Result<File> {
             let mut draft = tempfile::NamedTempFile::new_in(folder_of(path))?;
             draft.write_all(line.as_bytes())?;
@@ -123,14 +132,13 @@ impl Backup {
         prepare().map_err(failed(&self.path))
     }
 
-    /// How many users it holds a value for.
-    pub fn len(&self) -> Result<u64> {
-        self.values.len()
+    pub fn value_of(&self, user_id: &str) -> Result<Option<UserValue>> {
+        self.values.get(user_id)
     }
 
     /// Whether this very value has been read back from the disk.
     fn holds(&self, record: &Record) -> Result<bool> {
-        Ok(self.values.get(&record.id)?.as_ref() == Some(&record.value))
+        Ok(self.value_of(&record.id)?.as_ref() == Some(&record.value))
     }
 
     /// Returns only when each record that `records` visits is synced, and has been read back.
@@ -172,14 +180,15 @@ impl Backup {
         Ok(())
     }
 
-    /// From here on, no clear writes to this file again.
-    pub fn finish(mut self) -> Result<()> {
+    /// From here on, no clear writes to this file again. Returns how many users it holds.
+    pub fn finish(mut self) -> Result<u64> {
+        let users = self.values.len()?;
         let mut mark = || -> io::Result<()> {
             self.file.rewind()?;
-            self.file.write_all(FINISHED.as_bytes())?;
+            self.file.write_all(opening(Some(users)).as_bytes())?;
             self.file.flush()?;
             self.file.get_ref().sync_all()
         };
-        mark().map_err(failed(&self.path))
+        mark().map(|()| users).map_err(failed(&self.path))
     }
 }

@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use super::backup::{Backup, Existing, occupied};
+use super::fitter::Fitter;
 use super::format::{Header, Record};
 use super::store::Store;
 use super::writer::{Goal, Need, Writer};
 use super::{find, refuse_if, tell};
-use crate::attribute::{Attribute, Schema};
+use crate::attribute::{Attribute, Schema, UserValue};
 use crate::client::{Client, Edit, Event, User};
 use crate::manifest::Desired;
 use crate::plan::{self, Plan};
@@ -54,18 +55,27 @@ impl<'a> Clear<'a> {
         let existing = Backup::inspect(path, &header)?;
 
         let (mut held, mut misfits) = (Store::new()?, 0);
+        let mut fitter = target.as_ref().map(Fitter::new).transpose()?;
         let mut scan = client.scan("Reading users", vec![name]).with_user_names();
         while let Some(users) = scan.next_page().await? {
             for record in users.into_iter().filter_map(Record::of) {
-                if let Some(Err(reason)) = target.as_ref().map(|target| target.fit(&record.value)) {
+                if let Existing::Unfinished(backup) = &existing
+                    && hides_original(backup, &live.stated, &record.id, &record.value)?
+                {
+                    continue;
+                }
+                if let Some(Err(reason)) =
+                    fitter.as_mut().map(|fitter| fitter.fit(&record.value)).transpose()?
+                {
                     tell(client, &record.id, &unrestorable(&reason));
                     misfits += 1;
                 }
                 held.insert(&record.id, &record)?;
             }
         }
+        drop(fitter);
         if matches!(existing, Existing::Finished) && held.len()? > 0 {
-            return Err(occupied(path, "a finished backup or an export"));
+            return Err(occupied(path, "an export, or the backup of an earlier clear"));
         }
         if misfits > 0 && !skip_invalid {
             return Err(Error::refused(format!("the values of {} could not be restored into the desired {name}, so nothing was written", count(misfits, "user")))
@@ -93,15 +103,21 @@ impl<'a> Clear<'a> {
         backup.secure(|visit| self.held.for_each(|_, record| visit(&record)))?;
         drop(self.held);
 
-        let mut goal = NoValues { backup, must_fit: self.must_fit };
-        let mut writer = Writer::new(self.client, self.header.attribute.name(), "Clearing")?;
+        let live = &self.header.attribute.stated;
+        let mut goal = NoValues { backup, live, must_fit: self.must_fit };
+        let mut writer = Writer::new(self.client, &live.name, "Clearing")?;
         writer.converge(&mut goal).await?;
+        let users = writer.is_complete()?.then(|| goal.backup.finish()).transpose()?;
         writer
             .report("the backup holds every value that was cleared; run the same command again to finish")?;
-        let users = goal.backup.len()?;
-        goal.backup.finish()?;
-        Ok(Some(users))
+        Ok(users)
     }
+}
+
+/// A service may show the default for a user who holds no value. Backed up after a clear, it would
+/// take the place of the user's real value.
+fn hides_original(backup: &Backup, live: &Attribute, user_id: &str, shown: &UserValue) -> Result<bool> {
+    Ok(live.is_default(shown) && backup.value_of(user_id)?.is_some_and(|original| original != *shown))
 }
 
 /// What the manifest will make of the attribute, or `None` if it is to be removed.
@@ -146,14 +162,18 @@ fn unrestorable(reason: &str) -> String {
     format!("the value could not be restored: {reason}")
 }
 
-struct NoValues {
+struct NoValues<'a> {
     backup: Backup,
+    live: &'a Attribute,
     must_fit: Option<Attribute>,
 }
 
-impl Goal for NoValues {
+impl Goal for NoValues<'_> {
     fn need_of(&mut self, user: &User) -> Result<Need> {
         let Some(value) = &user.values[0] else { return Ok(Need::Nothing) };
+        if hides_original(&self.backup, self.live, &user.id, value)? {
+            return Ok(Need::Unsafe("shows the default value, which the service may be filling in; first remove idcsDefaultValue, as an update of its own".to_owned()));
+        }
         Ok(match self.must_fit.as_ref().map(|target| target.fit(value)) {
             Some(Err(reason)) => Need::Unsafe(unrestorable(&reason)),
             _ => Need::Write(Edit::Remove),

@@ -1,13 +1,11 @@
 //! `values restore` and `values copy`: give users values, from a backup or from another attribute.
 
-use std::io::BufReader;
 use std::path::Path;
 
-use encoding_rs_io::DecodeReaderBytesBuilder;
-
-use super::format::{Reader, Record};
+use super::fitter::Fitter;
+use super::format::{self, Record};
 use super::store::Store;
-use super::writer::{DELETED, Goal, Need, Writer};
+use super::writer::{Goal, Need, Problem, Writer};
 use super::{find, refuse_if, tell};
 use crate::attribute::{Attribute, Schema, UserValue};
 use crate::client::{Client, Edit, Event, User};
@@ -39,9 +37,8 @@ impl<'a> Fill<'a> {
         to: Option<&str>,
         options: FillOptions,
     ) -> Result<Self> {
-        let (name, file) = crate::input::open(path)?;
-        let text = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(file);
-        let (header, mut reader) = Reader::open(BufReader::new(text), name.clone())?;
+        let (header, mut reader) = format::open(path)?;
+        let name = reader.name.clone();
         if header.domain.url != client.domain().url {
             return Err(Error::refused(format!(
                 "{name} is the backup of another domain, so nothing was written"
@@ -53,6 +50,16 @@ impl<'a> Fill<'a> {
         let mut wanted = Store::new()?;
         while let Some(record) = reader.next_record()? {
             wanted.insert(&record.id, &record.value)?;
+        }
+        let found = wanted.len()?;
+        if let Some(expected) = header.users.filter(|expected| found < *expected) {
+            return Err(Error::failed(format!(
+                "{name} is not whole: it holds {found} of the {} that were backed up",
+                count(expected, "user")
+            ))
+            .help(
+                "use a whole copy; if lines were taken out on purpose, set `users` to null in its first line",
+            ));
         }
         let target = writable(&client.schema().await?, to.unwrap_or(header.attribute.name()))?;
         Self::prepare(client, target, wanted, options).await
@@ -89,13 +96,13 @@ impl<'a> Fill<'a> {
         mut wanted: Store<UserValue>,
         options: FillOptions,
     ) -> Result<Self> {
-        let mut missing = Store::new()?;
+        let (mut missing, mut fitter) = (Store::new()?, Fitter::new(&target)?);
         let (mut already_right, mut misfits, mut conflicts) = (0, 0, 0);
         let mut scan = client.scan("Reading users", vec![&target.name]);
         while let Some(users) = scan.next_page().await? {
             for user in users {
                 let Some(value) = wanted.remove(&user.id)? else { continue };
-                match (target.fit(&value), &user.values[0]) {
+                match (fitter.fit(&value)?, &user.values[0]) {
                     (_, Some(held)) if *held == value => already_right += 1,
                     (Err(reason), _) => {
                         tell(client, &user.id, &format!("the value does not fit: {reason}"));
@@ -109,7 +116,7 @@ impl<'a> Fill<'a> {
                 }
             }
         }
-        drop(scan);
+        drop((scan, fitter));
         if let gone @ 1.. = wanted.len()? {
             client.notify(Event::Notice(&format!(
                 "values are left over for {} that the domain no longer has",
@@ -155,7 +162,7 @@ impl<'a> Fill<'a> {
         // Whoever is neither confirmed nor failed by now has not been in the domain to be read.
         let mut mark_deleted = |id: &str, _| match writer.failures.get(id)? {
             Some(_) => Ok(()),
-            None => writer.failures.insert(id, &DELETED.to_owned()),
+            None => writer.failures.insert(id, &Problem::Deleted),
         };
         self.goal.missing.for_each(&mut mark_deleted)?;
         self.deleted.for_each(&mut mark_deleted)?;

@@ -1,8 +1,10 @@
 //! The JSON Lines of an export or a backup: a header, then one record for each user. Where a user
 //! has several records, the last one counts.
 
-use std::io::{BufRead, Read};
+use std::io::{BufRead, BufReader, Read};
+use std::path::Path;
 
+use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -20,6 +22,8 @@ pub struct Header {
     format_version: u64,
     /// True while a `values clear` has yet to finish with this file.
     clearing: bool,
+    /// How many users a finished backup holds. An export is streamed, and can't know.
+    pub users: Option<u64>,
     kind: String,
     pub domain: DomainId,
     pub attribute: LiveAttribute,
@@ -30,6 +34,7 @@ impl Header {
         Self {
             format_version: FORMAT_VERSION,
             clearing: false,
+            users: None,
             kind: KIND.to_owned(),
             domain: domain.clone(),
             attribute: attribute.clone(),
@@ -52,9 +57,16 @@ impl Record {
     }
 }
 
+/// Opens a file in UTF-8 or UTF-16, or standard input for `-`.
+pub fn open(path: &Path) -> Result<(Header, Reader<impl BufRead + use<>>)> {
+    let (name, file) = crate::input::open(path)?;
+    let text = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(file);
+    Reader::open(BufReader::new(text), name)
+}
+
 pub struct Reader<R> {
     input: R,
-    name: String,
+    pub name: String,
     line_number: u64,
     may_be_torn: bool,
     /// The bytes of the lines that were read whole.

@@ -6,11 +6,13 @@
 mod backup;
 mod clear;
 mod fill;
+mod fitter;
 mod format;
 mod store;
 mod writer;
 
 use std::io::Write;
+use std::path::Path;
 
 pub use clear::{Clear, Guard};
 pub use fill::{Fill, FillOptions};
@@ -39,6 +41,11 @@ pub async fn export(client: &Client, name: &str, output: &mut dyn Write) -> Resu
         lines.clear();
     }
     Ok(())
+}
+
+/// Whether the file is a backup or an export, which may be the only copy of its values.
+pub fn is_backup(path: &Path) -> bool {
+    path.is_file() && format::open(path).is_ok()
 }
 
 fn find<'a>(schema: &'a Schema, name: &str) -> Result<&'a LiveAttribute> {

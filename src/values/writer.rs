@@ -19,6 +19,12 @@ pub enum Need {
     Unsafe(String),
 }
 
+#[derive(serde::Serialize, serde::Deserialize)]
+pub enum Problem {
+    Deleted,
+    Failed(String),
+}
+
 pub trait Goal {
     fn need_of(&mut self, user: &User) -> Result<Need>;
 
@@ -39,8 +45,7 @@ pub struct Writer<'a> {
     client: &'a Client,
     attribute: &'a str,
     task: &'a str,
-    /// Why each user failed.
-    pub failures: Store<String>,
+    pub failures: Store<Problem>,
     faults_in_a_row: usize,
 }
 
@@ -77,10 +82,10 @@ impl<'a> Writer<'a> {
                 match goal.need_of(&user)? {
                     Need::Nothing => drop(self.failures.remove(&user.id)?),
                     _ if self.failures.get(&user.id)?.is_some() => {}
-                    Need::Unsafe(reason) => self.failures.insert(&user.id, &reason)?,
-                    Need::Write(_) if pass == Pass::GiveUp => {
-                        self.failures.insert(&user.id, &"the write did not take effect".to_owned())?
-                    }
+                    Need::Unsafe(reason) => self.failures.insert(&user.id, &Problem::Failed(reason))?,
+                    Need::Write(_) if pass == Pass::GiveUp => self
+                        .failures
+                        .insert(&user.id, &Problem::Failed("the write did not take effect".to_owned()))?,
                     Need::Write(edit) => {
                         edits.push((user.id.clone(), edit));
                         edited.push(user);
@@ -118,29 +123,45 @@ impl<'a> Writer<'a> {
             for (id, result) in batch.user_ids.iter().zip(results) {
                 match result {
                     EditResult::Accepted | EditResult::Unknown => {}
-                    EditResult::UserDeleted => self.failures.insert(id, &DELETED.to_owned())?,
-                    EditResult::Refused(reason) => self.failures.insert(id, &reason)?,
+                    EditResult::UserDeleted => self.failures.insert(id, &Problem::Deleted)?,
+                    EditResult::Refused(reason) => self.failures.insert(id, &Problem::Failed(reason))?,
                 }
             }
         }
         Ok(())
     }
 
-    /// Names each user who failed, and is an error if any did.
-    pub fn report(self, help: &str) -> Result<()> {
-        self.failures.for_each(|id, reason| {
-            tell(self.client, id, &reason);
+    /// Whether every user who still exists is done.
+    pub fn is_complete(&self) -> Result<bool> {
+        let mut is_complete = true;
+        self.failures.for_each(|_, problem| {
+            is_complete &= matches!(problem, Problem::Deleted);
             Ok(())
         })?;
+        Ok(is_complete)
+    }
+
+    /// Names each user who failed, and is an error if any did.
+    pub fn report(self, how_to_retry: &str) -> Result<()> {
+        self.failures.for_each(|id, problem| {
+            tell(
+                self.client,
+                id,
+                if let Problem::Failed(reason) = &problem { reason } else { "no longer exists" },
+            );
+            Ok(())
+        })?;
+        let help = if self.is_complete()? {
+            "every user who still exists is done, so there is nothing to retry"
+        } else {
+            how_to_retry
+        };
         match self.failures.len()? {
             0 => Ok(()),
-            failed => Err(Error::failed(format!(
-                "{} could not be written, as listed above; all the others were",
-                count(failed, "user")
-            ))
-            .help(help)),
+            failed => {
+                Err(Error::failed(format!("{} could not be written, as listed above", count(failed, "user")))
+                    .help(help))
+            }
         }
     }
 }
-
-pub const DELETED: &str = "no longer exists";

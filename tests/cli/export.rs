@@ -72,3 +72,12 @@ fn two_manifests_compare_with_no_credentials() {
     assert_eq!((&plans[0]["summary"]["add"], &plans[1]["summary"]["add"]), (&json!(0), &json!(1)));
     project.expect(1, "export --from base.yaml --domain new");
 }
+
+#[test]
+fn a_pull_request_that_drops_a_guard_does_not_look_harmless() {
+    let project = Project::new();
+    project.write("base.yaml", "attributes: [{name: a}]\nignore: ['hr*', x]\nprotect: [a]");
+    project.manifest("attributes: [{name: a}]\nignore: [X]");
+    let comment = project.expect(0, "plan --from base.yaml --format markdown").never_says("✅");
+    comment.prints("but 2 warnings").prints("no longer in `ignore`").prints("no longer in `protect`");
+}

@@ -127,5 +127,7 @@ fn drift_speaks_from_the_side_of_the_domain() {
         let shown = project.run(&format!("drift --format {format}")).to_string();
         insta::assert_snapshot!(format, shown.replace(when, "TIME").replace(&domain.url(), "URL"));
     }
+    project.manifest("attributes: []");
+    project.expect(2, "drift").prints("idschema apply --allow-destroy");
     project.env("IDSCHEMA_TOKEN", "wrong").expect(1, "drift").complains("Identity Domain Administrator");
 }

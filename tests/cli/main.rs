@@ -10,6 +10,7 @@ mod export;
 mod faults;
 mod gitops;
 mod input;
+mod moves;
 mod plan;
 mod properties;
 mod review;

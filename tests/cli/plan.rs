@@ -44,6 +44,7 @@ fn each_difference_gets_its_action_and_findings() {
         ("narrower bound", json!({"idcsMaxValue": 9}), json!({"idcsMaxValue": 8}), "update disputed-update"),
         ("never returned no more", json!({"returned": "never"}), json!({}), "update values-exposed"),
         ("write-only no more", json!({"mutability": "writeOnly"}), json!({}), "update values-exposed"),
+        ("no longer stored", json!({}), json!({"idcsValuePersisted": false}), "update values-not-stored"),
         ("still hidden", json!({"mutability": "writeOnly"}), json!({"returned": "never"}), "update"),
         ("minimum above a kept maximum", short.clone(), json!({"idcsMinLength": 31}), "update inverted-range disputed-update"),
         ("kept multi-valued needs a delimiter", json!({"multiValued": true}), json!({"idcsCsvAttributeNameMappings": header}), "update missing-delimiter"),

@@ -50,7 +50,7 @@ fn backup_version_1() {
     project.expect(0, "values restore backup.jsonl --domain dev --auto-approve");
     assert_eq!(sorted_values(&domain, "nickName"), ["Otter", "Zoë"]);
 
-    project.write("backup.jsonl", backup.replace("\"clearing\":false", "\"clearing\":true "));
+    project.write("backup.jsonl", backup.replace("false,\"users\":2   ", "true ,\"users\":null"));
     project.expect(0, "values clear nickName --backup backup.jsonl --domain dev --auto-approve");
     assert_eq!((project.read("backup.jsonl"), domain.values("nickName").len()), (backup, 0));
 }

@@ -1,31 +1,30 @@
-//! Moving users' values.
+//! What the `values` commands check, refuse and report.
 
 use std::collections::BTreeMap;
 use std::os::unix::fs::PermissionsExt;
-use std::sync::Mutex;
 
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
 use crate::support::*;
 
-const CLEAR: &str = "values clear nick --backup nick.jsonl --auto-approve --settle 0.1";
-const APPLY: &str = "apply --auto-approve --allow-destroy --settle 0.5";
-const RESTORE: &str = "values restore nick.jsonl --auto-approve --settle 0.1";
-const COPY: &str = "values copy nick alias --auto-approve --settle 0.1";
+pub const CLEAR: &str = "values clear nick --backup nick.jsonl --auto-approve --settle 0.1";
+pub const APPLY: &str = "apply --auto-approve --allow-destroy --settle 0.5";
+pub const RESTORE: &str = "values restore nick.jsonl --auto-approve --settle 0.1";
+pub const COPY: &str = "values copy nick alias --auto-approve --settle 0.1";
 
-fn nick(more: Value) -> Value {
+pub fn nick(more: Value) -> Value {
     overlay(attribute("nick", json!({"idcsMaxLength": 40})), &more)
 }
 
-struct Scene {
-    domain: Domain,
-    proxy: Proxy,
-    project: Project,
+pub struct Scene {
+    pub domain: Domain,
+    pub proxy: Proxy,
+    pub project: Project,
 }
 
 impl Scene {
-    fn new(live: &[Value], users: Vec<Value>) -> Self {
+    pub fn new(live: &[Value], users: Vec<Value>) -> Self {
         let domain = Domain::start("--reading harsh", live, users);
         let proxy = Proxy::to(&domain);
         Self { project: Project::at(&proxy.url(), live), domain, proxy }
@@ -39,7 +38,7 @@ impl Scene {
         )
     }
 
-    fn backed_up(&self) -> BTreeMap<String, Value> {
+    pub fn backed_up(&self) -> BTreeMap<String, Value> {
         let records = self
             .project
             .read("nick.jsonl")
@@ -52,97 +51,6 @@ impl Scene {
             .map(|record| (record["id"].as_str().unwrap().to_owned(), record["value"].clone()))
             .collect()
     }
-}
-
-#[derive(Debug, Clone, Copy)]
-enum Move {
-    Widen,
-    MakeList,
-    Rename,
-}
-
-/// Takes 2,000 values through each move. `run` must leave each command complete.
-fn through_each_move(run: impl Fn(&Scene, &str, &mut fastrand::Rng) + Sync) {
-    in_parallel(&[Move::Widen, Move::MakeList, Move::Rename], |kind| {
-        let users =
-            (0..2400).map(|n| if n % 6 == 5 { json!({}) } else { json!({"nick": format!(" \"ñ{n}\"\n🌍")}) });
-        let scene = Scene::new(&[nick(json!({}))], users.collect());
-        let mut expected = scene.domain.values("nick");
-        let mut random = fastrand::Rng::with_seed(*kind as u64);
-        let mut step = |desired: &[Value], commands: &[&str]| {
-            scene.project.declare(desired);
-            commands.iter().for_each(|command| run(&scene, command, &mut random));
-        };
-        match kind {
-            Move::Widen => step(&[nick(json!({"idcsMaxLength": 200}))], &[CLEAR, APPLY, RESTORE]),
-            Move::MakeList => step(&[nick(json!({"multiValued": true}))], &[CLEAR, APPLY, RESTORE]),
-            Move::Rename => {
-                step(&[nick(json!({})), plain("alias")], &[APPLY, COPY]);
-                step(&[plain("alias")], &[CLEAR, APPLY]);
-            }
-        }
-        assert!(expected.len() == 2000 && scene.backed_up() == expected, "{kind:?}: the backup");
-        if matches!(kind, Move::MakeList) {
-            expected.values_mut().for_each(|value| *value = json!([value]));
-        }
-        assert!(
-            scene.domain.values(if matches!(kind, Move::Rename) { "alias" } else { "nick" }) == expected,
-            "{kind:?}"
-        );
-        scene.proxy.behave();
-        scene.project.expect(0, "drift");
-    });
-}
-
-#[test]
-fn every_value_survives_each_move() {
-    through_each_move(|scene, command, _| {
-        scene.proxy.behave();
-        scene.project.expect(0, command);
-        assert_eq!(
-            scene.proxy.count(Request::is_bulk),
-            if command == APPLY { 0 } else { 56 },
-            "seven for each page of 300 users"
-        );
-        assert_eq!(scene.proxy.count(|request| request.target.contains("filter") && command != APPLY), 0);
-    });
-}
-
-#[test]
-fn every_value_survives_kills_at_seeded_points() {
-    through_each_move(|scene, command, random| {
-        // Each limit is below what is left to do, so each kill lands: while reading, then writing.
-        let points = if command == APPLY {
-            vec![random.usize(1..3)]
-        } else {
-            vec![random.usize(1..9), random.usize(20..30), random.usize(20..40)]
-        };
-        for point in points {
-            assert_eq!(
-                scene
-                    .proxy
-                    .signal_after(&scene.project, command, Signal::SIGKILL, move |number, _| number == point)
-                    .code,
-                None
-            );
-            scene.domain.catch_up();
-        }
-        scene.project.expect(0, command);
-    });
-}
-
-#[test]
-fn every_value_survives_throttling_and_lost_replies() {
-    through_each_move(|scene, command, random| {
-        let random = Mutex::new(random.fork());
-        scene.proxy.handle(move |_, request, domain| {
-            let faults = [Fault::Throttled, Fault::CutAfterCommit, Fault::GatewayPageAfterCommit, Fault::Cut];
-            let fault = faults.get(random.lock().unwrap().usize(..60)).copied();
-            fault.map_or_else(|| Some(domain.send(request)), |fault| fault.strike(request, domain))
-        });
-        let run = scene.project.expect(0, command);
-        assert!(command == APPLY || run.stderr.contains("waiting"), "no fault struck: {run}");
-    });
 }
 
 #[test]
@@ -183,11 +91,14 @@ fn a_value_set_after_the_first_reading_is_backed_up_before_it_is_cleared() {
 fn clear_writes_to_no_other_file() {
     let scene = Scene::small();
     let export = scene.project.expect(0, "values export nick").stdout;
-    let unfinished = export.replace("\"clearing\":false", "\"clearing\":true ");
+    scene.proxy.signal_after(&scene.project, CLEAR, Signal::SIGKILL, |number, _| number == 2);
+    let unfinished = scene.project.read("nick.jsonl");
+    let before_a_recreate = unfinished.replace("\"idcsMaxLength\":40", "\"idcsMaxLength\":30");
     for content in [
         "notes",
         "",
         &export,
+        &before_a_recreate,
         &unfinished.replace("\"nick\"", "\"alias\""),
         &unfinished.replace("http://", "https://"),
     ] {
@@ -378,4 +289,73 @@ fn a_likely_rename_is_pointed_out() {
     scene.project.expect(3, "plan").prints("note[possible-rename]").prints("idschema values copy nick nicks");
     scene.project.declare(&[plain("alias"), plain("other")]);
     scene.project.expect(3, "plan").never_says("possible-rename");
+}
+
+#[test]
+fn a_backup_is_not_overwritten_by_a_plan_nor_restored_in_part() {
+    let scene = Scene::small();
+    scene.project.expect(0, CLEAR);
+    let backup = scene.project.read("nick.jsonl");
+    scene.project.expect(1, "plan --out nick.jsonl").complains("holds users' values");
+    assert_eq!(scene.project.read("nick.jsonl"), backup);
+    scene.project.write("nick.jsonl", backup.split_inclusive('\n').take(2).collect::<String>());
+    scene.project.expect(1, RESTORE).complains("holds 1 of the 3 users");
+    assert!(scene.domain.values("nick").is_empty());
+}
+
+#[test]
+fn a_default_that_the_service_fills_in_never_replaces_a_backed_up_value() {
+    let scene = Scene::new(&[nick(json!({"idcsDefaultValue": "none"}))], vec![json!({"nick": "real"})]);
+    scene.proxy.intercept(Request::reads_users, |request, domain| {
+        domain.send(request).edited(|page| {
+            _ = page["Resources"][0].as_object_mut().unwrap().entry(URN).or_insert(json!({"nick": "none"}))
+        })
+    });
+    for _ in 0..2 {
+        scene.project.expect(1, CLEAR).complains("remove idcsDefaultValue");
+        assert_eq!(scene.backed_up()[&user_id(0)], "real");
+    }
+    scene.proxy.behave();
+    scene.project.declare(&[nick(json!({}))]);
+    [APPLY, CLEAR, RESTORE].iter().for_each(|command| drop(scene.project.expect(0, command)));
+    assert_eq!(scene.domain.values("nick")[&user_id(0)], "real");
+}
+
+#[test]
+fn values_that_collide_do_not_fit_a_unique_attribute() {
+    let unique = json!({"uniqueness": "server", "caseExact": false});
+    let scene = Scene::new(
+        &[nick(json!({})), attribute("alias", unique.clone())],
+        vec![json!({"nick": "a"}), json!({"nick": "A"})],
+    );
+    scene.project.declare(&[nick(unique)]);
+    for command in [CLEAR, COPY] {
+        scene.project.expect(3, command).complains(&user_id(1)).complains("`uniqueness` forbids");
+    }
+}
+
+#[test]
+fn a_throttled_operation_is_sent_again_after_a_wait() {
+    let scene = Scene::small();
+    scene.proxy.intercept(Request::is_bulk, |request, domain| {
+        let mut body = request.json();
+        let throttled = body["Operations"].as_array_mut().unwrap().split_off(1);
+        let answers =
+            throttled.iter().map(|operation| json!({"bulkId": operation["bulkId"], "status": "429"}));
+        domain
+            .call("POST", "/admin/v1/Bulk", body)
+            .edited(|reply| reply["Operations"].as_array_mut().unwrap().extend(answers))
+    });
+    scene.project.expect(0, COPY).complains("429");
+    assert_eq!((scene.domain.values("alias").len(), scene.proxy.count(Request::is_bulk)), (3, 3));
+}
+
+#[test]
+fn a_deleted_user_leaves_nothing_to_retry() {
+    let scene = Scene::small();
+    scene.proxy.before(3, |domain| domain.delete_user(1));
+    scene.project.expect(1, CLEAR).complains(&user_id(1)).complains("nothing to retry");
+    scene.proxy.behave();
+    scene.project.expect(1, RESTORE).complains("nothing to retry");
+    scene.project.expect(3, CLEAR).complains("earlier clear");
 }
