@@ -222,3 +222,21 @@ fn an_accepted_add_that_is_slow_to_show_is_not_overwritten_by_the_old_definition
     project.expect(1, &format!("{APPLY} --settle 0.1")).complains("a is missing");
     assert_eq!(proxy.count(Request::is_patch), 2);
 }
+
+#[test]
+fn the_properties_of_one_attribute_change_in_a_valid_order() {
+    for (live, desired) in [
+        (json!({"idcsMaxLength": 50}), json!({"idcsMinLength": 60})),
+        (
+            json!({"canonicalValues": ["x"], "idcsDefaultValue": "x"}),
+            json!({"canonicalValues": ["x", "y"], "idcsDefaultValue": "y"}),
+        ),
+        (json!({"idcsDefaultValue": "x"}), json!({"canonicalValues": ["y"], "idcsDefaultValue": "y"})),
+        (json!({"idcsDefaultValue": "x"}), json!({"canonicalValues": ["y"]})),
+    ] {
+        let domain = Domain::harsh(&[attribute("a", live)]);
+        Project::at(&domain.url(), &[attribute("a", desired)])
+            .expect(0, "apply --auto-approve")
+            .prints("1 updated");
+    }
+}

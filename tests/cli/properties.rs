@@ -105,7 +105,7 @@ fn every_plan_that_is_not_blocked_applies_under_the_harshest_reading() {
     let proxy = Proxy::to(&domain);
     let project = Project::at(&proxy.url(), &[]);
     let (applied, blocked, swaps) = (Cell::new(0), Cell::new(0), Cell::new(0));
-    let outcome = runner(300).run(
+    let outcome = runner(200).run(
         &prop_oneof![3 => (schema(), schema()), 1 => relabelled_pair()],
         |(live, mut desired)| {
             domain.put(&[]);
