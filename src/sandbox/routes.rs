@@ -155,8 +155,8 @@ impl Domain {
         let outcome = write(self);
         let has_changed = outcome.is_ok() || self.state.schema.revision != revision;
         if let Some(file) = self.file.as_mut().filter(|_| has_changed) {
-            file.save(&self.state).map_err(|error| {
-                Refusal::new(500, "state", format!("The state file can't be written: {error}"))
+            file.save(&mut self.state).map_err(|error| {
+                Refusal::new(424, "state", format!("The state file can't be written: {error}"))
             })?;
         }
         if let (Some(token), Ok(reply)) = (token, &outcome) {

@@ -147,12 +147,16 @@ impl StateFile {
         Ok(())
     }
 
-    pub fn save(&mut self, state: &State) -> io::Result<()> {
-        replace_file(&self.path, |file| {
+    /// If it fails, the state goes back to what the file holds.
+    pub fn save(&mut self, state: &mut State) -> io::Result<()> {
+        let outcome = replace_file(&self.path, |file| {
             serde_json::to_writer_pretty(&mut *file, state)?;
             file.write_all(b"\n")
-        })?;
-        self.seen = self.fingerprint();
-        Ok(())
+        });
+        match outcome {
+            Ok(()) => self.seen = self.fingerprint(),
+            Err(_) => (self.seen, *state) = (None, State::default()),
+        }
+        outcome
     }
 }

@@ -192,3 +192,15 @@ fn a_state_file_is_shared_and_never_written_over_if_it_is_something_else() {
     project.expect(1, "plan --sandbox nowhere/s.json").complains("does not exist");
     project.expect(1, "sandbox --listen 0.0.0.0:0").complains("loopback only");
 }
+
+#[test]
+fn a_write_that_cannot_be_saved_is_not_made() {
+    let project = Project::new();
+    std::fs::create_dir(project.path("gone")).unwrap();
+    let domain = Domain::serve(&project, "--state gone/s.json");
+    std::fs::remove_dir(project.path("gone")).unwrap();
+    Project::at(&domain.url(), &[plain("a")])
+        .expect(1, "apply --auto-approve")
+        .complains("state file can't be written");
+    assert!(domain.names().is_empty());
+}
