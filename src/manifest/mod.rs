@@ -153,14 +153,15 @@ impl Manifest {
         let Outline { domains, .. } = &self.outline;
         let layers =
             [Some(overrides), domain.and_then(|name| domains.get(name)), Some(&self.outline.variables)];
-        let budget = MAX_FILE_BYTES.min(MAX_TOTAL_WEIGHT / domains.len().max(1));
+        let copies = domains.len().max(1);
+        let budget = MAX_FILE_BYTES.min(MAX_TOTAL_WEIGHT / copies);
         let scope = Scope::new(layers.into_iter().flatten().collect(), budget);
         let mut reader = declaration::Reader { report, scope, domain, domains };
         let attributes = self.outline.attributes.iter().filter_map(|node| reader.attribute(node)).collect();
         let patterns = [&self.outline.ignore, &self.outline.protect].map(|nodes| reader.patterns(nodes));
         used.append(&mut reader.scope.used);
-        let [ignore, protect] =
-            patterns.map(|patterns| Patterns::compile(patterns, |span, finding| report.push(span, finding)));
+        let [ignore, protect] = patterns
+            .map(|patterns| Patterns::compile(patterns, copies, |span, finding| report.push(span, finding)));
         Desired {
             domain: domain.map(str::to_owned),
             file: self.source.name.as_str().into(),

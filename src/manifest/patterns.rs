@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::attribute::name_key;
 use crate::finding::{Code, Finding, Span};
+use crate::input::MIB;
 use crate::text::excerpt;
 
 const MAX_PATTERNS: usize = 500;
@@ -40,13 +41,15 @@ impl Pattern {
 pub struct Patterns(Vec<(Pattern, glob::Pattern)>);
 
 impl Patterns {
-    /// Compiles the valid patterns, and hands each problem to `report`.
-    pub fn compile(patterns: Vec<Pattern>, mut report: impl FnMut(Span, Finding)) -> Self {
-        let mut valid = Vec::new();
+    /// Compiles the valid patterns, and hands each problem to `report`. `copies` is the number of
+    /// domains, each of which compiles its own.
+    pub fn compile(patterns: Vec<Pattern>, copies: usize, mut report: impl FnMut(Span, Finding)) -> Self {
+        let (mut valid, mut bytes) = (Vec::new(), 0);
         for (index, pattern) in patterns.into_iter().enumerate() {
-            if index == MAX_PATTERNS || pattern.text.len() > MAX_PATTERN_BYTES {
+            bytes += pattern.text.len() * copies;
+            if index == MAX_PATTERNS || pattern.text.len() > MAX_PATTERN_BYTES || bytes > MIB {
                 let message = format!(
-                    "the patterns are past the limit of {MAX_PATTERNS}, of {MAX_PATTERN_BYTES} bytes each"
+                    "the patterns are past the limit of {MAX_PATTERNS}, of {MAX_PATTERN_BYTES} bytes each, or of 1 MiB over all domains"
                 );
                 report(pattern.span, Finding::new(Code::TooLarge, message, "use fewer and shorter patterns"));
                 break;
@@ -89,7 +92,7 @@ impl TryFrom<Vec<Pattern>> for Patterns {
 
     fn try_from(patterns: Vec<Pattern>) -> Result<Self, String> {
         let mut problem = None;
-        let compiled = Self::compile(patterns, |_, finding| problem = Some(finding.message));
+        let compiled = Self::compile(patterns, 1, |_, finding| problem = Some(finding.message));
         problem.map_or(Ok(compiled), Err)
     }
 }

@@ -112,6 +112,14 @@ fn input_past_a_limit_is_refused_in_few_words() {
             ),
         ),
         ("attributes", format!("attributes: [{}]", "{},".repeat(50_001))),
+        (
+            "patterns in each domain",
+            format!(
+                "attributes: []\nignore: [{}]\ndomains: {{{}}}",
+                format!("{},", "a".repeat(150)).repeat(400),
+                (0..20).map(|number| format!("d{number},")).collect::<String>()
+            ),
+        ),
         ("patterns", format!("attributes: []\nignore: [{}]", "'a*',".repeat(600))),
     ];
     let project = Project::new();
