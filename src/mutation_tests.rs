@@ -106,7 +106,7 @@ fn desired(bytes: &[u8]) -> Result<Desired> {
 }
 
 fn live(bytes: &[u8]) -> Result<Schema> {
-    LiveFile::parse(source(bytes)?)?.schema(None, &Variables::new())
+    Ok(LiveFile::parse(source(bytes)?)?.for_domain(None, &Variables::new())?.schema)
 }
 
 fn exercise(mut plan: Plan) {

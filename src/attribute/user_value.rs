@@ -109,8 +109,9 @@ impl Attribute {
             return Err("idcsTrimStringValue would drop the spaces around it".to_owned());
         }
 
+        let ignores_case = self.ignores_case();
         let is_match =
-            |allowed: &String| allowed == text || (self.ignores_case() && allowed.eq_ignore_ascii_case(text));
+            |allowed: &String| allowed == text || (ignores_case && allowed.eq_ignore_ascii_case(text));
         match self.get(Property::CanonicalValues) {
             Some(PropertyValue::List(canonical)) if !canonical.iter().any(is_match) => {
                 Err("it is not among the canonicalValues".to_owned())

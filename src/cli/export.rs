@@ -27,7 +27,7 @@ pub async fn run(args: &Args) -> Result<Exit> {
         Some(path) => {
             let file = LiveFile::load(path)?;
             file.check_domain(domain)?;
-            file.schema(domain, &args.variables.values())?
+            file.for_domain(domain, &args.variables.values())?.schema
         }
         None => args.connection.connect(domain).await?.schema().await?,
     };

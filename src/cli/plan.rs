@@ -84,10 +84,11 @@ async fn plan_each(args: &Args, domains: Vec<Desired>) -> Vec<Planned> {
 fn plan_offline(desired: Desired, file: &LiveFile, options: &PlanOptions, args: &Args) -> Planned {
     let domain = DomainId { name: desired.domain.clone(), url: None };
     let (name, variables) = (domain.name.as_deref(), args.manifest.variables.values());
-    let live = file.schema(name, &variables).map_err(|error| Failed::unconnected(name, error))?;
-    let earlier = file.desired(name, &variables).map_err(|error| Failed::unconnected(name, error))?;
-    let mut plan = Plan::new(domain, desired, live, &options.for_planner());
-    earlier.iter().for_each(|earlier| plan.warn_of_dropped_guards(earlier));
+    let live = file.for_domain(name, &variables).map_err(|error| Failed::unconnected(name, error))?;
+    let mut plan = Plan::new(domain, desired, live.schema, &options.for_planner());
+    if let Some(earlier) = &live.desired {
+        plan.warn_of_dropped_guards(earlier);
+    }
     plan.record_unknown("this plan compares files, and reads no users");
     Ok(plan)
 }

@@ -153,7 +153,7 @@ impl Manifest {
         let Outline { domains, .. } = &self.outline;
         let layers =
             [Some(overrides), domain.and_then(|name| domains.get(name)), Some(&self.outline.variables)];
-        let copies = domains.len().max(1);
+        let copies = self.outline.copies();
         let budget = MAX_FILE_BYTES.min(MAX_TOTAL_WEIGHT / copies);
         let scope = Scope::new(layers.into_iter().flatten().collect(), budget);
         let mut reader = declaration::Reader { report, scope, domain, domains };

@@ -90,8 +90,13 @@ impl Outline {
         Some(outline)
     }
 
+    /// How many times the manifest is resolved: once for each domain, or once if it has none.
+    pub fn copies(&self) -> usize {
+        self.domains.len().max(1)
+    }
+
     fn exceeded_limit(&self, weight: usize) -> Option<String> {
-        let copies = self.domains.len().max(1);
+        let copies = self.copies();
         if copies > MAX_DOMAINS {
             Some(format!("{MAX_DOMAINS} domains"))
         } else if self.attributes.len() * copies > MAX_TOTAL_ATTRIBUTES {

@@ -14,6 +14,12 @@ pub enum LiveFile {
     Manifest(Box<Manifest>),
 }
 
+pub struct LiveSide {
+    pub schema: Schema,
+    /// What the schema was made from, if the file is a manifest.
+    pub desired: Option<Desired>,
+}
+
 impl LiveFile {
     pub fn load(path: &Path) -> Result<Self> {
         Self::parse(Source::read(path, MAX_FILE_BYTES)?)
@@ -41,24 +47,18 @@ impl LiveFile {
         if let Self::Manifest(manifest) = self { manifest.check_domain(domain) } else { Ok(()) }
     }
 
-    pub fn schema(&self, domain: Option<&str>, variables: &Variables) -> Result<Schema> {
-        match self {
-            Self::Reply(schema) => Ok(schema.clone()),
-            Self::Manifest(_) => {
-                Ok(self.desired(domain, variables)?.iter().flat_map(Desired::attributes).cloned().collect())
+    pub fn for_domain(&self, domain: Option<&str>, variables: &Variables) -> Result<LiveSide> {
+        Ok(match self {
+            Self::Reply(schema) => LiveSide { schema: schema.clone(), desired: None },
+            // The older manifest asked nothing of a domain that the newer one introduces.
+            Self::Manifest(manifest) if domain.is_some() && !manifest.has_settings_for(domain) => {
+                LiveSide { schema: Schema::default(), desired: None }
             }
-        }
-    }
-
-    /// What it asks of the domain, if it is a manifest. An older manifest asks nothing of a
-    /// domain that the newer one introduces.
-    pub fn desired(&self, domain: Option<&str>, variables: &Variables) -> Result<Option<Desired>> {
-        match self {
-            Self::Manifest(manifest) if domain.is_none() || manifest.has_settings_for(domain) => {
-                manifest.desired(domain, variables).map(Some)
+            Self::Manifest(manifest) => {
+                let desired = manifest.desired(domain, variables)?;
+                LiveSide { schema: desired.attributes().cloned().collect(), desired: Some(desired) }
             }
-            _ => Ok(None),
-        }
+        })
     }
 }
 

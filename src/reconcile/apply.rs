@@ -93,9 +93,7 @@ impl<'a> Applier<'a> {
             return Error::failed("interrupted before anything was written");
         }
         // The domain may be the reason for the interruption, so it gets only a moment.
-        let (before, is_behind) = (self.live.clone(), self.is_behind);
-        let last_look = self.read_until(|live| !is_behind || !live.differences(&before).is_empty());
-        let _ = tokio::time::timeout(LAST_LOOK, last_look).await;
+        let _ = tokio::time::timeout(LAST_LOOK, self.read_after_doubt(self.is_behind)).await;
         Error::failed("interrupted; a write that was under way may still take effect")
             .notes(self.status())
             .help("run apply again to finish")
@@ -149,11 +147,10 @@ impl<'a> Applier<'a> {
                 token = retry_token();
             } else if !failure.leaves_outcome_unknown() {
                 // A PATCH may not be atomic, and an earlier attempt may have come through late.
-                let before = self.live.clone();
                 let may_differ = is_repeat
                     || (sent.len() > 1
                         && failure.status().is_some_and(|status| !matches!(status, 401 | 403 | 429)));
-                let _ = self.read_until(|live| !may_differ || !live.differences(&before).is_empty()).await;
+                let _ = self.read_after_doubt(may_differ).await;
                 return if is_done(&self.live) { Ok(()) } else { Err(failure.into()) };
             }
             self.client.wait(pauses.next().unwrap_or_default(), &failure).await;
@@ -230,6 +227,12 @@ impl<'a> Applier<'a> {
         self.live = self.client.schema().await?;
         self.is_behind = false;
         Ok(())
+    }
+
+    /// Reads once, or, if a write may have changed something, until any change shows.
+    async fn read_after_doubt(&mut self, may_differ: bool) -> Result<(), Failure> {
+        let before = self.live.clone();
+        self.read_until(|live| !may_differ || !live.differences(&before).is_empty()).await
     }
 
     /// Reads until the schema is as expected, or reads have had their time to catch up.
