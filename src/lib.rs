@@ -29,6 +29,7 @@ mod plan;
 mod reconcile;
 mod render;
 mod sandbox;
+mod stored;
 mod text;
 mod values;
 

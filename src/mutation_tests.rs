@@ -11,10 +11,10 @@ use serde_json::Value;
 use crate::attribute::{DomainId, Schema};
 use crate::input::{Source, parse_json};
 use crate::manifest::{Desired, LiveFile, Manifest, Variables, export};
-use crate::plan::{Invocation, Options, Plan, saved};
+use crate::plan::{Invocation, Options, Plan};
 use crate::render::json::View;
 use crate::render::{annotations, diagnostics, drift, json, markdown, terminal};
-use crate::{Result, client, sandbox, values};
+use crate::{Result, client, sandbox, stored};
 
 const MANIFEST: &str = include_str!("../tests/fixtures/manifest-v1.yaml");
 const REPLY: &str = include_str!("../tests/fixtures/reply.json");
@@ -155,14 +155,14 @@ fn saved_plans() {
         {
             exercise(plan);
         }
-        saved::read(&source(bytes)?).map(drop)
+        stored::plan_file::read(&source(bytes)?).map(drop)
     });
 }
 
 #[test]
 fn backups() {
     feed(include_str!("../tests/fixtures/backup-v1.jsonl"), |bytes| {
-        let (header, mut reader) = values::Reader::open(bytes, "input".to_owned())?;
+        let (header, mut reader) = stored::backup::Reader::open(bytes, "input".to_owned())?;
         while let Some(record) = reader.next_record()? {
             drop(header.attribute.stated.fit(&record.value));
         }
@@ -179,7 +179,7 @@ fn oci_configs() {
 #[test]
 fn sandbox_states() {
     feed(include_str!("../tests/fixtures/sandbox-v1.json"), |bytes| {
-        sandbox::State::parse(&source(bytes)?).map(drop)
+        stored::sandbox::State::parse(&source(bytes)?).map(drop)
     });
 }
 

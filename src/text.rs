@@ -101,6 +101,11 @@ pub fn suggestion<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>
     }
 }
 
+/// The time, in ISO 8601.
+pub fn now() -> String {
+    format!("{:.3}", jiff::Timestamp::now())
+}
+
 /// `1204` as `1,204`.
 pub fn number(value: u64) -> String {
     indicatif::HumanCount(value).to_string()

@@ -1,13 +1,11 @@
 //! An attribute as the service holds it.
 
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::property_value::is_empty;
 use super::{Attribute, COLUMN_PROPERTY, ColumnKind, Property, PropertyValue, is_read_only};
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(try_from = "Map<String, Value>", into = "Map<String, Value>")]
+#[derive(Debug, Clone)]
 pub struct LiveAttribute {
     /// The known properties that the service states.
     pub stated: Attribute,
@@ -80,7 +78,8 @@ impl TryFrom<Map<String, Value>> for LiveAttribute {
 
     fn try_from(mut json: Map<String, Value>) -> Result<Self, String> {
         normalise_object(&mut json);
-        Ok(Self { stated: Attribute::from_json(&json)?, json })
+        let stated = Self::from(Attribute::from_json(&json)?).stated;
+        Ok(Self { stated, json })
     }
 }
 
@@ -89,12 +88,6 @@ impl From<Attribute> for LiveAttribute {
         let properties = attribute.properties.into_iter().map(|(property, value)| (property, value.sorted()));
         let stated = Attribute { name: attribute.name, properties: properties.collect() };
         Self { json: stated.to_json(), stated }
-    }
-}
-
-impl From<LiveAttribute> for Map<String, Value> {
-    fn from(attribute: LiveAttribute) -> Self {
-        attribute.json
     }
 }
 

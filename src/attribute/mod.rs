@@ -11,7 +11,6 @@ mod user_value;
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 pub use column::ColumnKind;
@@ -24,8 +23,7 @@ pub use scim::{SCHEMA_URN, patch_op, user_path};
 pub use user_value::{Obstacle, UserValue};
 
 /// A name and the properties stated for it.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "Map<String, Value>", into = "Map<String, Value>")]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Attribute {
     pub name: String,
     pub properties: BTreeMap<Property, PropertyValue>,
@@ -107,19 +105,5 @@ impl Attribute {
         Property::LABELS
             .into_iter()
             .flat_map(|property| self.texts(property).into_iter().map(move |label| (property, label)))
-    }
-}
-
-impl TryFrom<Map<String, Value>> for Attribute {
-    type Error = String;
-
-    fn try_from(json: Map<String, Value>) -> Result<Self, String> {
-        Self::from_json(&json)
-    }
-}
-
-impl From<Attribute> for Map<String, Value> {
-    fn from(attribute: Attribute) -> Self {
-        attribute.to_json()
     }
 }

@@ -1,8 +1,6 @@
 //! The one table of writable properties. It feeds validation, planning, export, the JSON Schema
 //! and the manifest reference.
 
-use serde::{Deserialize, Serialize};
-
 use super::PropertyValue;
 
 /// What a property holds.
@@ -81,9 +79,9 @@ impl Spec {
 macro_rules! properties {
     ($($variant:ident $name:literal: $kind:expr, $update:ident, $omitted:ident, $implied:expr, $doc:literal;)*) => {
         /// A writable property. The order is the one in which properties are shown.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Property {
-            $(#[serde(rename = $name)] $variant,)*
+            $($variant,)*
         }
 
         impl Property {

@@ -3,17 +3,17 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::Value;
 
 use super::Kind;
 use crate::text::excerpt;
 
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct CsvMapping {
     pub column_header_name: String,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub multi_value_delimiter: Option<String>,
 }
 
@@ -23,7 +23,7 @@ impl CsvMapping {
 }
 
 /// Never empty: an empty text or list is the same as an absent property.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize)]
 #[serde(untagged)]
 pub enum PropertyValue {
     Flag(bool),
@@ -143,9 +143,11 @@ fn scalar_text(json: &Value) -> Option<String> {
     }
 }
 
-fn set_of<T: Ord>(json: &Value, entry: impl Fn(&Value) -> Option<T>) -> Option<Vec<T>> {
-    let set: Option<BTreeSet<T>> = json.as_array()?.iter().map(entry).collect();
-    set.map(Vec::from_iter)
+fn set_of<T: Ord + Clone>(json: &Value, entry: impl Fn(&Value) -> Option<T>) -> Option<Vec<T>> {
+    let mut entries: Vec<T> = json.as_array()?.iter().map(entry).collect::<Option<_>>()?;
+    let mut seen = BTreeSet::new();
+    entries.retain(|entry| seen.insert(entry.clone()));
+    Some(entries)
 }
 
 /// Whether JSON from the service says "nothing here".

@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::Value;
 
-use super::{Attribute, LiveAttribute, SCHEMA_URN, name_key};
+use super::{LiveAttribute, SCHEMA_URN, name_key};
 use crate::text::excerpt;
 
 /// Which domain a plan or a backup belongs to.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, schemars::JsonSchema)]
 #[schemars(rename = "Domain")]
 pub struct DomainId {
     /// The name given with `--domain`.
@@ -38,7 +38,7 @@ impl fmt::Display for DomainId {
 }
 
 /// The last change to the schema. The service tells of no earlier one.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, schemars::JsonSchema)]
 pub struct LastChange {
     /// When, in ISO 8601.
     pub at: Option<String>,
@@ -48,7 +48,7 @@ pub struct LastChange {
     pub by_type: Option<String>,
 }
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default)]
 pub struct Schema {
     attributes: BTreeMap<String, LiveAttribute>,
     /// The `ETag` or `meta.version`, verbatim.
@@ -116,10 +116,9 @@ impl Schema {
     }
 }
 
-impl FromIterator<Attribute> for Schema {
-    fn from_iter<T: IntoIterator<Item = Attribute>>(attributes: T) -> Self {
-        let attributes =
-            attributes.into_iter().map(|attribute| (attribute.key(), attribute.into())).collect();
+impl<A: Into<LiveAttribute>> FromIterator<A> for Schema {
+    fn from_iter<T: IntoIterator<Item = A>>(attributes: T) -> Self {
+        let attributes = attributes.into_iter().map(A::into).map(|live| (live.stated.key(), live)).collect();
         Self { attributes, ..Self::default() }
     }
 }

@@ -8,9 +8,10 @@ use super::{console, survey};
 use crate::attribute::DomainId;
 use crate::manifest::{Desired, LiveFile, Resolved};
 use crate::output::replace_file;
-use crate::plan::{Plan, saved};
+use crate::plan::Plan;
 use crate::reconcile::{self, PlanOptions};
 use crate::render::{Failed, Planned};
+use crate::stored::plan_file;
 use crate::{Error, Result};
 
 /// Show what would change, and write nothing to the domain
@@ -107,5 +108,6 @@ fn save(plan: &Plan, path: &Path, args: &Args) -> Result<()> {
     if crate::values::is_backup(path) {
         return Err(failed(&"that file holds users' values"));
     }
-    replace_file(path, |file| file.write_all(saved::write(plan).as_bytes())).map_err(|error| failed(&error))
+    replace_file(path, |file| file.write_all(plan_file::write(plan).as_bytes()))
+        .map_err(|error| failed(&error))
 }

@@ -5,7 +5,8 @@ use super::exit::Exit;
 use super::format::Format;
 use crate::Result;
 use crate::input::Source;
-use crate::plan::{Plan, saved};
+use crate::plan::Plan;
+use crate::stored::plan_file;
 
 /// Render a saved plan, offline
 #[derive(clap::Args)]
@@ -24,5 +25,5 @@ pub fn run(args: &Args) -> Result<Exit> {
 }
 
 pub fn load(path: &Path) -> Result<Plan> {
-    saved::read(&Source::read(path, saved::MAX_BYTES)?)
+    plan_file::read(&Source::read(path, plan_file::MAX_BYTES)?)
 }

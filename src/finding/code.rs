@@ -1,19 +1,20 @@
 //! The stable codes of findings. `docs/findings.md` and SARIF rules are made from this table.
 
-use serde::{Deserialize, Serialize};
-
 use super::Severity;
 
 macro_rules! codes {
     ($($variant:ident $name:literal $severity:ident: $cause:literal => $fix:literal;)*) => {
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Code {
-            $(#[serde(rename = $name)] $variant,)*
+            $($variant,)*
         }
 
         impl Code {
-            #[cfg(test)]
             pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            pub fn named(name: &str) -> Option<Self> {
+                Self::ALL.iter().copied().find(|code| code.name() == name)
+            }
 
             pub fn name(self) -> &'static str {
                 match self { $(Self::$variant => $name,)* }

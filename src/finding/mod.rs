@@ -37,7 +37,7 @@ impl fmt::Display for Severity {
 }
 
 /// A stretch of one line. Lines and columns count from 1, and columns count characters.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Span {
     pub line: u32,
     pub column: u32,
@@ -53,13 +53,11 @@ impl Span {
 }
 
 /// A place in a file.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Location {
     pub file: Arc<str>,
-    #[serde(flatten)]
     pub span: Span,
     /// The line to show. It is absent where it might hold a secret.
-    #[serde(skip)]
     pub source_line: Option<Arc<str>>,
 }
 
@@ -76,7 +74,7 @@ impl fmt::Display for Location {
 }
 
 /// Something that idschema has to say about a file or a change.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Finding {
     pub(crate) code: Code,
     pub(crate) severity: Severity,

@@ -3,14 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::patterns::Patterns;
 use crate::attribute::{Attribute, Property, name_key};
 use crate::finding::{Location, Span};
 
 /// The desired side of a plan: a valid manifest, with its variables expanded for one domain.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Desired {
     pub(crate) domain: Option<String>,
     pub(crate) file: Arc<str>,
@@ -39,7 +37,7 @@ impl Desired {
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Declared {
     pub attribute: Attribute,
     pub span: Span,

@@ -17,14 +17,14 @@ pub mod yaml_text;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-pub use desired::Desired;
+pub use desired::{Declared, Desired};
 pub use export::export;
 pub use json_schema::json_schema;
+pub use patterns::{Pattern, Patterns};
 pub use saved_schema::LiveFile;
 pub use variables::Variables;
 
 use self::outline::{MAX_TOTAL_WEIGHT, Outline};
-use self::patterns::Patterns;
 use self::report::Report;
 use self::variables::Scope;
 use crate::finding::{Code, Finding, Span};

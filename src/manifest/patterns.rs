@@ -1,7 +1,5 @@
 //! The patterns of `ignore` and `protect`.
 
-use serde::{Deserialize, Serialize};
-
 use crate::attribute::name_key;
 use crate::finding::{Code, Finding, Span};
 use crate::input::MIB;
@@ -10,7 +8,7 @@ use crate::text::excerpt;
 const MAX_PATTERNS: usize = 500;
 const MAX_PATTERN_BYTES: usize = 200;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Pattern {
     pub text: String,
     pub span: Span,
@@ -36,8 +34,7 @@ impl Pattern {
 }
 
 /// Globs over attribute names, in any letter case.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-#[serde(try_from = "Vec<Pattern>", into = "Vec<Pattern>")]
+#[derive(Debug, Clone, Default)]
 pub struct Patterns(Vec<(Pattern, glob::Pattern)>);
 
 impl Patterns {
@@ -60,6 +57,10 @@ impl Patterns {
             }
         }
         Self(valid)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Pattern> {
+        self.0.iter().map(|(pattern, _)| pattern)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -94,11 +95,5 @@ impl TryFrom<Vec<Pattern>> for Patterns {
         let mut problem = None;
         let compiled = Self::compile(patterns, 1, |_, finding| problem = Some(finding.message));
         problem.map_or(Ok(compiled), Err)
-    }
-}
-
-impl From<Patterns> for Vec<Pattern> {
-    fn from(patterns: Patterns) -> Self {
-        patterns.0.into_iter().map(|(pattern, _)| pattern).collect()
     }
 }

@@ -48,7 +48,7 @@ impl fmt::Display for Action {
 }
 
 /// One property that differs between the live and the desired side.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Difference {
     pub property: Property,
     pub before: Option<PropertyValue>,
@@ -58,7 +58,7 @@ pub struct Difference {
 }
 
 /// The add, update, recreate or remove of one attribute.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Change {
     pub(crate) attribute: String,
     pub(crate) action: Action,

@@ -10,14 +10,13 @@ mod operation;
 mod order;
 mod progress;
 mod put_body;
-pub mod saved;
 mod usage;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 pub use advice::Invocation;
 pub use change::{Action, Change, Difference};
-pub use operation::Request;
+pub use operation::{Operation, Request, Step};
 pub use progress::Stage;
 pub use usage::{Count, Question};
 
@@ -32,7 +31,7 @@ pub struct Options {
 }
 
 /// What has to change for a domain to match its manifest, and the requests that do it.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Plan {
     pub(crate) domain: DomainId,
     pub(crate) desired: Desired,
@@ -40,7 +39,7 @@ pub struct Plan {
     pub(crate) changes: Vec<Change>,
     /// Those that belong to no change.
     pub(crate) findings: Vec<Finding>,
-    requests: Vec<Request>,
+    pub(crate) requests: Vec<Request>,
 }
 
 /// How many changes of each kind a plan has.

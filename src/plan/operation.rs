@@ -1,11 +1,10 @@
 //! PatchOp operations, and the requests that carry them.
 
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use crate::attribute::{Attribute, CsvMapping, LiveAttribute, Property, PropertyValue, patch_op};
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Operation {
     pub attribute: String,
     pub step: Step,
@@ -13,8 +12,7 @@ pub struct Operation {
 
 /// There is no step that replaces a whole attribute: that may move it to another column, and
 /// strand its values.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Debug, Clone, PartialEq)]
 pub enum Step {
     Add(Attribute),
     Remove,
@@ -64,7 +62,9 @@ impl Operation {
         // A filter's strings are JSON strings, so no name can end one early.
         let path = format!("attributes[name eq {}]", Value::from(self.attribute.as_str()));
         match &self.step {
-            Step::Add(attribute) => json!({"op": "add", "path": "attributes", "value": [attribute]}),
+            Step::Add(attribute) => {
+                json!({"op": "add", "path": "attributes", "value": [attribute.to_json()]})
+            }
             Step::Remove => json!({"op": "remove", "path": path}),
             // Servers often refuse to replace what is absent, and `add` on a list appends.
             Step::Set { property, value, was_absent } => {
@@ -94,8 +94,8 @@ fn keep_unknown_keys(mappings: &mut Value, live: &LiveAttribute) {
 }
 
 /// One PATCH.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Request(pub(super) Vec<Operation>);
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Request(pub Vec<Operation>);
 
 impl Request {
     pub fn adding(attribute: Attribute) -> Self {

@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
-
 use super::{Action, Change, Difference, Invocation, Plan, advice};
 use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue};
 use crate::finding::{Code, Finding};
@@ -18,8 +16,7 @@ pub struct Question<'a> {
     pub not_fitting: Option<&'a Attribute>,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Count {
     Exactly(u64),
     AtLeast(u64),

@@ -206,7 +206,7 @@ impl<'a> Applier<'a> {
             notes.push(format!(
                 "{} is removed, and not added again; it was to become {}",
                 change.attribute,
-                serde_json::json!(change.target)
+                serde_json::json!(change.target.as_ref().map(crate::attribute::Attribute::to_json))
             ));
         }
         if self.is_behind {

@@ -4,8 +4,8 @@ use serde_json::{Value, json};
 
 use super::reading::Readings;
 use super::reply::{Outcome, Refusal, Reply, require};
-use super::state::State;
 use super::{Object, list, user_edit};
+use crate::stored::sandbox::State;
 
 const MAX_OPERATIONS: usize = 40;
 const MAX_BYTES: usize = 1_000_000;

@@ -13,14 +13,14 @@ mod schema_edit;
 mod schema_rules;
 mod schema_view;
 mod server;
-mod state;
+mod state_file;
 mod user_edit;
 mod user_search;
 
+#[cfg(test)]
+pub use filter::Path;
 pub use reading::Reading;
 pub use server::{Sandbox, Settings};
-#[cfg(test)]
-pub use {filter::Path, state::State};
 
 const URN: &str = "urn:ietf:params:scim:schemas:idcs:extension:custom:User";
 

@@ -9,9 +9,11 @@ use serde_json::{Value, json};
 
 use super::reading::{Reading, Readings};
 use super::reply::{Outcome, Refusal, Reply};
-use super::state::{Actor, State, StateFile, StoredSchema, now};
+use super::state_file::StateFile;
 use super::{Object, URN, bulk, name_of, schema_edit, user_edit, user_search};
 use crate::input::parse_json;
+use crate::stored::sandbox::{Actor, State, StoredSchema};
+use crate::text::now;
 
 pub const TOKEN: &str = "sandbox";
 const CLIENT: &str = "sandbox:sandbox";

@@ -7,8 +7,8 @@ use super::operation::{Operation, Verb, operations};
 use super::reading::{Reading, Readings};
 use super::reply::{Outcome, Refusal, require};
 use super::schema_rules::{COLUMN, READ_ONLY, commit, free_column};
-use super::state::State;
 use super::{Object, member, name_of};
+use crate::stored::sandbox::State;
 
 pub fn put(state: &mut State, body: &Object, readings: &Readings) -> Outcome {
     require(member(body, "schemas").is_some(), || "schemas is missing.".to_owned())?;

@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use super::reading::{Reading, Readings};
 use super::reply::{Outcome, Refusal, require};
-use super::state::State;
 use super::{Object, find_attribute, flag, integer, list, member, name_of, text};
+use crate::stored::sandbox::State;
 
 pub const COLUMN: &str = "idcsTargetAttributeName";
 pub const READ_ONLY: [&str; 6] = [

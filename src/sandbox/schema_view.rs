@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::URN;
 use super::reading::{Reading, Readings};
-use super::state::StoredSchema;
+use crate::stored::sandbox::StoredSchema;
 
 impl StoredSchema {
     pub fn version(&self, readings: &Readings) -> Option<String> {

@@ -14,7 +14,7 @@ use tokio::sync::Mutex;
 use super::reading::{Reading, Readings};
 use super::reply::Refusal;
 use super::routes::{self, Domain, Request};
-use super::state::StateFile;
+use super::state_file::StateFile;
 use crate::input::MIB;
 use crate::{Error, Result};
 

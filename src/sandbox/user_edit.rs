@@ -6,9 +6,9 @@ use super::operation::{Operation, Verb, operations};
 use super::reading::{Reading, Readings};
 use super::reply::{Outcome, Refusal, Reply, require};
 use super::schema_rules::COLUMN;
-use super::state::{State, User};
 use super::user_search::{shown_attributes, view};
 use super::{Object, URN, custom_name, find_attribute, flag, integer, list, member, name_of, text};
+use crate::stored::sandbox::{State, User};
 
 /// One write to `/Users` or `/Users/{id}`, on its own or inside a Bulk call.
 pub fn write(

@@ -6,8 +6,8 @@ use super::filter::Filter;
 use super::reading::{Reading, Readings};
 use super::reply::{Outcome, require};
 use super::schema_rules::COLUMN;
-use super::state::{State, User};
 use super::{Object, URN, custom_name, find_attribute, member, name_of, text};
+use crate::stored::sandbox::{State, User};
 
 const DEFAULT_PAGE: usize = 50;
 const LARGEST_PAGE: usize = 1000;

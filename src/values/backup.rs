@@ -5,10 +5,10 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use super::format::{Header, Reader, Record};
 use super::store::Store;
 use crate::attribute::{LiveAttribute, Property, PropertyValue, Update, UserValue};
 use crate::output::folder_of;
+use crate::stored::backup::{Header, Reader, Record};
 use crate::text::json_line;
 use crate::{Error, Result};
 
@@ -86,7 +86,7 @@ impl Backup {
 
     /// The file appears with its header or not at all, readable by its owner alone.
     pub fn create(path: &Path, header: &Header) -> Result<Self> {
-        let line = json_line(header).replacen(
+        let line = header.to_line().replacen(
             r#"{"format_version":1,"clearing":false,"users":null,"#,
             &opening(None),
             1,

@@ -4,7 +4,6 @@ use std::path::Path;
 
 use super::backup::{Backup, Existing, occupied};
 use super::fitter::Fitter;
-use super::format::{Header, Record};
 use super::store::Store;
 use super::writer::{Goal, Need, Writer};
 use super::{find, refuse_if, tell};
@@ -12,6 +11,7 @@ use crate::attribute::{Attribute, Schema, UserValue};
 use crate::client::{Client, Edit, Event, User};
 use crate::manifest::Desired;
 use crate::plan::{self, Plan};
+use crate::stored::backup::{Header, Record};
 use crate::text::count;
 use crate::{Error, Result};
 

@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use super::fitter::Fitter;
-use super::format::{self, Record};
 use super::store::Store;
 use super::writer::{Goal, Need, Problem, Writer};
 use super::{find, refuse_if, tell};
 use crate::attribute::{Attribute, Schema, UserValue};
 use crate::client::{Client, Edit, Event, User};
+use crate::stored::backup::{self as format, Record};
 use crate::text::count;
 use crate::{Error, Result};
 

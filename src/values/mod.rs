@@ -7,7 +7,6 @@ mod backup;
 mod clear;
 mod fill;
 mod fitter;
-mod format;
 mod store;
 mod writer;
 
@@ -16,12 +15,10 @@ use std::path::Path;
 
 pub use clear::{Clear, Guard};
 pub use fill::{Fill, FillOptions};
-#[cfg(test)]
-pub use format::Reader;
 
-use self::format::{Header, Record};
 use crate::attribute::{LiveAttribute, Obstacle, Schema, is_valid_name};
 use crate::client::{Client, Event};
+use crate::stored::backup::{self as format, Header, Record};
 use crate::text::{excerpt, json_line, suggestion};
 use crate::{Error, Result};
 
@@ -31,7 +28,7 @@ pub async fn export(client: &Client, name: &str, output: &mut dyn Write) -> Resu
     let attribute = find(&schema, name)?;
     refuse_if(attribute.stated.read_obstacle())?;
     let mut scan = client.scan("Exporting", vec![attribute.name()]).with_user_names();
-    let mut lines = json_line(&Header::new(client.domain(), attribute));
+    let mut lines = Header::new(client.domain(), attribute).to_line();
     while let Some(users) = scan.next_page().await? {
         lines.extend(users.into_iter().filter_map(Record::of).map(|record| json_line(&record)));
         match output.write_all(lines.as_bytes()).and_then(|()| output.flush()) {

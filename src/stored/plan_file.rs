@@ -1,12 +1,10 @@
-//! The file that `plan --out` writes.
-//!
-//! It is [`Plan`] as serde writes it, so a change to those types is a change of format: raise
-//! [`FORMAT_VERSION`] and migrate. The fixtures in `tests/fixtures` hold each version.
+//! The file that `plan --out` writes: a plan, its version and a checksum.
 
 use serde_json::{Value, json};
 
-use super::Plan;
+use super::check_version;
 use crate::input::{MIB, Source};
+use crate::plan::Plan;
 use crate::text::json_document;
 use crate::{Error, Result};
 
@@ -29,13 +27,7 @@ pub fn read(source: &Source) -> Result<Plan> {
         return Err(Error::failed(format!("{name} is not a saved plan"))
             .help(format!("{REPLAN}; a manifest goes after -f")));
     }
-    if file["format_version"] != FORMAT_VERSION {
-        let version = file["format_version"].as_u64().unwrap_or_default();
-        return Err(Error::failed(format!(
-            "{name} has format version {version}, and this idschema reads {FORMAT_VERSION}"
-        ))
-        .help("upgrade idschema"));
-    }
+    check_version(name, file["format_version"].as_u64(), FORMAT_VERSION)?;
     let recorded = file.as_object_mut().and_then(|file| file.remove("checksum"));
     if recorded != Some(checksum(&mut file).into()) {
         return Err(
@@ -51,4 +43,17 @@ fn checksum(file: &mut Value) -> String {
     file.sort_all_objects();
     let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, file.to_string().as_bytes());
     digest.as_ref().iter().fold("sha256:".to_owned(), |hex, byte| hex + &format!("{byte:02x}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_version_1_plan_is_written_again_as_it_was() {
+        let text = include_str!("../../tests/fixtures/plan-v1.json");
+        let plan = read(&Source { name: "plan".to_owned(), text: text.to_owned() }).unwrap();
+        let json = |text: &str| serde_json::from_str::<Value>(text).unwrap();
+        assert_eq!(json(&write(&plan)), json(text));
+    }
 }

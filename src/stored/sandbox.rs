@@ -1,18 +1,13 @@
-//! What a sandbox remembers, and the file that keeps it.
-
-use std::io;
-use std::path::PathBuf;
-use std::time::SystemTime;
+//! The state file of a sandbox. It is plain JSON, which the sandbox works on as it is.
 
 use serde::{Deserialize, Serialize};
 
-use super::Object;
-use crate::input::{MIB, Source};
-use crate::output::{folder_of, replace_file};
+use super::{Object, check_version};
+use crate::input::Source;
+use crate::text::now;
 use crate::{Error, Result};
 
 const FORMAT_VERSION: u64 = 1;
-const MAX_STATE_BYTES: usize = 256 * MIB;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -58,10 +53,6 @@ impl Actor {
     }
 }
 
-pub fn now() -> String {
-    format!("{:.3}", jiff::Timestamp::now())
-}
-
 impl Default for StoredSchema {
     fn default() -> Self {
         let created = now();
@@ -93,13 +84,7 @@ impl State {
                 .help("name a file that a sandbox wrote, or one that does not exist yet")
         };
         let Versioned { format_version } = serde_json::from_str(&source.text).map_err(invalid)?;
-        if format_version != FORMAT_VERSION {
-            return Err(Error::failed(format!(
-                "{} has format version {format_version}, and this idschema reads {FORMAT_VERSION}",
-                source.name
-            ))
-            .help("upgrade idschema"));
-        }
+        check_version(&source.name, Some(format_version), FORMAT_VERSION)?;
         let mut state: Self = serde_json::from_str(&source.text).map_err(invalid)?;
         for user in &mut state.users {
             user.values.retain(|_, value| *value != "" && *value != serde_json::json!([]));
@@ -111,52 +96,5 @@ impl State {
     /// Where the user is, or would go.
     pub fn position(&self, id: &str) -> Result<usize, usize> {
         self.users.binary_search_by(|user| user.id.as_str().cmp(id))
-    }
-}
-
-pub struct StateFile {
-    path: PathBuf,
-    /// Tells our own last read or write from that of another process.
-    seen: Option<(SystemTime, u64)>,
-}
-
-impl StateFile {
-    pub fn new(path: PathBuf) -> Result<Self> {
-        if !folder_of(&path).is_dir() {
-            return Err(Error::failed(format!(
-                "the folder of the sandbox file {} does not exist",
-                path.display()
-            ))
-            .help("create it, or choose another path"));
-        }
-        Ok(Self { path, seen: None })
-    }
-
-    fn fingerprint(&self) -> Option<(SystemTime, u64)> {
-        let metadata = self.path.metadata().ok()?;
-        Some((metadata.modified().ok()?, metadata.len()))
-    }
-
-    /// Loads the file if it has changed since it was last read or written.
-    pub fn refresh(&mut self, state: &mut State) -> Result<()> {
-        let fingerprint = self.fingerprint();
-        if fingerprint.is_some() && fingerprint != self.seen {
-            *state = State::parse(&Source::read(&self.path, MAX_STATE_BYTES)?)?;
-            self.seen = fingerprint;
-        }
-        Ok(())
-    }
-
-    /// If it fails, the state goes back to what the file holds.
-    pub fn save(&mut self, state: &mut State) -> io::Result<()> {
-        let outcome = replace_file(&self.path, |file| {
-            serde_json::to_writer_pretty(&mut *file, state)?;
-            file.write_all(b"\n")
-        });
-        match outcome {
-            Ok(()) => self.seen = self.fingerprint(),
-            Err(_) => (self.seen, *state) = (None, State::default()),
-        }
-        outcome
     }
 }

@@ -8,37 +8,60 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::{Domain, Object, check_version};
 use crate::attribute::{DomainId, LiveAttribute, UserValue};
 use crate::client::User;
 use crate::input::{MIB, parse_json};
+use crate::text::json_line;
 use crate::{Error, Result};
 
 const KIND: &str = "idschema-values";
 const FORMAT_VERSION: u64 = 1;
 const MAX_LINE_BYTES: usize = 16 * MIB;
 
-#[derive(Serialize, Deserialize)]
 pub struct Header {
-    format_version: u64,
     /// True while a `values clear` has yet to finish with this file.
-    clearing: bool,
+    pub clearing: bool,
     /// How many users a finished backup holds. An export is streamed, and can't know.
     pub users: Option<u64>,
-    kind: String,
     pub domain: DomainId,
     pub attribute: LiveAttribute,
 }
 
+#[derive(Serialize, Deserialize)]
+struct HeaderLine {
+    format_version: u64,
+    clearing: bool,
+    users: Option<u64>,
+    kind: String,
+    domain: Domain,
+    attribute: Object,
+}
+
 impl Header {
     pub fn new(domain: &DomainId, attribute: &LiveAttribute) -> Self {
-        Self {
+        Self { clearing: false, users: None, domain: domain.clone(), attribute: attribute.clone() }
+    }
+
+    pub fn to_line(&self) -> String {
+        json_line(&HeaderLine {
             format_version: FORMAT_VERSION,
-            clearing: false,
-            users: None,
+            clearing: self.clearing,
+            users: self.users,
             kind: KIND.to_owned(),
-            domain: domain.clone(),
-            attribute: attribute.clone(),
-        }
+            domain: (&self.domain).into(),
+            attribute: self.attribute.json().clone(),
+        })
+    }
+
+    fn from_json(json: Value) -> Result<Self, String> {
+        let line: HeaderLine = serde_json::from_value(json).map_err(|error| error.to_string())?;
+        Ok(Self {
+            clearing: line.clearing,
+            users: line.users,
+            domain: line.domain.into(),
+            attribute: line.attribute.try_into()?,
+        })
     }
 }
 
@@ -79,15 +102,8 @@ impl<R: BufRead> Reader<R> {
         let mut reader = Self::continuing(input, name);
         let json = reader.next_json().ok().flatten().filter(|json| json["kind"] == KIND);
         let json = json.ok_or_else(|| reader.invalid("this is not the header of a backup"))?;
-        if json["format_version"] != FORMAT_VERSION {
-            let version = json["format_version"].as_u64().unwrap_or_default();
-            return Err(Error::failed(format!(
-                "{} has format version {version}, and this idschema reads {FORMAT_VERSION}",
-                reader.name
-            ))
-            .help("upgrade idschema"));
-        }
-        let header: Header = serde_json::from_value(json)
+        check_version(&reader.name, json["format_version"].as_u64(), FORMAT_VERSION)?;
+        let header = Header::from_json(json)
             .map_err(|error| reader.invalid(&format!("the header is not valid: {error}")))?;
         reader.may_be_torn = header.clearing;
         Ok((header, reader))

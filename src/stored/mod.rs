@@ -1,0 +1,45 @@
+//! The formats that outlive a run. Each has types of its own here, so that no file changes
+//! because a type elsewhere does.
+//!
+//! Every released version keeps opening, and has a fixture in `tests/fixtures`. A file is written
+//! in the oldest version that can hold it.
+
+pub mod backup;
+mod plan;
+pub mod plan_file;
+pub mod sandbox;
+
+use serde::{Deserialize, Serialize};
+
+use crate::attribute::DomainId;
+use crate::{Error, Result};
+
+/// An attribute in the service's own form.
+type Object = serde_json::Map<String, serde_json::Value>;
+
+fn check_version(file: &str, version: Option<u64>, newest: u64) -> Result<u64> {
+    let version = version.unwrap_or_default();
+    if (1..=newest).contains(&version) {
+        return Ok(version);
+    }
+    Err(Error::failed(format!("{file} has format version {version}, and this idschema reads up to {newest}"))
+        .help("upgrade idschema"))
+}
+
+#[derive(Serialize, Deserialize)]
+struct Domain {
+    name: Option<String>,
+    url: Option<String>,
+}
+
+impl From<&DomainId> for Domain {
+    fn from(domain: &DomainId) -> Self {
+        Self { name: domain.name.clone(), url: domain.url.clone() }
+    }
+}
+
+impl From<Domain> for DomainId {
+    fn from(Domain { name, url }: Domain) -> Self {
+        Self { name, url }
+    }
+}

@@ -1,0 +1,406 @@
+//! A plan as it is stored. The library's types serialise in this form too.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{Domain, Object};
+use crate::attribute::{self, Attribute, LiveAttribute, Property, PropertyValue};
+use crate::finding::{self, Code, Severity};
+use crate::text::excerpt;
+use crate::{manifest, plan};
+
+/// The stored twin of a type.
+pub trait Stored: Sized {
+    type Live;
+
+    fn store(live: &Self::Live) -> Self;
+
+    fn load(self) -> Result<Self::Live, String>;
+}
+
+fn store_all<S: Stored>(live: &[S::Live]) -> Vec<S> {
+    live.iter().map(S::store).collect()
+}
+
+fn load_all<S: Stored>(stored: Vec<S>) -> Result<Vec<S::Live>, String> {
+    stored.into_iter().map(S::load).collect()
+}
+
+macro_rules! serialise_as {
+    ($($live:ty => $stored:ty),*) => {$(
+        impl Serialize for $live {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                <$stored>::store(self).serialize(serializer)
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $live {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                <$stored>::deserialize(deserializer)?.load().map_err(serde::de::Error::custom)
+            }
+        }
+    )*};
+}
+
+serialise_as!(plan::Plan => Plan, plan::Change => Change, manifest::Desired => Desired, finding::Finding => Finding);
+
+#[derive(Serialize, Deserialize)]
+struct Plan {
+    domain: Domain,
+    desired: Desired,
+    live: Schema,
+    changes: Vec<Change>,
+    findings: Vec<Finding>,
+    requests: Vec<Vec<Operation>>,
+}
+
+impl Stored for Plan {
+    type Live = plan::Plan;
+
+    fn store(plan: &plan::Plan) -> Self {
+        Self {
+            domain: (&plan.domain).into(),
+            desired: Desired::store(&plan.desired),
+            live: Schema::store(&plan.live),
+            changes: store_all(&plan.changes),
+            findings: store_all(&plan.findings),
+            requests: plan.requests.iter().map(|request| store_all(&request.0)).collect(),
+        }
+    }
+
+    fn load(self) -> Result<plan::Plan, String> {
+        let requests = self.requests.into_iter().map(|operations| load_all(operations).map(plan::Request));
+        Ok(plan::Plan {
+            domain: self.domain.into(),
+            desired: self.desired.load()?,
+            live: self.live.load()?,
+            changes: load_all(self.changes)?,
+            findings: load_all(self.findings)?,
+            requests: requests.collect::<Result<_, _>>()?,
+        })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Desired {
+    domain: Option<String>,
+    file: String,
+    attributes_span: Span,
+    declared: BTreeMap<String, Declared>,
+    ignore: Vec<Pattern>,
+    protect: Vec<Pattern>,
+}
+
+impl Stored for Desired {
+    type Live = manifest::Desired;
+
+    fn store(desired: &manifest::Desired) -> Self {
+        let declared =
+            desired.declared.iter().map(|(key, declared)| (key.clone(), Declared::store(declared)));
+        Self {
+            domain: desired.domain.clone(),
+            file: desired.file.to_string(),
+            attributes_span: desired.attributes_span.into(),
+            declared: declared.collect(),
+            ignore: store_patterns(&desired.ignore),
+            protect: store_patterns(&desired.protect),
+        }
+    }
+
+    fn load(self) -> Result<manifest::Desired, String> {
+        let declared = load_all(self.declared.into_values().collect())?;
+        Ok(manifest::Desired {
+            domain: self.domain,
+            file: self.file.into(),
+            attributes_span: self.attributes_span.into(),
+            declared: declared.into_iter().map(|declared| (declared.attribute.key(), declared)).collect(),
+            ignore: load_patterns(self.ignore)?,
+            protect: load_patterns(self.protect)?,
+        })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Declared {
+    attribute: Object,
+    span: Span,
+    property_spans: BTreeMap<String, Span>,
+}
+
+impl Stored for Declared {
+    type Live = manifest::Declared;
+
+    fn store(declared: &manifest::Declared) -> Self {
+        let spans =
+            declared.property_spans.iter().map(|(property, span)| (property.to_string(), (*span).into()));
+        Self {
+            attribute: declared.attribute.to_json(),
+            span: declared.span.into(),
+            property_spans: spans.collect(),
+        }
+    }
+
+    fn load(self) -> Result<manifest::Declared, String> {
+        let spans = self.property_spans.into_iter().map(|(name, span)| Ok((property(&name)?, span.into())));
+        Ok(manifest::Declared {
+            attribute: Attribute::from_json(&self.attribute)?,
+            span: self.span.into(),
+            property_spans: spans.collect::<Result<_, String>>()?,
+        })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Pattern {
+    text: String,
+    span: Span,
+}
+
+fn store_patterns(patterns: &manifest::Patterns) -> Vec<Pattern> {
+    patterns.iter().map(|pattern| Pattern { text: pattern.text.clone(), span: pattern.span.into() }).collect()
+}
+
+fn load_patterns(patterns: Vec<Pattern>) -> Result<manifest::Patterns, String> {
+    let load = |Pattern { text, span }| manifest::Pattern { text, span: span.into() };
+    patterns.into_iter().map(load).collect::<Vec<_>>().try_into()
+}
+
+#[derive(Serialize, Deserialize)]
+struct Span {
+    line: u32,
+    column: u32,
+    length: u32,
+}
+
+impl From<finding::Span> for Span {
+    fn from(span: finding::Span) -> Self {
+        Self { line: span.line, column: span.column, length: span.length }
+    }
+}
+
+impl From<Span> for finding::Span {
+    fn from(Span { line, column, length }: Span) -> Self {
+        Self { line, column, length }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Schema {
+    attributes: BTreeMap<String, Object>,
+    version: Option<String>,
+    last_change: LastChange,
+    name: Option<String>,
+    description: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct LastChange {
+    at: Option<String>,
+    by: Option<String>,
+    by_type: Option<String>,
+}
+
+impl Stored for Schema {
+    type Live = attribute::Schema;
+
+    fn store(schema: &attribute::Schema) -> Self {
+        let attribute::LastChange { at, by, by_type } = schema.last_change.clone();
+        Self {
+            attributes: schema.attributes().map(|live| (live.stated.key(), live.json().clone())).collect(),
+            version: schema.version.clone(),
+            last_change: LastChange { at, by, by_type },
+            name: schema.name.clone(),
+            description: schema.description.clone(),
+        }
+    }
+
+    fn load(self) -> Result<attribute::Schema, String> {
+        let LastChange { at, by, by_type } = self.last_change;
+        let attributes = self.attributes.into_values().map(LiveAttribute::try_from);
+        let mut schema: attribute::Schema = attributes.collect::<Result<_, _>>()?;
+        schema.last_change = attribute::LastChange { at, by, by_type };
+        (schema.version, schema.name, schema.description) = (self.version, self.name, self.description);
+        Ok(schema)
+    }
+}
+
+/// `action` and a finding's `severity` are spelt as in the JSON output, which is a contract too.
+#[derive(Serialize, Deserialize)]
+struct Change {
+    attribute: String,
+    action: plan::Action,
+    differences: Vec<Difference>,
+    target: Option<Object>,
+    holders: Option<Count>,
+    findings: Vec<Finding>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Count {
+    Exactly(u64),
+    AtLeast(u64),
+    Unknown(String),
+}
+
+impl Stored for Change {
+    type Live = plan::Change;
+
+    fn store(change: &plan::Change) -> Self {
+        Self {
+            attribute: change.attribute.clone(),
+            action: change.action,
+            differences: store_all(&change.differences),
+            target: change.target.as_ref().map(Attribute::to_json),
+            holders: change.holders.clone().map(|count| match count {
+                plan::Count::Exactly(users) => Count::Exactly(users),
+                plan::Count::AtLeast(users) => Count::AtLeast(users),
+                plan::Count::Unknown(reason) => Count::Unknown(reason),
+            }),
+            findings: store_all(&change.findings),
+        }
+    }
+
+    fn load(self) -> Result<plan::Change, String> {
+        Ok(plan::Change {
+            attribute: self.attribute,
+            action: self.action,
+            differences: load_all(self.differences)?,
+            target: self.target.as_ref().map(Attribute::from_json).transpose()?,
+            holders: self.holders.map(|count| match count {
+                Count::Exactly(users) => plan::Count::Exactly(users),
+                Count::AtLeast(users) => plan::Count::AtLeast(users),
+                Count::Unknown(reason) => plan::Count::Unknown(reason),
+            }),
+            findings: load_all(self.findings)?,
+        })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Difference {
+    property: String,
+    before: Option<Value>,
+    after: Option<Value>,
+    forces_recreate: Option<String>,
+}
+
+impl Stored for Difference {
+    type Live = plan::Difference;
+
+    fn store(difference: &plan::Difference) -> Self {
+        Self {
+            property: difference.property.to_string(),
+            before: difference.before.as_ref().map(PropertyValue::to_json),
+            after: difference.after.as_ref().map(PropertyValue::to_json),
+            forces_recreate: difference.forces_recreate.clone(),
+        }
+    }
+
+    fn load(self) -> Result<plan::Difference, String> {
+        let property = property(&self.property)?;
+        let value = |json: Value| {
+            PropertyValue::from_json(property.spec().kind, &json)
+                .ok_or_else(|| format!("{property} has the wrong type"))
+        };
+        Ok(plan::Difference {
+            property,
+            before: self.before.map(value).transpose()?,
+            after: self.after.map(value).transpose()?,
+            forces_recreate: self.forces_recreate,
+        })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Finding {
+    code: String,
+    severity: Severity,
+    message: String,
+    help: String,
+    commands: Vec<String>,
+    location: Option<Location>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Location {
+    file: String,
+    #[serde(flatten)]
+    span: Span,
+}
+
+impl Stored for Finding {
+    type Live = finding::Finding;
+
+    fn store(finding: &finding::Finding) -> Self {
+        let location = |at: &finding::Location| Location { file: at.file.to_string(), span: at.span.into() };
+        Self {
+            code: finding.code().to_owned(),
+            severity: finding.severity,
+            message: finding.message.clone(),
+            help: finding.help.clone(),
+            commands: finding.commands.clone(),
+            location: finding.location.as_ref().map(location),
+        }
+    }
+
+    fn load(self) -> Result<finding::Finding, String> {
+        let code =
+            Code::named(&self.code).ok_or_else(|| format!("there is no code {}", excerpt(&self.code)))?;
+        Ok(finding::Finding {
+            severity: self.severity,
+            commands: self.commands,
+            location: self.location.map(|at| finding::Location::new(at.file, at.span.into())),
+            ..finding::Finding::new(code, self.message, self.help)
+        })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Operation {
+    attribute: String,
+    step: Step,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Step {
+    Add(Object),
+    Remove,
+    Set { property: String, value: Value, was_absent: bool },
+    Unset(String),
+}
+
+impl Stored for Operation {
+    type Live = plan::Operation;
+
+    fn store(operation: &plan::Operation) -> Self {
+        let step = match operation.step.clone() {
+            plan::Step::Add(attribute) => Step::Add(attribute.to_json()),
+            plan::Step::Remove => Step::Remove,
+            plan::Step::Set { property, value, was_absent } => {
+                Step::Set { property: property.to_string(), value, was_absent }
+            }
+            plan::Step::Unset(property) => Step::Unset(property.to_string()),
+        };
+        Self { attribute: operation.attribute.clone(), step }
+    }
+
+    fn load(self) -> Result<plan::Operation, String> {
+        let step = match self.step {
+            Step::Add(attribute) => plan::Step::Add(Attribute::from_json(&attribute)?),
+            Step::Remove => plan::Step::Remove,
+            Step::Set { property: name, value, was_absent } => {
+                plan::Step::Set { property: property(&name)?, value, was_absent }
+            }
+            Step::Unset(name) => plan::Step::Unset(property(&name)?),
+        };
+        Ok(plan::Operation { attribute: self.attribute, step })
+    }
+}
+
+fn property(name: &str) -> Result<Property, String> {
+    Property::named(name).ok_or_else(|| format!("there is no property {}", excerpt(name)))
+}
