@@ -21,6 +21,10 @@ pub struct DomainId {
 
 impl DomainId {
     pub const SANDBOX_SCHEME: &str = "sandbox:";
+
+    pub fn is_sandbox_file(&self) -> bool {
+        self.url.as_ref().is_some_and(|url| url.starts_with(Self::SANDBOX_SCHEME))
+    }
 }
 
 impl fmt::Display for DomainId {

@@ -41,11 +41,12 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args) -> Result<Exit> {
-    let options = args.planning.options(&args.manifest, &args.connection);
+    let options = args.planning.options();
     let (client, plan) = match &args.plan {
         Some(path) => resume_saved(args, path, &options).await?,
         None => plan_afresh(args, &options).await?,
     };
+    let plan = args.manifest.invocation(&args.connection, options.ignore_limits).spell_out(plan);
     // JSON is printed last, since it says how the apply ended.
     if args.format != Format::Json {
         console::print(&args.format.plans(&[Ok(plan.clone())], &[], false)?)?;
@@ -70,8 +71,8 @@ async fn plan_afresh(args: &Args, options: &PlanOptions) -> Result<(Client, Plan
     let domain = args.connection.domain.as_deref();
     let Resolved { mut domains, warnings } = args.manifest.resolve(domain, false)?;
     console::warn(&warnings);
-    let client = args.write.configure(args.connection.connect(domain).await?);
-    let plan = reconcile::plan(&client, domains.remove(0), options).await?;
+    let client = args.connection.connect(domain).await?;
+    let plan = reconcile::plan(&args.write.context(&client), domains.remove(0), options).await?;
     Ok((client, plan))
 }
 
@@ -83,8 +84,8 @@ async fn resume_saved(args: &Args, path: &Path, options: &PlanOptions) -> Result
     reconcile::check_has_domain(&saved)?;
     // The plan gives only the domain's name. Credentials never go to a URL that a file names.
     let domain = args.connection.domain.as_deref().or(saved.domain.name.as_deref());
-    let client = args.write.configure(args.connection.connect(domain).await?);
-    let plan = reconcile::resume(&client, &saved, options).await?;
+    let client = args.connection.connect(domain).await?;
+    let plan = reconcile::resume(&args.write.context(&client), &saved, options).await?;
     Ok((client, plan))
 }
 
@@ -97,7 +98,8 @@ async fn approve_and_write(args: &Args, client: &Client, plan: &Plan) -> Result<
         }
         console::confirm(&format!("Apply these changes to {}?", plan.domain))?;
     }
-    let mut applier = Applier::new(client, plan);
+    let context = args.write.context(client);
+    let mut applier = Applier::new(&context, plan);
     match unless_interrupted(applier.run()).await {
         Some(outcome) => outcome,
         None => Err(applier.interrupted().await),

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::console;
 use crate::attribute::DomainId;
-use crate::client::{Client, Connector, Credentials, DEFAULT_SETTLE_SECONDS, DEFAULT_TIMEOUT_SECONDS};
+use crate::client::{Client, Connector, Context, Credentials, DEFAULT_SETTLE, DEFAULT_TIMEOUT_SECONDS};
 use crate::manifest::variable_prefix;
 use crate::output::folder_of;
 use crate::sandbox::{Sandbox, Settings};
@@ -30,6 +30,9 @@ pub struct ConnectionArgs {
     /// How long one request may take
     #[arg(long, value_name = "SECONDS", default_value_t = DEFAULT_TIMEOUT_SECONDS as f64, value_parser = timeout)]
     timeout: f64,
+    /// Send at most N requests a second; the domain's limits are shared with its applications
+    #[arg(long, value_name = "N", value_parser = rate)]
+    max_rate: Option<f64>,
     #[arg(skip)]
     connector: Connector,
 }
@@ -42,15 +45,33 @@ pub struct WriteArgs {
     /// Don't ask before writing
     #[arg(long)]
     pub auto_approve: bool,
-    /// How long reads may lag behind a write before it counts as not made
-    #[arg(long, value_name = "SECONDS", default_value_t = DEFAULT_SETTLE_SECONDS as f64, value_parser = seconds)]
-    settle: f64,
+    /// How long reads may lag behind a write [default: 6, or 0 with --sandbox]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    settle: Option<f64>,
+    /// Write each user by a conditional request, so that no application's write is overwritten;
+    /// slower than Bulk
+    #[arg(long)]
+    if_match: bool,
 }
 
 impl WriteArgs {
-    pub fn configure(&self, client: Client) -> Client {
-        client.with_settle(Duration::from_secs_f64(self.settle))
+    pub fn context<'a>(&self, client: &'a Client) -> Context<'a> {
+        let mut context = context(client);
+        context.settle = self.settle.map_or(context.settle, Duration::from_secs_f64);
+        context.if_match = self.if_match;
+        context
     }
+}
+
+pub fn context(client: &Client) -> Context<'_> {
+    let mut context = Context::new(client, console::reporter(client.domain().name.as_deref()));
+    context.settle = if client.domain().is_sandbox_file() { Duration::ZERO } else { DEFAULT_SETTLE };
+    context
+}
+
+fn rate(text: &str) -> Result<f64, &'static str> {
+    let rate = text.parse().ok().filter(|rate| (0.01..=1e6).contains(rate));
+    rate.ok_or("expected a number of requests a second, from 0.01 up")
 }
 
 fn seconds(text: &str) -> Result<f64, &'static str> {
@@ -95,10 +116,14 @@ impl ConnectionArgs {
                 (client, url)
             }
         };
+        let client = match self.max_rate {
+            Some(rate) => client.with_max_rate(rate),
+            None => client,
+        };
         Ok(client
             .known_as(DomainId { name: name.map(str::to_owned), url })
             .with_timeout(Duration::from_secs_f64(self.timeout))
-            .with_observer(console::observer(name)))
+            .with_reporter(console::reporter(name)))
     }
 
     async fn start_sandbox(&self, file: &Path) -> Result<Client> {

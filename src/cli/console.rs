@@ -2,13 +2,13 @@
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
-use crate::client::{Event, Observer};
 use crate::finding::Finding;
 use crate::render::diagnostics;
+use crate::report::{Event, Reporter};
 use crate::text::inert;
 use crate::{Error, Result};
 
@@ -93,11 +93,11 @@ pub fn hide_progress() {
     BARS.set_draw_target(indicatif::ProgressDrawTarget::hidden());
 }
 
-/// Shows what the client of one domain is doing.
-pub fn observer(domain: Option<&str>) -> Observer {
+/// Shows the work on one domain.
+pub fn reporter(domain: Option<&str>) -> Reporter {
     let prefix = domain.map(|name| format!("{name}: ")).unwrap_or_default();
     let current: Mutex<Option<ProgressBar>> = Mutex::default();
-    Arc::new(move |event| {
+    Reporter::new(move |event| {
         let mut bar = current.lock().unwrap_or_else(PoisonError::into_inner);
         match event {
             Event::Request(line) => log(line),

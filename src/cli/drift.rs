@@ -32,20 +32,23 @@ pub struct Args {
 
 pub async fn run(args: &Args) -> Result<Exit> {
     let domains = args.manifest.resolve(args.connection.domain.as_deref(), args.all_domains)?.domains;
-    let options = plan::Options {
-        ignore_limits: args.ignore_limits,
-        invocation: args.manifest.invocation(&args.connection, args.ignore_limits),
-    };
+    let options = plan::Options { ignore_limits: args.ignore_limits };
+    let invocation = args.manifest.invocation(&args.connection, args.ignore_limits);
     let compare = async |client: &Client, desired| {
-        Ok(Plan::new(client.domain().clone(), desired, client.schema().await?, &options))
+        Ok(invocation.spell_out(Plan::new(
+            client.domain().clone(),
+            desired,
+            client.schema().await?,
+            &options,
+        )))
     };
     let plans = survey::survey(domains, &args.connection, compare).await;
     let made = plans.iter().flatten();
     console::print(&match args.format {
-        Format::Markdown => drift::markdown(&plans, &options.invocation),
+        Format::Markdown => drift::markdown(&plans, &invocation),
         Format::Json if args.all_domains => json::plans(&plans, View::Drift),
         Format::Json => made.map(|plan| json::plan(plan, View::Drift)).collect(),
-        _ => made.map(|plan| drift::text(plan, &options.invocation)).collect::<Vec<_>>().join("\n"),
+        _ => made.map(|plan| drift::text(plan, &invocation)).collect::<Vec<_>>().join("\n"),
     })?;
     survey::report_failures(&plans);
     Ok(Exit::over_domains(&plans, |plan| if plan.is_empty() { Exit::Done } else { Exit::Changes }))

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::connection::ConnectionArgs;
 use crate::manifest::{Manifest, Resolved, Variables};
-use crate::plan::Invocation;
 use crate::reconcile::{DEFAULT_MAX_SCAN, PlanOptions};
+use crate::render::commands::Invocation;
 use crate::text::shell_word;
 use crate::{Error, Result};
 
@@ -31,7 +31,7 @@ pub struct VariableArgs {
 pub struct PlanningArgs {
     /// Leave column limits, and types other than string, to the service
     #[arg(long)]
-    ignore_limits: bool,
+    pub ignore_limits: bool,
     /// The most users to read when counting takes a scan
     #[arg(long, value_name = "USERS", default_value_t = DEFAULT_MAX_SCAN)]
     max_scan: u64,
@@ -97,16 +97,13 @@ impl ManifestArgs {
         Invocation {
             connection_flags: connection.flags(),
             manifest_flags: file.chain(variables).chain(limits).collect(),
+            ..Invocation::default()
         }
     }
 }
 
 impl PlanningArgs {
-    pub fn options(&self, manifest: &ManifestArgs, connection: &ConnectionArgs) -> PlanOptions {
-        PlanOptions {
-            ignore_limits: self.ignore_limits,
-            max_scan: self.max_scan,
-            invocation: manifest.invocation(connection, self.ignore_limits),
-        }
+    pub fn options(&self) -> PlanOptions {
+        PlanOptions { ignore_limits: self.ignore_limits, max_scan: self.max_scan }
     }
 }

@@ -1,6 +1,6 @@
 use std::path::{Path, PathBuf};
 
-use super::connection::{ConnectionArgs, ONE_DOMAIN_FLAGS};
+use super::connection::{ConnectionArgs, ONE_DOMAIN_FLAGS, context};
 use super::exit::Exit;
 use super::format::Format;
 use super::manifest_args::{ManifestArgs, PlanningArgs};
@@ -54,6 +54,8 @@ pub async fn run(args: &Args) -> Result<Exit> {
         // As a failed plan, an invalid manifest reaches the comment or the annotations too.
         Err(error) => (vec![Err(Failed::unconnected(args.connection.domain.as_deref(), error))], Vec::new()),
     };
+    let invocation = args.manifest.invocation(&args.connection, args.planning.ignore_limits);
+    let plans: Vec<Planned> = plans.into_iter().map(|planned| Ok(invocation.spell_out(planned?))).collect();
     console::warn(&warnings);
     let rendered = args.format.plans(&plans, &warnings, args.all_domains)?;
     if let (Some(path), [Ok(plan)]) = (&args.out, &plans[..]) {
@@ -69,10 +71,10 @@ pub async fn run(args: &Args) -> Result<Exit> {
 }
 
 async fn plan_each(args: &Args, domains: Vec<Desired>) -> Vec<Planned> {
-    let options = args.planning.options(&args.manifest, &args.connection);
+    let options = args.planning.options();
     let Some(path) = &args.from else {
         return survey::survey(domains, &args.connection, async |client, desired| {
-            reconcile::plan(client, desired, &options).await
+            reconcile::plan(&context(client), desired, &options).await
         })
         .await;
     };

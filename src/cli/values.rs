@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use super::connection::{ConnectionArgs, WriteArgs};
+use super::connection::{ConnectionArgs, WriteArgs, context};
 use super::console;
 use super::exit::Exit;
 use super::interrupt::unless_interrupted;
@@ -109,7 +109,7 @@ pub async fn run(args: &Args) -> Result<Exit> {
                 console::hide_progress();
             }
             values::export(
-                &connection.connect(connection.domain.as_deref()).await?,
+                &context(&connection.connect(connection.domain.as_deref()).await?),
                 attribute,
                 &mut std::io::stdout(),
             )
@@ -118,12 +118,22 @@ pub async fn run(args: &Args) -> Result<Exit> {
         Command::Clear(args) => clear(args).await?,
         Command::Restore { file, to, fill: args } => {
             let client = args.job.connect().await?;
-            fill(Fill::from_backup(&client, file, to.as_deref(), args.options()).await?, &args.job, &client)
-                .await?;
+            fill(
+                Fill::from_backup(&args.job.write.context(&client), file, to.as_deref(), args.options())
+                    .await?,
+                &args.job,
+                &client,
+            )
+            .await?;
         }
         Command::Copy { from, to, fill: args } => {
             let client = args.job.connect().await?;
-            fill(Fill::from_attribute(&client, from, to, args.options()).await?, &args.job, &client).await?;
+            fill(
+                Fill::from_attribute(&args.job.write.context(&client), from, to, args.options()).await?,
+                &args.job,
+                &client,
+            )
+            .await?;
         }
     }
     Ok(Exit::Done)
@@ -141,7 +151,8 @@ async fn clear(args: &ClearArgs) -> Result<()> {
         ignore_limits: args.ignore_limits,
     });
     let client = args.job.connect().await?;
-    let job = Clear::prepare(&client, &args.attribute, &args.backup, guard).await?;
+    let context = args.job.write.context(&client);
+    let job = Clear::prepare(&context, &args.attribute, &args.backup, guard).await?;
     let (name, users, backup) = (job.attribute().to_owned(), job.users()?, args.backup.display());
     let intent =
         format!("clear {name} for {}, after backing the values up to {backup}", count(users, "user"));
@@ -180,7 +191,7 @@ impl FillArgs {
 
 impl JobArgs {
     async fn connect(&self) -> Result<Client> {
-        Ok(self.write.configure(self.connection.connect(self.connection.domain.as_deref()).await?))
+        self.connection.connect(self.connection.domain.as_deref()).await
     }
 
     /// Says what the job will do, asks, and does it. A dry run gives `None`.

@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 
 use super::address::encode;
 use super::failure::{Cause, Failure};
-use super::retry::{THROTTLED_RETRIES, pauses};
-use super::transport::Call;
+use super::retry::Backoff;
+use super::transport::{Call, Kind};
 use super::{Client, retry_token};
 use crate::attribute::{UserValue, patch_op, user_path};
 
@@ -76,12 +76,13 @@ impl Client {
     pub(crate) async fn bulk(&self, batch: &Batch) -> Result<Vec<EditResult>, Failure> {
         let mut results = vec![EditResult::Unknown; batch.operations.len()];
         let mut pending: Vec<usize> = (0..results.len()).collect();
-        let mut pauses = pauses().take(THROTTLED_RETRIES);
+        let mut backoff = Backoff::new();
         loop {
             let operations: Vec<&Value> = pending.iter().map(|index| &batch.operations[*index]).collect();
             let body = json!({"schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkRequest"], "Operations": operations});
             let call =
                 Call::write(Method::POST, "/admin/v1/Bulk".to_owned(), &retry_token()).with_json(&body);
+            let call = Call { kind: Kind::Bulk, ..call };
             let reply = self.send(&call).await?.json(&call)?;
             for index in std::mem::take(&mut pending) {
                 match self.result_of(&batch.operations[index], &reply).await {
@@ -93,9 +94,8 @@ impl Client {
                 return Ok(results);
             }
             let throttled = call.failure(Cause::throttled());
-            match pauses.next() {
-                Some(pause) => self.wait(pause, &throttled).await,
-                None => return Err(throttled),
+            if !self.back_off(&mut backoff, &throttled).await {
+                return Err(throttled);
             }
         }
     }

@@ -90,8 +90,14 @@ impl Session {
     }
 
     /// After a 401: marks the token as expired, if another is worth a try.
-    pub async fn expire(&self) -> bool {
+    pub async fn expire(&self, refused: &Proof<'_>) -> bool {
         let mut tokens = self.tokens.lock().await;
+        // A request that ran beside this one may have renewed it already.
+        if let (Proof::Header(header), Some(current)) = (refused, tokens.issued.last())
+            && !header.expose_secret().ends_with(current.expose_secret())
+        {
+            return true;
+        }
         tokens.is_expired = matches!(self.kind, Kind::OauthClient { .. }) && !tokens.is_unproven_renewal;
         tokens.is_expired
     }

@@ -14,7 +14,7 @@ pub struct Failure {
 }
 
 #[derive(Debug)]
-pub(super) enum Cause {
+pub enum Cause {
     Rejected(Box<Rejection>),
     /// No connection was made, so the service saw nothing.
     Unreachable {
@@ -39,7 +39,7 @@ impl Cause {
 
 /// A reply that is not a success. Its texts are redacted and cut short.
 #[derive(Debug, Default)]
-pub(super) struct Rejection {
+pub struct Rejection {
     pub status: reqwest::StatusCode,
     pub detail: Option<String>,
     pub scim_type: Option<String>,
@@ -59,6 +59,10 @@ impl Failure {
 
     pub fn status(&self) -> Option<u16> {
         self.rejection().map(|rejection| rejection.status.as_u16())
+    }
+
+    pub fn is_throttled(&self) -> bool {
+        self.status() == Some(429)
     }
 
     /// Whether a write that ended so may have been made, or may not.
@@ -97,6 +101,13 @@ impl Failure {
         }
     }
 
+    /// The service's own words, and the ids that Oracle's support asks for.
+    pub fn notes(&self) -> Vec<String> {
+        let Some(rejection) = self.rejection() else { return Vec::new() };
+        let detail = rejection.detail.iter().map(|detail| format!("detail: {detail}"));
+        detail.chain(rejection.references.iter().map(|(name, value)| format!("{name}: {value}"))).collect()
+    }
+
     fn help(&self) -> &'static str {
         match (&self.cause, self.status()) {
             (_, Some(400 | 401)) if self.is_sign_in => {
@@ -130,10 +141,6 @@ impl fmt::Display for Failure {
 
 impl From<Failure> for Error {
     fn from(failure: Failure) -> Self {
-        let notes = failure.rejection().into_iter().flat_map(|rejection| {
-            let detail = rejection.detail.iter().map(|detail| format!("detail: {detail}"));
-            detail.chain(rejection.references.iter().map(|(name, value)| format!("{name}: {value}")))
-        });
-        Self::failed(failure.to_string()).notes(notes).help(failure.help())
+        Self::failed(failure.to_string()).notes(failure.notes()).help(failure.help())
     }
 }

@@ -2,61 +2,52 @@
 
 mod address;
 mod bulk;
+mod context;
 mod credentials;
 mod failure;
 mod oci_profile;
+mod pace;
 mod retry;
 mod schema;
 mod signing;
 mod transport;
 mod users;
+pub mod wire;
 
+use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 pub use bulk::{Batch, Edit, EditResult};
+pub use context::{Context, DEFAULT_SETTLE};
 pub use credentials::Credentials;
 pub use failure::Failure;
 #[cfg(test)]
 pub use oci_profile::Profile;
-pub use retry::pauses;
+pub use retry::Backoff;
 pub use schema::retry_token;
 pub use users::{User, UserScan};
 
-use self::address::Address;
+pub use self::address::Address;
 use self::credentials::Session;
+use self::pace::Pace;
+use self::wire::Wire;
 use crate::Result;
 use crate::attribute::DomainId;
+use crate::report::Reporter;
 
 pub const DEFAULT_TIMEOUT_SECONDS: u64 = 30;
-pub const DEFAULT_SETTLE_SECONDS: u64 = 6;
-
-/// Something that happens while work goes on.
-pub enum Event<'a> {
-    /// A request has ended.
-    Request(&'a str),
-    /// Something that a person should hear of now, such as a wait.
-    Notice(&'a str),
-    Progress {
-        task: &'a str,
-        done: u64,
-        total: u64,
-    },
-    ProgressEnded,
-}
-
-pub type Observer = Arc<dyn Fn(Event) + Send + Sync>;
 
 /// A connection to one identity domain.
 pub struct Client {
-    http: reqwest::Client,
+    wire: Box<dyn Wire>,
     address: Address,
     session: Session,
     domain: DomainId,
     timeout: Duration,
-    settle: Duration,
-    observer: Observer,
+    pace: Pace,
+    /// Hears of requests, and of waits between them.
+    reporter: Reporter,
     /// A host that has answered once is worth more patience than one that may be mistyped.
     has_answered: AtomicBool,
 }
@@ -72,16 +63,8 @@ impl Connector {
     pub fn client(&self, url: &str, credentials: Credentials) -> Result<Client> {
         let address = Address::parse(url)?;
         let http = if address.is_plain { &self.plain } else { &self.tls };
-        Ok(Client {
-            http: http.get_or_init(|| transport::http_client(&address)).clone()?,
-            domain: DomainId { name: None, url: Some(address.to_string()) },
-            address,
-            session: Session::new(credentials),
-            timeout: Duration::from_secs(DEFAULT_TIMEOUT_SECONDS),
-            settle: Duration::from_secs(DEFAULT_SETTLE_SECONDS),
-            observer: Arc::new(|_| {}),
-            has_answered: AtomicBool::new(false),
-        })
+        let http = http.get_or_init(|| wire::http_client(&address)).clone()?;
+        Ok(Client::over(Box::new(http), address, credentials))
     }
 }
 
@@ -95,19 +78,32 @@ impl Client {
         Connector::default().client(url, credentials)
     }
 
+    pub(crate) fn over(wire: Box<dyn Wire>, address: Address, credentials: Credentials) -> Self {
+        Self {
+            wire,
+            domain: DomainId { name: None, url: Some(address.to_string()) },
+            address,
+            session: Session::new(credentials),
+            timeout: Duration::from_secs(DEFAULT_TIMEOUT_SECONDS),
+            pace: Pace::default(),
+            reporter: Reporter::default(),
+            has_answered: AtomicBool::new(false),
+        }
+    }
+
     /// Sets how long one request may take. The default is 30 seconds.
     #[must_use]
     pub fn with_timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
     }
 
-    /// Sets how long a read may lag behind a write.
-    pub(crate) fn with_settle(self, settle: Duration) -> Self {
-        Self { settle, ..self }
+    /// Keeps to a number of requests a second, which must be at least 0.01.
+    pub(crate) fn with_max_rate(self, requests_a_second: f64) -> Self {
+        Self { pace: Pace::at_most(requests_a_second), ..self }
     }
 
-    pub(crate) fn with_observer(self, observer: Observer) -> Self {
-        Self { observer, ..self }
+    pub(crate) fn with_reporter(self, reporter: Reporter) -> Self {
+        Self { reporter, ..self }
     }
 
     pub(crate) fn known_as(self, domain: DomainId) -> Self {
@@ -118,7 +114,8 @@ impl Client {
         &self.domain
     }
 
-    pub(crate) fn notify(&self, event: Event) {
-        (self.observer)(event);
+    /// How long a request may take, and so how late a write of unknown outcome may land.
+    pub(crate) fn timeout(&self) -> Duration {
+        self.timeout
     }
 }

@@ -34,8 +34,7 @@ impl Client {
         version: Option<&str>,
         retry_token: &str,
     ) -> Result<(), Failure> {
-        let mut call = Call::write(Method::PATCH, path(), retry_token).with_json(body);
-        call.headers.extend(version.map(|version| ("if-match", version.to_owned())));
+        let call = Call::write(Method::PATCH, path(), retry_token).with_json(body).if_match(version);
         self.send(&call).await.map(drop)
     }
 }

@@ -1,75 +1,57 @@
 //! One attempt at one request.
 
-use std::error::Error as _;
-use std::time::{Duration, Instant, SystemTime};
+use std::sync::atomic::Ordering;
 
-use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue};
-use reqwest::{Certificate, Method, StatusCode};
+use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderValue};
+use reqwest::{Method, Request};
 use secrecy::ExposeSecret;
 use serde_json::Value;
+use tokio::time::Instant;
 
-use super::address::Address;
+use super::Client;
 use super::credentials::Proof;
 use super::failure::{Cause, Failure, Rejection};
-use super::{Client, Event};
-use crate::input::{MIB, parse_json};
+use super::wire::Reply;
+use crate::input::parse_json;
 use crate::text::shorten;
-use crate::{Error, Result};
 
-const MAX_REPLY_BYTES: usize = 16 * MIB;
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const ERROR_EXTENSION: &str = "urn:ietf:params:scim:api:oracle:idcs:extension:messages:Error";
 
-pub fn http_client(address: &Address) -> Result<reqwest::Client> {
-    let mut builder = reqwest::Client::builder()
-        .user_agent(concat!("idschema/", env!("CARGO_PKG_VERSION")))
-        .redirect(reqwest::redirect::Policy::none())
-        .retry(reqwest::retry::never())
-        .connect_timeout(CONNECT_TIMEOUT);
-    if address.is_plain {
-        // A proxy would see the credentials, and loading the system's roots takes milliseconds.
-        builder = builder.no_proxy().tls_certs_only([]);
-    } else if let Some(path) = std::env::var_os("SSL_CERT_FILE").filter(|path| !path.is_empty()) {
-        let roots = std::fs::read(&path)
-            .ok()
-            .and_then(|pem| Certificate::from_pem_bundle(&pem).ok())
-            .filter(|roots| !roots.is_empty());
-        builder = builder.tls_certs_only(roots.ok_or_else(|| {
-            Error::failed(format!(
-                "SSL_CERT_FILE names {}, which can't be read or holds no certificate",
-                path.display()
-            ))
-            .help("point it at a PEM file, or unset it")
-        })?);
-    }
-    builder.build().map_err(|error| {
-        Error::failed(format!("can't set up TLS: {}", root_cause(&error)))
-            .help("install the system's CA certificates, or set SSL_CERT_FILE")
-    })
-}
-
 pub struct Call {
+    pub kind: Kind,
     pub method: Method,
     /// The path and the query.
     pub target: String,
     pub headers: Vec<(&'static str, String)>,
     pub body: Option<Vec<u8>>,
     pub content_type: Option<&'static str>,
-    /// Whether it is safe to repeat when its outcome is unknown.
-    pub is_read: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// Safe to repeat when its outcome is unknown.
+    Read,
+    Write,
+    /// A write with rate limits of its own.
+    Bulk,
 }
 
 impl Call {
     pub fn read(method: Method, target: String) -> Self {
-        Self { method, target, headers: Vec::new(), body: None, content_type: None, is_read: true }
+        Self { kind: Kind::Read, method, target, headers: Vec::new(), body: None, content_type: None }
     }
 
     pub fn write(method: Method, target: String, retry_token: &str) -> Self {
         Self {
+            kind: Kind::Write,
             headers: vec![("opc-retry-token", retry_token.to_owned())],
-            is_read: false,
             ..Self::read(method, target)
         }
+    }
+
+    pub fn if_match(mut self, version: Option<&str>) -> Self {
+        self.headers.extend(version.map(|version| ("if-match", version.to_owned())));
+        self
     }
 
     pub fn with_json(self, body: &Value) -> Self {
@@ -82,112 +64,72 @@ impl Call {
     }
 }
 
-pub struct Reply {
-    status: StatusCode,
-    headers: HeaderMap,
-    body: Vec<u8>,
-}
-
 impl Reply {
-    pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers.get(name)?.to_str().ok().filter(|value| !value.is_empty())
-    }
-
     pub fn json(&self, call: &Call) -> Result<Value, Failure> {
         parse_json(&self.body).map_err(|error| match error {
             error if error.is_too_large() => call.failure(Cause::TooLarge),
             error => call.failure(Cause::BadReply(format!("it is {error}"))),
         })
     }
-
-    fn retry_after(&self) -> Option<Duration> {
-        let value = self.header("retry-after")?.trim();
-        let seconds = value.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        seconds.or_else(|| httpdate::parse_http_date(value).ok()?.duration_since(SystemTime::now()).ok())
-    }
 }
 
 impl Client {
     pub(super) async fn attempt(&self, call: &Call, proof: &Proof<'_>) -> Result<Reply, Failure> {
+        self.pace.wait_for_turn(call.kind == Kind::Bulk).await;
         let started = Instant::now();
-        let outcome = self.exchange(call, proof).await;
+        let outcome = self.exchange(call, proof).await.map_err(|cause| call.failure(cause));
+        match &outcome {
+            Ok(_) => self.pace.speed_up(),
+            Err(failure) if failure.is_throttled() => self.pace.slow_down(call.kind == Kind::Bulk),
+            Err(_) => {}
+        }
         let ending = match &outcome {
             Ok(reply) => reply.status.as_u16().to_string(),
             Err(failure) => failure.status().map_or_else(|| failure.summary(), |status| status.to_string()),
         };
-        self.notify(Event::Request(&format!(
+        self.reporter.request(&format!(
             "{} {}{} -> {ending} in {} ms",
             call.method,
             self.address,
             call.target,
             started.elapsed().as_millis()
-        )));
+        ));
         outcome
     }
 
-    async fn exchange(&self, call: &Call, proof: &Proof<'_>) -> Result<Reply, Failure> {
+    async fn exchange(&self, call: &Call, proof: &Proof<'_>) -> Result<Reply, Cause> {
+        let unsendable = |reason: &str| Cause::Unreachable {
+            reason: format!("{}: {reason}", self.address),
+            is_tls: false,
+        };
         let url = self.address.join(&call.target);
         let (own_headers, authorization) = match proof {
             Proof::Header(header) => (
                 Vec::from_iter(call.content_type.map(|kind| (CONTENT_TYPE.as_str(), kind.to_owned()))),
                 header.clone(),
             ),
-            Proof::Signature(signer) => {
-                signer.sign(call.method.as_str(), &url, call.body.as_deref()).ok_or_else(|| {
-                    call.failure(Cause::Unreachable {
-                        reason: format!("{}: the key can't sign", self.address),
-                        is_tls: false,
-                    })
-                })?
-            }
+            Proof::Signature(signer) => signer
+                .sign(call.method.as_str(), &url, call.body.as_deref())
+                .ok_or_else(|| unsendable("the key can't sign"))?,
         };
-        let mut request = self
-            .http
-            .request(call.method.clone(), url)
-            .timeout(self.timeout)
-            .header("accept", "application/scim+json, application/json");
+        let mut request = Request::new(call.method.clone(), url);
+        *request.timeout_mut() = Some(self.timeout);
+        *request.body_mut() = call.body.clone().map(Into::into);
+        let headers = request.headers_mut();
+        headers.insert("accept", HeaderValue::from_static("application/scim+json, application/json"));
         for (name, value) in own_headers.iter().chain(&call.headers) {
-            request = request.header(*name, value);
+            headers.insert(*name, value.try_into().map_err(|_| unsendable(&format!("{name} is not valid")))?);
         }
         if let Ok(mut value) = HeaderValue::from_str(authorization.expose_secret()) {
             value.set_sensitive(true);
-            request = request.header(AUTHORIZATION, value);
+            headers.insert(AUTHORIZATION, value);
         }
-        if let Some(body) = &call.body {
-            request = request.body(body.clone());
-        }
-        let reply = self.receive(request).await.map_err(|cause| call.failure(cause))?;
+        let reply = self.wire.carry(request).await?;
+        self.has_answered.store(true, Ordering::Relaxed);
         if reply.status.is_success() {
             return Ok(reply);
         }
-        Err(call
-            .failure(Cause::Rejected(Box::new(self.rejection(&reply, authorization.expose_secret()).await))))
-    }
-
-    async fn receive(&self, request: reqwest::RequestBuilder) -> Result<Reply, Cause> {
-        let mut response = request.send().await.map_err(|error| self.cause_of(&error))?;
-        self.has_answered.store(true, std::sync::atomic::Ordering::Relaxed);
-        let mut body = Vec::new();
-        while let Some(chunk) = response.chunk().await.map_err(|error| self.cause_of(&error))? {
-            if body.len() + chunk.len() > MAX_REPLY_BYTES {
-                return Err(Cause::TooLarge);
-            }
-            body.extend_from_slice(&chunk);
-        }
-        Ok(Reply { status: response.status(), headers: std::mem::take(response.headers_mut()), body })
-    }
-
-    fn cause_of(&self, error: &reqwest::Error) -> Cause {
-        let reason = root_cause(error);
-        if error.is_connect() || error.is_builder() {
-            let is_tls =
-                ["certificate", "corrupt message", "fatal alert"].iter().any(|sign| reason.contains(sign));
-            Cause::Unreachable { reason: format!("{}: {reason}", self.address), is_tls }
-        } else if error.is_timeout() {
-            Cause::TimedOut(self.timeout)
-        } else {
-            Cause::Cut(reason)
-        }
+        Err(Cause::Rejected(Box::new(self.rejection(&reply, authorization.expose_secret()).await)))
     }
 
     async fn rejection(&self, reply: &Reply, authorization: &str) -> Rejection {
@@ -215,9 +157,4 @@ impl Client {
     pub(super) async fn safe_text(&self, text: &str, authorization: &str) -> String {
         shorten(&self.session.redact(text, authorization).await, 600).into_owned()
     }
-}
-
-fn root_cause(error: &reqwest::Error) -> String {
-    let causes = std::iter::successors(error.source(), |&cause| cause.source());
-    causes.last().map_or_else(|| "no reason given".to_owned(), ToString::to_string)
 }

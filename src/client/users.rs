@@ -8,8 +8,9 @@ use serde_json::{Value, json};
 use super::address::encode;
 use super::failure::{Cause, Failure};
 use super::transport::Call;
-use super::{Client, Event};
+use super::{Client, Context};
 use crate::attribute::{SCHEMA_URN, UserValue, user_path};
+use crate::report::Task;
 
 const USERS: &str = "/admin/v1/Users";
 const PAGE_SIZE: u64 = 1000;
@@ -30,13 +31,15 @@ impl Client {
         let call = Call::read(Method::GET, format!("{USERS}?filter={}&count=0", encode(&filter)));
         total(&self.send(&call).await?.json(&call)?, &call)
     }
+}
 
+impl Context<'_> {
     /// `task` names the scan in progress reports.
     pub(crate) fn scan<'a>(&'a self, task: &'a str, attributes: Vec<&'a str>) -> UserScan<'a> {
         let paths = attributes.iter().map(|name| user_path(name)).collect();
         UserScan {
-            client: self,
-            task,
+            client: self.client,
+            task: self.reporter.task(task),
             attributes,
             paths,
             page_size: PAGE_SIZE,
@@ -57,7 +60,7 @@ fn total(reply: &Value, call: &Call) -> Result<u64, Failure> {
 /// Every user, in order of id. It uses no filter, so writes to values don't shift its pages.
 pub struct UserScan<'a> {
     client: &'a Client,
-    task: &'a str,
+    task: Task<'a>,
     attributes: Vec<&'a str>,
     paths: Vec<String>,
     page_size: u64,
@@ -122,11 +125,7 @@ impl UserScan<'_> {
     /// Reports the earlier pages as done, and `done` of `steps` parts of the latest.
     pub fn report_progress(&self, done: usize, steps: usize) {
         let left_of_page = self.page_length * (steps - done) as u64 / steps as u64;
-        self.client.notify(Event::Progress {
-            task: self.task,
-            done: self.passed - left_of_page,
-            total: self.total.unwrap_or(0),
-        });
+        self.task.progress(self.passed - left_of_page, self.total.unwrap_or(0));
     }
 
     fn call(&self) -> Call {
@@ -154,12 +153,6 @@ impl UserScan<'_> {
         let values =
             self.attributes.iter().map(|name| UserValue::try_from(take(&mut custom, name)).ok()).collect();
         Some(User { id, user_name, values })
-    }
-}
-
-impl Drop for UserScan<'_> {
-    fn drop(&mut self) {
-        self.client.notify(Event::ProgressEnded);
     }
 }
 

@@ -73,6 +73,15 @@ impl fmt::Display for Location {
     }
 }
 
+/// One step of the way past a finding.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Remedy {
+    Apply { allow_destroy: bool },
+    Clear { attribute: String },
+    Restore { attribute: String },
+    Copy { from: String, to: String },
+}
+
 /// Something that idschema has to say about a file or a change.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Finding {
@@ -80,7 +89,8 @@ pub struct Finding {
     pub(crate) severity: Severity,
     pub(crate) message: String,
     pub(crate) help: String,
-    /// Shell commands that carry out the help.
+    /// What carries out the help, until it is spelt out as `commands`.
+    pub(crate) remedies: Vec<Remedy>,
     pub(crate) commands: Vec<String>,
     pub(crate) location: Option<Location>,
 }
@@ -92,6 +102,7 @@ impl Finding {
             severity: code.severity(),
             message: message.into(),
             help: help.into(),
+            remedies: Vec::new(),
             commands: Vec::new(),
             location: None,
         }

@@ -1,58 +1,19 @@
-//! The `values` commands that get past a blocked change, filled in.
+//! The ways past a blocked change.
 
-use super::limits::Across;
+use super::limits::FindingsByChange;
 use super::{Action, Change, Plan, compare};
-use crate::attribute::{Attribute, DomainId, LiveAttribute, Property};
-use crate::finding::{Code, Finding};
-use crate::text::shell_word;
+use crate::attribute::{Attribute, LiveAttribute, Property};
+use crate::finding::{Code, Finding, Remedy};
 
 /// Comparing more pairs than this is slow, and such a plan is no rename.
 const MAX_RENAME_PAIRS: usize = 20_000;
 
-/// The flags of this run that a suggested command must repeat, each with a space before it.
-#[derive(Debug, Clone, Default)]
-pub struct Invocation {
-    pub connection_flags: String,
-    pub manifest_flags: String,
+fn clear_and_apply(name: &str) -> Vec<Remedy> {
+    vec![Remedy::Clear { attribute: name.to_owned() }, Remedy::Apply { allow_destroy: true }]
 }
 
-impl Invocation {
-    pub fn commands<'a>(&'a self, domain: &'a DomainId) -> Commands<'a> {
-        Commands { invocation: self, domain: domain.name.as_deref() }
-    }
-}
-
-/// Writes commands for one domain.
-pub struct Commands<'a> {
-    invocation: &'a Invocation,
-    domain: Option<&'a str>,
-}
-
-impl Commands<'_> {
-    pub fn with_manifest(&self, words: &str) -> String {
-        self.without_manifest(&format!("{words}{}", self.invocation.manifest_flags))
-    }
-
-    pub fn without_manifest(&self, words: &str) -> String {
-        let domain = self.domain.map(|name| format!(" --domain {}", shell_word(name))).unwrap_or_default();
-        format!("idschema {words}{domain}{}", self.invocation.connection_flags)
-    }
-
-    fn backup(&self, name: &str) -> String {
-        shell_word(&format!(
-            "{name}{}.jsonl",
-            self.domain.map(|domain| format!(".{domain}")).unwrap_or_default()
-        ))
-    }
-
-    fn clear_and_apply(&self, name: &str) -> Vec<String> {
-        let clear = format!("values clear {} --backup {}", shell_word(name), self.backup(name));
-        vec![self.with_manifest(&clear), self.with_manifest("apply --allow-destroy")]
-    }
-}
-
-/// The help and commands for a remove or recreate of an attribute that users hold.
-pub fn way_through(change: &Change, live: &LiveAttribute, write: &Commands) -> (String, Vec<String>) {
+/// The help and remedies for a remove or recreate of an attribute that users hold.
+pub fn way_through(change: &Change, live: &LiveAttribute) -> (String, Vec<Remedy>) {
     if change.findings.iter().any(|finding| finding.code == Code::Protected) {
         return ("the values of a protected attribute can't be cleared".to_owned(), Vec::new());
     }
@@ -68,16 +29,16 @@ pub fn way_through(change: &Change, live: &LiveAttribute, write: &Commands) -> (
             Vec::new(),
         );
     }
-    let mut commands = write.clear_and_apply(&change.attribute);
+    let mut remedies = clear_and_apply(&change.attribute);
     if change.action == Action::Remove {
-        return ("back the values up and clear them, then apply:".to_owned(), commands);
+        return ("back the values up and clear them, then apply:".to_owned(), remedies);
     }
-    commands.push(write.without_manifest(&format!("values restore {}", write.backup(&change.attribute))));
-    ("back the values up and clear them, apply, then put them back:".to_owned(), commands)
+    remedies.push(Remedy::Restore { attribute: change.attribute.clone() });
+    ("back the values up and clear them, apply, then put them back:".to_owned(), remedies)
 }
 
 /// A note on each removal that looks like one half of a rename.
-pub fn renames(plan: &Plan, write: &Commands) -> Across {
+pub fn renames(plan: &Plan) -> FindingsByChange {
     let added: Vec<&Attribute> = plan
         .changes
         .iter()
@@ -89,7 +50,7 @@ pub fn renames(plan: &Plan, write: &Commands) -> Across {
         removals.filter_map(|(index, change)| Some((index, plan.live.get(&change.attribute)?))).collect();
     let pairs = added.len() * removed.len();
     if pairs > MAX_RENAME_PAIRS {
-        return Across::new();
+        return FindingsByChange::new();
     }
     let suggestion = |(index, old): (usize, &LiveAttribute)| {
         let alike = added
@@ -100,17 +61,17 @@ pub fn renames(plan: &Plan, write: &Commands) -> Across {
         let can_move = old.stated.clear_obstacle().is_none()
             && new.write_obstacle().is_none()
             && !plan.desired.protect.matches(old.name());
-        can_move.then(|| (index, None, rename(&old.stated, new, write)))
+        can_move.then(|| (index, None, rename(&old.stated, new)))
     };
     removed.into_iter().filter_map(suggestion).collect()
 }
 
-fn rename(old: &Attribute, new: &Attribute, write: &Commands) -> Finding {
+fn rename(old: &Attribute, new: &Attribute) -> Finding {
     let shared = new.labels().find(|label| old.labels().any(|held| held == *label));
     let (old, new) = (&old.name, &new.name);
     let caveat = shared.map(|(property, _)| format!(", with no {property} on {new} until then"));
-    let copy = format!("values copy {} {}", shell_word(old), shell_word(new));
-    let add_and_copy = vec![write.with_manifest("apply"), write.without_manifest(&copy)];
+    let add_and_copy =
+        vec![Remedy::Apply { allow_destroy: false }, Remedy::Copy { from: old.clone(), to: new.clone() }];
     let finding = Finding::new(
         Code::PossibleRename,
         format!("this looks like a rename of {old} to {new}, and values do not move by themselves"),
@@ -119,7 +80,7 @@ fn rename(old: &Attribute, new: &Attribute, write: &Commands) -> Finding {
             caveat.unwrap_or_default()
         ),
     );
-    Finding { commands: [add_and_copy, write.clear_and_apply(old)].concat(), ..finding }
+    Finding { remedies: [add_and_copy, clear_and_apply(old)].concat(), ..finding }
 }
 
 /// From 0 to 1: how alike their names, display names or descriptions are.

@@ -12,12 +12,12 @@ pub type Verdicts = Vec<(Option<Property>, Finding)>;
 pub fn judge(plan: &mut Plan, options: &Options) {
     let mut verdicts: Vec<Verdicts> =
         plan.changes.iter().map(|change| of_change(change, plan, options)).collect();
-    let mut across = limits::taken_labels(plan);
+    let mut of_several = limits::taken_labels(plan);
     if !options.ignore_limits {
-        across.extend(limits::full_columns(plan));
+        of_several.extend(limits::full_columns(plan));
     }
-    across.extend(advice::renames(plan, &options.invocation.commands(&plan.domain)));
-    for (index, property, finding) in across {
+    of_several.extend(advice::renames(plan));
+    for (index, property, finding) in of_several {
         verdicts[index].push((property, finding));
     }
     for (change, verdicts) in plan.changes.iter_mut().zip(verdicts) {

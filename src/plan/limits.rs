@@ -8,9 +8,9 @@ use crate::finding::{Code, Finding};
 use crate::text::excerpt;
 
 /// Findings, each with the index of its change and the property to point at.
-pub type Across = Vec<(usize, Option<Property>, Finding)>;
+pub type FindingsByChange = Vec<(usize, Option<Property>, Finding)>;
 
-pub fn full_columns(plan: &Plan) -> Across {
+pub fn full_columns(plan: &Plan) -> FindingsByChange {
     let freed = names(plan, Action::is_destructive);
     let mut taken: BTreeMap<ColumnKind, usize> = BTreeMap::new();
     for kind in plan
@@ -57,7 +57,7 @@ fn no_free_column(kind: ColumnKind) -> Finding {
 
 /// The manifest's own labels are known to differ, so a clash is with a label that it doesn't
 /// state: that of an ignored attribute, or a display name that is left alone.
-pub fn taken_labels(plan: &Plan) -> Across {
+pub fn taken_labels(plan: &Plan) -> FindingsByChange {
     let removed = names(plan, |action| action == Action::Remove);
     let mut holders = HashMap::new();
     for live in plan.live.attributes().filter(|live| !removed.contains(live.name())) {
@@ -70,7 +70,7 @@ pub fn taken_labels(plan: &Plan) -> Across {
             live.stated.labels().filter(|(property, _)| is_kept(*property)).map(|label| (label, live.name())),
         );
     }
-    let mut clashes = Across::new();
+    let mut clashes = FindingsByChange::new();
     for (index, change) in plan.changes.iter().enumerate() {
         for (property, label) in change.target.iter().flat_map(|target| target.labels()) {
             let Some(holder) = holders.get(&(property, label)).filter(|holder| **holder != change.attribute)

@@ -14,11 +14,10 @@ mod usage;
 
 use serde::Serialize;
 
-pub use advice::Invocation;
 pub use change::{Action, Change, Difference};
 pub use operation::{Operation, Request, Step};
 pub use progress::Stage;
-pub use usage::{Count, Question};
+pub use usage::{Answers, Count, Counted, Question};
 
 use crate::attribute::{DomainId, Schema};
 use crate::finding::Finding;
@@ -27,7 +26,6 @@ use crate::manifest::Desired;
 #[derive(Debug, Clone, Default)]
 pub struct Options {
     pub ignore_limits: bool,
-    pub invocation: Invocation,
 }
 
 /// What has to change for a domain to match its manifest, and the requests that do it.

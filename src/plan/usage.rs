@@ -1,19 +1,46 @@
 //! What a plan needs to know about users, and what it makes of the answers.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
-use super::{Action, Change, Difference, Invocation, Plan, advice};
-use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue};
+use super::{Action, Change, Difference, Plan, advice};
+use crate::attribute::{LiveAttribute, Property, PropertyValue, UserValue};
 use crate::finding::{Code, Finding};
 use crate::text::count;
 
 const ANSWER_CODES: [Code; 4] =
     [Code::HoldsUserData, Code::UsersUnknown, Code::ValuesBreakRule, Code::ValuesFitRule];
 
-/// How many users hold a value in an attribute, or one that a new definition would not allow.
+/// Which users of an attribute to count.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Counted {
+    Holders,
+    /// Those whose value the new definition would not allow.
+    RuleBreakers,
+}
+
 pub struct Question<'a> {
+    pub counted: Counted,
     pub attribute: &'a LiveAttribute,
-    pub not_fitting: Option<&'a Attribute>,
+    pub change: &'a Change,
+}
+
+/// By the name of the change, and what was counted.
+pub type Answers = BTreeMap<(String, Counted), Count>;
+
+impl Question<'_> {
+    pub fn key(&self) -> (String, Counted) {
+        (self.change.attribute.clone(), self.counted)
+    }
+
+    pub fn counts(&self, value: &UserValue) -> bool {
+        match self.counted {
+            Counted::Holders => true,
+            Counted::RuleBreakers => {
+                self.change.target.as_ref().is_some_and(|target| target.fit(value).is_err())
+            }
+        }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -71,51 +98,47 @@ impl Change {
         tightening.filter(|_| self.action == Action::Update).map(|difference| difference.property)
     }
 
-    fn concerns_users(&self) -> bool {
-        self.action.is_destructive() || self.tightened().is_some()
+    fn counts_needed(&self) -> impl Iterator<Item = Counted> {
+        let holders = self.action.is_destructive().then_some(Counted::Holders);
+        holders.into_iter().chain(self.tightened().map(|_| Counted::RuleBreakers))
     }
 }
 
 impl Plan {
     pub(crate) fn questions(&self) -> Vec<Question<'_>> {
-        let asking = self.changes.iter().filter(|change| change.concerns_users());
-        asking
-            .filter_map(|change| {
-                let not_fitting = change.target.as_ref().filter(|_| change.action == Action::Update);
-                Some(Question { attribute: self.live.get(&change.attribute)?, not_fitting })
-            })
-            .collect()
+        let mut questions = Vec::new();
+        for change in &self.changes {
+            let Some(attribute) = self.live.get(&change.attribute) else { continue };
+            questions.extend(change.counts_needed().map(|counted| Question { counted, attribute, change }));
+        }
+        questions
     }
 
-    /// Takes one answer for each of [`Self::questions`], in place of any earlier ones.
-    pub(crate) fn record(&mut self, answers: Vec<Count>, invocation: &Invocation) {
-        let asking = self.changes.iter_mut().filter(|change| change.concerns_users());
-        let asking = asking.filter_map(|change| Some((self.live.get(&change.attribute)?, change)));
-        for ((live, change), answer) in asking.zip(answers) {
+    /// Takes the answers to [`Self::questions`], in place of any earlier ones.
+    pub(crate) fn record(&mut self, answers: &Answers) {
+        for change in &mut self.changes {
+            let Some(live) = self.live.get(&change.attribute) else { continue };
+            let answer = |counted| answers.get(&(change.attribute.clone(), counted));
+            let (holders, rule_breakers) = (answer(Counted::Holders), answer(Counted::RuleBreakers));
+            let of_holders = holders.and_then(|holders| of_destruction(change, live, holders));
             change.findings.retain(|finding| !ANSWER_CODES.contains(&finding.code));
-            let finding = match change.action {
-                Action::Update => Some(of_tightening(&answer)),
-                _ => of_destruction(change, live, &answer, &invocation.commands(&self.domain)),
-            };
             let location =
                 self.desired.locate(&change.attribute, change.tightened().or(change.leading_property()));
-            finding.into_iter().for_each(|finding| change.report(finding.at(location.clone())));
-            change.holders = Some(answer).filter(|_| change.action.is_destructive());
+            for finding in of_holders.into_iter().chain(rule_breakers.map(of_tightening)) {
+                change.report(finding.at(location.clone()));
+            }
+            change.holders = holders.cloned();
         }
     }
 
     /// For a plan that was made without a domain to ask.
     pub(crate) fn record_unknown(&mut self, reason: &str) {
-        self.record(vec![Count::Unknown(reason.to_owned()); self.questions().len()], &Invocation::default());
+        let unknown = |question: &Question| (question.key(), Count::Unknown(reason.to_owned()));
+        self.record(&self.questions().iter().map(unknown).collect());
     }
 }
 
-fn of_destruction(
-    change: &Change,
-    live: &LiveAttribute,
-    holders: &Count,
-    write: &advice::Commands,
-) -> Option<Finding> {
+fn of_destruction(change: &Change, live: &LiveAttribute, holders: &Count) -> Option<Finding> {
     match holders {
         Count::Exactly(0) => None,
         Count::Unknown(reason) => Some(Finding::new(
@@ -124,9 +147,9 @@ fn of_destruction(
             "if any does, the service refuses the change",
         )),
         some => {
-            let (help, commands) = advice::way_through(change, live, write);
+            let (help, remedies) = advice::way_through(change, live);
             let message = format!("{} a value, and would lose it", some.holding());
-            Some(Finding { commands, ..Finding::new(Code::HoldsUserData, message, help) })
+            Some(Finding { remedies, ..Finding::new(Code::HoldsUserData, message, help) })
         }
     }
 }

@@ -3,16 +3,19 @@
 
 use std::time::Duration;
 
+use tokio::time::Instant;
+
 use super::ApplyOptions;
+use super::next_step::{Answer, LastAttempt, Next, Patience, next_step};
 use crate::attribute::Schema;
-use crate::client::{Client, Failure, pauses, retry_token};
+use crate::client::{Backoff, Context, Failure, retry_token};
 use crate::plan::{Action, Change, Plan, Request, Stage};
 use crate::text::count;
 use crate::{Error, Result};
 
-/// How often a request is sent while its outcome stays unknown and nothing comes of it.
-const MAX_FRUITLESS_ATTEMPTS: usize = 3;
 const LAST_LOOK: Duration = Duration::from_secs(3);
+/// Between attempts to add a name that was just removed.
+const NAME_PAUSE: Duration = Duration::from_secs(1);
 const PLAN_AGAIN: &str = "plan again, and review the result";
 
 pub fn check_allowed(plan: &Plan, options: &ApplyOptions) -> Result<()> {
@@ -49,19 +52,40 @@ pub fn stale(changed: Vec<String>) -> Error {
 }
 
 pub struct Applier<'a> {
-    client: &'a Client,
+    context: &'a Context<'a>,
     plan: &'a Plan,
     /// The latest read.
     live: Schema,
+    /// When that read was sent.
+    read_at: Instant,
     /// Whether any write may have reached the domain.
     may_have_written: bool,
     /// Whether a write may have come after the latest read.
-    is_behind: bool,
+    has_unread_write: bool,
+}
+
+/// The latest send of a request.
+struct Attempt {
+    request: Request,
+    token: String,
+    /// The schema's version that it named.
+    version: Option<String>,
+    answer: Answer,
+    failure: Option<Failure>,
+    answered: Instant,
+    fruitless: usize,
 }
 
 impl<'a> Applier<'a> {
-    pub fn new(client: &'a Client, plan: &'a Plan) -> Self {
-        Self { client, plan, live: plan.live.clone(), may_have_written: false, is_behind: false }
+    pub fn new(context: &'a Context<'a>, plan: &'a Plan) -> Self {
+        Self {
+            context,
+            plan,
+            live: plan.live.clone(),
+            read_at: Instant::now(),
+            may_have_written: false,
+            has_unread_write: false,
+        }
     }
 
     pub async fn run(&mut self) -> Result<()> {
@@ -93,7 +117,9 @@ impl<'a> Applier<'a> {
             return Error::failed("interrupted before anything was written");
         }
         // The domain may be the reason for the interruption, so it gets only a moment.
-        let _ = tokio::time::timeout(LAST_LOOK, self.read_after_doubt(self.is_behind)).await;
+        let (before, may_differ) = (self.live.clone(), self.has_unread_write);
+        let last_look = self.read_until(|live| !may_differ || !live.differences(&before).is_empty());
+        let _ = tokio::time::timeout(LAST_LOOK, last_look).await;
         Error::failed("interrupted; a write that was under way may still take effect")
             .notes(self.status())
             .help("run apply again to finish")
@@ -111,58 +137,98 @@ impl<'a> Applier<'a> {
 
     /// Sends what is left of one request until the service accepts or refuses it.
     async fn complete(&mut self, index: usize) -> Result<()> {
-        let plan = self.plan;
-        let remainder = |live: &Schema| plan.progress(live).remainder(index);
-        let is_done = |live: &Schema| remainder(live).is_ok_and(|request| request.is_empty());
-        let mut pauses = pauses();
-        let (mut sent, mut token, mut attempts) = (Request::default(), String::new(), 0);
+        let (settle, is_last) = (self.context.settle, index + 1 == self.plan.requests().len());
+        let for_accepted = if is_last { settle } else { settle.max(self.context.client.timeout()) };
+        let (started, mut backoff, mut last) = (Instant::now(), Backoff::new(), None::<Attempt>);
         loop {
-            let request = remainder(&self.live).map_err(|name| {
-                Error::failed(format!("{name} is not as the plan expects: the service ignored a write, or someone else changed it"))
-                    .help("run plan to see what is left")
-            })?;
-            if request.is_empty() {
-                return Ok(());
+            let remainder = self.plan.progress(&self.live).remainder(index);
+            let summary = last.as_ref().map(|attempt| self.summarise(attempt, &remainder));
+            match (next_step(remainder, summary, Patience { settle, for_accepted }), last.take()) {
+                (Next::MoveOn, _) => return Ok(()),
+                (Next::Unexpected(name), _) => return Err(unexpected(&name)),
+                (Next::Send(request), earlier) => {
+                    let is_name_fresh = index > 0 && started.elapsed() < settle;
+                    let attempt = self.attempt(request, earlier, is_name_fresh).await?;
+                    match (attempt.answer, &attempt.failure) {
+                        (Answer::RefusedForNow { .. }, _) => tokio::time::sleep(NAME_PAUSE.min(settle)).await,
+                        (Answer::Unknown | Answer::Conflict { .. }, Some(failure)) => {
+                            self.context.client.back_off(&mut backoff, failure).await;
+                        }
+                        _ => {}
+                    }
+                    last = Some(attempt);
+                }
+                (Next::ReadAgain(limit), Some(attempt)) => {
+                    self.pause_before_reading(attempt.answered, limit).await;
+                    last = Some(attempt);
+                }
+                (_, attempt) => {
+                    return Err(attempt
+                        .and_then(|attempt| attempt.failure)
+                        .map_or_else(|| unexpected("the schema"), Error::from));
+                }
             }
-            let is_repeat = !sent.is_empty();
-            if request != sent {
-                attempts = if request.len() < sent.len() { 0 } else { attempts };
-                (sent, token) = (request, retry_token());
+            if let Err(unread) = self.read().await {
+                // A refusal says more than the failure of the read after it.
+                let refusal = last.filter(|attempt| matches!(attempt.answer, Answer::Refused { .. }));
+                return Err(refusal.and_then(|attempt| attempt.failure).unwrap_or(unread).into());
             }
-            attempts += 1;
-            let had_written = self.may_have_written;
-            let Err(failure) = self.write(&sent, &token).await else {
-                return Ok(self.read_until(is_done).await?);
-            };
-            if failure.is_conflict() && !had_written {
+        }
+    }
+
+    fn summarise(&self, attempt: &Attempt, remainder: &Result<Request, String>) -> LastAttempt {
+        let is_overtaken = attempt.version.is_some() && self.live.version != attempt.version;
+        let has_shrunk = remainder.as_ref().is_ok_and(|request| request.len() < attempt.request.len());
+        LastAttempt {
+            answer: match attempt.answer {
+                Answer::Conflict { .. } => Answer::Conflict { is_overtaken },
+                answer => answer,
+            },
+            waited: self.read_at.saturating_duration_since(attempt.answered),
+            fruitless: if has_shrunk { 0 } else { attempt.fruitless },
+        }
+    }
+
+    async fn attempt(
+        &mut self,
+        request: Request,
+        earlier: Option<Attempt>,
+        is_name_fresh: bool,
+    ) -> Result<Attempt> {
+        let may_land_late = earlier.as_ref().is_some_and(|earlier| earlier.answer == Answer::Unknown);
+        let repeated = earlier.filter(|earlier| earlier.request.len() <= request.len());
+        let fruitless = repeated.as_ref().map_or(0, |earlier| earlier.fruitless) + 1;
+        // The service may remember a token along with its refusal.
+        let token = repeated
+            .filter(|earlier| may_land_late && earlier.request == request)
+            .map_or_else(retry_token, |earlier| earlier.token);
+        let (had_written, version) = (self.may_have_written, self.live.version.clone());
+        let failure = self.write(&request, &token).await.err();
+        let answer = match &failure {
+            None => Answer::Accepted,
+            Some(failure) if failure.leaves_outcome_unknown() => Answer::Unknown,
+            Some(failure) if failure.is_conflict() && !had_written => {
                 self.may_have_written = false;
                 return Err(Error::refused(
                     "the plan is stale: the service reports a conflict, so nothing was written",
                 )
-                .notes(Error::from(failure).notes)
+                .notes(failure.notes())
                 .help(PLAN_AGAIN));
             }
-            if failure.is_conflict() {
-                // The service may remember the token along with the conflict.
-                token = retry_token();
-            } else if !failure.leaves_outcome_unknown() {
+            Some(failure) => {
                 // A PATCH may not be atomic, and an earlier attempt may have come through late.
-                let may_differ = is_repeat
-                    || (sent.len() > 1
-                        && failure.status().is_some_and(|status| !matches!(status, 401 | 403 | 429)));
-                let _ = self.read_after_doubt(may_differ).await;
-                return if is_done(&self.live) { Ok(()) } else { Err(failure.into()) };
+                let was_examined = failure.status().is_some_and(|status| !matches!(status, 401 | 403 | 429));
+                let may_be_partial = may_land_late || (request.len() > 1 && was_examined);
+                if is_name_fresh && was_examined && failure.status() != Some(412) {
+                    Answer::RefusedForNow { may_be_partial }
+                } else if failure.is_conflict() {
+                    Answer::Conflict { is_overtaken: false }
+                } else {
+                    Answer::Refused { may_be_partial }
+                }
             }
-            self.client.wait(pauses.next().unwrap_or_default(), &failure).await;
-            let stale_version = self.live.version.clone().filter(|_| failure.is_conflict());
-            self.read_until(|live| {
-                is_done(live) || (stale_version.is_some() && live.version != stale_version)
-            })
-            .await?;
-            if attempts >= MAX_FRUITLESS_ATTEMPTS && !is_done(&self.live) {
-                return Err(failure.into());
-            }
-        }
+        };
+        Ok(Attempt { request, token, version, answer, failure, answered: Instant::now(), fruitless })
     }
 
     /// Adds the old definition of each attribute that a recreate has removed and not replaced.
@@ -170,7 +236,7 @@ impl<'a> Applier<'a> {
         let mut notes = Vec::new();
         for old in self.plan.stranded(&self.live) {
             // An add overwrites, so it needs a read that shows the name to be free.
-            if self.is_behind || self.live.get(&old.name).is_some() {
+            if self.has_unread_write || self.live.get(&old.name).is_some() {
                 continue;
             }
             let name = old.name.clone();
@@ -209,7 +275,7 @@ impl<'a> Applier<'a> {
                 serde_json::json!(change.target.as_ref().map(crate::attribute::Attribute::to_json))
             ));
         }
-        if self.is_behind {
+        if self.has_unread_write {
             notes.push(format!(
                 "the schema could not be read after the last write, so up to {} more may be done",
                 count(not_done.len() as u64, "change")
@@ -219,29 +285,42 @@ impl<'a> Applier<'a> {
     }
 
     async fn write(&mut self, request: &Request, token: &str) -> Result<(), Failure> {
-        (self.may_have_written, self.is_behind) = (true, true);
-        self.client.patch_schema(&request.body(), self.live.version.as_deref(), token).await
+        (self.may_have_written, self.has_unread_write) = (true, true);
+        self.context.client.patch_schema(&request.body(), self.live.version.as_deref(), token).await
     }
 
     async fn read(&mut self) -> Result<(), Failure> {
-        self.live = self.client.schema().await?;
-        self.is_behind = false;
+        let read_at = Instant::now();
+        (self.live, self.read_at) = (self.context.client.schema().await?, read_at);
+        self.has_unread_write = false;
         Ok(())
-    }
-
-    /// Reads once, or, if a write may have changed something, until any change shows.
-    async fn read_after_doubt(&mut self, may_differ: bool) -> Result<(), Failure> {
-        let before = self.live.clone();
-        self.read_until(|live| !may_differ || !live.differences(&before).is_empty()).await
     }
 
     /// Reads until the schema is as expected, or reads have had their time to catch up.
     async fn read_until(&mut self, is_expected: impl Fn(&Schema) -> bool) -> Result<(), Failure> {
-        let mut settling = self.client.settling();
+        let (written, settle) = (Instant::now(), self.context.settle);
         self.read().await?;
-        while !is_expected(&self.live) && settling.wait().await {
+        while !is_expected(&self.live) && self.read_at < written + settle {
+            self.pause_before_reading(written, settle).await;
             self.read().await?;
         }
         Ok(())
     }
+
+    /// Pauses about as long as it has waited already, and not past `limit` after the write.
+    async fn pause_before_reading(&self, written: Instant, limit: Duration) {
+        let (waited, second) = (written.elapsed(), Duration::from_secs(1));
+        let pause = waited.clamp(Duration::from_millis(50), 2 * second).min(limit.saturating_sub(waited));
+        if waited < second && waited + pause >= second {
+            self.context.reporter.notice("waiting for the write to show in reads");
+        }
+        tokio::time::sleep(pause).await;
+    }
+}
+
+fn unexpected(name: &str) -> Error {
+    Error::failed(format!(
+        "{name} is not as the plan expects: the service ignored a write, or someone else changed it"
+    ))
+    .help("run plan to see what is left")
 }

@@ -1,46 +1,43 @@
 //! Counts the users that a plan affects. A count that can't be had is unknown, never 0.
 
 use super::PlanOptions;
-use crate::attribute::{UserValue, is_valid_name};
-use crate::client::{Client, Failure};
-use crate::plan::{Count, Plan, Question};
+use crate::attribute::is_valid_name;
+use crate::client::{Client, Context, Failure};
+use crate::plan::{Answers, Count, Counted, Plan, Question};
 use crate::text::count;
 
-pub async fn take(client: &Client, plan: &mut Plan, options: &PlanOptions) {
+pub async fn take(context: &Context<'_>, plan: &mut Plan, options: &PlanOptions) {
     let questions = plan.questions();
-    let mut answers = Vec::new();
+    let (mut answers, mut open) = (Answers::new(), Vec::new());
     for question in &questions {
-        answers.push(answer_without_scan(client, question).await);
+        match answer_without_scan(context.client, question).await {
+            Some(answer) => drop(answers.insert(question.key(), answer)),
+            None => open.push(question),
+        }
     }
-    let open: Vec<&Question> = questions
-        .iter()
-        .zip(&answers)
-        .filter(|(_, answer)| answer.is_none())
-        .map(|(question, _)| question)
-        .collect();
-    let mut scanned = scan(client, &open, options.max_scan).await.into_iter();
-    let answers = answers.into_iter().filter_map(|answer| answer.or_else(|| scanned.next()));
-    let doubt_hashed =
-        |(question, answer): (&Question, Count)| match (question.attribute.stated.read_obstacle(), answer) {
-            // A hashed value that shows is held, but one that doesn't show may be held too.
-            (Some(obstacle), Count::Exactly(0)) => Count::Unknown(obstacle.reason),
-            (_, answer) => answer,
-        };
-    let answers = questions.iter().zip(answers).map(doubt_hashed).collect();
-    plan.record(answers, &options.invocation);
+    answers.extend(scan(context, &open, options.max_scan).await);
+    for question in &questions {
+        // A hashed value that shows is held, but one that doesn't show may be held too.
+        if let Some(obstacle) = question.attribute.stated.read_obstacle()
+            && answers.get(&question.key()) == Some(&Count::Exactly(0))
+        {
+            answers.insert(question.key(), Count::Unknown(obstacle.reason));
+        }
+    }
+    plan.record(&answers);
 }
 
 async fn answer_without_scan(client: &Client, question: &Question<'_>) -> Option<Count> {
     let live = question.attribute;
-    let obstacle =
-        if question.not_fitting.is_some() { live.stated.read_obstacle() } else { live.stated.hides_values() };
+    let needs_values = question.counted != Counted::Holders;
+    let obstacle = if needs_values { live.stated.read_obstacle() } else { live.stated.hides_values() };
     if let Some(obstacle) = obstacle {
         return Some(Count::Unknown(obstacle.reason));
     }
     if !is_valid_name(live.name()) {
         return Some(Count::Unknown("its name can't stand in a query".to_owned()));
     }
-    if question.not_fitting.is_some() || !live.is_filterable() {
+    if needs_values || !live.is_filterable() {
         return None;
     }
     match client.count_holders(live.name()).await {
@@ -51,12 +48,12 @@ async fn answer_without_scan(client: &Client, question: &Question<'_>) -> Option
 }
 
 /// One pass over the users answers all the questions.
-async fn scan(client: &Client, questions: &[&Question<'_>], max_scan: u64) -> Vec<Count> {
+async fn scan(context: &Context<'_>, questions: &[&Question<'_>], max_scan: u64) -> Answers {
     if questions.is_empty() {
-        return Vec::new();
+        return Answers::new();
     }
     let mut scan =
-        client.scan("Counting users", questions.iter().map(|question| question.attribute.name()).collect());
+        context.scan("Counting users", questions.iter().map(|question| question.attribute.name()).collect());
     let mut found = vec![0; questions.len()];
     let mut allowance = max_scan;
     let at_limit = || Some(format!("the scan stopped after {}; raise --max-scan", count(max_scan, "user")));
@@ -71,9 +68,7 @@ async fn scan(client: &Client, questions: &[&Question<'_>], max_scan: u64) -> Ve
         };
         for user in users.iter().take(allowance.try_into().unwrap_or(usize::MAX)) {
             for ((question, value), found) in questions.iter().zip(&user.values).zip(&mut found) {
-                let counts =
-                    |value: &UserValue| question.not_fitting.is_none_or(|target| target.fit(value).is_err());
-                *found += u64::from(value.as_ref().is_some_and(counts));
+                *found += u64::from(value.as_ref().is_some_and(|value| question.counts(value)));
             }
         }
         match allowance.checked_sub(users.len() as u64) {
@@ -81,10 +76,9 @@ async fn scan(client: &Client, questions: &[&Question<'_>], max_scan: u64) -> Ve
             None => break at_limit(),
         }
     };
-    found
-        .into_iter()
-        .map(|found| cut_short.as_ref().map_or(Count::Exactly(found), |reason| Count::partial(found, reason)))
-        .collect()
+    let answer =
+        |found| cut_short.as_ref().map_or(Count::Exactly(found), |reason| Count::partial(found, reason));
+    questions.iter().zip(found).map(|(question, found)| (question.key(), answer(found))).collect()
 }
 
 fn reason(failure: &Failure) -> String {

@@ -2,10 +2,11 @@
 
 mod apply;
 mod census;
+mod next_step;
 
 pub use apply::{Applier, check_allowed};
 
-use crate::client::Client;
+use crate::client::{Client, Context};
 use crate::manifest::Desired;
 use crate::plan::{self, Plan};
 use crate::{Error, Result};
@@ -20,18 +21,17 @@ pub struct PlanOptions {
     pub ignore_limits: bool,
     /// The most users to read when their values have to be counted by a scan.
     pub max_scan: u64,
-    pub(crate) invocation: plan::Invocation,
 }
 
 impl Default for PlanOptions {
     fn default() -> Self {
-        Self { ignore_limits: false, max_scan: DEFAULT_MAX_SCAN, invocation: plan::Invocation::default() }
+        Self { ignore_limits: false, max_scan: DEFAULT_MAX_SCAN }
     }
 }
 
 impl PlanOptions {
     pub(crate) fn for_planner(&self) -> plan::Options {
-        plan::Options { ignore_limits: self.ignore_limits, invocation: self.invocation.clone() }
+        plan::Options { ignore_limits: self.ignore_limits }
     }
 }
 
@@ -43,37 +43,21 @@ pub struct ApplyOptions {
     pub allow_destroy: bool,
 }
 
-/// Reads the domain and works out what has to change. It writes nothing.
-///
-/// # Errors
-///
-/// If the schema can't be read. A blocked plan is no error: see [`Plan::is_blocked`].
-pub async fn plan(client: &Client, desired: Desired, options: &PlanOptions) -> Result<Plan> {
-    let mut plan =
-        Plan::new(client.domain().clone(), desired, client.schema().await?, &options.for_planner());
-    census::take(client, &mut plan, options).await;
+/// Reads the domain and works out what has to change.
+pub async fn plan(context: &Context<'_>, desired: Desired, options: &PlanOptions) -> Result<Plan> {
+    let (domain, live) = (context.client.domain().clone(), context.client.schema().await?);
+    let mut plan = Plan::new(domain, desired, live, &options.for_planner());
+    census::take(context, &mut plan, options).await;
     Ok(plan)
 }
 
-/// Reads the schema again, writes the plan, and reads the result back.
-///
-/// # Errors
-///
-/// A [refusal](Error::is_refusal), with nothing written, if the plan is blocked, destructive
-/// without consent, stale, or for another domain. Any other error says which attributes are done.
-pub async fn apply(client: &Client, plan: &Plan, options: &ApplyOptions) -> Result<()> {
-    check_domain(client, plan)?;
-    check_allowed(plan, options)?;
-    Applier::new(client, plan).run().await
-}
-
 /// What is left of a saved plan, with its users counted afresh.
-pub async fn resume(client: &Client, saved: &Plan, options: &PlanOptions) -> Result<Plan> {
-    check_domain(client, saved)?;
-    let mut plan = saved.resume(client.schema().await?).map_err(apply::stale)?;
+pub async fn resume(context: &Context<'_>, saved: &Plan, options: &PlanOptions) -> Result<Plan> {
+    check_domain(context.client, saved)?;
+    let mut plan = saved.resume(context.client.schema().await?).map_err(apply::stale)?;
     // What was reviewed as blocked stays blocked, even if the users have gone since.
     if !plan.is_blocked() {
-        census::take(client, &mut plan, options).await;
+        census::take(context, &mut plan, options).await;
     }
     Ok(plan)
 }
@@ -85,7 +69,7 @@ pub fn check_has_domain(plan: &Plan) -> Result<&str> {
     })
 }
 
-fn check_domain(client: &Client, plan: &Plan) -> Result<()> {
+pub fn check_domain(client: &Client, plan: &Plan) -> Result<()> {
     let (ours, url) = (client.domain(), check_has_domain(plan)?);
     if ours.url == plan.domain.url && (plan.domain.name.is_none() || ours.name == plan.domain.name) {
         return Ok(());

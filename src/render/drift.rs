@@ -2,12 +2,13 @@
 
 use serde::Serialize;
 
+use super::commands::Invocation;
 use super::markdown_text::{as_many_as_fit, code, comment, fenced, opening};
 use super::style::{ADDED, CHANGED, HELP, REMOVED, STRONG, paint};
 use super::{Planned, markdown, terminal};
 use crate::attribute::{LastChange, PropertyValue};
 use crate::manifest::yaml_text;
-use crate::plan::{Action, Change, Difference, Invocation, Plan};
+use crate::plan::{Action, Change, Difference, Plan};
 use crate::text::{count, inert};
 
 /// How an attribute in the domain departs from the manifest.

@@ -1,6 +1,7 @@
 //! Views of plans and findings. They decide nothing, and pass all foreign text through an escape.
 
 pub mod annotations;
+pub mod commands;
 pub mod diagnostics;
 mod diff;
 pub mod drift;

@@ -8,7 +8,7 @@ use super::store::Store;
 use super::writer::{Goal, Need, Writer};
 use super::{find, refuse_if, tell};
 use crate::attribute::{Attribute, Schema, UserValue};
-use crate::client::{Client, Edit, Event, User};
+use crate::client::{Context, Edit, User};
 use crate::manifest::Desired;
 use crate::plan::{self, Plan};
 use crate::stored::backup::{Header, Record};
@@ -23,7 +23,7 @@ pub struct Guard {
 }
 
 pub struct Clear<'a> {
-    client: &'a Client,
+    context: &'a Context<'a>,
     path: &'a Path,
     header: Header,
     existing: Existing,
@@ -34,29 +34,30 @@ pub struct Clear<'a> {
 
 impl<'a> Clear<'a> {
     pub async fn prepare(
-        client: &'a Client,
+        context: &'a Context<'a>,
         name: &str,
         path: &'a Path,
         guard: Option<Guard>,
     ) -> Result<Self> {
-        let schema = client.schema().await?;
+        let schema = context.client.schema().await?;
         let live = find(&schema, name)?;
         let name = live.name();
         let skip_invalid = guard.as_ref().is_some_and(|guard| guard.skip_invalid);
         let target =
-            guard.map(|guard| desired_definition(client, guard, &schema, name)).transpose()?.flatten();
+            guard.map(|guard| desired_definition(context, guard, &schema, name)).transpose()?.flatten();
         refuse_if(live.stated.clear_obstacle())?;
         if let Some(obstacle) = target.as_ref().and_then(Attribute::write_obstacle).filter(|_| !skip_invalid)
         {
             return Err(Error::refused(format!("the values could not be restored: in the manifest, {}", obstacle.reason))
                 .help("make that change in a later apply, after the restore; or pass --skip-invalid to clear them anyway"));
         }
-        let header = Header::new(client.domain(), live);
+        let header = Header::new(context.client.domain(), live);
         let existing = Backup::inspect(path, &header)?;
 
+        context.let_earlier_writes_show().await;
         let (mut held, mut misfits) = (Store::new()?, 0);
         let mut fitter = target.as_ref().map(Fitter::new).transpose()?;
-        let mut scan = client.scan("Reading users", vec![name]).with_user_names();
+        let mut scan = context.scan("Reading users", vec![name]).with_user_names();
         while let Some(users) = scan.next_page().await? {
             for record in users.into_iter().filter_map(Record::of) {
                 if let Existing::Unfinished(backup) = &existing
@@ -67,7 +68,7 @@ impl<'a> Clear<'a> {
                 if let Some(Err(reason)) =
                     fitter.as_mut().map(|fitter| fitter.fit(&record.value)).transpose()?
                 {
-                    tell(client, &record.id, &unrestorable(&reason));
+                    tell(context, &record.id, &unrestorable(&reason));
                     misfits += 1;
                 }
                 held.insert(&record.id, &record)?;
@@ -81,7 +82,7 @@ impl<'a> Clear<'a> {
             return Err(Error::refused(format!("the values of {} could not be restored into the desired {name}, so nothing was written", count(misfits, "user")))
                 .help("correct those values or the manifest, or pass --skip-invalid to keep them in the backup alone"));
         }
-        Ok(Self { client, path, header, existing, held, must_fit: target.filter(|_| !skip_invalid) })
+        Ok(Self { context, path, header, existing, held, must_fit: target.filter(|_| !skip_invalid) })
     }
 
     pub fn attribute(&self) -> &str {
@@ -105,7 +106,7 @@ impl<'a> Clear<'a> {
 
         let live = &self.header.attribute.stated;
         let mut goal = NoValues { backup, live, must_fit: self.must_fit };
-        let mut writer = Writer::new(self.client, &live.name, "Clearing")?;
+        let mut writer = Writer::new(self.context, &live.name, "Clearing")?;
         writer.converge(&mut goal).await?;
         let users = writer.is_complete()?.then(|| goal.backup.finish()).transpose()?;
         writer
@@ -122,7 +123,7 @@ fn hides_original(backup: &Backup, live: &Attribute, user_id: &str, shown: &User
 
 /// What the manifest will make of the attribute, or `None` if it is to be removed.
 fn desired_definition(
-    client: &Client,
+    context: &Context,
     guard: Guard,
     schema: &Schema,
     name: &str,
@@ -139,8 +140,8 @@ fn desired_definition(
             .help(format!("if they should go, take it out of `{key}`")));
         }
     }
-    let options = plan::Options { ignore_limits, ..plan::Options::default() };
-    let plan = Plan::new(client.domain().clone(), desired, schema.clone(), &options);
+    let options = plan::Options { ignore_limits };
+    let plan = Plan::new(context.client.domain().clone(), desired, schema.clone(), &options);
     let Some(change) = plan.change(name) else { return Ok(schema.get(name).map(|live| live.definition())) };
     if let Some(finding) = change.findings().iter().find(|finding| finding.is_error()) {
         return Err(Error::refused(format!(
@@ -151,9 +152,9 @@ fn desired_definition(
         .help(&finding.help));
     }
     if plan.is_blocked() {
-        client.notify(Event::Notice(
-            "the plan has other blocked changes, so apply will refuse it until those are resolved",
-        ));
+        context
+            .reporter
+            .notice("the plan has other blocked changes, so apply will refuse it until those are resolved");
     }
     Ok(change.target.clone())
 }

@@ -7,7 +7,7 @@ use super::store::Store;
 use super::writer::{Goal, Need, Problem, Writer};
 use super::{find, refuse_if, tell};
 use crate::attribute::{Attribute, Schema, UserValue};
-use crate::client::{Client, Edit, Event, User};
+use crate::client::{Context, Edit, User};
 use crate::stored::backup::{self as format, Record};
 use crate::text::count;
 use crate::{Error, Result};
@@ -21,7 +21,7 @@ pub struct FillOptions {
 }
 
 pub struct Fill<'a> {
-    client: &'a Client,
+    context: &'a Context<'a>,
     target: Attribute,
     goal: Values,
     /// Users who have a value to get, and are no longer in the domain.
@@ -32,19 +32,22 @@ pub struct Fill<'a> {
 
 impl<'a> Fill<'a> {
     pub async fn from_backup(
-        client: &'a Client,
+        context: &'a Context<'a>,
         path: &Path,
         to: Option<&str>,
         options: FillOptions,
     ) -> Result<Self> {
         let (header, mut reader) = format::open(path)?;
         let name = reader.name.clone();
-        if header.domain.url != client.domain().url {
+        if header.domain.url != context.client.domain().url {
             return Err(Error::refused(format!(
                 "{name} is the backup of another domain, so nothing was written"
             ))
             .note(format!("the backup is of {}", header.domain.url.unwrap_or_default()))
-            .note(format!("the connection is to {}", client.domain().url.as_deref().unwrap_or_default()))
+            .note(format!(
+                "the connection is to {}",
+                context.client.domain().url.as_deref().unwrap_or_default()
+            ))
             .help("connect to the backup's domain; user ids mean nothing elsewhere"));
         }
         let mut wanted = Store::new()?;
@@ -61,12 +64,12 @@ impl<'a> Fill<'a> {
                 "use a whole copy; if lines were taken out on purpose, set `users` to null in its first line",
             ));
         }
-        let target = writable(&client.schema().await?, to.unwrap_or(header.attribute.name()))?;
-        Self::prepare(client, target, wanted, options).await
+        let target = writable(&context.client.schema().await?, to.unwrap_or(header.attribute.name()))?;
+        Self::prepare(context, target, wanted, options).await
     }
 
     pub async fn from_attribute(
-        client: &'a Client,
+        context: &'a Context<'a>,
         from: &str,
         to: &str,
         options: FillOptions,
@@ -74,12 +77,12 @@ impl<'a> Fill<'a> {
         if from.eq_ignore_ascii_case(to) {
             return Err(Error::failed(format!("can't copy {from} to itself")).help("name two attributes"));
         }
-        let schema = client.schema().await?;
+        let schema = context.client.schema().await?;
         let source = find(&schema, from)?;
         let target = writable(&schema, to)?;
         refuse_if(source.stated.read_obstacle())?;
         let mut wanted = Store::new()?;
-        let mut scan = client.scan("Reading values", vec![source.name()]);
+        let mut scan = context.scan("Reading values", vec![source.name()]);
         while let Some(users) = scan.next_page().await? {
             users
                 .into_iter()
@@ -87,29 +90,29 @@ impl<'a> Fill<'a> {
                 .try_for_each(|record| wanted.insert(&record.id, &record.value))?;
         }
         drop(scan);
-        Self::prepare(client, target, wanted, options).await
+        Self::prepare(context, target, wanted, options).await
     }
 
     async fn prepare(
-        client: &'a Client,
+        context: &'a Context<'a>,
         target: Attribute,
         mut wanted: Store<UserValue>,
         options: FillOptions,
     ) -> Result<Self> {
         let (mut missing, mut fitter) = (Store::new()?, Fitter::new(&target)?);
         let (mut already_right, mut misfits, mut conflicts) = (0, 0, 0);
-        let mut scan = client.scan("Reading users", vec![&target.name]);
+        let mut scan = context.scan("Reading users", vec![&target.name]);
         while let Some(users) = scan.next_page().await? {
             for user in users {
                 let Some(value) = wanted.remove(&user.id)? else { continue };
                 match (fitter.fit(&value)?, &user.values[0]) {
                     (_, Some(held)) if *held == value => already_right += 1,
                     (Err(reason), _) => {
-                        tell(client, &user.id, &format!("the value does not fit: {reason}"));
+                        tell(context, &user.id, &format!("the value does not fit: {reason}"));
                         misfits += 1;
                     }
                     (Ok(_), Some(_)) if !options.overwrite => {
-                        tell(client, &user.id, DIFFERENT_VALUE);
+                        tell(context, &user.id, DIFFERENT_VALUE);
                         conflicts += 1;
                     }
                     (Ok(value), _) => missing.insert(&user.id, &value)?,
@@ -118,10 +121,10 @@ impl<'a> Fill<'a> {
         }
         drop((scan, fitter));
         if let gone @ 1.. = wanted.len()? {
-            client.notify(Event::Notice(&format!(
+            context.reporter.notice(&format!(
                 "values are left over for {} that the domain no longer has",
                 count(gone, "user")
-            )));
+            ));
         }
         let skipped = misfits + conflicts;
         if skipped > 0 && !options.skip_invalid {
@@ -137,7 +140,7 @@ impl<'a> Fill<'a> {
             .help(help));
         }
         Ok(Self {
-            client,
+            context,
             target,
             goal: Values { missing, overwrite: options.overwrite },
             deleted: wanted,
@@ -155,7 +158,7 @@ impl<'a> Fill<'a> {
     }
 
     pub async fn run(mut self) -> Result<()> {
-        let mut writer = Writer::new(self.client, &self.target.name, "Writing")?;
+        let mut writer = Writer::new(self.context, &self.target.name, "Writing")?;
         if self.users()? > 0 {
             writer.converge(&mut self.goal).await?;
         }

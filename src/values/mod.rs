@@ -17,18 +17,18 @@ pub use clear::{Clear, Guard};
 pub use fill::{Fill, FillOptions};
 
 use crate::attribute::{LiveAttribute, Obstacle, Schema, is_valid_name};
-use crate::client::{Client, Event};
+use crate::client::Context;
 use crate::stored::backup::{self as format, Header, Record};
 use crate::text::{excerpt, json_line, suggestion};
 use crate::{Error, Result};
 
 /// Streams the header and each holder's value. A reader that leaves early is no error.
-pub async fn export(client: &Client, name: &str, output: &mut dyn Write) -> Result<()> {
-    let schema = client.schema().await?;
+pub async fn export(context: &Context<'_>, name: &str, output: &mut dyn Write) -> Result<()> {
+    let schema = context.client.schema().await?;
     let attribute = find(&schema, name)?;
     refuse_if(attribute.stated.read_obstacle())?;
-    let mut scan = client.scan("Exporting", vec![attribute.name()]).with_user_names();
-    let mut lines = Header::new(client.domain(), attribute).to_line();
+    let mut scan = context.scan("Exporting", vec![attribute.name()]).with_user_names();
+    let mut lines = Header::new(context.client.domain(), attribute).to_line();
     while let Some(users) = scan.next_page().await? {
         lines.extend(users.into_iter().filter_map(Record::of).map(|record| json_line(&record)));
         match output.write_all(lines.as_bytes()).and_then(|()| output.flush()) {
@@ -61,6 +61,6 @@ fn refuse_if(obstacle: Option<Obstacle>) -> Result<()> {
 }
 
 /// Names one user, by id alone: these lines end up in logs.
-fn tell(client: &Client, user_id: &str, problem: &str) {
-    client.notify(Event::Notice(&format!("user {user_id}: {problem}")));
+fn tell(context: &Context, user_id: &str, problem: &str) {
+    context.reporter.notice(&format!("user {user_id}: {problem}"));
 }

@@ -5,12 +5,11 @@
 
 use super::store::Store;
 use super::tell;
-use crate::client::{Batch, Client, Edit, EditResult, User, UserScan, pauses};
+use crate::client::{Backoff, Batch, Context, Edit, EditResult, User, UserScan};
 use crate::text::count;
 use crate::{Error, Result};
 
 const MAX_FRUITLESS_ROUNDS: usize = 2;
-const MAX_FAULTS_IN_A_ROW: usize = 5;
 
 pub enum Need {
     Nothing,
@@ -42,25 +41,26 @@ enum Pass {
 }
 
 pub struct Writer<'a> {
-    client: &'a Client,
+    context: &'a Context<'a>,
     attribute: &'a str,
     task: &'a str,
     pub failures: Store<Problem>,
-    faults_in_a_row: usize,
+    backoff: Backoff,
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(client: &'a Client, attribute: &'a str, task: &'a str) -> Result<Self> {
-        Ok(Self { client, attribute, task, failures: Store::new()?, faults_in_a_row: 0 })
+    pub fn new(context: &'a Context<'a>, attribute: &'a str, task: &'a str) -> Result<Self> {
+        Ok(Self { context, attribute, task, failures: Store::new()?, backoff: Backoff::new() })
     }
 
     pub async fn converge(&mut self, goal: &mut impl Goal) -> Result<()> {
         let mut fruitless_rounds = 0;
         while fruitless_rounds < MAX_FRUITLESS_ROUNDS {
             let needed = self.pass(goal, Pass::Write).await?;
-            let mut settling = self.client.settling();
+            let written = tokio::time::Instant::now();
             let mut left = if needed == 0 { 0 } else { self.pass(goal, Pass::Check).await? };
-            while left > 0 && settling.wait().await {
+            if left > 0 {
+                self.context.let_writes_show(written).await;
                 left = self.pass(goal, Pass::Check).await?;
             }
             if left == 0 {
@@ -74,7 +74,7 @@ impl<'a> Writer<'a> {
     /// Returns how many users needed a write, less those who have failed.
     async fn pass(&mut self, goal: &mut impl Goal, pass: Pass) -> Result<u64> {
         let task = if pass == Pass::Write { self.task } else { "Checking" };
-        let mut scan = self.client.scan(task, vec![self.attribute]).with_user_names();
+        let mut scan = self.context.scan(task, vec![self.attribute]).with_user_names();
         let mut needed = 0;
         while let Some(users) = scan.next_page().await? {
             let (mut edits, mut edited) = (Vec::new(), Vec::new());
@@ -105,13 +105,12 @@ impl<'a> Writer<'a> {
         let batches = Batch::pack(self.attribute, edits);
         for (index, batch) in batches.iter().enumerate() {
             scan.report_progress(index, batches.len());
-            let results = match self.client.bulk(batch).await {
+            let results = match self.context.client.bulk(batch).await {
                 Ok(results) => results,
                 Err(failure)
-                    if failure.leaves_outcome_unknown() && self.faults_in_a_row < MAX_FAULTS_IN_A_ROW =>
+                    if failure.leaves_outcome_unknown()
+                        && self.context.client.back_off(&mut self.backoff, &failure).await =>
                 {
-                    self.client.wait(pauses().nth(self.faults_in_a_row).unwrap_or_default(), &failure).await;
-                    self.faults_in_a_row += 1;
                     continue;
                 }
                 Err(failure) => {
@@ -119,7 +118,7 @@ impl<'a> Writer<'a> {
                         .note("some users may be done; the same command goes on from there"));
                 }
             };
-            self.faults_in_a_row = 0;
+            self.backoff = Backoff::new();
             for (id, result) in batch.user_ids.iter().zip(results) {
                 match result {
                     EditResult::Accepted | EditResult::Unknown => {}
@@ -145,7 +144,7 @@ impl<'a> Writer<'a> {
     pub fn report(self, how_to_retry: &str) -> Result<()> {
         self.failures.for_each(|id, problem| {
             tell(
-                self.client,
+                self.context,
                 id,
                 if let Problem::Failed(reason) = &problem { reason } else { "no longer exists" },
             );

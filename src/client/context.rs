@@ -1,0 +1,42 @@
+//! What a job needs to work on a domain.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::Client;
+use crate::report::Reporter;
+
+pub const DEFAULT_SETTLE: Duration = Duration::from_secs(6);
+
+pub struct Context<'a> {
+    pub client: &'a Client,
+    pub reporter: Reporter,
+    /// How long reads may lag behind a write.
+    pub settle: Duration,
+    /// Whether each user is written by a conditional request, in place of Bulk.
+    pub if_match: bool,
+    started: Instant,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(client: &'a Client, reporter: Reporter) -> Self {
+        Self { client, reporter, settle: DEFAULT_SETTLE, if_match: false, started: Instant::now() }
+    }
+
+    /// Waits until reads show all that was written before this run.
+    pub async fn let_earlier_writes_show(&self) {
+        self.let_writes_show(self.started).await;
+    }
+
+    /// Waits until reads show all that was written up to then.
+    pub async fn let_writes_show(&self, written: Instant) {
+        let left = (written + self.settle).saturating_duration_since(Instant::now());
+        if left > Duration::from_secs(1) {
+            self.reporter.notice(&format!("waiting {:.0} s for reads to catch up", left.as_secs_f64()));
+        }
+        if !left.is_zero() {
+            tokio::time::sleep(left).await;
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! Carries one request to the service, and its reply back.
+
+use std::error::Error as _;
+use std::time::{Duration, SystemTime};
+
+use futures_util::future::BoxFuture;
+use reqwest::header::HeaderMap;
+use reqwest::{Certificate, Request, StatusCode};
+
+use super::address::Address;
+use super::failure::Cause;
+use crate::input::MIB;
+use crate::{Error, Result};
+
+const MAX_REPLY_BYTES: usize = 16 * MIB;
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// HTTP, or the simulation's stand-in for it.
+pub trait Wire: Send + Sync {
+    fn carry(&self, request: Request) -> BoxFuture<'_, Result<Reply, Cause>>;
+}
+
+pub struct Reply {
+    pub status: StatusCode,
+    pub headers: HeaderMap,
+    pub body: Vec<u8>,
+}
+
+impl Reply {
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok().filter(|value| !value.is_empty())
+    }
+
+    pub fn retry_after(&self) -> Option<Duration> {
+        let value = self.header("retry-after")?.trim();
+        let seconds = value.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        seconds.or_else(|| httpdate::parse_http_date(value).ok()?.duration_since(SystemTime::now()).ok())
+    }
+}
+
+pub fn http_client(address: &Address) -> Result<reqwest::Client> {
+    let mut builder = reqwest::Client::builder()
+        .user_agent(concat!("idschema/", env!("CARGO_PKG_VERSION")))
+        .redirect(reqwest::redirect::Policy::none())
+        .retry(reqwest::retry::never())
+        .connect_timeout(CONNECT_TIMEOUT);
+    if address.is_plain {
+        // A proxy would see the credentials, and loading the system's roots takes milliseconds.
+        builder = builder.no_proxy().tls_certs_only([]);
+    } else if let Some(path) = std::env::var_os("SSL_CERT_FILE").filter(|path| !path.is_empty()) {
+        let roots = std::fs::read(&path)
+            .ok()
+            .and_then(|pem| Certificate::from_pem_bundle(&pem).ok())
+            .filter(|roots| !roots.is_empty());
+        builder = builder.tls_certs_only(roots.ok_or_else(|| {
+            Error::failed(format!(
+                "SSL_CERT_FILE names {}, which can't be read or holds no certificate",
+                path.display()
+            ))
+            .help("point it at a PEM file, or unset it")
+        })?);
+    }
+    builder.build().map_err(|error| {
+        Error::failed(format!("can't set up TLS: {}", root_cause(&error)))
+            .help("install the system's CA certificates, or set SSL_CERT_FILE")
+    })
+}
+
+impl Wire for reqwest::Client {
+    fn carry(&self, request: Request) -> BoxFuture<'_, Result<Reply, Cause>> {
+        let timeout = request.timeout().copied().unwrap_or_default();
+        let origin = request.url().origin().ascii_serialization();
+        Box::pin(async move {
+            let cause = |error| cause_of(&error, &origin, timeout);
+            let mut response = self.execute(request).await.map_err(cause)?;
+            let mut body = Vec::new();
+            while let Some(chunk) = response.chunk().await.map_err(cause)? {
+                if body.len() + chunk.len() > MAX_REPLY_BYTES {
+                    return Err(Cause::TooLarge);
+                }
+                body.extend_from_slice(&chunk);
+            }
+            Ok(Reply { status: response.status(), headers: std::mem::take(response.headers_mut()), body })
+        })
+    }
+}
+
+fn cause_of(error: &reqwest::Error, origin: &str, timeout: Duration) -> Cause {
+    let reason = root_cause(error);
+    if error.is_connect() || error.is_builder() {
+        let is_tls =
+            ["certificate", "corrupt message", "fatal alert"].iter().any(|sign| reason.contains(sign));
+        Cause::Unreachable { reason: format!("{origin}: {reason}"), is_tls }
+    } else if error.is_timeout() {
+        Cause::TimedOut(timeout)
+    } else {
+        Cause::Cut(reason)
+    }
+}
+
+fn root_cause(error: &reqwest::Error) -> String {
+    let causes = std::iter::successors(error.source(), |&cause| cause.source());
+    causes.last().map_or_else(|| "no reason given".to_owned(), ToString::to_string)
+}

@@ -1,0 +1,89 @@
+//! Remedies as shell commands, with the flags of the run that suggests them.
+
+use std::path::Path;
+
+use crate::attribute::DomainId;
+use crate::finding::Remedy;
+use crate::plan::Plan;
+use crate::text::shell_word;
+
+/// What a suggested command must repeat. Each flag has a space before it.
+#[derive(Debug, Clone)]
+pub struct Invocation {
+    pub connection_flags: String,
+    pub manifest_flags: String,
+    /// Whether a clear of this attribute in this domain could use the file.
+    pub can_back_up_to: fn(&Path, &str, &DomainId) -> bool,
+}
+
+impl Default for Invocation {
+    fn default() -> Self {
+        Self {
+            connection_flags: String::new(),
+            manifest_flags: String::new(),
+            can_back_up_to: |_, _, _| true,
+        }
+    }
+}
+
+impl Invocation {
+    pub fn commands<'a>(&'a self, domain: &'a DomainId) -> Commands<'a> {
+        Commands { invocation: self, domain }
+    }
+
+    /// Turns the remedies of each finding into commands.
+    pub fn spell_out(&self, mut plan: Plan) -> Plan {
+        let commands = self.commands(&plan.domain);
+        for finding in plan.changes.iter_mut().flat_map(|change| &mut change.findings) {
+            finding.commands.extend(finding.remedies.drain(..).map(|remedy| commands.for_remedy(&remedy)));
+        }
+        plan
+    }
+}
+
+/// Writes commands for one domain.
+pub struct Commands<'a> {
+    invocation: &'a Invocation,
+    domain: &'a DomainId,
+}
+
+impl Commands<'_> {
+    pub fn with_manifest(&self, words: &str) -> String {
+        self.without_manifest(&format!("{words}{}", self.invocation.manifest_flags))
+    }
+
+    pub fn without_manifest(&self, words: &str) -> String {
+        let domain = self.domain.name.as_ref().map(|name| format!(" --domain {}", shell_word(name)));
+        format!("idschema {words}{}{}", domain.unwrap_or_default(), self.invocation.connection_flags)
+    }
+
+    pub fn restore(&self, backup: &str) -> String {
+        self.without_manifest(&format!("values restore {}", shell_word(backup)))
+    }
+
+    pub fn for_remedy(&self, remedy: &Remedy) -> String {
+        match remedy {
+            Remedy::Apply { allow_destroy: false } => self.with_manifest("apply"),
+            Remedy::Apply { allow_destroy: true } => self.with_manifest("apply --allow-destroy"),
+            Remedy::Clear { attribute } => self.with_manifest(&format!(
+                "values clear {} --backup {}",
+                shell_word(attribute),
+                shell_word(&self.backup(attribute))
+            )),
+            Remedy::Restore { attribute } => self.restore(&self.backup(attribute)),
+            Remedy::Copy { from, to } => {
+                self.without_manifest(&format!("values copy {} {}", shell_word(from), shell_word(to)))
+            }
+        }
+    }
+
+    /// Never the backup of an earlier move, whose values a restore would bring back.
+    fn backup(&self, attribute: &str) -> String {
+        let domain = self.domain.name.as_ref().map(|name| format!(".{name}")).unwrap_or_default();
+        let numbered = (2..).map(|number| format!("{attribute}{domain}.{number}.jsonl"));
+        let mut names = [format!("{attribute}{domain}.jsonl")].into_iter().chain(numbered);
+        names
+            .find(|name| (self.invocation.can_back_up_to)(Path::new(name), attribute, self.domain))
+            .unwrap_or_default()
+    }
+}
