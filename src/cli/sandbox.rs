@@ -6,7 +6,7 @@ use super::console;
 use super::exit::Exit;
 use super::interrupt::unless_interrupted;
 use crate::Result;
-use crate::sandbox::{Reading, Sandbox, Settings};
+use crate::sandbox::{Behaviour, DomainType, Reading, Readings, Sandbox, Settings};
 
 /// Serve a local identity domain on loopback
 ///
@@ -23,12 +23,24 @@ pub struct Args {
     /// Keep the domain in FILE, not in memory
     #[arg(long, value_name = "FILE")]
     state: Option<PathBuf>,
+    /// Start from the state in FILE, and keep every change in memory
+    #[arg(long, value_name = "FILE", conflicts_with = "state")]
+    load: Option<PathBuf>,
     /// Follow a harsher reading of Oracle's documentation; may be repeated
     #[arg(long = "reading", value_name = "NAME", value_delimiter = ',')]
     readings: Vec<Reading>,
     /// Hold each reply back
     #[arg(long, value_name = "MILLISECONDS", default_value_t = 0)]
     latency: u32,
+    /// Let each write take this long to show in reads
+    #[arg(long, value_name = "MILLISECONDS", default_value_t = 0)]
+    lag: u32,
+    /// Answer 429 past the rate limits of this type of domain
+    #[arg(long, value_name = "TYPE")]
+    rate_limits: Option<DomainType>,
+    /// Take every request to come from this user, whose own values then need allowSelfChange
+    #[arg(long, value_name = "USER_ID")]
+    caller: Option<String>,
 }
 
 fn address(text: &str) -> Result<SocketAddr, &'static str> {
@@ -38,8 +50,19 @@ fn address(text: &str) -> Result<SocketAddr, &'static str> {
 
 pub async fn run(args: Args) -> Result<Exit> {
     let latency = Duration::from_millis(args.latency.into());
-    let settings =
-        Settings { state_file: args.state, readings: args.readings, latency, log: Some(console::log) };
+    let behaviour = Behaviour {
+        readings: Readings(args.readings),
+        lag: Duration::from_millis(args.lag.into()),
+        rate_limits: args.rate_limits,
+        caller: args.caller,
+    };
+    let settings = Settings {
+        state_file: args.state,
+        first_state: args.load,
+        behaviour,
+        latency,
+        log: Some(console::log),
+    };
     let sandbox = Sandbox::bind(args.listen, settings).await?;
     let serve = async {
         console::print(&format!("{}\n", sandbox.url()))?;

@@ -78,7 +78,7 @@ impl Filter {
             Self::Any(filters) => filters.iter().any(|filter| filter.matches(case_exact, lookup)),
             Self::All(filters) => filters.iter().all(|filter| filter.matches(case_exact, lookup)),
             Self::Not(filter) => !filter.matches(case_exact, lookup),
-            Self::Present(name) => held(name).iter().any(|value| value != ""),
+            Self::Present(name) => !held(name).is_empty(),
             Self::Compare(name, operator, operand) => {
                 let any =
                     |operator| held(name).iter().any(|value| compare(value, operator, operand, case_exact));

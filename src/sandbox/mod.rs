@@ -4,8 +4,11 @@
 //! other.
 
 mod bulk;
+mod domain;
 mod filter;
+mod history;
 mod operation;
+mod rate_limit;
 mod reading;
 mod reply;
 mod routes;
@@ -16,10 +19,13 @@ mod server;
 mod state_file;
 mod user_edit;
 mod user_search;
+mod value_rules;
 
+pub use domain::Behaviour;
 #[cfg(test)]
 pub use filter::Path;
-pub use reading::Reading;
+pub use rate_limit::DomainType;
+pub use reading::{Reading, Readings};
 pub use server::{Sandbox, Settings};
 
 const URN: &str = "urn:ietf:params:scim:schemas:idcs:extension:custom:User";

@@ -1,8 +1,8 @@
 //! The harsher ways to read Oracle's documentation.
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum Reading {
-    /// Every reading below, except fixed-bounds
+    /// Every reading below, up to no-id-filter
     Harsh,
     /// Rules are checked after each operation of a PATCH, and those before a refusal stay
     Stepwise,
@@ -26,8 +26,36 @@ pub enum Reading {
     SilentFilter,
     /// A page holds at most 300 users
     ShortPages,
+    /// The operations of a user's PATCH that come before a refusal stay
+    StepwiseUsers,
+    /// Bulk replies have no bulkId
+    NoBulkId,
+    /// An empty string is stored, and counts as a value
+    EmptyStrings,
+    /// Spaces around a value are dropped, unless idcsTrimStringValue is false
+    Trimming,
+    /// Users can't be filtered by id
+    NoIdFilter,
     /// idcsMinLength can't rise, and idcsMinValue and idcsMaxValue are read-only
     FixedBounds,
+    /// A name that was removed can't be added for two seconds
+    SlowNames,
+    /// An operation on the schema whose filter matches nothing is passed over
+    LenientFilters,
+    /// A user who holds no value is shown the attribute's default
+    ShownDefaults,
+    /// Lengths of values are counted in bytes
+    ByteLengths,
+    /// Lengths of values are counted in UTF-16 units
+    Utf16Lengths,
+    /// A value that is too long in bytes is cut short, with no error
+    CutValues,
+    /// Markup in a value is dropped, unless idcsSanitize is false
+    Sanitizing,
+    /// Adding an item that a list holds is skipped, not doubled
+    SkippedItems,
+    /// Users have no version, and If-Match on one is ignored
+    NoUserVersions,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -35,7 +63,7 @@ pub struct Readings(pub Vec<Reading>);
 
 impl Readings {
     pub fn has(&self, reading: Reading) -> bool {
-        // Fixed bounds refuse updates that the API's page allows, and that a plan only warns about.
-        self.0.contains(&reading) || (self.0.contains(&Reading::Harsh) && reading != Reading::FixedBounds)
+        // The later ones can refuse what a plan allows, or are not harsher but only different.
+        self.0.contains(&reading) || (self.0.contains(&Reading::Harsh) && reading <= Reading::NoIdFilter)
     }
 }

@@ -1,24 +1,26 @@
 //! From a request to its reply: sign-in, routing, versions, retry tokens and saving.
 
-use std::collections::HashMap;
+use std::time::Duration;
 
 use axum::http::request::Parts;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde_json::{Value, json};
+use tokio::time::Instant;
 
-use super::reading::{Reading, Readings};
+use super::domain::Domain;
+use super::reading::Reading;
 use super::reply::{Outcome, Refusal, Reply};
-use super::state_file::StateFile;
-use super::{Object, URN, bulk, name_of, schema_edit, user_edit, user_search};
+use super::{Object, URN, bulk, find_attribute, name_of, schema_edit};
 use crate::input::parse_json;
-use crate::stored::sandbox::{Actor, State, StoredSchema};
+use crate::stored::sandbox::Actor;
 use crate::text::now;
 
 pub const TOKEN: &str = "sandbox";
 const CLIENT: &str = "sandbox:sandbox";
 const ISSUED_TOKEN: &str = "issued-by-the-sandbox";
 const SCOPE: &str = "urn:opc:idm:__myscopes__";
+const NAME_RESERVED_FOR: Duration = Duration::from_secs(2);
 const REMEMBERED_WRITES: usize = 256;
 
 pub struct Request<'a> {
@@ -56,33 +58,7 @@ fn form(encoded: &[u8]) -> Object {
     url::form_urlencoded::parse(encoded).map(|(key, value)| (key.into_owned(), value.into())).collect()
 }
 
-pub struct Domain {
-    state: State,
-    file: Option<StateFile>,
-    readings: Readings,
-    origin: String,
-    /// What the next read shows, when reads lag.
-    lagging: Option<StoredSchema>,
-    /// Replies to writes, by retry token.
-    remembered: HashMap<String, Reply>,
-    random: fastrand::Rng,
-}
-
 impl Domain {
-    pub fn open(mut file: Option<StateFile>, readings: Readings, origin: String) -> crate::Result<Self> {
-        let mut state = State::default();
-        file.iter_mut().try_for_each(|file| file.refresh(&mut state))?;
-        Ok(Self {
-            state,
-            file,
-            readings,
-            origin,
-            lagging: None,
-            remembered: HashMap::new(),
-            random: fastrand::Rng::with_seed(1),
-        })
-    }
-
     pub fn answer(&mut self, request: &Request) -> Reply {
         self.route(request).unwrap_or_else(Reply::from)
     }
@@ -94,32 +70,20 @@ impl Domain {
             return Ok(issue_token(request));
         }
         let actor = request.actor()?;
-        if let Some(file) = &mut self.file {
-            file.refresh(&mut self.state).map_err(|error| Refusal::new(500, "state", error.message))?;
-        }
+        self.rate_limits.iter_mut().try_for_each(|limits| limits.admit(path.ends_with("/Bulk")))?;
+        self.refresh().map_err(|error| Refusal::new(500, "state", error.message))?;
         let resource = path.strip_prefix("/admin/v1/").ok_or_else(Refusal::not_found)?;
         let (collection, id) =
             resource.split_once('/').map_or((resource, None), |(collection, id)| (collection, Some(id)));
         let found = match (method, collection, id) {
             ("GET", "Schemas", Some(URN)) => {
-                let lagging = self.lagging.take();
-                lagging.as_ref().unwrap_or(&self.state.schema).view(
-                    &self.origin,
-                    &self.readings,
-                    &mut self.random,
-                )
+                let stale = self.stale_schema.take();
+                let shown = stale.as_ref().unwrap_or(self.history.schema(&self.state, self.behaviour.lag));
+                shown.view(&self.origin, &self.behaviour.readings, &mut self.random)
             }
-            ("GET", "Users", None) => user_search::search(&self.state, &request.query(), &self.readings)?,
-            ("POST", "Users", Some(".search")) => {
-                user_search::search(&self.state, &request.json()?, &self.readings)?
-            }
-            ("GET", "Users", Some(id)) => {
-                let position = self.state.position(id).map_err(|_| Refusal::not_found())?;
-                user_search::view(
-                    &self.state.users[position],
-                    &user_search::shown_attributes(&self.state, &request.query()),
-                )
-            }
+            ("GET", "Users", None) => self.search_users(&request.query())?,
+            ("POST", "Users", Some(".search")) => self.search_users(&request.json()?)?,
+            ("GET", "Users", Some(id)) => self.read_user(id, &request.query())?,
             ("PUT" | "PATCH", "Schemas", Some(URN)) => {
                 return self.write_once(request, |domain| domain.write_schema(request, actor));
             }
@@ -129,14 +93,12 @@ impl Domain {
             (_, "Users", id) => {
                 let body = if method == "DELETE" { Object::new() } else { request.json()? };
                 return self.write_once(request, |domain| {
-                    user_edit::write(&mut domain.state, method, id, &body, &domain.readings)
+                    domain.write_user(method, id, &body, request.header("if-match"))
                 });
             }
             ("POST", "Bulk", None) => {
                 let body = request.json()?;
-                return self.write_once(request, |domain| {
-                    bulk::run(&mut domain.state, &body, request.body.len(), &domain.readings)
-                });
+                return self.write_once(request, |domain| bulk::run(domain, &body, request.body.len()));
             }
             _ => return Err(Refusal::not_found()),
         };
@@ -149,13 +111,12 @@ impl Domain {
         request: &Request,
         write: impl FnOnce(&mut Self) -> Outcome<Reply>,
     ) -> Outcome<Reply> {
-        let token = request.header("opc-retry-token").filter(|_| !self.readings.has(Reading::NoRetryToken));
+        let token = request.header("opc-retry-token").filter(|_| !self.reads_as(Reading::NoRetryToken));
         if let Some(reply) = token.and_then(|token| self.remembered.get(token)) {
             return Ok(reply.clone());
         }
-        let revision = self.state.schema.revision;
         let outcome = write(self);
-        let has_changed = outcome.is_ok() || self.state.schema.revision != revision;
+        let has_changed = std::mem::take(&mut self.is_unsaved);
         if let Some(file) = self.file.as_mut().filter(|_| has_changed) {
             file.save(&mut self.state).map_err(|error| {
                 Refusal::new(424, "state", format!("The state file can't be written: {error}"))
@@ -172,21 +133,41 @@ impl Domain {
 
     fn write_schema(&mut self, request: &Request, actor: Actor) -> Outcome<Reply> {
         let before = self.state.schema.clone();
-        if let (Some(expected), Some(version)) = (request.header("if-match"), before.version(&self.readings))
+        if let (Some(expected), Some(version)) =
+            (request.header("if-match"), before.version(&self.behaviour.readings))
             && expected != version
             && expected != "*"
         {
             return Err(Refusal::new(412, "versionMismatch", "The schema has changed since it was read."));
         }
+        let is_reserved =
+            |removed: &Instant| self.reads_as(Reading::SlowNames) && removed.elapsed() < NAME_RESERVED_FOR;
+        let reserved: Vec<&str> = self
+            .removed_names
+            .iter()
+            .filter(|(_, removed)| is_reserved(removed))
+            .map(|(name, _)| name.as_str())
+            .collect();
         let touched = match request.head.method.as_str() {
-            "PUT" => schema_edit::put(&mut self.state, &request.json()?, &self.readings).map(|()| None),
-            _ => schema_edit::patch(&mut self.state, &request.json()?, &self.readings).map(Some),
+            "PUT" => {
+                schema_edit::put(&mut self.state, &request.json()?, &self.behaviour.readings).map(|()| None)
+            }
+            _ => schema_edit::patch(&mut self.state, &request.json()?, &self.behaviour.readings, &reserved)
+                .map(Some),
         };
         let schema = &mut self.state.schema;
         if touched.is_ok() || schema.attributes != before.attributes {
             (schema.revision, schema.last_modified, schema.last_modified_by) =
                 (before.revision.wrapping_add(1), now(), actor);
-            self.lagging = Some(before).filter(|_| self.readings.has(Reading::LaggingReads));
+            let removed = before
+                .attributes
+                .iter()
+                .map(name_of)
+                .filter(|name| find_attribute(&schema.attributes, name).is_none());
+            self.removed_names.extend(removed.map(|name| (name.to_owned(), Instant::now())));
+            self.history.remember_schema(&before);
+            self.is_unsaved = true;
+            self.stale_schema = Some(before).filter(|_| self.behaviour.readings.has(Reading::LaggingReads));
         }
         // Oracle's examples answer a PATCH with the touched attributes alone.
         let mut shown = schema.clone();
@@ -195,7 +176,7 @@ impl Domain {
                 .attributes
                 .retain(|attribute| touched.iter().any(|name| name.eq_ignore_ascii_case(name_of(attribute))));
         }
-        Ok(Reply::new(200, shown.view(&self.origin, &self.readings, &mut self.random)))
+        Ok(Reply::new(200, shown.view(&self.origin, &self.behaviour.readings, &mut self.random)))
     }
 }
 

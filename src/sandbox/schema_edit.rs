@@ -16,14 +16,20 @@ pub fn put(state: &mut State, body: &Object, readings: &Readings) -> Outcome {
     commit(state, proposed, readings)
 }
 
-/// Returns the names of the attributes that it touched.
-pub fn patch(state: &mut State, body: &Object, readings: &Readings) -> Outcome<Vec<String>> {
+/// Returns the names of the attributes that it touched. `reserved` are those that can't be added yet.
+pub fn patch(
+    state: &mut State,
+    body: &Object,
+    readings: &Readings,
+    reserved: &[&str],
+) -> Outcome<Vec<String>> {
     let operations = operations(body)?;
     let mut draft = Draft {
         attributes: state.schema.attributes.clone(),
         touched: Vec::new(),
         overwritten: Vec::new(),
         readings,
+        reserved,
     };
     for (index, operation) in operations.iter().enumerate() {
         draft.apply(operation, &operations[index + 1..])?;
@@ -43,6 +49,7 @@ struct Draft<'a> {
     touched: Vec<String>,
     overwritten: Vec<String>,
     readings: &'a Readings,
+    reserved: &'a [&'a str],
 }
 
 impl Draft<'_> {
@@ -86,7 +93,7 @@ impl Draft<'_> {
         let is_match =
             |index: &usize| filter.matches(case_exact, &|key| member(&self.attributes[*index], key).cloned());
         let matched: Vec<usize> = (0..self.attributes.len()).filter(is_match).collect();
-        if matched.is_empty() {
+        if matched.is_empty() && !self.readings.has(Reading::LenientFilters) {
             Err(Refusal::no_target(format!("No attribute matches {path}.")))
         } else {
             Ok(matched)
@@ -99,6 +106,9 @@ impl Draft<'_> {
             Some(existing) => {
                 self.overwritten.push(name_of(existing).to_owned());
                 *existing = whole;
+            }
+            None if self.reserved.iter().any(|reserved| reserved.eq_ignore_ascii_case(&name)) => {
+                return Err(Refusal::invalid(format!("The name {name} is still in use.")));
             }
             None if verb == Verb::Add => self.attributes.push(whole),
             None => {

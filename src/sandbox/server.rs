@@ -11,10 +11,10 @@ use axum::serve::ListenerExt;
 use tokio::net::TcpListener;
 use tokio::sync::Mutex;
 
-use super::reading::{Reading, Readings};
+use super::domain::{Behaviour, Domain};
 use super::reply::Refusal;
-use super::routes::{self, Domain, Request};
-use super::state_file::StateFile;
+use super::routes::{self, Request};
+use super::state_file::{self, StateFile};
 use crate::input::MIB;
 use crate::{Error, Result};
 
@@ -24,7 +24,9 @@ const MAX_BODY_BYTES: usize = 16 * MIB;
 pub struct Settings {
     /// Without one, the domain lives in memory.
     pub state_file: Option<PathBuf>,
-    pub readings: Vec<Reading>,
+    /// A state to start from, which is never written.
+    pub first_state: Option<PathBuf>,
+    pub behaviour: Behaviour,
     /// How long each reply is held back.
     pub latency: Duration,
     /// Takes one line for each request.
@@ -57,11 +59,9 @@ impl Sandbox {
         };
         let listener = TcpListener::bind(address).await.map_err(failed)?;
         let url = format!("http://{}", listener.local_addr().map_err(failed)?);
-        let domain = Domain::open(
-            settings.state_file.map(StateFile::new).transpose()?,
-            Readings(settings.readings),
-            url.clone(),
-        )?;
+        let state = settings.first_state.as_deref().map(state_file::load).transpose()?.unwrap_or_default();
+        let file = settings.state_file.map(StateFile::new).transpose()?;
+        let domain = Domain::new(state, settings.behaviour, url.clone()).kept_in(file)?;
         let shared = Shared { domain: Mutex::new(domain), latency: settings.latency, log: settings.log };
         Ok(Self { listener, url, shared: Arc::new(shared) })
     }

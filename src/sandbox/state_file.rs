@@ -1,7 +1,7 @@
 //! Keeps the state of a sandbox and its file in step.
 
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use crate::input::{MIB, Source};
@@ -10,6 +10,10 @@ use crate::stored::sandbox::State;
 use crate::{Error, Result};
 
 const MAX_STATE_BYTES: usize = 256 * MIB;
+
+pub fn load(path: &Path) -> Result<State> {
+    State::parse(&Source::read(path, MAX_STATE_BYTES)?)
+}
 
 pub struct StateFile {
     path: PathBuf,
@@ -34,22 +38,20 @@ impl StateFile {
         Some((metadata.modified().ok()?, metadata.len()))
     }
 
-    /// Loads the file if it has changed since it was last read or written.
-    pub fn refresh(&mut self, state: &mut State) -> Result<()> {
+    /// `None` if the file is as it was last read or written.
+    pub fn load_if_changed(&mut self) -> Result<Option<State>> {
         let fingerprint = self.fingerprint();
-        if fingerprint.is_some() && fingerprint != self.seen {
-            *state = State::parse(&Source::read(&self.path, MAX_STATE_BYTES)?)?;
-            self.seen = fingerprint;
+        if fingerprint.is_none() || fingerprint == self.seen {
+            return Ok(None);
         }
-        Ok(())
+        let state = load(&self.path)?;
+        self.seen = fingerprint;
+        Ok(Some(state))
     }
 
     /// If it fails, the state goes back to what the file holds.
     pub fn save(&mut self, state: &mut State) -> io::Result<()> {
-        let outcome = replace_file(&self.path, |file| {
-            serde_json::to_writer_pretty(&mut *file, state)?;
-            file.write_all(b"\n")
-        });
+        let outcome = replace_file(&self.path, |file| state.write(file));
         match outcome {
             Ok(()) => self.seen = self.fingerprint(),
             Err(_) => (self.seen, *state) = (None, State::default()),

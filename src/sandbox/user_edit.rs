@@ -1,120 +1,128 @@
-//! Writing users, with the checks that their values must pass.
+//! Writing users.
 
 use serde_json::Value;
 
+use super::domain::Domain;
 use super::operation::{Operation, Verb, operations};
-use super::reading::{Reading, Readings};
+use super::reading::Reading;
 use super::reply::{Outcome, Refusal, Reply, require};
-use super::schema_rules::COLUMN;
-use super::user_search::{shown_attributes, view};
-use super::{Object, URN, custom_name, find_attribute, flag, integer, list, member, name_of, text};
-use crate::stored::sandbox::{State, User};
+use super::{Object, URN, custom_name, find_attribute, member, name_of, text, value_rules};
+use crate::stored::sandbox::User;
 
-/// One write to `/Users` or `/Users/{id}`, on its own or inside a Bulk call.
-pub fn write(
-    state: &mut State,
-    method: &str,
-    id: Option<&str>,
-    body: &Object,
-    readings: &Readings,
-) -> Outcome<Reply> {
-    let position = id.map(|id| state.position(id).map_err(|_| Refusal::not_found())).transpose()?;
-    let (status, position) = match (method, position) {
-        ("POST", None) => (201, create(state, body)?),
-        ("PATCH", Some(position)) => {
-            let mut values = state.users[position].values.clone();
-            for operation in operations(body)? {
-                edit(&state.schema.attributes, &mut values, &operation, readings)?;
+const SELF_CHANGE: &str =
+    "urn:ietf:params:scim:schemas:oracle:idcs:extension:selfChange:User:allowSelfChange";
+
+impl Domain {
+    /// One write to `/Users` or `/Users/{id}`, on its own or inside a Bulk call.
+    pub(super) fn write_user(
+        &mut self,
+        method: &str,
+        id: Option<&str>,
+        body: &Object,
+        if_match: Option<&str>,
+    ) -> Outcome<Reply> {
+        let user = id.map(|id| self.state.user(id).cloned().ok_or_else(Refusal::not_found)).transpose()?;
+        if let Some((expected, version)) = if_match.zip(user.as_ref().and_then(|user| self.version_of(user)))
+            && ![version.as_str(), "*"].contains(&expected)
+        {
+            return Err(Refusal::new(412, "versionMismatch", "The user has changed since it was read."));
+        }
+        let (status, id) = match (method, user) {
+            ("POST", None) => (201, self.create_user(body)?),
+            ("PATCH", Some(user)) => (200, self.patch_user(user, body)?),
+            ("DELETE", Some(user)) => {
+                self.store_user(&user.id, None);
+                return Ok(Reply::new(204, Value::Null));
             }
-            state.users[position].values = values;
-            (200, position)
-        }
-        ("DELETE", Some(position)) => {
-            state.users.remove(position);
-            return Ok(Reply::new(204, Value::Null));
-        }
-        _ => return Err(Refusal::new(405, "methodNotAllowed", format!("{method} is not allowed here."))),
-    };
-    Ok(Reply::new(status, view(&state.users[position], &shown_attributes(state, &Object::new()))))
-}
-
-fn create(state: &mut State, body: &Object) -> Outcome<usize> {
-    let user_name = text(body, "userName").ok_or_else(|| Refusal::invalid("userName is missing."))?;
-    if state.users.iter().any(|user| user.user_name.eq_ignore_ascii_case(user_name)) {
-        return Err(Refusal::new(409, "uniqueness", "A user with this userName exists."));
-    }
-    let mut values = Object::new();
-    for (name, value) in member(body, URN).and_then(Value::as_object).into_iter().flatten() {
-        let attribute = writable(&state.schema.attributes, name)?;
-        values.insert(name_of(attribute).to_owned(), value.clone());
-    }
-    for attribute in &state.schema.attributes {
-        check_held(attribute, &mut values)?;
-    }
-    let id = format!("{:032x}", fastrand::u128(..));
-    let (Ok(position) | Err(position)) = state.position(&id);
-    state.users.insert(position, User { id, user_name: user_name.to_owned(), values });
-    Ok(position)
-}
-
-fn edit(attributes: &[Object], values: &mut Object, operation: &Operation, readings: &Readings) -> Outcome {
-    if let (true, Value::Object(members)) = (operation.path.eq_ignore_ascii_case(URN), &operation.value) {
-        return members.iter().try_for_each(|(name, value)| {
-            let single =
-                Operation { verb: operation.verb, path: format!("{URN}:{name}"), value: value.clone() };
-            edit(attributes, values, &single, readings)
-        });
-    }
-    let name = custom_name(&operation.path)
-        .ok_or_else(|| Refusal::new(400, "invalidPath", "Only custom attributes can be changed here."))?;
-    let attribute = writable(attributes, name)?;
-    let is_frozen = text(attribute, "mutability") == Some("immutable")
-        && (operation.verb != Verb::Add || member(values, name).is_some());
-    require(!is_frozen, || format!("The attribute {name} is immutable."))?;
-    operation.edit(values, name_of(attribute), readings.has(Reading::StrictTargets))?;
-    check_held(attribute, values)
-}
-
-fn writable<'a>(attributes: &'a [Object], name: &str) -> Outcome<&'a Object> {
-    let attribute = find_attribute(attributes, name)
-        .ok_or_else(|| Refusal::invalid(format!("There is no attribute {name}.")))?;
-    require(text(attribute, "mutability") != Some("readOnly"), || {
-        format!("The attribute {name} is read-only.")
-    })?;
-    Ok(attribute)
-}
-
-/// Checks what `values` now holds for the attribute, and drops it if it is empty.
-fn check_held(attribute: &Object, values: &mut Object) -> Outcome {
-    let name = name_of(attribute);
-    values.retain(|_, value| !value.is_null() && !value.as_array().is_some_and(Vec::is_empty));
-    let Some(value) = member(values, name) else {
-        return require(!flag(attribute, "required"), || format!("The attribute {name} is required."));
-    };
-    let is_multi_valued = flag(attribute, "multiValued");
-    require(value.is_array() == is_multi_valued, || {
-        format!("The attribute {name} takes {}.", if is_multi_valued { "a list" } else { "one value" })
-    })?;
-    if text(attribute, "type").is_some_and(|kind| kind != "string") {
-        return Ok(());
-    }
-    let capacity =
-        if text(attribute, COLUMN).is_some_and(|column| column.contains("_40_")) { 40 } else { 4000 };
-    let lengths = integer(attribute, "idcsMinLength").unwrap_or(1)
-        ..=integer(attribute, "idcsMaxLength").unwrap_or(capacity);
-    let canonical = list(attribute, "canonicalValues");
-    for item in value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice) {
-        let item =
-            item.as_str().ok_or_else(|| Refusal::invalid(format!("A value of {name} must be a string.")))?;
-        let length = item.chars().count() as i64;
-        require(lengths.contains(&length), || {
-            format!("A value of {name} must have {} to {} characters.", lengths.start(), lengths.end())
-        })?;
-        let is_same = |allowed: &str| {
-            allowed == item || (!flag(attribute, "caseExact") && allowed.eq_ignore_ascii_case(item))
+            _ => return Err(Refusal::new(405, "methodNotAllowed", format!("{method} is not allowed here."))),
         };
-        let is_canonical = canonical.is_empty() || canonical.iter().filter_map(Value::as_str).any(is_same);
-        require(is_canonical, || format!("A value of {name} must be one of its canonicalValues."))?;
+        let selection = self.selection(&self.state.schema, &Object::new());
+        Ok(Reply::new(
+            status,
+            self.state.user(&id).map(|user| self.view(user, &selection)).unwrap_or_default(),
+        ))
     }
-    Ok(())
+
+    /// Every change to a user ends here. `None` deletes one.
+    pub fn store_user(&mut self, id: &str, values: Option<User>) {
+        self.history.remember_user(id, self.state.user(id));
+        self.is_unsaved = true;
+        let user = values.map(|user| User { version: user.version.wrapping_add(1), ..user });
+        match (self.state.position(id), user) {
+            (Ok(position), Some(user)) => self.state.users[position] = user,
+            (Ok(position), None) => drop(self.state.users.remove(position)),
+            (Err(position), Some(user)) => self.state.users.insert(position, user),
+            (Err(_), None) => {}
+        }
+    }
+
+    fn create_user(&mut self, body: &Object) -> Outcome<String> {
+        let user_name = text(body, "userName").ok_or_else(|| Refusal::invalid("userName is missing."))?;
+        if self.state.users.iter().any(|user| user.user_name.eq_ignore_ascii_case(user_name)) {
+            return Err(Refusal::new(409, "uniqueness", "A user with this userName exists."));
+        }
+        let mut values = Object::new();
+        for (name, value) in member(body, URN).and_then(Value::as_object).into_iter().flatten() {
+            values.insert(name_of(self.writable(name)?).to_owned(), value.clone());
+        }
+        for attribute in &self.state.schema.attributes {
+            value_rules::admit(attribute, &mut values, &self.behaviour.readings)?;
+        }
+        let id = format!("{:032x}", fastrand::u128(..));
+        self.store_user(
+            &id,
+            Some(User { id: id.clone(), user_name: user_name.to_owned(), version: 0, values }),
+        );
+        Ok(id)
+    }
+
+    fn patch_user(&mut self, mut user: User, body: &Object) -> Outcome<String> {
+        let (consents, edits): (Vec<_>, Vec<_>) = operations(body)?
+            .into_iter()
+            .partition(|operation| operation.path.eq_ignore_ascii_case(SELF_CHANGE));
+        if self.behaviour.caller.as_ref() == Some(&user.id)
+            && !consents.iter().any(|consent| consent.value == true)
+        {
+            return Err(Refusal::new(401, "selfChange", "You can't change your own user."));
+        }
+        let (id, before) = (user.id.clone(), user.values.clone());
+        let outcome = edits.iter().try_for_each(|operation| {
+            self.edited(&user.values, operation).map(|values| user.values = values)
+        });
+        if outcome.is_ok() || (self.reads_as(Reading::StepwiseUsers) && user.values != before) {
+            self.store_user(&id, Some(user));
+        }
+        outcome.map(|()| id)
+    }
+
+    /// A user's values after one operation.
+    pub fn edited(&self, values: &Object, operation: &Operation) -> Outcome<Object> {
+        if let (true, Value::Object(members)) = (operation.path.eq_ignore_ascii_case(URN), &operation.value) {
+            return members.iter().try_fold(values.clone(), |values, (name, value)| {
+                let single =
+                    Operation { verb: operation.verb, path: format!("{URN}:{name}"), value: value.clone() };
+                self.edited(&values, &single)
+            });
+        }
+        let name = custom_name(&operation.path)
+            .ok_or_else(|| Refusal::new(400, "invalidPath", "Only custom attributes can be changed here."))?;
+        let attribute = self.writable(name)?;
+        let is_frozen = text(attribute, "mutability") == Some("immutable")
+            && (operation.verb != Verb::Add || member(values, name).is_some());
+        require(!is_frozen, || format!("The attribute {name} is immutable."))?;
+        let mut values = values.clone();
+        operation.edit(&mut values, name_of(attribute), self.reads_as(Reading::StrictTargets))?;
+        value_rules::admit(attribute, &mut values, &self.behaviour.readings).map(|()| values)
+    }
+
+    /// A new attribute takes values only once reads show it.
+    fn writable(&self, name: &str) -> Outcome<&Object> {
+        let attribute = find_attribute(&self.shown_schema().attributes, name)
+            .and(find_attribute(&self.state.schema.attributes, name))
+            .ok_or_else(|| Refusal::invalid(format!("There is no attribute {name}.")))?;
+        require(text(attribute, "mutability") != Some("readOnly"), || {
+            format!("The attribute {name} is read-only.")
+        })?;
+        Ok(attribute)
+    }
 }

@@ -2,42 +2,20 @@
 
 use serde_json::{Value, json};
 
+use super::domain::Domain;
 use super::filter::Filter;
-use super::reading::{Reading, Readings};
-use super::reply::{Outcome, require};
+use super::reading::Reading;
+use super::reply::{Outcome, Refusal, require};
 use super::schema_rules::COLUMN;
-use super::{Object, URN, custom_name, find_attribute, member, name_of, text};
-use crate::stored::sandbox::{State, User};
+use super::{Object, URN, custom_name, find_attribute, flag, member, name_of, text};
+use crate::stored::sandbox::{StoredSchema, User};
 
 const DEFAULT_PAGE: usize = 50;
-const LARGEST_PAGE: usize = 1000;
-const SHORT_PAGE: usize = 300;
 
-/// `parameters` is the query of a GET, or the body of a POST to `.search`.
-pub fn search(state: &State, parameters: &Object, readings: &Readings) -> Outcome<Value> {
-    let start = number(parameters, "startIndex")?.unwrap_or(1).max(1);
-    let count = number(parameters, "count")?.unwrap_or(DEFAULT_PAGE);
-    let largest = if readings.has(Reading::ShortPages) { SHORT_PAGE } else { LARGEST_PAGE };
-    let filtered = text(parameters, "filter")
-        .map(|filter| matching(state, &Filter::parse(filter)?, readings))
-        .transpose()?;
-    let (total, users): (usize, Box<dyn Iterator<Item = &User>>) = match filtered {
-        Some(users) => (users.len(), Box::new(users.into_iter())),
-        None => (state.users.len(), Box::new(state.users.iter())),
-    };
-    let shown = shown_attributes(state, parameters);
-    let page: Vec<Value> =
-        users.skip(start - 1).take(count.min(largest)).map(|user| view(user, &shown)).collect();
-    let mut reply = json!({
-        "schemas": ["urn:ietf:params:scim:api:messages:2.0:ListResponse"],
-        "totalResults": total,
-        "startIndex": start,
-        "itemsPerPage": count,
-    });
-    if !page.is_empty() {
-        reply["Resources"] = page.into();
-    }
-    Ok(reply)
+/// What a reply shows of each user.
+pub struct Selection<'a> {
+    attributes: Vec<&'a Object>,
+    has_meta: bool,
 }
 
 fn number(parameters: &Object, key: &str) -> Outcome<Option<usize>> {
@@ -47,64 +25,122 @@ fn number(parameters: &Object, key: &str) -> Outcome<Option<usize>> {
     Ok(number.map(|number| usize::try_from(number).unwrap_or(0)))
 }
 
-fn matching<'a>(state: &'a State, filter: &Filter, readings: &Readings) -> Outcome<Vec<&'a User>> {
-    for path in filter.names() {
-        let Some(name) = custom_name(path) else {
-            let is_core = ["id", "userName"].iter().any(|core| core.eq_ignore_ascii_case(path));
-            require(is_core, || format!("{path} can't be used in a filter."))?;
-            continue;
+impl Domain {
+    /// `parameters` is the query of a GET, or the body of a POST to `.search`.
+    pub(super) fn search_users(&self, parameters: &Object) -> Outcome<Value> {
+        let start = number(parameters, "startIndex")?.unwrap_or(1).max(1);
+        let count = number(parameters, "count")?.unwrap_or(DEFAULT_PAGE);
+        let mut users: Box<dyn ExactSizeIterator<Item = &User>> =
+            match self.history.users(&self.state, self.behaviour.lag) {
+                Some(earlier) => Box::new(earlier.into_iter()),
+                None => Box::new(self.state.users.iter()),
+            };
+        if let Some(filter) = text(parameters, "filter") {
+            users = Box::new(self.matching(users, &Filter::parse(filter)?)?.into_iter());
+        }
+        let mut reply = json!({
+            "schemas": ["urn:ietf:params:scim:api:messages:2.0:ListResponse"],
+            "totalResults": users.len(),
+            "startIndex": start,
+            "itemsPerPage": count,
+        });
+        let selection = self.selection(self.shown_schema(), parameters);
+        let page = users.skip(start - 1).take(count.min(self.largest_page));
+        let page: Vec<Value> = page.map(|user| self.view(user, &selection)).collect();
+        if !page.is_empty() {
+            reply["Resources"] = page.into();
+        }
+        Ok(reply)
+    }
+
+    pub(super) fn read_user(&self, id: &str, parameters: &Object) -> Outcome<Value> {
+        let user = self.history.user(&self.state, self.behaviour.lag, id).ok_or_else(Refusal::not_found)?;
+        Ok(self.view(user, &self.selection(self.shown_schema(), parameters)))
+    }
+
+    fn matching<'a>(&self, users: impl Iterator<Item = &'a User>, filter: &Filter) -> Outcome<Vec<&'a User>> {
+        for path in filter.names() {
+            let Some(name) = custom_name(path) else {
+                let is_allowed = path.eq_ignore_ascii_case("userName")
+                    || (path.eq_ignore_ascii_case("id") && !self.reads_as(Reading::NoIdFilter));
+                require(is_allowed, || format!("{path} can't be used in a filter."))?;
+                continue;
+            };
+            let attribute = find_attribute(&self.shown_schema().attributes, name);
+            require(attribute.is_some(), || format!("There is no attribute {name}."))?;
+            let is_indexed = attribute
+                .and_then(|attribute| text(attribute, COLUMN))
+                .is_some_and(|column| column.starts_with('I'));
+            if !is_indexed && self.reads_as(Reading::SilentFilter) {
+                return Ok(Vec::new());
+            }
+            require(is_indexed, || format!("The attribute {name} is not searchable."))?;
+        }
+        let lookup = |user: &User, path: &str| match custom_name(path) {
+            Some(name) => member(&user.values, name).cloned(),
+            None if path.eq_ignore_ascii_case("id") => Some(user.id.as_str().into()),
+            None => Some(user.user_name.as_str().into()),
         };
-        let attribute = find_attribute(&state.schema.attributes, name);
-        require(attribute.is_some(), || format!("There is no attribute {name}."))?;
-        let is_indexed = attribute
-            .and_then(|attribute| text(attribute, COLUMN))
-            .is_some_and(|column| column.starts_with('I'));
-        if !is_indexed && readings.has(Reading::SilentFilter) {
-            return Ok(Vec::new());
-        }
-        require(is_indexed, || format!("The attribute {name} is not searchable."))?;
+        Ok(users.filter(|user| filter.matches(false, &|path| lookup(user, path))).collect())
     }
-    let lookup = |user: &User, path: &str| match custom_name(path) {
-        Some(name) => member(&user.values, name).cloned(),
-        None if path.eq_ignore_ascii_case("id") => Some(user.id.as_str().into()),
-        None => Some(user.user_name.as_str().into()),
-    };
-    Ok(state.users.iter().filter(|user| filter.matches(false, &|path| lookup(user, path))).collect())
-}
 
-pub fn shown_attributes<'a>(state: &'a State, parameters: &Object) -> Vec<&'a str> {
-    let asked: Vec<&str> = match member(parameters, "attributes") {
-        Some(Value::String(paths)) => paths.split(',').map(str::trim).collect(),
-        Some(Value::Array(paths)) => paths.iter().filter_map(Value::as_str).collect(),
-        _ => Vec::new(),
-    };
-    let is_shown = |attribute: &&Object| {
-        let is_named = asked
-            .iter()
-            .filter_map(|path| custom_name(path))
-            .any(|name| name.eq_ignore_ascii_case(name_of(attribute)));
-        match (text(attribute, "returned"), text(attribute, "mutability")) {
-            (Some("never"), _) | (_, Some("writeOnly")) => false,
-            (Some("always"), _) => true,
-            (Some("request"), _) => is_named,
-            _ => is_named || asked.is_empty() || asked.contains(&URN),
+    pub(super) fn selection<'a>(&self, schema: &'a StoredSchema, parameters: &Object) -> Selection<'a> {
+        let asked: Vec<&str> = match member(parameters, "attributes") {
+            Some(Value::String(paths)) => paths.split(',').map(str::trim).collect(),
+            Some(Value::Array(paths)) => paths.iter().filter_map(Value::as_str).collect(),
+            _ => Vec::new(),
+        };
+        let is_shown = |attribute: &&Object| {
+            let is_named = asked
+                .iter()
+                .filter_map(|path| custom_name(path))
+                .any(|name| name.eq_ignore_ascii_case(name_of(attribute)));
+            match (text(attribute, "returned"), text(attribute, "mutability")) {
+                (Some("never"), _) | (_, Some("writeOnly")) => false,
+                (Some("always"), _) => true,
+                (Some("request"), _) => is_named,
+                _ => is_named || asked.is_empty() || asked.contains(&URN),
+            }
+        };
+        Selection {
+            attributes: schema.attributes.iter().filter(is_shown).collect(),
+            has_meta: asked.is_empty() || asked.iter().any(|path| path.starts_with("meta")),
         }
-    };
-    state.schema.attributes.iter().filter(is_shown).map(name_of).collect()
-}
-
-pub fn view(user: &User, shown: &[&str]) -> Value {
-    let mut view = json!({
-        "schemas": ["urn:ietf:params:scim:schemas:core:2.0:User"],
-        "id": user.id,
-        "userName": user.user_name,
-    });
-    let values: Object = shown
-        .iter()
-        .filter_map(|name| Some(((*name).to_owned(), member(&user.values, name)?.clone())))
-        .collect();
-    if !values.is_empty() {
-        view[URN] = values.into();
     }
-    view
+
+    pub(super) fn view(&self, user: &User, selection: &Selection) -> Value {
+        let mut view = json!({
+            "schemas": ["urn:ietf:params:scim:schemas:core:2.0:User"],
+            "id": user.id,
+            "userName": user.user_name,
+        });
+        let shown = |attribute: &&Object| {
+            let value =
+                member(&user.values, name_of(attribute)).cloned().or_else(|| self.stand_in(attribute))?;
+            Some((name_of(attribute).to_owned(), value))
+        };
+        let values: Object = selection.attributes.iter().filter_map(shown).collect();
+        if !values.is_empty() {
+            view[URN] = values.into();
+        }
+        if let Some(version) = selection.has_meta.then(|| self.version_of(user)).flatten() {
+            view["meta"] = json!({"resourceType": "User", "version": version});
+        }
+        view
+    }
+
+    /// What is shown for a user who holds no value.
+    fn stand_in(&self, attribute: &Object) -> Option<Value> {
+        let default = member(attribute, "idcsDefaultValue").filter(|_| self.reads_as(Reading::ShownDefaults));
+        let shows_empty = flag(attribute, "idcsReturnEmptyWhenNull") && self.reads_as(Reading::EmptyStrings);
+        match (default, flag(attribute, "multiValued")) {
+            (Some(default), true) => Some(json!([default])),
+            (Some(default), false) => Some(default.clone()),
+            (None, is_list) => shows_empty.then(|| if is_list { json!([]) } else { json!("") }),
+        }
+    }
+
+    pub(super) fn version_of(&self, user: &User) -> Option<String> {
+        (!self.reads_as(Reading::NoUserVersions)).then(|| format!("W/\"{}\"", user.version))
+    }
 }

@@ -7,7 +7,7 @@ use crate::input::Source;
 use crate::text::now;
 use crate::{Error, Result};
 
-const FORMAT_VERSION: u64 = 1;
+const NEWEST_VERSION: u64 = 2;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -42,9 +42,16 @@ pub struct User {
     pub id: String,
     #[serde(rename = "userName")]
     pub user_name: String,
+    /// Rises with each write. Since format version 2.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub version: u64,
     /// By attribute name, in the schema's spelling.
     #[serde(default, skip_serializing_if = "Object::is_empty")]
     pub values: Object,
+}
+
+fn is_zero(number: &u64) -> bool {
+    *number == 0
 }
 
 impl Actor {
@@ -69,7 +76,7 @@ impl Default for StoredSchema {
 
 impl Default for State {
     fn default() -> Self {
-        Self { format_version: FORMAT_VERSION, schema: StoredSchema::default(), users: Vec::new() }
+        Self { format_version: 1, schema: StoredSchema::default(), users: Vec::new() }
     }
 }
 
@@ -84,13 +91,20 @@ impl State {
                 .help("name a file that a sandbox wrote, or one that does not exist yet")
         };
         let Versioned { format_version } = serde_json::from_str(&source.text).map_err(invalid)?;
-        check_version(&source.name, Some(format_version), FORMAT_VERSION)?;
+        check_version(&source.name, Some(format_version), NEWEST_VERSION)?;
         let mut state: Self = serde_json::from_str(&source.text).map_err(invalid)?;
-        for user in &mut state.users {
-            user.values.retain(|_, value| *value != "" && *value != serde_json::json!([]));
-        }
         state.users.sort_by(|a, b| a.id.cmp(&b.id));
         Ok(state)
+    }
+
+    pub fn write(&mut self, file: &mut dyn std::io::Write) -> std::io::Result<()> {
+        self.format_version = if self.users.iter().all(|user| user.version == 0) { 1 } else { 2 };
+        serde_json::to_writer_pretty(&mut *file, self)?;
+        file.write_all(b"\n")
+    }
+
+    pub fn user(&self, id: &str) -> Option<&User> {
+        self.position(id).ok().map(|position| &self.users[position])
     }
 
     /// Where the user is, or would go.

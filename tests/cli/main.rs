@@ -15,6 +15,7 @@ mod plan;
 mod properties;
 mod review;
 mod sandbox;
+mod sandbox_users;
 mod signing;
 mod stored_formats;
 mod support;

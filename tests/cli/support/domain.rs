@@ -33,7 +33,7 @@ impl Domain {
         let project = Project::new();
         let users: Vec<Value> = users.into_iter().enumerate().map(|(number, values)| json!({"id": user_id(number), "userName": format!("person{number}@example.com"), "values": values})).collect();
         // Only a state file can give users the ids that tests name.
-        let state = if users.is_empty() { "" } else { "--state state.json" };
+        let state = if users.is_empty() { "" } else { "--load state.json" };
         project.write("state.json", json!({"format_version": 1, "schema": {}, "users": users}).to_string());
         let mut domain = Self::serve(&project, &format!("{flags} {state}"));
         if !attributes.is_empty() {
