@@ -1,6 +1,7 @@
 //! The vocabulary: attributes, their properties, their columns, and the live schema.
 
 mod column;
+mod csv_mapping;
 mod live;
 mod property;
 mod property_value;
@@ -14,10 +15,10 @@ use std::collections::BTreeMap;
 use serde_json::{Map, Value};
 
 pub use column::ColumnKind;
+pub use csv_mapping::CsvMapping;
 pub use live::LiveAttribute;
 pub use property::{COLUMN_PROPERTY, Kind, Omitted, Property, READ_ONLY, Update, is_read_only};
-pub use property_value::{CsvMapping, PropertyValue};
-
+pub use property_value::PropertyValue;
 pub use schema::{DomainId, LastChange, Schema};
 pub use scim::{SCHEMA_URN, patch_op, user_path};
 pub use user_value::{Obstacle, UserValue};

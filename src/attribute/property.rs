@@ -145,7 +145,7 @@ properties! {
     CsvName "idcsCsvAttributeName": Kind::Text, Free, Removed, Implied::Nothing,
         "Its header in CSV imports and exports. Unique in the schema.";
     CsvMappings "idcsCsvAttributeNameMappings": Kind::CsvMappings, Free, Removed, Implied::Nothing,
-        "Its CSV columns. Each header is unique in the schema. A multi-valued attribute needs a delimiter.";
+        "Its CSV columns. Each header is unique in the schema. A multi-valued attribute needs a delimiter. `mapsTo` and `defaultValue` are left alone when left out.";
     Auditable "idcsAuditable": Kind::Flag, Free, LeftAlone, Implied::Nothing,
         "Whether changes to a value are audited.";
     ValuePersisted "idcsValuePersisted": Kind::Flag, Free, LeftAlone, Implied::Flag(true),

@@ -3,28 +3,13 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use serde::Serialize;
 use serde_json::Value;
 
-use super::Kind;
+use super::{CsvMapping, Kind};
 use crate::text::excerpt;
 
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "camelCase")]
-pub struct CsvMapping {
-    pub column_header_name: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub multi_value_delimiter: Option<String>,
-}
-
-impl CsvMapping {
-    pub const HEADER: &str = "columnHeaderName";
-    pub const DELIMITER: &str = "multiValueDelimiter";
-}
-
 /// Never empty: an empty text or list is the same as an absent property.
-#[derive(Debug, Clone, Serialize)]
-#[serde(untagged)]
+#[derive(Debug, Clone)]
 pub enum PropertyValue {
     Flag(bool),
     Integer(i64),
@@ -41,7 +26,10 @@ impl PartialEq for PropertyValue {
             (Self::Integer(a), Self::Integer(b)) => a == b,
             (Self::Text(a), Self::Text(b)) => a == b,
             (Self::List(a), Self::List(b)) => BTreeSet::from_iter(a) == BTreeSet::from_iter(b),
-            (Self::Mappings(a), Self::Mappings(b)) => BTreeSet::from_iter(a) == BTreeSet::from_iter(b),
+            (Self::Mappings(a), Self::Mappings(b)) => {
+                BTreeSet::from_iter(a.iter().map(CsvMapping::known))
+                    == b.iter().map(CsvMapping::known).collect()
+            }
             _ => false,
         }
     }
@@ -59,13 +47,7 @@ impl PropertyValue {
                 Self::Text(kind.choice(&text).map_or(text, str::to_owned))
             }
             Kind::TextList => Self::List(set_of(json, scalar_text)?),
-            Kind::CsvMappings => Self::Mappings(set_of(json, |mapping| {
-                let text = |key| mapping.get(key).and_then(scalar_text).filter(|text| !text.is_empty());
-                Some(CsvMapping {
-                    column_header_name: text(CsvMapping::HEADER)?,
-                    multi_value_delimiter: text(CsvMapping::DELIMITER),
-                })
-            })?),
+            Kind::CsvMappings => Self::Mappings(set_of(json, CsvMapping::from_json)?),
         })
     }
 
@@ -75,7 +57,13 @@ impl PropertyValue {
     }
 
     pub fn to_json(&self) -> Value {
-        serde_json::to_value(self).expect("a property value is plain data")
+        match self {
+            Self::Flag(flag) => (*flag).into(),
+            Self::Integer(integer) => (*integer).into(),
+            Self::Text(text) => text.as_str().into(),
+            Self::List(list) => list.as_slice().into(),
+            Self::Mappings(mappings) => mappings.iter().map(CsvMapping::to_json).collect(),
+        }
     }
 
     pub fn integer(&self) -> Option<i64> {
@@ -87,9 +75,7 @@ impl PropertyValue {
         match self {
             Self::Text(text) => vec![text],
             Self::List(list) => list.iter().map(String::as_str).collect(),
-            Self::Mappings(mappings) => {
-                mappings.iter().map(|mapping| mapping.column_header_name.as_str()).collect()
-            }
+            Self::Mappings(mappings) => mappings.iter().map(|mapping| mapping.header.as_str()).collect(),
             Self::Flag(_) | Self::Integer(_) => Vec::new(),
         }
     }
@@ -97,7 +83,7 @@ impl PropertyValue {
     pub fn sorted(mut self) -> Self {
         match &mut self {
             Self::List(list) => list.sort(),
-            Self::Mappings(mappings) => mappings.sort(),
+            Self::Mappings(mappings) => mappings.sort_by(|a, b| a.known().cmp(&b.known())),
             _ => {}
         }
         self
@@ -135,7 +121,7 @@ impl Kind {
     }
 }
 
-fn scalar_text(json: &Value) -> Option<String> {
+pub fn scalar_text(json: &Value) -> Option<String> {
     match json {
         Value::String(text) => Some(text.clone()),
         Value::Bool(_) | Value::Number(_) => Some(json.to_string()),
@@ -143,11 +129,9 @@ fn scalar_text(json: &Value) -> Option<String> {
     }
 }
 
-fn set_of<T: Ord + Clone>(json: &Value, entry: impl Fn(&Value) -> Option<T>) -> Option<Vec<T>> {
-    let mut entries: Vec<T> = json.as_array()?.iter().map(entry).collect::<Option<_>>()?;
+fn set_of<T>(json: &Value, entry: impl Fn(&Value) -> Option<T>) -> Option<Vec<T>> {
     let mut seen = BTreeSet::new();
-    entries.retain(|entry| seen.insert(entry.clone()));
-    Some(entries)
+    json.as_array()?.iter().filter(|json| seen.insert(json.to_string())).map(entry).collect()
 }
 
 /// Whether JSON from the service says "nothing here".

@@ -53,14 +53,14 @@ impl Attribute {
 
     fn missing_delimiter(&self) -> Option<BrokenRule> {
         let PropertyValue::Mappings(mappings) = self.get(Property::CsvMappings)? else { return None };
-        let bare = mappings.iter().find(|mapping| mapping.multi_value_delimiter.is_none())?;
+        let bare = mappings.iter().find(|mapping| mapping.delimiter.is_none())?;
         self.is(Property::MultiValued).then(|| BrokenRule {
             property: Property::CsvMappings,
             finding: Finding::new(
                 Code::MissingDelimiter,
                 format!(
                     "the attribute is multi-valued, but its CSV column {} has no multiValueDelimiter",
-                    excerpt(&bare.column_header_name)
+                    excerpt(&bare.header)
                 ),
                 "add `multiValueDelimiter: \",\"` to the mapping",
             ),

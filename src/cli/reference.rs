@@ -61,7 +61,9 @@ fn property_table_is_current() {
             Kind::Integer { .. } => "whole number".to_owned(),
             Kind::Choice(choices) => format!("`{}`", choices.join("`, `")),
             Kind::TextList => "list of text".to_owned(),
-            Kind::CsvMappings => "list of `columnHeaderName`, `multiValueDelimiter`".to_owned(),
+            Kind::CsvMappings => {
+                "list of `columnHeaderName`, `multiValueDelimiter`, `mapsTo`, `defaultValue`".to_owned()
+            }
         };
         format!(
             "| `{property}` | {holds} | {} | {} | {} |\n",

@@ -156,14 +156,14 @@ impl Reader<'_> {
 
     fn csv_mapping(&mut self, node: &Node) -> Option<CsvMapping> {
         let entries = self.report.entries(node, "a CSV mapping")?;
-        let fields = self.report.fields(entries, &[CsvMapping::HEADER, CsvMapping::DELIMITER], |_| false);
-        let mut text = |key| {
+        let fields = self.report.fields(entries, &CsvMapping::KEYS, |_| false);
+        let text = |key| {
             fields
                 .value(key)
                 .filter(|value| !value.is_null())
                 .map_or(Some(String::new()), |value| self.text(value, key))
         };
-        let (header, delimiter) = (text(CsvMapping::HEADER), text(CsvMapping::DELIMITER));
+        let [header, delimiter, maps_to, default_value] = CsvMapping::KEYS.map(text);
         if header.as_deref() == Some("") {
             self.report.add(
                 Code::InvalidValue,
@@ -173,10 +173,9 @@ impl Reader<'_> {
             );
             return None;
         }
-        Some(CsvMapping {
-            column_header_name: header?,
-            multi_value_delimiter: Some(delimiter?).filter(|text| !text.is_empty()),
-        })
+        let [delimiter, maps_to, default_value] =
+            [delimiter?, maps_to?, default_value?].map(|text| Some(text).filter(|text| !text.is_empty()));
+        Some(CsvMapping { header: header?, delimiter, maps_to, default_value, unknown: BTreeMap::new() })
     }
 }
 

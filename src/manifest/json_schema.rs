@@ -87,6 +87,8 @@ fn property_schema(property: Property) -> Value {
                 "properties": {
                     CsvMapping::HEADER: {"description": "The column's header. Unique in the schema.", "type": ["string", "number"]},
                     CsvMapping::DELIMITER: {"description": "What separates the values of a multi-valued attribute.", "type": "string"},
+                    CsvMapping::MAPS_TO: {"description": "The attribute that the column maps to. Left out: left alone.", "type": "string"},
+                    CsvMapping::DEFAULT_VALUE: {"description": "The value for an empty cell. Left out: left alone.", "type": ["string", "number", "boolean"]},
                 },
                 "additionalProperties": false,
             },

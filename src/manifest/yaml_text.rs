@@ -26,12 +26,10 @@ pub fn lines(property: Property, value: &PropertyValue, write: fn(&str) -> Strin
         PropertyValue::Mappings(mappings) => mappings
             .iter()
             .flat_map(|mapping| {
-                let header = format!("  - {}: {}", CsvMapping::HEADER, write(&mapping.column_header_name));
-                let delimiter = mapping
-                    .multi_value_delimiter
-                    .iter()
-                    .map(|text| format!("    {}: {}", CsvMapping::DELIMITER, write(text)));
-                std::iter::once(header).chain(delimiter)
+                let line = move |(key, text)| {
+                    format!("  {} {key}: {}", if key == CsvMapping::HEADER { '-' } else { ' ' }, write(text))
+                };
+                mapping.stated().map(line)
             })
             .collect(),
     };

@@ -3,7 +3,9 @@
 use std::collections::HashSet;
 
 use super::{Action, Change, Difference};
-use crate::attribute::{Attribute, LiveAttribute, Omitted, Property, PropertyValue, Schema, Update};
+use crate::attribute::{
+    Attribute, CsvMapping, LiveAttribute, Omitted, Property, PropertyValue, Schema, Update,
+};
 use crate::manifest::Desired;
 
 pub fn changes(desired: &Desired, live: &Schema) -> Vec<Change> {
@@ -76,8 +78,12 @@ fn alteration(desired: &Attribute, live: &LiveAttribute) -> Option<Change> {
 pub fn differences(desired: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
     let difference = |&property: &Property| {
         let after = match (desired.get(property), property.spec().omitted) {
-            (Some(value), _) if live.stated.get(property) == Some(value) => return None,
-            (Some(value), _) => Some(value.clone()),
+            (Some(value), _) => match (value, live.stated.get(property)) {
+                (PropertyValue::Mappings(new), Some(PropertyValue::Mappings(old))) => {
+                    Some(PropertyValue::Mappings(CsvMapping::completed(new, old)))
+                }
+                _ => Some(value.clone()),
+            },
             (None, Omitted::Removed) => None,
             (None, Omitted::Reset) => property.implied(),
             (None, Omitted::LeftAlone) => return None,

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::attribute::{Attribute, CsvMapping, LiveAttribute, Property, PropertyValue, patch_op};
+use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue, patch_op};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Operation {
@@ -28,12 +28,10 @@ impl Operation {
         value: Option<&PropertyValue>,
         was_absent: bool,
     ) -> Self {
-        let step = value.map_or(Step::Unset(property), |value| {
-            let mut value = value.to_json();
-            if property == Property::CsvMappings {
-                keep_unknown_keys(&mut value, live);
-            }
-            Step::Set { property, value, was_absent }
+        let step = value.map_or(Step::Unset(property), |value| Step::Set {
+            property,
+            value: value.to_json(),
+            was_absent,
         });
         Self { attribute: live.name().to_owned(), step }
     }
@@ -75,24 +73,6 @@ impl Operation {
     }
 }
 
-/// The list of mappings is written whole, so a column that stays takes along the keys that only
-/// the service knows.
-fn keep_unknown_keys(mappings: &mut Value, live: &LiveAttribute) {
-    let stored = live.json().get(Property::CsvMappings.name()).and_then(Value::as_array);
-    for mapping in mappings.as_array_mut().into_iter().flatten() {
-        let same_column =
-            stored.into_iter().flatten().find(|old| old[CsvMapping::HEADER] == mapping[CsvMapping::HEADER]);
-        for (key, value) in same_column
-            .and_then(Value::as_object)
-            .into_iter()
-            .flatten()
-            .filter(|(key, _)| *key != CsvMapping::DELIMITER)
-        {
-            mapping[key] = value.clone();
-        }
-    }
-}
-
 /// One PATCH.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Request(pub Vec<Operation>);
@@ -108,6 +88,10 @@ impl Request {
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    pub fn adds_or_removes(&self) -> bool {
+        self.0.iter().any(|operation| operation.property().is_none())
     }
 
     pub fn body(&self) -> Value {

@@ -146,6 +146,32 @@ fn a_csv_column_keeps_the_keys_that_only_the_service_knows() {
 }
 
 #[test]
+fn a_csv_column_keeps_the_keys_that_are_left_out_through_a_new_header_and_a_recreate() {
+    let column = json!({"columnHeaderName": "Site", "mapsTo": "z", "defaultValue": "HQ", "mapTo": "y"});
+    let with = |column: Value, length| {
+        attribute("a", json!({"idcsCsvAttributeNameMappings": [column], "idcsMaxLength": length}))
+    };
+    let domain = Domain::harsh(&[with(column.clone(), 100)]);
+    let project = Project::at(&domain.url(), &[]);
+    project.manifest(project.expect(0, "export").prints("mapsTo: z\n").prints("defaultValue: HQ\n").stdout);
+    project.expect(0, "drift");
+    for (edit, length) in [
+        (json!({"columnHeaderName": "Office"}), 100),
+        (json!({"columnHeaderName": "Place"}), 50),
+        (json!({"columnHeaderName": "Place", "defaultValue": "Home"}), 50),
+    ] {
+        project.declare(&[with(edit.clone(), length)]);
+        project.expect(0, APPLY).prints("Applied");
+        assert_eq!(
+            domain.attributes()["a"]["idcsCsvAttributeNameMappings"],
+            json!([overlay(column.clone(), &edit)])
+        );
+    }
+    project.declare(&[attribute("a", json!({"idcsMaxLength": 50}))]);
+    project.expect(0, "plan").prints("-       defaultValue: Home");
+}
+
+#[test]
 fn a_refusal_part_way_says_what_is_done() {
     let domain = Domain::start("--reading harsh,fixed-bounds", &[plain("a"), plain("b")], Vec::new());
     let project = Project::at(
