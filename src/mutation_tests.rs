@@ -90,7 +90,12 @@ fn feed(original: &'static str, read: impl Fn(&[u8]) -> Result<()>) {
     let outcome = TestRunner::new(config).run(&mutations(original), |bytes| {
         match read(&bytes) {
             Ok(()) => accepted.update(|count| count + 1),
-            Err(error) => prop_assert!(!diagnostics::error(&error).is_empty()),
+            Err(error) => {
+                let shown = anstream::adapter::strip_str(&diagnostics::error(&error)).to_string();
+                prop_assert!(shown.contains("help: "), "no fix is named: {shown}");
+                let unstripped = error.to_string();
+                prop_assert!(!unstripped.contains(|c: char| c.is_control() && c != '\n'), "{unstripped:?}");
+            }
         }
         Ok(())
     });
@@ -190,7 +195,7 @@ fn sandbox_filter_paths() {
         r#"attributes[name eq "a\"b" and not (required eq true or idcsMaxLength ge 40) or description pr].returned"#,
         |bytes| {
             let path = sandbox::Path::parse(&String::from_utf8_lossy(bytes))
-                .map_err(|refusal| crate::Error::failed(refusal.detail))?;
+                .map_err(|refusal| crate::Error::failed(refusal.detail).help("correct the path"))?;
             path.filter.inspect(|filter| _ = filter.matches(false, &|name| Some(name.into())));
             Ok(())
         },

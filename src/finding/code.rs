@@ -110,7 +110,7 @@ codes! {
         "A display name or CSV header stays with another live attribute, such as an ignored one."
         => "Choose another, or change the attribute that holds it.";
     Protected "protected" Error:
-        "An attribute that matches `protect` would be removed or recreated."
+        "An attribute that matches `protect` would be removed, be recreated, or stop storing values."
         => "Undo the edit, or take the attribute out of `protect`.";
     ProtectsNothing "protects-nothing" Warning:
         "A `protect` pattern matches no declared or live attribute."
@@ -122,7 +122,7 @@ codes! {
         "A remove or recreate deletes the attribute, and with it the place where values are kept."
         => "Pass `--allow-destroy` to apply, if that is meant.";
     HoldsUserData "holds-user-data" Error:
-        "Users hold values in an attribute that would be removed or recreated."
+        "Users hold values in an attribute that would be removed or recreated. A warning if it would stop storing them."
         => "Move the values with the `values` commands that the help prints.";
     UsersUnknown "users-unknown" Warning:
         "The users that a change affects could not be counted."
@@ -141,7 +141,7 @@ codes! {
         => "State the live setting in the manifest to keep them hidden.";
     ValuesNotStored "values-not-stored" Warning:
         "An update turns `idcsValuePersisted` off. Oracle does not say what becomes of stored values."
-        => "Save them first with `values export`.";
+        => "Save them first with `values export`. If users may hold any, pass `--allow-destroy`.";
     GuardDropped "guard-dropped" Warning:
         "With `--from`, a pattern of the other manifest's `ignore` or `protect` is gone."
         => "Put it back, unless the attributes that it matched may be removed.";

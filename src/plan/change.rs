@@ -65,7 +65,7 @@ pub struct Change {
     pub(crate) differences: Vec<Difference>,
     /// The whole definition afterwards, with the properties that are left alone.
     pub(crate) target: Option<Attribute>,
-    /// For a remove or recreate, once it has been asked.
+    /// For a change that may cost users their values, once it has been asked.
     pub(crate) holders: Option<Count>,
     pub(crate) findings: Vec<Finding>,
 }
@@ -89,6 +89,18 @@ impl Change {
     /// Whether the service would refuse it, or `protect` forbids it.
     pub fn is_blocked(&self) -> bool {
         self.findings.iter().any(Finding::is_error)
+    }
+
+    /// Whether it turns `idcsValuePersisted` off in place, which may erase what users hold.
+    pub(crate) fn stops_storing(&self) -> bool {
+        self.action == Action::Update
+            && self.difference(Property::ValuePersisted).is_some()
+            && self.target.as_ref().is_some_and(|target| !target.stores_values())
+    }
+
+    /// Whether it needs `--allow-destroy`.
+    pub(crate) fn is_destructive(&self) -> bool {
+        self.action.is_destructive() || (self.stops_storing() && self.holders != Some(Count::Exactly(0)))
     }
 
     pub(crate) fn difference(&self, property: Property) -> Option<&Difference> {

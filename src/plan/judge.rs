@@ -6,6 +6,8 @@ use crate::finding::{Code, Finding, Location};
 use crate::manifest::Desired;
 use crate::text::excerpt;
 
+const UNPROTECT: &str = "undo the edit, or take it out of `protect`";
+
 /// Findings, each with the property to point at.
 pub type Verdicts = Vec<(Option<Property>, Finding)>;
 
@@ -57,7 +59,7 @@ fn of_change(change: &Change, plan: &Plan, options: &Options) -> Verdicts {
     }
     if change.action == Action::Update {
         verdicts.extend(disputed(change));
-        verdicts.extend(unstored(change, target));
+        verdicts.extend(unstored(change, &plan.desired));
     }
     verdicts
 }
@@ -73,7 +75,7 @@ fn destruction(change: &Change, live: &LiveAttribute, desired: &Desired) -> Vec<
         findings.push(Finding::new(
             Code::Protected,
             format!("{name} is protected, so it can't be {action}d"),
-            "undo the edit, or take it out of `protect`",
+            UNPROTECT,
         ));
     }
     let unknown = live.unknown_properties();
@@ -161,13 +163,20 @@ fn exposure(
     ))
 }
 
-fn unstored(change: &Change, target: &Attribute) -> Option<(Option<Property>, Finding)> {
-    let difference = change.difference(Property::ValuePersisted).filter(|_| !target.stores_values())?;
-    let message = "values will no longer be stored, and those that users hold may be lost";
-    Some((
-        Some(difference.property),
-        Finding::new(Code::ValuesNotStored, message, "save them first with `idschema values export`"),
-    ))
+fn unstored(change: &Change, desired: &Desired) -> Verdicts {
+    if !change.stops_storing() {
+        return Verdicts::new();
+    }
+    let warning = Finding::new(
+        Code::ValuesNotStored,
+        "values will no longer be stored, and those that users hold may be lost",
+        "save them first with `idschema values export`; unless no user holds one, apply needs --allow-destroy",
+    );
+    let protected = desired.protect.matches(&change.attribute).then(|| {
+        let message = format!("{} is protected, so its values must stay stored", change.attribute);
+        Finding::new(Code::Protected, message, UNPROTECT)
+    });
+    protected.into_iter().chain([warning]).map(|finding| (Some(Property::ValuePersisted), finding)).collect()
 }
 
 impl Plan {

@@ -86,9 +86,9 @@ impl Plan {
         self.changes.iter().any(Change::is_blocked)
     }
 
-    /// Whether it removes or recreates an attribute.
+    /// Whether it removes or recreates an attribute, or stops storing values that users may hold.
     pub fn is_destructive(&self) -> bool {
-        self.changes.iter().any(|change| change.action.is_destructive())
+        self.changes.iter().any(Change::is_destructive)
     }
 
     /// What apply sends, in order. A blocked plan sends nothing.

@@ -5,7 +5,7 @@ use std::fmt;
 
 use super::{Action, Change, Difference, Plan, advice};
 use crate::attribute::{LiveAttribute, Property, PropertyValue, UserValue};
-use crate::finding::{Code, Finding};
+use crate::finding::{Code, Finding, Severity};
 use crate::text::count;
 
 const ANSWER_CODES: [Code; 4] =
@@ -99,7 +99,7 @@ impl Change {
     }
 
     fn counts_needed(&self) -> impl Iterator<Item = Counted> {
-        let holders = self.action.is_destructive().then_some(Counted::Holders);
+        let holders = (self.action.is_destructive() || self.stops_storing()).then_some(Counted::Holders);
         holders.into_iter().chain(self.tightened().map(|_| Counted::RuleBreakers))
     }
 }
@@ -141,6 +141,18 @@ impl Plan {
 fn of_destruction(change: &Change, live: &LiveAttribute, holders: &Count) -> Option<Finding> {
     match holders {
         Count::Exactly(0) => None,
+        Count::Unknown(reason) if change.stops_storing() => Some(Finding::new(
+            Code::UsersUnknown,
+            format!("how many users hold a value is unknown: {reason}"),
+            "apply needs --allow-destroy",
+        )),
+        some if change.stops_storing() => {
+            let message = format!("{} a value, and may lose it", some.holding());
+            Some(
+                Finding::new(Code::HoldsUserData, message, "apply needs --allow-destroy")
+                    .with_severity(Severity::Warning),
+            )
+        }
         Count::Unknown(reason) => Some(Finding::new(
             Code::UsersUnknown,
             format!("how many users hold a value is unknown: {reason}"),

@@ -55,7 +55,7 @@ struct ChangeJson<'a> {
     action: Action,
     destructive: bool,
     blocked: bool,
-    /// How many users hold a value, for a remove or recreate. Null when unknown or not asked.
+    /// How many users hold a value, for a change that may cost them it. Null when unknown or not asked.
     users_with_data: Option<u64>,
     /// Whether `users_with_data` is a lower bound, because not every user was read.
     users_with_data_at_least: bool,
@@ -125,7 +125,7 @@ impl<'a> ChangeJson<'a> {
         Self {
             attribute: &change.attribute,
             action: change.action,
-            destructive: change.action.is_destructive(),
+            destructive: change.is_destructive(),
             blocked: change.is_blocked(),
             users_with_data: change.holders.as_ref().and_then(Count::number),
             users_with_data_at_least: matches!(change.holders, Some(Count::AtLeast(_))),

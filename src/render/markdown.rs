@@ -60,7 +60,10 @@ fn verdict(plan: &Plan) -> String {
     } else if plan.is_blocked() {
         format!("⛔ Blocked: {} of {changes} can't be applied", summary.blocked)
     } else if plan.is_destructive() {
-        format!("⚠️ {changes}, {} destructive", summary.recreate + summary.remove)
+        format!(
+            "⚠️ {changes}, {} destructive",
+            plan.changes().iter().filter(|change| change.is_destructive()).count()
+        )
     } else {
         format!("📝 {changes}, none destructive")
     }
@@ -72,7 +75,7 @@ fn table(plan: &Plan) -> String {
     }
     let row = |change: &Change| {
         let holders = change.holders.as_ref().map(Count::to_string).unwrap_or_default();
-        let status = match (change.is_blocked(), change.action.is_destructive()) {
+        let status = match (change.is_blocked(), change.is_destructive()) {
             (true, _) => "⛔ blocked",
             (false, true) => "⚠️ destructive",
             (false, false) => "ready",

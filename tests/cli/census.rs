@@ -73,7 +73,7 @@ fn a_user_deleted_during_the_scan_hides_no_other() {
 fn a_scan_shows_progress_on_a_terminal() {
     let (_domain, _proxy, project) = populous("");
     assert!(project.in_terminal("plan").wait_for("Plan:").contains("Counting users"));
-    project.run("plan").never_says("Counting users");
+    project.expect(3, "plan").never_says("Counting users");
 }
 
 #[test]
@@ -172,4 +172,21 @@ fn harmless_plans_and_drift_read_no_users() {
     project.declare(&[]);
     project.expect(2, "drift");
     assert_eq!(proxy.count(Request::reads_users), 0);
+}
+
+#[test]
+fn turning_storage_off_needs_consent_if_anyone_holds_a_value() {
+    let unstored = [attribute("a", json!({"idcsValuePersisted": false}))];
+    let domain = Domain::start("", &[plain("a")], vec![json!({"a": "x"})]);
+    let project = Project::at(&domain.url(), &[]);
+    project.manifest(json!({"attributes": unstored, "protect": ["a"]}).to_string());
+    project.expect(3, "apply --auto-approve --allow-destroy").prints("error[protected]");
+    project.declare(&unstored);
+    let plan = project.expect(3, "apply --auto-approve --format json").complains("--allow-destroy").json();
+    assert_eq!((holders(&plan), &plan["changes"][0]["destructive"]), (json!({"a": 1}), &json!(true)));
+    assert_eq!(domain.attributes()["a"]["idcsValuePersisted"], true);
+    project.expect(0, "apply --auto-approve --allow-destroy");
+
+    let unused = Domain::new(&[plain("a")]);
+    Project::at(&unused.url(), &unstored).expect(0, "apply --auto-approve").prints("no user holds a value");
 }
