@@ -12,10 +12,25 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug, Clone)]
 pub struct Error {
     pub(crate) message: String,
-    pub(crate) notes: Vec<String>,
+    pub(crate) notes: Vec<Note>,
     pub(crate) help: Option<String>,
     pub(crate) findings: Vec<Finding>,
     refusal: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Note {
+    text: String,
+    /// Lines to paste, which stand under it.
+    listing: Vec<String>,
+}
+
+/// Inert, but for its own line breaks.
+impl fmt::Display for Note {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "note: {}", inert(&self.text))?;
+        self.listing.iter().try_for_each(|line| write!(f, "\n      {}", inert(line)))
+    }
 }
 
 impl Error {
@@ -27,13 +42,17 @@ impl Error {
         Self { refusal: true, ..Self::failed(message) }
     }
 
-    pub(crate) fn note(mut self, note: impl Into<String>) -> Self {
-        self.notes.push(note.into());
-        self
+    pub(crate) fn note(self, note: impl Into<String>) -> Self {
+        self.notes([note.into()])
     }
 
     pub(crate) fn notes(mut self, notes: impl IntoIterator<Item = String>) -> Self {
-        self.notes.extend(notes);
+        self.notes.extend(notes.into_iter().map(|text| Note { text, listing: Vec::new() }));
+        self
+    }
+
+    pub(crate) fn listing(mut self, note: &str, listing: Vec<String>) -> Self {
+        self.notes.push(Note { text: format!("{note}:"), listing });
         self
     }
 
@@ -76,7 +95,7 @@ impl fmt::Display for Error {
             write!(f, "\n  {finding}")?;
         }
         for note in &self.notes {
-            write!(f, "\n  note: {}", inert(note))?;
+            write!(f, "\n  {note}")?;
         }
         self.help.iter().try_for_each(|help| write!(f, "\n  help: {}", inert(help)))
     }

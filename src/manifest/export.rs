@@ -15,8 +15,7 @@ pub fn export(schema: &Schema) -> String {
             .iter()
             .filter(|(property, value)| is_worth_stating(**property, value))
         {
-            block
-                .extend(yaml_text::lines(property, value, scalar).iter().map(|line| format!("    {line}\n")));
+            block.extend(property_lines(property, value).iter().map(|line| format!("    {line}\n")));
         }
         blocks.push(block);
     }
@@ -30,6 +29,11 @@ pub fn export(schema: &Schema) -> String {
         manifest.extend(others.iter().map(|live| format!("  - {}\n", scalar(&pattern_for(live.name())))));
     }
     manifest
+}
+
+/// A property as a manifest states it.
+pub fn property_lines(property: Property, value: &PropertyValue) -> Vec<String> {
+    yaml_text::lines(property, value, scalar)
 }
 
 fn pattern_for(name: &str) -> String {

@@ -18,7 +18,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 pub use desired::{Declared, Desired};
-pub use export::export;
+pub use export::{export, property_lines};
 pub use json_schema::json_schema;
 pub use patterns::{Pattern, Patterns};
 pub use saved_schema::LiveFile;

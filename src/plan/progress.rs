@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::operation::{Operation, Request};
 use super::{Action, Change, Plan, compare};
 use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue, Schema};
+use crate::manifest;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stage {
@@ -177,6 +178,21 @@ impl Plan {
             }
         }
         mismatches
+    }
+
+    /// The properties that a recreate carries over, and that a plain add would not give.
+    pub(crate) fn left_alone_as_yaml(&self, change: &Change) -> Vec<String> {
+        let (Some(target), Some(declared)) = (&change.target, self.desired.get(&change.attribute)) else {
+            return Vec::new();
+        };
+        let carried = target.properties.iter().filter(|(property, value)| {
+            declared.attribute.get(**property) != Some(value) && property.implied().as_ref() != Some(value)
+        });
+        let lines: Vec<String> =
+            carried.flat_map(|(property, value)| manifest::property_lines(*property, value)).collect();
+        let name = format!("- name: {}", declared.attribute.name);
+        let name = (!lines.is_empty()).then_some(name);
+        name.into_iter().chain(lines.iter().map(|line| format!("  {line}"))).collect()
     }
 
     /// The old definitions of recreated attributes that are removed and not added again, less the

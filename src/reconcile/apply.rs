@@ -38,7 +38,7 @@ pub fn check_allowed(plan: &Plan, options: &ApplyOptions) -> Result<()> {
     if plan.is_destructive() && !options.allow_destroy {
         return Err(Error::refused(format!(
             "the plan is destructive ({}), so nothing was written",
-            listed(|change| change.action.is_destructive())
+            listed(Change::is_destructive)
         ))
         .help("if that is meant, pass --allow-destroy"));
     }
@@ -102,13 +102,14 @@ impl<'a> Applier<'a> {
             match self.complete(index).await {
                 Ok(()) => {}
                 Err(error) if self.may_have_written => {
-                    return Err(error.notes(self.put_back().await).notes(self.status()));
+                    let error = error.notes(self.put_back().await);
+                    return Err(self.with_status(error));
                 }
                 Err(error) => return Err(error),
             }
         }
         // Nothing is put back from here on: an add that was accepted may only be slow to show.
-        self.verify().map_err(|error| error.notes(self.status()))
+        self.verify().map_err(|error| self.with_status(error))
     }
 
     /// Says how far it got, once [`Self::run`] has been dropped part-way.
@@ -120,9 +121,10 @@ impl<'a> Applier<'a> {
         let (before, may_differ) = (self.live.clone(), self.has_unread_write);
         let last_look = self.read_until(|live| !may_differ || !live.differences(&before).is_empty());
         let _ = tokio::time::timeout(LAST_LOOK, last_look).await;
-        Error::failed("interrupted; a write that was under way may still take effect")
-            .notes(self.status())
-            .help("run apply again to finish")
+        self.with_status(
+            Error::failed("interrupted; a write that was under way may still take effect")
+                .help("run apply again to finish"),
+        )
     }
 
     fn verify(&self) -> Result<()> {
@@ -140,13 +142,28 @@ impl<'a> Applier<'a> {
         let (settle, is_last) = (self.context.settle, index + 1 == self.plan.requests().len());
         let for_accepted = if is_last { settle } else { settle.max(self.context.client.timeout()) };
         let (started, mut backoff, mut last) = (Instant::now(), Backoff::new(), None::<Attempt>);
+        let mut duplicate_may_land_until = None;
         loop {
             let remainder = self.plan.progress(&self.live).remainder(index);
             let summary = last.as_ref().map(|attempt| self.summarise(attempt, &remainder));
             match (next_step(remainder, summary, Patience { settle, for_accepted }), last.take()) {
-                (Next::MoveOn, _) => return Ok(()),
+                (Next::MoveOn, _) => {
+                    // With no version to stop it, a lost add or remove could undo what comes next.
+                    if let Some(until) = duplicate_may_land_until.filter(|until| *until > Instant::now()) {
+                        self.context.reporter.notice("waiting for an earlier attempt that may still land");
+                        tokio::time::sleep_until(until).await;
+                    }
+                    return Ok(());
+                }
                 (Next::Unexpected(name), _) => return Err(unexpected(&name)),
                 (Next::Send(request), earlier) => {
+                    if let Some(earlier) =
+                        earlier.as_ref().filter(|earlier| earlier.answer == Answer::Unknown)
+                        && earlier.version.is_none()
+                        && request.adds_or_removes()
+                    {
+                        duplicate_may_land_until = Some(earlier.answered + self.context.client.timeout());
+                    }
                     let is_name_fresh = index > 0 && started.elapsed() < settle;
                     let attempt = self.attempt(request, earlier, is_name_fresh).await?;
                     match (attempt.answer, &attempt.failure) {
@@ -254,8 +271,8 @@ impl<'a> Applier<'a> {
         notes
     }
 
-    /// Which attributes are done, and which are not.
-    fn status(&self) -> Vec<String> {
+    /// Adds which attributes are done and which are not, and what a new plan could no longer see.
+    fn with_status(&self, error: Error) -> Error {
         let progress = self.plan.progress(&self.live);
         let (done, not_done): (Vec<&Change>, Vec<&Change>) =
             self.plan.changes().iter().partition(|change| progress.stage(change) == Stage::Done);
@@ -264,16 +281,10 @@ impl<'a> Applier<'a> {
             _ => changes.iter().map(|change| change.attribute()).collect::<Vec<_>>().join(", "),
         };
         let mut notes = vec![format!("done: {}", names(&done)), format!("not done: {}", names(&not_done))];
-        for change in not_done
-            .iter()
-            .filter(|change| change.action == Action::Recreate && progress.stage(change) == Stage::Partial)
-        {
-            // A new plan can no longer see the properties that the manifest leaves alone.
-            notes.push(format!(
-                "{} is removed, and not added again; it was to become {}",
-                change.attribute,
-                serde_json::json!(change.target.as_ref().map(crate::attribute::Attribute::to_json))
-            ));
+        for change in not_done.iter().filter(|change| change.action == Action::Recreate) {
+            if progress.stage(change) == Stage::Partial {
+                notes.push(format!("{} is removed, and not added again", change.attribute));
+            }
         }
         if self.has_unread_write {
             notes.push(format!(
@@ -281,7 +292,16 @@ impl<'a> Applier<'a> {
                 count(not_done.len() as u64, "change")
             ));
         }
-        notes
+        // Even one that still shows may have been removed, since reads lag.
+        let recreates = not_done.iter().filter(|change| change.action == Action::Recreate);
+        let lines: Vec<String> = recreates.flat_map(|change| self.plan.left_alone_as_yaml(change)).collect();
+        if lines.is_empty() {
+            return error.notes(notes);
+        }
+        error.notes(notes).listing(
+            "once an attribute is removed, a new plan can't see what the manifest leaves alone; before you run apply again, add these lines",
+            lines,
+        )
     }
 
     async fn write(&mut self, request: &Request, token: &str) -> Result<(), Failure> {

@@ -22,7 +22,7 @@ pub fn error(error: &Error) -> String {
         paint(style::of_severity(Severity::Error), label),
         paint(STRONG, &error.message)
     );
-    text.extend(error.notes.iter().map(|note| format!("  note: {}\n", inert(note))));
+    text.extend(error.notes.iter().map(|note| format!("  {note}\n")));
     text.extend(error.help.iter().map(|help| format!("  {}: {}\n", paint(HELP, "help"), inert(help))));
     text
 }

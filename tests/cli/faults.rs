@@ -109,7 +109,7 @@ fn a_patch_cut_off_after_any_operation_is_finished() {
                 false => Some(domain.send(request)),
             }
         });
-        scene.project.expect(0, APPLY);
+        scene.project.expect(0, &format!("{APPLY} {}", Fault::TIMEOUT_FLAG));
         assert_eq!(scene.state(), expected, "after {done} operations");
 
         // The same for a saved plan whose apply died there.
@@ -210,4 +210,33 @@ fn a_200_that_is_not_this_schema_is_never_an_empty_one() {
         project.expect(1, "apply --auto-approve").complains("the reply is");
         assert_eq!(proxy.methods(), ["GET"]);
     }
+}
+
+#[test]
+fn the_add_of_a_recreate_outlasts_a_name_that_is_slow_to_come_free() {
+    // The remove also shows later than `--settle` allows for.
+    for (flags, settle) in [("--reading slow-names", 5.0), ("--lag 1000", 0.2)] {
+        let domain = Domain::start(flags, &[attribute("a", json!({"idcsSensitive": "encrypt"}))], Vec::new());
+        domain.wait_until(|domain| !domain.names().is_empty());
+        let run = Project::at(&domain.url(), &[attribute("a", json!({"multiValued": true}))])
+            .run(&format!("apply --auto-approve --allow-destroy --settle {settle}"));
+        assert_eq!(run.code, Some(i32::from(settle < 1.0)), "{run}");
+        domain.wait_until(|domain| {
+            domain.attributes().get("a").is_some_and(|live| live["multiValued"] == true)
+        });
+        assert_eq!(domain.attributes()["a"]["idcsSensitive"], "encrypt");
+    }
+}
+
+#[test]
+fn a_recreate_that_fails_prints_the_lines_that_the_manifest_lacks() {
+    let domain = Domain::new(&[attribute("a", json!({"idcsSensitive": "encrypt"}))]);
+    let proxy = Proxy::to(&domain);
+    proxy.intercept(
+        |request| String::from_utf8_lossy(&request.body).contains("\"add\""),
+        |_, _| Response::new(400, ""),
+    );
+    Project::at(&proxy.url(), &[attribute("a", json!({"multiValued": true}))])
+        .expect(1, APPLY)
+        .complains("add these lines:\n      - name: a\n        idcsSensitive: encrypt\n");
 }

@@ -108,6 +108,18 @@ impl Address {
         self.call("GET", SCHEMA_PATH, Value::Null);
     }
 
+    /// For a domain whose reads lag.
+    #[track_caller]
+    pub fn wait_until(&self, is_shown: impl Fn(&Self) -> bool) {
+        for _ in 0..1200 {
+            if is_shown(self) {
+                return;
+            }
+            std::thread::sleep(std::time::Duration::from_millis(50));
+        }
+        panic!("the domain never showed what was expected");
+    }
+
     pub fn attributes(&self) -> BTreeMap<String, Value> {
         self.catch_up();
         let schema = self.call("GET", SCHEMA_PATH, Value::Null).json();
