@@ -169,8 +169,10 @@ fn saved_plans() {
 fn backups() {
     feed(include_str!("../tests/fixtures/backup-v1.jsonl"), |bytes| {
         let (header, mut reader) = stored::backup::Reader::open(bytes, "input".to_owned())?;
-        while let Some(record) = reader.next_record()? {
-            drop(header.attribute.stated.fit(&record.value));
+        while let Some(line) = reader.next_line()? {
+            if let stored::backup::Line::Value { value, .. } = line {
+                drop(header.attribute.stated.fit(&value, &header.attribute.stated));
+            }
         }
         Ok(())
     });

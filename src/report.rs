@@ -7,6 +7,8 @@ pub enum Event<'a> {
     Request(&'a str),
     /// Something that a person should hear of now, such as a wait.
     Notice(&'a str),
+    /// One of many lines, for those who ask for all of them.
+    Detail(&'a str),
     /// `done` of `total` users.
     Progress {
         task: &'a str,
@@ -37,6 +39,10 @@ impl Reporter {
 
     pub fn notice(&self, text: &str) {
         self.0(Event::Notice(text));
+    }
+
+    pub fn detail(&self, text: &str) {
+        self.0(Event::Detail(text));
     }
 
     pub fn task<'a>(&'a self, name: &'a str) -> Task<'a> {

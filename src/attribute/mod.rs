@@ -2,7 +2,9 @@
 
 mod column;
 mod csv_mapping;
+mod fit;
 mod live;
+mod obstacle;
 mod property;
 mod property_value;
 mod rules;
@@ -16,12 +18,14 @@ use serde_json::{Map, Value};
 
 pub use column::ColumnKind;
 pub use csv_mapping::CsvMapping;
+pub use fit::Misfit;
 pub use live::LiveAttribute;
+pub use obstacle::Obstacle;
 pub use property::{COLUMN_PROPERTY, Kind, Omitted, Property, READ_ONLY, Update, is_read_only};
 pub use property_value::PropertyValue;
 pub use schema::{DomainId, LastChange, Schema};
 pub use scim::{SCHEMA_URN, patch_op, user_path};
-pub use user_value::{Obstacle, UserValue};
+pub use user_value::UserValue;
 
 /// A name and the properties stated for it.
 #[derive(Debug, Clone, PartialEq)]

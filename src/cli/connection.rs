@@ -116,13 +116,10 @@ impl ConnectionArgs {
                 (client, url)
             }
         };
-        let client = match self.max_rate {
-            Some(rate) => client.with_max_rate(rate),
-            None => client,
-        };
         Ok(client
             .known_as(DomainId { name: name.map(str::to_owned), url })
             .with_timeout(Duration::from_secs_f64(self.timeout))
+            .with_max_rate(self.max_rate)
             .with_reporter(console::reporter(name)))
     }
 

@@ -102,6 +102,8 @@ pub fn reporter(domain: Option<&str>) -> Reporter {
         match event {
             Event::Request(line) => log(line),
             Event::Notice(text) => note(&format!("{prefix}{text}")),
+            Event::Detail(text) if VERBOSE.load(Ordering::Relaxed) => note(&format!("{prefix}{text}")),
+            Event::Detail(_) => {}
             Event::Progress { task, done, total } => {
                 let bar = bar.get_or_insert_with(|| new_bar(format!("{prefix}{task}"), total));
                 bar.set_length(total);

@@ -97,7 +97,7 @@ impl ManifestArgs {
         Invocation {
             connection_flags: connection.flags(),
             manifest_flags: file.chain(variables).chain(limits).collect(),
-            ..Invocation::default()
+            can_back_up_to: crate::values::can_back_up_to,
         }
     }
 }

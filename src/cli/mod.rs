@@ -36,7 +36,7 @@ struct Cli {
     /// When to colour the output; NO_COLOR turns auto off
     #[arg(long, global = true, value_name = "WHEN", default_value = "auto", help_heading = "Output")]
     color: ColorChoice,
-    /// Log each request on standard error
+    /// Log each request, and each user with a problem, on standard error
     #[arg(short, long, global = true, action = clap::ArgAction::Count, help_heading = "Output")]
     verbose: u8,
 }

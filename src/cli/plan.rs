@@ -107,7 +107,7 @@ fn save(plan: &Plan, path: &Path, args: &Args) -> Result<()> {
     }) {
         return Err(failed(&"that file is an input of this plan"));
     }
-    if crate::values::is_backup(path) {
+    if crate::stored::backup::header_of(path).is_some() {
         return Err(failed(&"that file holds users' values"));
     }
     replace_file(path, |file| file.write_all(plan_file::write(plan).as_bytes()))

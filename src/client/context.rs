@@ -16,12 +16,16 @@ pub struct Context<'a> {
     pub settle: Duration,
     /// Whether each user is written by a conditional request, in place of Bulk.
     pub if_match: bool,
-    started: Instant,
+    pub started: Instant,
 }
 
 impl<'a> Context<'a> {
     pub fn new(client: &'a Client, reporter: Reporter) -> Self {
         Self { client, reporter, settle: DEFAULT_SETTLE, if_match: false, started: Instant::now() }
+    }
+
+    pub fn have_earlier_writes_shown(&self) -> bool {
+        self.started.elapsed() >= self.settle
     }
 
     /// Waits until reads show all that was written before this run.

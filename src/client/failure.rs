@@ -65,6 +65,14 @@ impl Failure {
         self.status() == Some(429)
     }
 
+    /// Whether the service has looked at the request, and said no.
+    pub fn is_refusal(&self) -> bool {
+        !self.is_sign_in
+            && self
+                .status()
+                .is_some_and(|status| (400..500).contains(&status) && ![408, 429].contains(&status))
+    }
+
     /// Whether a write that ended so may have been made, or may not.
     pub fn leaves_outcome_unknown(&self) -> bool {
         !self.is_sign_in

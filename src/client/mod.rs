@@ -1,16 +1,18 @@
 //! HTTP: credentials, retries, the schema and users.
 
 mod address;
-mod bulk;
 mod context;
 mod credentials;
 mod failure;
 mod oci_profile;
 mod pace;
 mod retry;
+mod scan;
 mod schema;
 mod signing;
 mod transport;
+mod user_patch;
+mod user_write;
 mod users;
 pub mod wire;
 
@@ -18,15 +20,18 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-pub use bulk::{Batch, Edit, EditResult};
 pub use context::{Context, DEFAULT_SETTLE};
 pub use credentials::Credentials;
+#[cfg(test)]
+pub use failure::Cause;
 pub use failure::Failure;
 #[cfg(test)]
 pub use oci_profile::Profile;
 pub use retry::Backoff;
 pub use schema::retry_token;
-pub use users::{User, UserScan};
+pub use user_patch::{Edit, UserPatch};
+pub use user_write::{USERS_PER_CALL, Write, WriteResult};
+pub use users::{Selection, User};
 
 pub use self::address::Address;
 use self::credentials::Session;
@@ -98,8 +103,8 @@ impl Client {
     }
 
     /// Keeps to a number of requests a second, which must be at least 0.01.
-    pub(crate) fn with_max_rate(self, requests_a_second: f64) -> Self {
-        Self { pace: Pace::at_most(requests_a_second), ..self }
+    pub(crate) fn with_max_rate(self, requests_a_second: Option<f64>) -> Self {
+        Self { pace: requests_a_second.map(Pace::at_most).unwrap_or_default(), ..self }
     }
 
     pub(crate) fn with_reporter(self, reporter: Reporter) -> Self {

@@ -58,6 +58,10 @@ impl Call {
         Self { body: Some(body.to_string().into()), content_type: Some("application/scim+json"), ..self }
     }
 
+    pub fn bad_reply(&self, reason: &str) -> Failure {
+        self.failure(Cause::BadReply(reason.to_owned()))
+    }
+
     pub fn failure(&self, cause: Cause) -> Failure {
         let path = self.target.split('?').next().unwrap_or_default();
         Failure { request: format!("{} {path}", self.method), cause, is_sign_in: false }

@@ -20,14 +20,8 @@ pub fn way_through(change: &Change, live: &LiveAttribute) -> (String, Vec<Remedy
     if let Some(obstacle) = live.stated.clear_obstacle() {
         return (format!("{}; {}", obstacle.reason, obstacle.help), Vec::new());
     }
-    if let Some(obstacle) = change.target.as_ref().and_then(Attribute::write_obstacle) {
-        return (
-            format!(
-                "the values could not be restored: as desired, {}; make that change in a later apply",
-                obstacle.reason
-            ),
-            Vec::new(),
-        );
+    if let Some(obstacle) = change.target.as_ref().and_then(Attribute::why_values_cannot_return) {
+        return (format!("{}; {}", obstacle.reason, obstacle.help), Vec::new());
     }
     let mut remedies = clear_and_apply(&change.attribute);
     if change.action == Action::Remove {

@@ -36,9 +36,11 @@ impl Question<'_> {
     pub fn counts(&self, value: &UserValue) -> bool {
         match self.counted {
             Counted::Holders => true,
-            Counted::RuleBreakers => {
-                self.change.target.as_ref().is_some_and(|target| target.fit(value).is_err())
-            }
+            Counted::RuleBreakers => self
+                .change
+                .target
+                .as_ref()
+                .is_some_and(|target| target.check_rules(value, &self.attribute.stated).is_err()),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::PlanOptions;
 use crate::attribute::is_valid_name;
-use crate::client::{Client, Context, Failure};
+use crate::client::{Client, Context, Failure, Selection};
 use crate::plan::{Answers, Count, Counted, Plan, Question};
 use crate::text::count;
 
@@ -52,8 +52,8 @@ async fn scan(context: &Context<'_>, questions: &[&Question<'_>], max_scan: u64)
     if questions.is_empty() {
         return Answers::new();
     }
-    let mut scan =
-        context.scan("Counting users", questions.iter().map(|question| question.attribute.name()).collect());
+    let selection = Selection::of(questions.iter().map(|question| &question.attribute.stated));
+    let mut scan = context.scan("Counting users", &selection);
     let mut found = vec![0; questions.len()];
     let mut allowance = max_scan;
     let at_limit = || Some(format!("the scan stopped after {}; raise --max-scan", count(max_scan, "user")));

@@ -2,9 +2,11 @@
 
 mod apply;
 mod census;
+mod clear;
 mod next_step;
 
 pub use apply::{Applier, check_allowed};
+pub use clear::{ClearOptions, outlook};
 
 use crate::client::{Client, Context};
 use crate::manifest::Desired;

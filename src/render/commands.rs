@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::attribute::DomainId;
+use crate::attribute::{DomainId, LiveAttribute, Schema};
 use crate::finding::Remedy;
 use crate::plan::Plan;
 use crate::text::shell_word;
@@ -13,7 +13,7 @@ pub struct Invocation {
     pub connection_flags: String,
     pub manifest_flags: String,
     /// Whether a clear of this attribute in this domain could use the file.
-    pub can_back_up_to: fn(&Path, &str, &DomainId) -> bool,
+    pub can_back_up_to: fn(&Path, &LiveAttribute, &DomainId) -> bool,
 }
 
 impl Default for Invocation {
@@ -35,7 +35,9 @@ impl Invocation {
     pub fn spell_out(&self, mut plan: Plan) -> Plan {
         let commands = self.commands(&plan.domain);
         for finding in plan.changes.iter_mut().flat_map(|change| &mut change.findings) {
-            finding.commands.extend(finding.remedies.drain(..).map(|remedy| commands.for_remedy(&remedy)));
+            finding
+                .commands
+                .extend(finding.remedies.drain(..).map(|remedy| commands.for_remedy(&remedy, &plan.live)));
         }
         plan
     }
@@ -61,16 +63,16 @@ impl Commands<'_> {
         self.without_manifest(&format!("values restore {}", shell_word(backup)))
     }
 
-    pub fn for_remedy(&self, remedy: &Remedy) -> String {
+    fn for_remedy(&self, remedy: &Remedy, live: &Schema) -> String {
         match remedy {
             Remedy::Apply { allow_destroy: false } => self.with_manifest("apply"),
             Remedy::Apply { allow_destroy: true } => self.with_manifest("apply --allow-destroy"),
             Remedy::Clear { attribute } => self.with_manifest(&format!(
                 "values clear {} --backup {}",
                 shell_word(attribute),
-                shell_word(&self.backup(attribute))
+                shell_word(&self.backup(attribute, live))
             )),
-            Remedy::Restore { attribute } => self.restore(&self.backup(attribute)),
+            Remedy::Restore { attribute } => self.restore(&self.backup(attribute, live)),
             Remedy::Copy { from, to } => {
                 self.without_manifest(&format!("values copy {} {}", shell_word(from), shell_word(to)))
             }
@@ -78,12 +80,15 @@ impl Commands<'_> {
     }
 
     /// Never the backup of an earlier move, whose values a restore would bring back.
-    fn backup(&self, attribute: &str) -> String {
+    fn backup(&self, attribute: &str, live: &Schema) -> String {
         let domain = self.domain.name.as_ref().map(|name| format!(".{name}")).unwrap_or_default();
         let numbered = (2..).map(|number| format!("{attribute}{domain}.{number}.jsonl"));
         let mut names = [format!("{attribute}{domain}.jsonl")].into_iter().chain(numbered);
         names
-            .find(|name| (self.invocation.can_back_up_to)(Path::new(name), attribute, self.domain))
+            .find(|name| {
+                live.get(attribute)
+                    .is_none_or(|live| (self.invocation.can_back_up_to)(Path::new(name), live, self.domain))
+            })
             .unwrap_or_default()
     }
 }

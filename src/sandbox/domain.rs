@@ -35,7 +35,7 @@ pub struct Domain {
     pub(super) is_unsaved: bool,
     pub(super) origin: String,
     pub(super) history: History,
-    pub(super) rate_limits: Option<RateLimits>,
+    pub rate_limits: Option<RateLimits>,
     /// What the next read of the schema shows, under `lagging-reads`.
     pub(super) stale_schema: Option<StoredSchema>,
     /// When each name was last removed.

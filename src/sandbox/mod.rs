@@ -22,11 +22,11 @@ mod user_search;
 mod value_rules;
 
 pub use domain::Behaviour;
-#[cfg(test)]
-pub use filter::Path;
 pub use rate_limit::DomainType;
 pub use reading::{Reading, Readings};
 pub use server::{Sandbox, Settings};
+#[cfg(test)]
+pub use {domain::Domain, filter::Path, reply::Reply, routes::Request};
 
 const URN: &str = "urn:ietf:params:scim:schemas:idcs:extension:custom:User";
 

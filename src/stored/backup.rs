@@ -1,29 +1,36 @@
-//! The JSON Lines of an export or a backup: a header, then one record for each user. Where a user
-//! has several records, the last one counts.
+//! The JSON Lines of an export or a backup: a header, then a line for each user. Where a user has
+//! several, the last one counts.
+//!
+//! Version 2 adds what a clear expected, and the lines that tell an unfinished clear's progress.
+//! An export needs neither, and stays at version 1.
 
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{Domain, Object, check_version};
 use crate::attribute::{DomainId, LiveAttribute, UserValue};
-use crate::client::User;
 use crate::input::{MIB, parse_json};
-use crate::text::json_line;
+use crate::text::{json_line, now};
 use crate::{Error, Result};
 
 const KIND: &str = "idschema-values";
-const FORMAT_VERSION: u64 = 1;
+const NEWEST_VERSION: u64 = 2;
 const MAX_LINE_BYTES: usize = 16 * MIB;
 
 pub struct Header {
     /// True while a `values clear` has yet to finish with this file.
-    pub clearing: bool,
+    pub is_clearing: bool,
+    /// Whether a restore has undone that clear.
+    pub is_restored: bool,
     /// How many users a finished backup holds. An export is streamed, and can't know.
     pub users: Option<u64>,
+    pub made: Option<String>,
+    /// The `idcsSensitive` that the values are to be restored under.
+    pub expected_protection: Option<String>,
     pub domain: DomainId,
     pub attribute: LiveAttribute,
 }
@@ -36,48 +43,116 @@ struct HeaderLine {
     kind: String,
     domain: Domain,
     attribute: Object,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    made: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    expected_sensitive: Option<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    restored: bool,
 }
 
 impl Header {
-    pub fn new(domain: &DomainId, attribute: &LiveAttribute) -> Self {
-        Self { clearing: false, users: None, domain: domain.clone(), attribute: attribute.clone() }
+    pub fn of_export(domain: &DomainId, attribute: &LiveAttribute) -> Self {
+        Self {
+            is_clearing: false,
+            is_restored: false,
+            users: None,
+            made: Some(now()),
+            expected_protection: None,
+            domain: domain.clone(),
+            attribute: attribute.clone(),
+        }
+    }
+
+    pub fn of_backup(domain: &DomainId, attribute: &LiveAttribute) -> Self {
+        Self { is_clearing: true, ..Self::of_export(domain, attribute) }
     }
 
     pub fn to_line(&self) -> String {
         json_line(&HeaderLine {
-            format_version: FORMAT_VERSION,
-            clearing: self.clearing,
+            format_version: if self.is_clearing || self.expected_protection.is_some() { 2 } else { 1 },
+            clearing: self.is_clearing,
             users: self.users,
             kind: KIND.to_owned(),
             domain: (&self.domain).into(),
             attribute: self.attribute.json().clone(),
+            made: self.made.clone(),
+            expected_sensitive: self.expected_protection.clone(),
+            restored: self.is_restored,
         })
     }
 
     fn from_json(json: Value) -> Result<Self, String> {
         let line: HeaderLine = serde_json::from_value(json).map_err(|error| error.to_string())?;
         Ok(Self {
-            clearing: line.clearing,
+            is_clearing: line.clearing,
+            is_restored: line.restored,
             users: line.users,
+            made: line.made,
+            expected_protection: line.expected_sensitive,
             domain: line.domain.into(),
             attribute: line.attribute.try_into()?,
         })
     }
 }
 
-#[derive(Serialize, Deserialize)]
-pub struct Record {
-    pub id: String,
-    #[serde(rename = "userName")]
-    pub user_name: Option<String>,
-    pub value: UserValue,
+pub enum Line {
+    Value {
+        id: String,
+        user_name: Option<String>,
+        value: UserValue,
+    },
+    /// An application has removed this user's value.
+    Removed(String),
+    /// A clear is about to be sent to these users.
+    Sending(Vec<String>),
+    Cleared(Vec<String>),
+    /// The clear that was announced was not made.
+    Refused(Vec<String>),
 }
 
-impl Record {
-    /// From a scan of one attribute. `None` if the user holds no value.
-    pub fn of(mut user: User) -> Option<Self> {
-        Some(Self { value: user.values.pop()??, id: user.id, user_name: user.user_name })
+#[derive(Serialize)]
+struct ValueLine<'a> {
+    id: &'a str,
+    #[serde(rename = "userName")]
+    user_name: &'a Option<String>,
+    value: &'a UserValue,
+}
+
+impl Line {
+    /// Empty if it lists no user.
+    pub fn to_text(&self) -> String {
+        match self {
+            Self::Value { id, user_name, value } => json_line(&ValueLine { id, user_name, value }),
+            Self::Removed(id) => json_line(&json!({"id": id, "removed": true})),
+            Self::Sending(ids) | Self::Cleared(ids) | Self::Refused(ids) if ids.is_empty() => String::new(),
+            Self::Sending(ids) => json_line(&json!({"sending": ids})),
+            Self::Cleared(ids) => json_line(&json!({"cleared": ids})),
+            Self::Refused(ids) => json_line(&json!({"refused": ids})),
+        }
     }
+
+    fn from_json(json: Value) -> Option<Self> {
+        let Value::Object(mut line) = json else { return None };
+        let Some(id) = line.remove("id") else {
+            let mut ids = |key: &str| serde_json::from_value(line.remove(key)?).ok();
+            let answered = ids("cleared").map(Self::Cleared).or_else(|| ids("refused").map(Self::Refused));
+            return answered.or_else(|| ids("sending").map(Self::Sending));
+        };
+        let id = id.as_str().filter(|id| !id.is_empty())?.to_owned();
+        match line.remove("value") {
+            Some(value) => {
+                let user_name = line.get("userName").and_then(Value::as_str).map(str::to_owned);
+                Some(Self::Value { id, user_name, value: value.try_into().ok()? })
+            }
+            None => (*line.get("removed")? == true).then_some(Self::Removed(id)),
+        }
+    }
+}
+
+/// `None` unless the file is a backup or an export, which may be the only copy of its values.
+pub fn header_of(path: &Path) -> Option<Header> {
+    path.is_file().then(|| open(path).ok())?.map(|(header, _)| header)
 }
 
 /// Opens a file in UTF-8 or UTF-16, or standard input for `-`.
@@ -92,33 +167,24 @@ pub struct Reader<R> {
     pub name: String,
     line_number: u64,
     may_be_torn: bool,
-    /// The bytes of the lines that were read whole.
-    pub sound_bytes: u64,
-    pub ends_with_line_break: bool,
+    pub version: u64,
 }
 
 impl<R: BufRead> Reader<R> {
     pub fn open(input: R, name: String) -> Result<(Header, Self)> {
-        let mut reader = Self::continuing(input, name);
+        let mut reader = Self { input, name, line_number: 0, may_be_torn: false, version: 0 };
         let json = reader.next_json().ok().flatten().filter(|json| json["kind"] == KIND);
         let json = json.ok_or_else(|| reader.invalid("this is not the header of a backup"))?;
-        check_version(&reader.name, json["format_version"].as_u64(), FORMAT_VERSION)?;
+        reader.version = check_version(&reader.name, json["format_version"].as_u64(), NEWEST_VERSION)?;
         let header = Header::from_json(json)
             .map_err(|error| reader.invalid(&format!("the header is not valid: {error}")))?;
-        reader.may_be_torn = header.clearing;
+        reader.may_be_torn = header.is_clearing;
         Ok((header, reader))
     }
 
-    /// For input that starts after the header.
-    pub fn continuing(input: R, name: String) -> Self {
-        Self { input, name, line_number: 0, may_be_torn: false, sound_bytes: 0, ends_with_line_break: true }
-    }
-
-    pub fn next_record(&mut self) -> Result<Option<Record>> {
-        // serde's own message could repeat a user's value.
-        let record = |json| serde_json::from_value(json).ok().filter(|record: &Record| !record.id.is_empty());
-        self.next_json()?
-            .map(|json| record(json).ok_or_else(|| self.invalid("this line lacks an id or a value")))
+    pub fn next_line(&mut self) -> Result<Option<Line>> {
+        let json = self.next_json()?;
+        json.map(|json| Line::from_json(json).ok_or_else(|| self.invalid("this line lacks an id or a value")))
             .transpose()
     }
 
@@ -147,8 +213,6 @@ impl<R: BufRead> Reader<R> {
                 }
                 Err(_) => return Err(self.invalid("this line is not valid JSON; the file may be torn")),
             };
-            self.sound_bytes += line.len() as u64;
-            self.ends_with_line_break = line.ends_with(b"\n");
             if json.is_some() {
                 return Ok(json);
             }

@@ -1,44 +1,26 @@
-//! The file that `values clear` keeps. It only ever grows, so a kill at any moment costs at most
-//! a torn last line, whose user has not been cleared.
+//! The file that `values clear` keeps. It is replaced whole or it grows, so a kill at any moment
+//! costs at most a torn last line, whose users have not been cleared.
 
-use std::fs::{File, OpenOptions};
+use std::fs::{File, TryLockError};
 use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use super::store::Store;
-use crate::attribute::{LiveAttribute, Property, PropertyValue, Update, UserValue};
+use super::backup_contents::Contents;
 use crate::output::folder_of;
-use crate::stored::backup::{Header, Reader, Record};
-use crate::text::json_line;
+use crate::stored::backup::{Header, Line, Reader};
 use crate::{Error, Result};
 
-/// How the header starts: with the count of users once it is finished. Padding keeps it one
-/// length, so that finishing is a single small write in place.
-fn opening(users: Option<u64>) -> String {
-    let count = users.map_or("null".to_owned(), |users| users.to_string());
-    format!(r#"{{"format_version":1,"clearing":{:5},"users":{count:12},"#, users.is_none())
-}
-
-/// A recreate changes one of these, and then the file holds the values of the attribute before.
-fn identity(attribute: &LiveAttribute) -> (Option<&str>, Vec<Option<PropertyValue>>) {
-    let fixed = Property::ALL.iter().filter(|property| property.spec().update != Update::Free);
-    (attribute.column(), fixed.map(|property| attribute.effective(*property)).collect())
-}
-
-pub enum Existing {
-    Nothing,
-    Unfinished(Box<Backup>),
-    /// Of this attribute in this domain, but finished, older than a recreate, or an export.
-    Finished,
-}
+/// Lines that no write depends on yet are held back up to this size.
+const MAX_UNWRITTEN_BYTES: usize = 256 * 1024;
 
 pub struct Backup {
+    pub contents: Contents,
     path: PathBuf,
-    file: BufWriter<File>,
-    /// What has been read back from the disk, and where that ends.
-    values: Store<UserValue>,
-    read_back_bytes: u64,
-    needs_line_break: bool,
+    /// Locked, once there is one.
+    file: Option<File>,
+    /// Its length, once this run has written it.
+    length: Option<u64>,
+    unwritten: String,
 }
 
 fn failed(path: &Path) -> impl Fn(io::Error) -> Error {
@@ -48,147 +30,154 @@ fn failed(path: &Path) -> impl Fn(io::Error) -> Error {
     }
 }
 
-pub fn occupied(path: &Path, what: &str) -> Error {
-    Error::refused(format!("{} exists and is {what}, so nothing was written", path.display()))
-        .help("give --backup the name of a new file")
+fn locked(path: &Path, file: File) -> Result<File> {
+    match file.try_lock() {
+        Err(TryLockError::WouldBlock) => {
+            Err(Error::refused(format!("another `values` command is using {}", path.display()))
+                .help("wait for it to end"))
+        }
+        _ => Ok(file),
+    }
 }
 
 impl Backup {
-    /// Looks at what is at `path`, and changes nothing.
-    pub fn inspect(path: &Path, ours: &Header) -> Result<Existing> {
-        let foreign = || occupied(path, "not the unfinished backup of this attribute in this domain");
-        if path.symlink_metadata().is_err() {
-            return folder_of(path).metadata().map(|_| Existing::Nothing).map_err(failed(path));
-        }
-        if !path.is_file() {
-            return Err(foreign());
-        }
-        let mut file = File::open(path).map_err(failed(path))?;
-        let mut start = vec![0; opening(None).len()];
-        file.read_exact(&mut start).and_then(|()| file.rewind()).map_err(|_| foreign())?;
-        let (header, mut reader) =
-            Reader::open(BufReader::new(file), path.display().to_string()).map_err(|_| foreign())?;
-        if header.domain.url != ours.domain.url || header.attribute.name() != ours.attribute.name() {
-            return Err(foreign());
-        }
-        if start != opening(None).as_bytes() || identity(&header.attribute) != identity(&ours.attribute) {
-            return Ok(Existing::Finished);
-        }
-        let mut backup =
-            Self::locked(path, OpenOptions::new().read(true).write(true).open(path).map_err(failed(path))?)?;
-        while let Some(record) = reader.next_record()? {
-            backup.values.insert(&record.id, &record.value)?;
-        }
-        (backup.read_back_bytes, backup.needs_line_break) =
-            (reader.sound_bytes, !reader.ends_with_line_break);
-        Ok(Existing::Unfinished(Box::new(backup)))
-    }
-
-    /// The file appears with its header or not at all, readable by its owner alone.
-    pub fn create(path: &Path, header: &Header) -> Result<Self> {
-        let line = header.to_line().replacen(
-            r#"{"format_version":1,"clearing":false,"users":null,"#,
-            &opening(None),
-            1,
-        );
-        let create = || -> io::Result<File> {
-            let mut draft = tempfile::NamedTempFile::new_in(folder_of(path))?;
-            draft.write_all(line.as_bytes())?;
-            draft.as_file().sync_all()?;
-            let file = draft.persist_noclobber(path)?;
-            #[cfg(unix)]
-            File::open(folder_of(path))?.sync_all()?;
-            Ok(file)
-        };
+    /// No file is made until [`Self::write_out`].
+    pub fn new(path: &Path, header: Header) -> Result<Self> {
+        folder_of(path).metadata().map_err(failed(path))?;
         Ok(Self {
-            read_back_bytes: line.len() as u64,
-            ..Self::locked(path, create().map_err(failed(path))?)?
-        })
-    }
-
-    fn locked(path: &Path, file: File) -> Result<Self> {
-        if matches!(file.try_lock(), Err(std::fs::TryLockError::WouldBlock)) {
-            return Err(Error::refused(format!("another `values clear` is using {}", path.display()))
-                .help("wait for it to end"));
-        }
-        Ok(Self {
+            contents: Contents::new(header),
             path: path.to_owned(),
-            file: BufWriter::new(file),
-            values: Store::new()?,
-            read_back_bytes: 0,
-            needs_line_break: false,
+            file: None,
+            length: None,
+            unwritten: String::new(),
         })
     }
 
-    /// Drops a torn last line, and gets ready to add records.
-    pub fn start_appending(&mut self) -> Result<()> {
-        let mut prepare = || -> io::Result<()> {
-            #[cfg(unix)]
-            self.file.get_ref().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o600))?;
-            self.file.get_ref().set_len(self.read_back_bytes)?;
-            self.file.seek(SeekFrom::End(0))?;
-            self.file.write_all(if self.needs_line_break { b"\n" } else { b"" })
-        };
-        prepare().map_err(failed(&self.path))
+    /// Reads and locks a file, and changes nothing.
+    pub fn open(path: &Path) -> Result<Self> {
+        // A link stays a link when the file is replaced.
+        let real_path = path.canonicalize().map_err(failed(path))?;
+        let file = locked(path, File::open(path).map_err(failed(path))?)?;
+        let (header, mut reader) = crate::stored::backup::open(path)?;
+        let contents = Contents::read(header, &mut reader)?;
+        Ok(Self { contents, path: real_path, file: Some(file), length: None, unwritten: String::new() })
     }
 
-    pub fn value_of(&self, user_id: &str) -> Result<Option<UserValue>> {
-        self.values.get(user_id)
-    }
-
-    /// Whether this very value has been read back from the disk.
-    fn holds(&self, record: &Record) -> Result<bool> {
-        Ok(self.value_of(&record.id)?.as_ref() == Some(&record.value))
-    }
-
-    /// Returns only when each record that `records` visits is synced, and has been read back.
-    pub fn secure(
-        &mut self,
-        records: impl Fn(&mut dyn FnMut(&Record) -> Result<()>) -> Result<()>,
-    ) -> Result<()> {
-        let mut has_grown = false;
-        records(&mut |record| {
-            if !self.holds(record)? {
-                self.file.write_all(json_line(record).as_bytes()).map_err(failed(&self.path))?;
-                has_grown = true;
-            }
-            Ok(())
+    /// Writes all that it holds to a new file, readable by its owner alone, reads that back, and
+    /// only then gives it the name.
+    pub fn write_out(&mut self) -> Result<()> {
+        let path = self.path.clone();
+        let mut writer =
+            BufWriter::new(tempfile::NamedTempFile::new_in(folder_of(&path)).map_err(failed(&path))?);
+        let Contents { header, entries } = &self.contents;
+        writer.write_all(header.to_line().as_bytes()).map_err(failed(&path))?;
+        entries.for_each(|id, entry| {
+            let text: String = entry.lines(id, header.is_clearing).iter().map(Line::to_text).collect();
+            writer.write_all(text.as_bytes()).map_err(failed(&path))
         })?;
-        // Even with nothing new: a run that was killed may have left its lines unsynced.
-        self.file.flush().and_then(|()| self.file.get_ref().sync_all()).map_err(failed(&self.path))?;
-        if !has_grown {
-            return Ok(());
-        }
-        self.read_back()?;
-        records(&mut |record| match self.holds(record)? {
-            true => Ok(()),
-            false => {
-                Err(failed(&self.path)(io::Error::other("what was read back differs from what was written")))
-            }
-        })
-    }
-
-    fn read_back(&mut self) -> Result<()> {
-        let mut file = File::open(&self.path).map_err(failed(&self.path))?;
-        file.seek(SeekFrom::Start(self.read_back_bytes)).map_err(failed(&self.path))?;
-        let mut reader =
-            Reader::continuing(BufReader::new(file), format!("the new lines of {}", self.path.display()));
-        while let Some(record) = reader.next_record()? {
-            self.values.insert(&record.id, &record.value)?;
-        }
-        self.read_back_bytes += reader.sound_bytes;
+        let draft = writer.into_inner().map_err(|error| failed(&path)(error.into_error()))?;
+        draft.as_file().sync_all().map_err(failed(&path))?;
+        self.read_back(draft.reopen().map_err(failed(&path))?)?;
+        let _ = draft.as_file().try_lock();
+        let named = if self.is_in_place() { draft.persist(&path) } else { draft.persist_noclobber(&path) };
+        let file = named.map_err(|error| failed(&path)(error.error))?;
+        self.length = Some(file.metadata().map_err(failed(&path))?.len());
+        (self.file, self.unwritten) = (Some(file), String::new());
+        #[cfg(unix)]
+        File::open(folder_of(&path)).and_then(|folder| folder.sync_all()).map_err(failed(&path))?;
         Ok(())
     }
 
-    /// From here on, no clear writes to this file again. Returns how many users it holds.
-    pub fn finish(mut self) -> Result<u64> {
-        let users = self.values.len()?;
-        let mut mark = || -> io::Result<()> {
-            self.file.rewind()?;
-            self.file.write_all(opening(Some(users)).as_bytes())?;
-            self.file.flush()?;
-            self.file.get_ref().sync_all()
-        };
-        mark().map(|()| users).map_err(failed(&self.path))
+    fn read_back(&self, file: File) -> Result<()> {
+        let (_, mut reader) = Reader::open(BufReader::new(file), self.path.display().to_string())?;
+        let mut matching = 0;
+        while let Some(line) = reader.next_line()? {
+            if let Line::Value { id, value, .. } = line {
+                matching +=
+                    u64::from(self.contents.entries.get(&id)?.and_then(|entry| entry.value) == Some(value));
+            }
+        }
+        if matching == self.contents.users()? { Ok(()) } else { Err(failed(&self.path)(differs())) }
     }
+
+    /// It reaches the disk with the next [`Self::sync`] at the latest.
+    pub fn record(&mut self, line: Line) -> Result<()> {
+        if self.length.is_some() {
+            self.unwritten += &line.to_text();
+        }
+        self.contents.play(line)?;
+        if self.unwritten.len() > MAX_UNWRITTEN_BYTES { self.sync() } else { Ok(()) }
+    }
+
+    /// Returns only when every line is on the disk, under the backup's name, and has been read back.
+    pub fn sync(&mut self) -> Result<()> {
+        let (true, Some(file), Some(length)) = (self.is_whole(), &mut self.file, self.length) else {
+            return Err(Error::failed(format!(
+                "the backup {} was deleted or changed during the clear",
+                self.path.display()
+            ))
+            .help("run the clear again with the file that is named above"));
+        };
+        let mut append = || -> io::Result<()> {
+            file.write_all(self.unwritten.as_bytes())?;
+            file.sync_data()?;
+            let (mut named, mut read) = (File::open(&self.path)?, String::new());
+            named.seek(SeekFrom::Start(length))?;
+            named.read_to_string(&mut read)?;
+            if read == self.unwritten { Ok(()) } else { Err(differs()) }
+        };
+        append().map_err(failed(&self.path))?;
+        self.length = Some(length + std::mem::take(&mut self.unwritten).len() as u64);
+        Ok(())
+    }
+
+    /// Whether the name still leads to the file that is open.
+    fn is_in_place(&self) -> bool {
+        let (Some(Ok(open)), Ok(named)) = (self.file.as_ref().map(File::metadata), self.path.metadata())
+        else {
+            return false;
+        };
+        #[cfg(unix)]
+        return {
+            use std::os::unix::fs::MetadataExt;
+            (open.dev(), open.ino()) == (named.dev(), named.ino())
+        };
+        #[cfg(not(unix))]
+        return open.len() == named.len();
+    }
+
+    fn is_whole(&self) -> bool {
+        self.is_in_place() && self.path.metadata().ok().map(|named| named.len()) == self.length
+    }
+
+    /// If the file has gone or been damaged since this run wrote it, writes it out again and says
+    /// where: under its name if that is free, else beside it, else in the temporary folder.
+    pub fn rescue(&mut self) -> Option<Result<PathBuf>> {
+        if self.length.is_none() || self.is_whole() {
+            return None;
+        }
+        let _ = std::fs::create_dir_all(folder_of(&self.path));
+        let mut other_name = self.path.file_name().unwrap_or_default().to_owned();
+        other_name.push(format!(".{:08x}.jsonl", fastrand::u32(..)));
+        let mut outcome = self.write_out();
+        for path in [self.path.with_file_name(&other_name), std::env::temp_dir().join(&other_name)] {
+            if outcome.is_err() {
+                self.path = path;
+                outcome = self.write_out();
+            }
+        }
+        Some(outcome.map(|()| self.path.clone()))
+    }
+
+    /// From here on, no clear writes to this file again. Returns how many users it holds.
+    pub fn finish(&mut self) -> Result<u64> {
+        self.sync()?;
+        let users = self.contents.users()?;
+        (self.contents.header.is_clearing, self.contents.header.users) = (false, Some(users));
+        self.write_out().map(|()| users)
+    }
+}
+
+fn differs() -> io::Error {
+    io::Error::other("what was read back differs from what was written")
 }

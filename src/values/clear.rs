@@ -2,188 +2,280 @@
 
 use std::path::Path;
 
-use super::backup::{Backup, Existing, occupied};
+use super::backup::Backup;
+use super::defaults::{self, ShownDefault};
+use super::engine::{Engine, Goal, Need, Tally};
 use super::fitter::Fitter;
-use super::store::Store;
-use super::writer::{Goal, Need, Writer};
-use super::{find, refuse_if, tell};
-use crate::attribute::{Attribute, Schema, UserValue};
-use crate::client::{Context, Edit, User};
-use crate::manifest::Desired;
-use crate::plan::{self, Plan};
-use crate::stored::backup::{Header, Record};
-use crate::text::count;
+use super::problems::Problem;
+use super::{confirm_unchanged, refuse_if};
+use crate::attribute::{Attribute, DomainId, LiveAttribute, Property, PropertyValue, Update};
+use crate::client::{Context, Edit, Selection, User, Write, WriteResult};
+use crate::stored::backup::{self as stored, Header, Line};
 use crate::{Error, Result};
 
-/// The manifest at hand, which says what the values will have to fit afterwards.
-pub struct Guard {
-    pub desired: Desired,
+/// Fewer users than this may have been given their old value again by an application.
+const FEWEST_PUT_BACK: u64 = 5;
+
+/// What is to become of the attribute after the clear.
+#[derive(Default)]
+pub struct Outlook {
+    /// The definition that the values will be restored into.
+    pub target: Option<Attribute>,
+    /// Whether values that don't fit it are cleared all the same.
     pub skip_invalid: bool,
-    pub ignore_limits: bool,
 }
 
 pub struct Clear<'a> {
     context: &'a Context<'a>,
     path: &'a Path,
-    header: Header,
-    existing: Existing,
-    held: Store<Record>,
-    /// The definition that every value must fit.
-    must_fit: Option<Attribute>,
+    live: LiveAttribute,
+    selection: Selection,
+    goal: NoValues,
+}
+
+/// What is at a path, to a clear.
+#[derive(PartialEq)]
+enum Occupant {
+    Nothing,
+    Unfinished,
+    /// Of this attribute in this domain, but finished, restored, older than a recreate, or an export.
+    Spent,
+    Foreign,
+}
+
+fn occupant(path: &Path, live: &LiveAttribute, domain: &DomainId) -> Occupant {
+    // A recreate changes one of these, and then the file holds the values of the attribute before.
+    fn identity(attribute: &LiveAttribute) -> (Option<&str>, Vec<Option<PropertyValue>>) {
+        let fixed = Property::ALL.iter().filter(|property| property.spec().update != Update::Free);
+        (attribute.column(), fixed.map(|property| attribute.effective(*property)).collect())
+    }
+    if path.symlink_metadata().is_err() {
+        return Occupant::Nothing;
+    }
+    match stored::header_of(path)
+        .filter(|header| header.domain.url == domain.url && header.attribute.name() == live.name())
+    {
+        None => Occupant::Foreign,
+        Some(header) if !header.is_clearing || header.is_restored => Occupant::Spent,
+        Some(header) if identity(live) != identity(&header.attribute) => Occupant::Spent,
+        Some(_) => Occupant::Unfinished,
+    }
+}
+
+/// Whether a clear of the attribute would start or go on with this file.
+pub fn can_back_up_to(path: &Path, live: &LiveAttribute, domain: &DomainId) -> bool {
+    matches!(occupant(path, live, domain), Occupant::Nothing | Occupant::Unfinished)
+}
+
+fn occupied(path: &Path, what: &str) -> Error {
+    Error::refused(format!("{} exists and is {what}, so nothing was written", path.display()))
+        .help("give --backup the name of a new file")
 }
 
 impl<'a> Clear<'a> {
-    pub async fn prepare(
+    /// Makes the checks that need no user, and writes nothing.
+    pub fn new(
         context: &'a Context<'a>,
-        name: &str,
+        live: &LiveAttribute,
         path: &'a Path,
-        guard: Option<Guard>,
+        outlook: Outlook,
     ) -> Result<Self> {
-        let schema = context.client.schema().await?;
-        let live = find(&schema, name)?;
-        let name = live.name();
-        let skip_invalid = guard.as_ref().is_some_and(|guard| guard.skip_invalid);
-        let target =
-            guard.map(|guard| desired_definition(context, guard, &schema, name)).transpose()?.flatten();
         refuse_if(live.stated.clear_obstacle())?;
-        if let Some(obstacle) = target.as_ref().and_then(Attribute::write_obstacle).filter(|_| !skip_invalid)
-        {
-            return Err(Error::refused(format!("the values could not be restored: in the manifest, {}", obstacle.reason))
-                .help("make that change in a later apply, after the restore; or pass --skip-invalid to clear them anyway"));
-        }
-        let header = Header::new(context.client.domain(), live);
-        let existing = Backup::inspect(path, &header)?;
-
-        context.let_earlier_writes_show().await;
-        let (mut held, mut misfits) = (Store::new()?, 0);
-        let mut fitter = target.as_ref().map(Fitter::new).transpose()?;
-        let mut scan = context.scan("Reading users", vec![name]).with_user_names();
-        while let Some(users) = scan.next_page().await? {
-            for record in users.into_iter().filter_map(Record::of) {
-                if let Existing::Unfinished(backup) = &existing
-                    && hides_original(backup, &live.stated, &record.id, &record.value)?
-                {
-                    continue;
-                }
-                if let Some(Err(reason)) =
-                    fitter.as_mut().map(|fitter| fitter.fit(&record.value)).transpose()?
-                {
-                    tell(context, &record.id, &unrestorable(&reason));
-                    misfits += 1;
-                }
-                held.insert(&record.id, &record)?;
+        let (domain, attribute) = (context.client.domain(), live.definition());
+        let mut backup = match occupant(path, live, domain) {
+            Occupant::Nothing => Some(Backup::new(path, Header::of_backup(domain, live))?),
+            Occupant::Unfinished => Some(Backup::open(path)?),
+            Occupant::Spent => None,
+            Occupant::Foreign => {
+                return Err(occupied(path, "not the unfinished backup of this attribute in this domain"));
             }
-        }
-        drop(fitter);
-        if matches!(existing, Existing::Finished) && held.len()? > 0 {
-            return Err(occupied(path, "an export, or the backup of an earlier clear"));
-        }
-        if misfits > 0 && !skip_invalid {
-            return Err(Error::refused(format!("the values of {} could not be restored into the desired {name}, so nothing was written", count(misfits, "user")))
-                .help("correct those values or the manifest, or pass --skip-invalid to keep them in the backup alone"));
-        }
-        Ok(Self { context, path, header, existing, held, must_fit: target.filter(|_| !skip_invalid) })
-    }
-
-    pub fn attribute(&self) -> &str {
-        self.header.attribute.name()
-    }
-
-    pub fn users(&self) -> Result<u64> {
-        self.held.len()
-    }
-
-    /// Returns how many users the backup holds, unless it was finished before.
-    pub async fn run(self) -> Result<Option<u64>> {
-        let mut backup = match self.existing {
-            Existing::Nothing => Backup::create(self.path, &self.header)?,
-            Existing::Unfinished(backup) => *backup,
-            Existing::Finished => return Ok(None),
         };
-        backup.start_appending()?;
-        backup.secure(|visit| self.held.for_each(|_, record| visit(&record)))?;
-        drop(self.held);
-
-        let live = &self.header.attribute.stated;
-        let mut goal = NoValues { backup, live, must_fit: self.must_fit };
-        let mut writer = Writer::new(self.context, &live.name, "Clearing")?;
-        writer.converge(&mut goal).await?;
-        let users = writer.is_complete()?.then(|| goal.backup.finish()).transpose()?;
-        writer
-            .report("the backup holds every value that was cleared; run the same command again to finish")?;
-        Ok(users)
-    }
-}
-
-/// A service may show the default for a user who holds no value. Backed up after a clear, it would
-/// take the place of the user's real value.
-fn hides_original(backup: &Backup, live: &Attribute, user_id: &str, shown: &UserValue) -> Result<bool> {
-    Ok(live.is_default(shown) && backup.value_of(user_id)?.is_some_and(|original| original != *shown))
-}
-
-/// What the manifest will make of the attribute, or `None` if it is to be removed.
-fn desired_definition(
-    context: &Context,
-    guard: Guard,
-    schema: &Schema,
-    name: &str,
-) -> Result<Option<Attribute>> {
-    let Guard { desired, ignore_limits, .. } = guard;
-    for (patterns, key, status) in
-        [(&desired.protect, "protect", "protected"), (&desired.ignore, "ignore", "ignored")]
-    {
-        if patterns.matches(name) {
-            return Err(Error::refused(format!(
-                "{name} is {status} in {}, so its values stay",
-                desired.file
-            ))
-            .help(format!("if they should go, take it out of `{key}`")));
+        if let Some(backup) = &mut backup {
+            let protection = outlook.target.as_ref().unwrap_or(&attribute).protection();
+            backup.contents.header.expected_protection = Some(protection.to_owned());
         }
-    }
-    let options = plan::Options { ignore_limits };
-    let plan = Plan::new(context.client.domain().clone(), desired, schema.clone(), &options);
-    let Some(change) = plan.change(name) else { return Ok(schema.get(name).map(|live| live.definition())) };
-    if let Some(finding) = change.findings().iter().find(|finding| finding.is_error()) {
-        return Err(Error::refused(format!(
-            "the {} of {name} would still be blocked after the clear: {}",
-            change.action(),
-            finding.message
-        ))
-        .help(&finding.help));
-    }
-    if plan.is_blocked() {
-        context
-            .reporter
-            .notice("the plan has other blocked changes, so apply will refuse it until those are resolved");
-    }
-    Ok(change.target.clone())
-}
-
-fn unrestorable(reason: &str) -> String {
-    format!("the value could not be restored: {reason}")
-}
-
-struct NoValues<'a> {
-    backup: Backup,
-    live: &'a Attribute,
-    must_fit: Option<Attribute>,
-}
-
-impl Goal for NoValues<'_> {
-    fn need_of(&mut self, user: &User) -> Result<Need> {
-        let Some(value) = &user.values[0] else { return Ok(Need::Nothing) };
-        if hides_original(&self.backup, self.live, &user.id, value)? {
-            return Ok(Need::Unsafe("shows the default value, which the service may be filling in; first remove idcsDefaultValue, as an update of its own".to_owned()));
-        }
-        Ok(match self.must_fit.as_ref().map(|target| target.fit(value)) {
-            Some(Err(reason)) => Need::Unsafe(unrestorable(&reason)),
-            _ => Need::Write(Edit::Remove),
+        let fitter = outlook.target.as_ref().map(|target| Fitter::new(&attribute, target));
+        Ok(Self {
+            context,
+            path,
+            live: live.clone(),
+            selection: Selection::of([&attribute]).with_user_names().with_versions(context.if_match),
+            goal: NoValues {
+                attribute,
+                backup,
+                fitter,
+                skip_invalid: outlook.skip_invalid,
+                is_surveying: true,
+                cleared_before: 0,
+                put_back: 0,
+            },
         })
     }
 
-    /// A value may have been set or changed since the first reading.
-    fn before_writing(&mut self, users: Vec<User>) -> Result<()> {
-        let records: Vec<Record> = users.into_iter().filter_map(Record::of).collect();
-        self.backup.secure(|visit| records.iter().try_for_each(visit))
+    /// Counts the holders, and finds the values that could not be restored. If `will_run`, a
+    /// verdict that a lagging read could give is confirmed by a second reading.
+    pub async fn survey(&mut self, will_run: bool) -> Result<Tally> {
+        self.check_default().await?;
+        let is_settled = self.context.have_earlier_writes_shown();
+        let mut tally = self.survey_once().await?;
+        let holders = |tally: &Tally| tally.to_write + tally.problems.users(|_| true);
+        let is_doubtful = holders(&tally) == 0 || self.goal.looks_rolled_back();
+        if will_run && is_doubtful && !is_settled {
+            self.context.let_earlier_writes_show().await;
+            tally = self.survey_once().await?;
+        }
+        if self.goal.backup.is_none() && holders(&tally) > 0 {
+            return Err(occupied(self.path, "an export, or the backup of an earlier clear"));
+        }
+        if self.goal.looks_rolled_back() {
+            return Err(occupied(
+                self.path,
+                "the backup of a clear whose values have mostly been put back since",
+            )
+            .note("it may still be the only copy of the others, so restore it before you delete it"));
+        }
+        Ok(tally)
     }
+
+    async fn survey_once(&mut self) -> Result<Tally> {
+        (self.goal.cleared_before, self.goal.put_back) = (0, 0);
+        Engine::new(self.context, &self.selection, &mut self.goal)?.survey().await
+    }
+
+    /// After a clear, every user might show the default.
+    async fn check_default(&self) -> Result<()> {
+        match defaults::examine(self.context, &self.goal.attribute).await? {
+            ShownDefault::IsHeld => Ok(()),
+            _ => Err(defaults::refusal(&self.goal.attribute)),
+        }
+    }
+
+    /// With no problem in the tally, the backup is finished, and holds this many users.
+    pub async fn run(&mut self) -> Result<(Tally, Option<u64>)> {
+        self.clear().await.map_err(|error| self.stopped(error))
+    }
+
+    async fn clear(&mut self) -> Result<(Tally, Option<u64>)> {
+        if self.goal.backup.is_none() {
+            return Ok((Tally::new(), None));
+        }
+        if confirm_unchanged(self.context, &[&self.live]).await? {
+            self.check_default().await?;
+        }
+        self.goal.is_surveying = false;
+        self.goal.backup.iter_mut().try_for_each(Backup::write_out)?;
+        let mut tally =
+            Engine::new(self.context, &self.selection, &mut self.goal)?.converge("Clearing").await?;
+        tally.problems.forget(&Problem::Deleted);
+        let users = match &mut self.goal.backup {
+            Some(backup) if tally.problems.is_empty() => Some(backup.finish()?),
+            backup => backup.iter_mut().try_for_each(Backup::sync).map(|()| None)?,
+        };
+        Ok((tally, users))
+    }
+
+    /// Makes sure of the backup, however [`Self::run`] has ended.
+    pub fn stopped(&mut self, error: Error) -> Error {
+        match self.goal.backup.as_mut().and_then(Backup::rescue) {
+            None => error,
+            Some(Ok(path)) => {
+                error.note(format!("the backup was written out again, whole, as {}", path.display()))
+            }
+            Some(Err(failure)) => {
+                error.note(format!("the backup could not be written out again: {}", failure.message))
+            }
+        }
+    }
+}
+
+struct NoValues {
+    attribute: Attribute,
+    /// `None` if the file is spent, which is no error while nobody holds a value.
+    backup: Option<Backup>,
+    fitter: Option<Fitter>,
+    skip_invalid: bool,
+    is_surveying: bool,
+    /// Users whom an earlier run cleared, and those of them who hold the same value again.
+    cleared_before: u64,
+    put_back: u64,
+}
+
+impl NoValues {
+    /// A restore marks its file, but it may have been given a copy.
+    fn looks_rolled_back(&self) -> bool {
+        self.put_back >= FEWEST_PUT_BACK && self.put_back * 2 > self.cleared_before
+    }
+}
+
+impl Goal for NoValues {
+    /// Keeps the backup level with the domain.
+    fn observe(&mut self, user: &User) -> Result<()> {
+        let Some(backup) = &mut self.backup else { return Ok(()) };
+        let entry = backup.contents.entries.get(&user.id)?.unwrap_or_default();
+        let value = match (&user.values[0], &entry.value) {
+            (None, Some(_)) if !entry.may_be_cleared() => {
+                return backup.record(Line::Removed(user.id.clone()));
+            }
+            (None, _) => return Ok(()),
+            // An application that adds an item to a list that we emptied has not dropped the others.
+            (Some(held), Some(kept))
+                if entry.may_be_cleared() && self.attribute.is(Property::MultiValued) =>
+            {
+                kept.merged_with(held)
+            }
+            (Some(held), _) => held.clone(),
+        };
+        if entry.value.as_ref() == Some(&value) {
+            return Ok(());
+        }
+        backup.record(Line::Value { id: user.id.clone(), user_name: user.user_name.clone(), value })
+    }
+
+    fn need_of(&mut self, user: &User) -> Result<Need> {
+        let entry =
+            self.backup.as_ref().map(|backup| backup.contents.entries.get(&user.id)).transpose()?.flatten();
+        if let Some(entry) = entry.as_ref().filter(|entry| entry.is_cleared && self.is_surveying) {
+            self.cleared_before += 1;
+            self.put_back += u64::from(entry.value == user.values[0]);
+        }
+        let Some(value) = &user.values[0] else { return Ok(Need::Satisfied) };
+        // So that the whole backup is on the disk before the first write.
+        if let (Some(backup), None) = (&mut self.backup, &entry) {
+            backup.record(Line::Value {
+                id: user.id.clone(),
+                user_name: user.user_name.clone(),
+                value: value.clone(),
+            })?;
+        }
+        let misfit =
+            self.fitter.as_mut().map(|fitter| fitter.fit(&user.id, value)).transpose()?.and_then(Result::err);
+        if let Some(misfit) = misfit.filter(|_| self.is_surveying || !self.skip_invalid) {
+            return Ok(Need::Problem(Problem::Misfit(misfit)));
+        }
+        Ok(Need::Write(vec![Edit::remove(&self.attribute)]))
+    }
+
+    fn awaits_earlier_write(&self, user: &User) -> Result<bool> {
+        self.backup.as_ref().map_or(Ok(false), |backup| backup.contents.awaits_clear(user))
+    }
+
+    fn before_sending(&mut self, writes: &[Write]) -> Result<()> {
+        let Some(backup) = &mut self.backup else { return Ok(()) };
+        backup.record(Line::Sending(ids_of(writes, |_| true)))?;
+        backup.sync()
+    }
+
+    fn after_sending(&mut self, writes: &[Write]) -> Result<()> {
+        let Some(backup) = &mut self.backup else { return Ok(()) };
+        let cleared = ids_of(writes, |result| *result == WriteResult::Accepted);
+        let refused =
+            ids_of(writes, |result| !matches!(result, WriteResult::Accepted | WriteResult::Unknown { .. }));
+        backup.record(Line::Cleared(cleared))?;
+        backup.record(Line::Refused(refused))?;
+        backup.sync()
+    }
+}
+
+fn ids_of(writes: &[Write], is_wanted: impl Fn(&WriteResult) -> bool) -> Vec<String> {
+    writes.iter().filter(|write| is_wanted(&write.result)).map(|write| write.patch.user.id.clone()).collect()
 }

@@ -1,198 +1,257 @@
 //! `values restore` and `values copy`: give users values, from a backup or from another attribute.
 
-use std::path::Path;
+use serde::{Deserialize, Serialize};
 
+use super::defaults::{self, ShownDefault};
+use super::engine::{Engine, Goal, Need, Tally};
 use super::fitter::Fitter;
+use super::problems::Problem;
+use super::restore_source::RestoreSource;
 use super::store::Store;
-use super::writer::{Goal, Need, Problem, Writer};
-use super::{find, refuse_if, tell};
-use crate::attribute::{Attribute, Schema, UserValue};
-use crate::client::{Context, Edit, User};
-use crate::stored::backup::{self as format, Record};
-use crate::text::count;
+use super::{confirm_unchanged, find, refuse_if};
+use crate::attribute::{Attribute, LiveAttribute, UserValue};
+use crate::client::{Context, Edit, Selection, User, Write, WriteResult};
 use crate::{Error, Result};
-
-const DIFFERENT_VALUE: &str = "already holds a different value";
-
-#[derive(Debug, Clone, Copy)]
-pub struct FillOptions {
-    pub overwrite: bool,
-    pub skip_invalid: bool,
-}
 
 pub struct Fill<'a> {
     context: &'a Context<'a>,
-    target: Attribute,
+    /// The target, and then the source of a copy.
+    lives: Vec<LiveAttribute>,
+    selection: Selection,
     goal: Values,
-    /// Users who have a value to get, and are no longer in the domain.
-    deleted: Store<UserValue>,
-    pub already_right: u64,
-    pub skipped: u64,
 }
 
 impl<'a> Fill<'a> {
-    pub async fn from_backup(
+    pub fn from_backup(
         context: &'a Context<'a>,
-        path: &Path,
-        to: Option<&str>,
-        options: FillOptions,
+        source: RestoreSource,
+        target: &LiveAttribute,
+        overwrite: bool,
     ) -> Result<Self> {
-        let (header, mut reader) = format::open(path)?;
-        let name = reader.name.clone();
-        if header.domain.url != context.client.domain().url {
-            return Err(Error::refused(format!(
-                "{name} is the backup of another domain, so nothing was written"
-            ))
-            .note(format!("the backup is of {}", header.domain.url.unwrap_or_default()))
-            .note(format!(
-                "the connection is to {}",
-                context.client.domain().url.as_deref().unwrap_or_default()
-            ))
-            .help("connect to the backup's domain; user ids mean nothing elsewhere"));
-        }
-        let mut wanted = Store::new()?;
-        while let Some(record) = reader.next_record()? {
-            wanted.insert(&record.id, &record.value)?;
-        }
-        let found = wanted.len()?;
-        if let Some(expected) = header.users.filter(|expected| found < *expected) {
-            return Err(Error::failed(format!(
-                "{name} is not whole: it holds {found} of the {} that were backed up",
-                count(expected, "user")
-            ))
-            .help(
-                "use a whole copy; if lines were taken out on purpose, set `users` to null in its first line",
-            ));
-        }
-        let target = writable(&context.client.schema().await?, to.unwrap_or(header.attribute.name()))?;
-        Self::prepare(context, target, wanted, options).await
+        let origin = source.header().attribute.definition();
+        Self::new(context, vec![target.clone()], &origin, Some(source), overwrite)
     }
 
     pub async fn from_attribute(
         context: &'a Context<'a>,
         from: &str,
         to: &str,
-        options: FillOptions,
+        overwrite: bool,
     ) -> Result<Self> {
         if from.eq_ignore_ascii_case(to) {
             return Err(Error::failed(format!("can't copy {from} to itself")).help("name two attributes"));
         }
         let schema = context.client.schema().await?;
-        let source = find(&schema, from)?;
-        let target = writable(&schema, to)?;
-        refuse_if(source.stated.read_obstacle())?;
-        let mut wanted = Store::new()?;
-        let mut scan = context.scan("Reading values", vec![source.name()]);
-        while let Some(users) = scan.next_page().await? {
-            users
-                .into_iter()
-                .filter_map(Record::of)
-                .try_for_each(|record| wanted.insert(&record.id, &record.value))?;
-        }
-        drop(scan);
-        Self::prepare(context, target, wanted, options).await
+        let (source, target) = (find(&schema, from)?, find(&schema, to)?);
+        let fill =
+            Self::new(context, vec![target.clone(), source.clone()], &source.definition(), None, overwrite)?;
+        refuse_if(source.stated.read_obstacle()).map(|()| fill)
     }
 
-    async fn prepare(
+    fn new(
         context: &'a Context<'a>,
-        target: Attribute,
-        mut wanted: Store<UserValue>,
-        options: FillOptions,
+        lives: Vec<LiveAttribute>,
+        origin: &Attribute,
+        backup: Option<RestoreSource>,
+        overwrite: bool,
     ) -> Result<Self> {
-        let (mut missing, mut fitter) = (Store::new()?, Fitter::new(&target)?);
-        let (mut already_right, mut misfits, mut conflicts) = (0, 0, 0);
-        let mut scan = context.scan("Reading users", vec![&target.name]);
-        while let Some(users) = scan.next_page().await? {
-            for user in users {
-                let Some(value) = wanted.remove(&user.id)? else { continue };
-                match (fitter.fit(&value)?, &user.values[0]) {
-                    (_, Some(held)) if *held == value => already_right += 1,
-                    (Err(reason), _) => {
-                        tell(context, &user.id, &format!("the value does not fit: {reason}"));
-                        misfits += 1;
-                    }
-                    (Ok(_), Some(_)) if !options.overwrite => {
-                        tell(context, &user.id, DIFFERENT_VALUE);
-                        conflicts += 1;
-                    }
-                    (Ok(value), _) => missing.insert(&user.id, &value)?,
-                }
-            }
-        }
-        drop((scan, fitter));
-        if let gone @ 1.. = wanted.len()? {
-            context.reporter.notice(&format!(
-                "values are left over for {} that the domain no longer has",
-                count(gone, "user")
-            ));
-        }
-        let skipped = misfits + conflicts;
-        if skipped > 0 && !options.skip_invalid {
-            let help = match conflicts {
-                0 => "correct those values or the definition, or pass --skip-invalid to write the rest",
-                _ => "pass --overwrite to replace different values, or --skip-invalid to write the rest",
-            };
-            return Err(Error::refused(format!(
-                "{} can't be written for {}, as listed above, so nothing was written",
-                target.name,
-                count(skipped, "user")
-            ))
-            .help(help));
-        }
+        let target = lives[0].definition();
+        refuse_if(target.write_obstacle())?;
         Ok(Self {
             context,
-            target,
-            goal: Values { missing, overwrite: options.overwrite },
-            deleted: wanted,
-            already_right,
-            skipped,
+            selection: Selection::of(lives.iter().map(|live| &live.stated))
+                .with_user_names()
+                .with_versions(context.if_match),
+            lives,
+            goal: Values {
+                fitter: Fitter::new(origin, &target),
+                target,
+                backup,
+                overwrite,
+                is_default_doubtful: false,
+                doubtful_source: None,
+                given: Store::new(),
+            },
         })
     }
 
-    pub fn attribute(&self) -> &str {
-        &self.target.name
+    pub fn target(&self) -> &Attribute {
+        &self.goal.target
     }
 
-    pub fn users(&self) -> Result<u64> {
-        self.goal.missing.len()
-    }
-
-    pub async fn run(mut self) -> Result<()> {
-        let mut writer = Writer::new(self.context, &self.target.name, "Writing")?;
-        if self.users()? > 0 {
-            writer.converge(&mut self.goal).await?;
+    /// Counts the users to write, and finds those who can't be. If `will_run`, a first reading
+    /// that finds nothing to do is not believed until reads have caught up.
+    pub async fn survey(
+        &mut self,
+        will_run: bool,
+        is_in_the_way: impl Fn(&Problem) -> bool,
+    ) -> Result<Tally> {
+        self.check_defaults().await?;
+        let is_settled = self.context.have_earlier_writes_shown();
+        let tally = Engine::new(self.context, &self.selection, &mut self.goal)?.survey().await?;
+        if !will_run || is_settled || tally.to_write > 0 || tally.problems.users(is_in_the_way) > 0 {
+            return Ok(tally);
         }
-        // Whoever is neither confirmed nor failed by now has not been in the domain to be read.
-        let mut mark_deleted = |id: &str, _| match writer.failures.get(id)? {
-            Some(_) => Ok(()),
-            None => writer.failures.insert(id, &Problem::Deleted),
-        };
-        self.goal.missing.for_each(&mut mark_deleted)?;
-        self.deleted.for_each(&mut mark_deleted)?;
-        writer.report("run the same command again to retry them; it writes only what is missing")
+        self.context.let_earlier_writes_show().await;
+        Engine::new(self.context, &self.selection, &mut self.goal)?.survey().await
     }
-}
 
-fn writable(schema: &Schema, name: &str) -> Result<Attribute> {
-    let target = find(schema, name)?.definition();
-    refuse_if(target.write_obstacle())?;
-    Ok(target)
+    async fn check_defaults(&mut self) -> Result<()> {
+        if let Some(source) = self.lives.get(1).map(|live| &live.stated) {
+            self.goal.doubtful_source = match defaults::examine(self.context, source).await? {
+                ShownDefault::IsHeld => None,
+                ShownDefault::NotSeen => Some(source.clone()),
+                ShownDefault::MayBeFilledIn => return Err(defaults::refusal(source)),
+            };
+        }
+        self.goal.is_default_doubtful =
+            defaults::examine(self.context, &self.goal.target).await? != ShownDefault::IsHeld;
+        Ok(())
+    }
+
+    pub async fn run(&mut self) -> Result<Tally> {
+        if confirm_unchanged(self.context, &self.lives.iter().collect::<Vec<_>>()).await? {
+            self.check_defaults().await?;
+        }
+        if let Some(backup) = &mut self.goal.backup {
+            backup.mark_restored(&self.context.reporter);
+        }
+        let mut tally =
+            Engine::new(self.context, &self.selection, &mut self.goal)?.converge("Writing").await?;
+        if self.goal.backup.is_none() {
+            tally.problems.forget(&Problem::Deleted);
+        }
+        Ok(tally)
+    }
 }
 
 struct Values {
-    /// A user leaves this once a read has shown the value.
-    missing: Store<UserValue>,
+    target: Attribute,
+    /// Without one, the value to hold is the second of each read.
+    backup: Option<RestoreSource>,
+    fitter: Fitter,
     overwrite: bool,
+    /// Whether a default that the target shows may be no value at all.
+    is_default_doubtful: bool,
+    /// The source of a copy, if the same goes for it.
+    doubtful_source: Option<Attribute>,
+    given: Store<Given>,
+}
+
+/// What this run knows of one user's target.
+#[derive(Default, Serialize, Deserialize)]
+struct Given {
+    /// Values that were sent, or seen to agree with the source. A copy may replace these.
+    ours: Vec<UserValue>,
+    was_sent: bool,
+    /// The value of the last write, if that was accepted.
+    accepted: Option<UserValue>,
+    /// A restored value has been read back, so what happens to it next is an application's doing.
+    is_confirmed: bool,
+}
+
+impl Values {
+    fn wanted(&self, user: &User) -> Result<Option<UserValue>> {
+        match &self.backup {
+            Some(backup) => backup.value_of(&user.id),
+            None => Ok(user.values[1].clone()),
+        }
+    }
+
+    fn is_right(&self, held: Option<&UserValue>, wanted: &UserValue, given: &Given) -> bool {
+        match held {
+            // An empty string is worth one try, and no conflict.
+            None => wanted.is_blank() && given.was_sent,
+            Some(_) if wanted.is_blank() && self.backup.is_some() => true,
+            Some(held) => {
+                let is_stored = given.accepted.is_some() || !self.may_be_filled_in(held);
+                held == wanted && is_stored && (!held.has_repeats() || self.target.is_immutable())
+            }
+        }
+    }
+
+    fn may_be_filled_in(&self, held: &UserValue) -> bool {
+        self.is_default_doubtful && self.target.is_default(held)
+    }
 }
 
 impl Goal for Values {
+    fn observe(&mut self, user: &User) -> Result<()> {
+        let (Some(wanted), mut given) = (self.wanted(user)?, self.given.get(&user.id)?.unwrap_or_default())
+        else {
+            return Ok(());
+        };
+        if given.is_confirmed || !self.is_right(user.values[0].as_ref(), &wanted, &given) {
+            return Ok(());
+        }
+        given.is_confirmed = self.backup.is_some();
+        given.ours = vec![wanted];
+        self.given.insert(&user.id, &given)
+    }
+
     fn need_of(&mut self, user: &User) -> Result<Need> {
-        let Some(value) = self.missing.get(&user.id)? else { return Ok(Need::Nothing) };
-        Ok(match &user.values[0] {
-            Some(held) if *held == value => self.missing.remove(&user.id).map(|_| Need::Nothing)?,
-            Some(_) if self.overwrite => Need::Write(Edit::Replace(value)),
-            Some(_) => Need::Unsafe(DIFFERENT_VALUE.to_owned()),
-            None => Need::Write(Edit::Add(value)),
-        })
+        let (held, given) = (user.values[0].as_ref(), self.given.get(&user.id)?.unwrap_or_default());
+        let is_ours = held.is_some_and(|held| given.ours.contains(held));
+        let Some(wanted) = self.wanted(user)? else {
+            // The source was removed after this run had copied it.
+            return Ok(
+                match is_ours
+                    && given.was_sent
+                    && !held.is_some_and(|held| self.may_be_filled_in(held) && given.accepted.is_none())
+                {
+                    true if self.target.is_immutable() => Need::Problem(Problem::HoldsImmutableValue),
+                    true => Need::Write(vec![Edit::remove(&self.target)]),
+                    false => Need::Unconcerned,
+                },
+            );
+        };
+        if self.doubtful_source.as_ref().is_some_and(|source| source.is_default(&wanted)) {
+            return Ok(Need::Problem(Problem::ShowsDefault));
+        }
+        let fitted = self.fitter.fit(&user.id, &wanted)?;
+        if given.is_confirmed || self.is_right(held, &wanted, &given) {
+            return Ok(Need::Satisfied);
+        }
+        let value = match fitted {
+            Ok(value) => value,
+            Err(misfit) => return Ok(Need::Problem(Problem::Misfit(misfit))),
+        };
+        // Writing it again could undo what an application has done since.
+        let was_written = given.accepted.as_ref() == Some(&value) && !is_ours;
+        Ok(Need::Problem(match held {
+            None if was_written => Problem::Vanished,
+            Some(_) if was_written && self.target.might_alter(&value) => Problem::Altered,
+            Some(_) if was_written => Problem::ChangedSince,
+            Some(held) if self.target.is_immutable() && !self.may_be_filled_in(held) => {
+                Problem::HoldsImmutableValue
+            }
+            Some(held) if !(self.overwrite || is_ours || *held == value || held.is_blank()) => {
+                match self.may_be_filled_in(held) {
+                    true => Problem::ShowsDefault,
+                    false => Problem::HoldsDifferentValue,
+                }
+            }
+            _ => return Ok(Need::Write(vec![Edit::set(&self.target, held, value)])),
+        }))
+    }
+
+    fn awaits_earlier_write(&self, user: &User) -> Result<bool> {
+        self.backup.as_ref().map_or(Ok(false), |backup| backup.awaits_clear(user))
+    }
+
+    fn after_sending(&mut self, writes: &[Write]) -> Result<()> {
+        for Write { patch, result } in writes {
+            let mut given = self.given.get(&patch.user.id)?.unwrap_or_default();
+            let value = patch.edits[0].value();
+            given.ours.extend(value.cloned());
+            given.was_sent = true;
+            given.accepted = value.filter(|_| *result == WriteResult::Accepted).cloned();
+            self.given.insert(&patch.user.id, &given)?;
+        }
+        Ok(())
+    }
+
+    fn expected_users(&self) -> Result<Store<()>> {
+        self.backup.as_ref().map_or_else(|| Ok(Store::new()), RestoreSource::users)
     }
 }

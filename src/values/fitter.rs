@@ -2,28 +2,31 @@
 
 use super::store::Store;
 use crate::Result;
-use crate::attribute::{Attribute, UserValue};
+use crate::attribute::{Attribute, Misfit, UserValue};
 
-pub struct Fitter<'a> {
-    target: &'a Attribute,
-    /// The values so far, if the target lets no two users share one.
-    taken: Option<Store<()>>,
+pub struct Fitter {
+    source: Attribute,
+    target: Attribute,
+    /// Who has each value so far, if the target lets no two users share one.
+    owners: Store<String>,
 }
 
-impl<'a> Fitter<'a> {
-    pub fn new(target: &'a Attribute) -> Result<Self> {
-        Ok(Self { target, taken: target.has_unique_values().then(Store::new).transpose()? })
+impl Fitter {
+    pub fn new(source: &Attribute, target: &Attribute) -> Self {
+        Self { source: source.clone(), target: target.clone(), owners: Store::new() }
     }
 
-    /// Takes each user's value once. The inner result is that of [`Attribute::fit`].
-    pub fn fit(&mut self, value: &UserValue) -> Result<Result<UserValue, String>> {
-        let fitted = self.target.fit(value);
-        let (Ok(_), Some(taken)) = (&fitted, &mut self.taken) else { return Ok(fitted) };
+    /// The inner result is that of [`Attribute::fit`].
+    pub fn fit(&mut self, user_id: &str, value: &UserValue) -> Result<Result<UserValue, Misfit>> {
+        let fitted = self.target.fit(value, &self.source);
+        if fitted.is_err() || !self.target.has_unique_values() || value.is_blank() {
+            return Ok(fitted);
+        }
         for key in self.target.uniqueness_keys(value) {
-            if taken.get(&key)?.is_some() {
-                return Ok(Err("another user has the same value, which `uniqueness` forbids".to_owned()));
+            if self.owners.get(&key)?.is_some_and(|owner| owner != user_id) {
+                return Ok(Err(Misfit::NotUnique));
             }
-            taken.insert(&key, &())?;
+            self.owners.insert(&key, &user_id.to_owned())?;
         }
         Ok(fitted)
     }

@@ -1,25 +1,33 @@
-//! Moves users' values, so that an attribute can be removed, recreated or renamed.
+//! Moves users' values. It knows no plan: it is told what each user should hold, and returns
+//! counts and problems.
 //!
-//! A job that writes has two halves. `prepare` reads every user and refuses what is unsafe, and
-//! `run` writes, so a prompt or a dry run fits between them.
+//! A job that writes has two halves. `survey` reads every user, and `run` writes, so a refusal, a
+//! prompt or a dry run fits between them.
 
 mod backup;
+mod backup_contents;
 mod clear;
+mod defaults;
+mod engine;
 mod fill;
 mod fitter;
+mod problems;
+mod restore_source;
 mod store;
-mod writer;
 
 use std::io::Write;
-use std::path::Path;
 
-pub use clear::{Clear, Guard};
-pub use fill::{Fill, FillOptions};
+pub use clear::{Clear, Outlook, can_back_up_to};
+pub use engine::Tally;
+pub use fill::Fill;
+pub use problems::Problem;
+pub use restore_source::RestoreSource;
 
+use self::defaults::ShownDefault;
 use crate::attribute::{LiveAttribute, Obstacle, Schema, is_valid_name};
-use crate::client::Context;
-use crate::stored::backup::{self as format, Header, Record};
-use crate::text::{excerpt, json_line, suggestion};
+use crate::client::{Context, Selection, User};
+use crate::stored::backup::{Header, Line};
+use crate::text::{excerpt, suggestion};
 use crate::{Error, Result};
 
 /// Streams the header and each holder's value. A reader that leaves early is no error.
@@ -27,10 +35,24 @@ pub async fn export(context: &Context<'_>, name: &str, output: &mut dyn Write) -
     let schema = context.client.schema().await?;
     let attribute = find(&schema, name)?;
     refuse_if(attribute.stated.read_obstacle())?;
-    let mut scan = context.scan("Exporting", vec![attribute.name()]).with_user_names();
-    let mut lines = Header::new(context.client.domain(), attribute).to_line();
+    let shown_default = defaults::examine(context, &attribute.stated).await?;
+    if shown_default == ShownDefault::MayBeFilledIn {
+        return Err(defaults::refusal(&attribute.stated));
+    }
+    let selection = Selection::of([&attribute.stated]).with_user_names();
+    let mut scan = context.scan("Exporting", &selection);
+    let mut lines = Header::of_export(context.client.domain(), attribute).to_line();
+    let line = |User { id, user_name, mut values, .. }| {
+        let value = values.pop()?.filter(|value| !value.is_blank())?;
+        Some(Line::Value { id, user_name, value }.to_text())
+    };
     while let Some(users) = scan.next_page().await? {
-        lines.extend(users.into_iter().filter_map(Record::of).map(|record| json_line(&record)));
+        let shows_default =
+            |user: &User| user.values[0].as_ref().is_some_and(|value| attribute.stated.is_default(value));
+        if shown_default == ShownDefault::NotSeen && users.iter().any(shows_default) {
+            return Err(defaults::refusal(&attribute.stated));
+        }
+        lines.extend(users.into_iter().filter_map(line));
         match output.write_all(lines.as_bytes()).and_then(|()| output.flush()) {
             Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => break,
             outcome => outcome.map_err(|error| Error::failed(format!("can't write the values: {error}")))?,
@@ -40,12 +62,7 @@ pub async fn export(context: &Context<'_>, name: &str, output: &mut dyn Write) -
     Ok(())
 }
 
-/// Whether the file is a backup or an export, which may be the only copy of its values.
-pub fn is_backup(path: &Path) -> bool {
-    path.is_file() && format::open(path).is_ok()
-}
-
-fn find<'a>(schema: &'a Schema, name: &str) -> Result<&'a LiveAttribute> {
+pub fn find<'a>(schema: &'a Schema, name: &str) -> Result<&'a LiveAttribute> {
     schema.get(name).filter(|_| is_valid_name(name)).ok_or_else(|| {
         let help = suggestion(
             name,
@@ -56,11 +73,24 @@ fn find<'a>(schema: &'a Schema, name: &str) -> Result<&'a LiveAttribute> {
     })
 }
 
-fn refuse_if(obstacle: Option<Obstacle>) -> Result<()> {
+pub fn refuse_if(obstacle: Option<Obstacle>) -> Result<()> {
     obstacle.map_or(Ok(()), |obstacle| Err(Error::refused(obstacle.reason).help(obstacle.help)))
 }
 
-/// Names one user, by id alone: these lines end up in logs.
-fn tell(context: &Context, user_id: &str, problem: &str) {
-    context.reporter.notice(&format!("user {user_id}: {problem}"));
+/// Lets earlier writes show, and checks that the attributes were not read before one of those.
+/// Returns false if reads don't lag, so that nothing read so far needs a second look.
+async fn confirm_unchanged(context: &Context<'_>, attributes: &[&LiveAttribute]) -> Result<bool> {
+    if context.settle.is_zero() {
+        return Ok(false);
+    }
+    context.let_earlier_writes_show().await;
+    let schema = context.client.schema().await?;
+    match attributes.iter().find(|live| schema.get(live.name()) != Some(live)) {
+        Some(live) => Err(Error::refused(format!(
+            "{} has just changed in the schema, so nothing was written",
+            live.name()
+        ))
+        .help("run the same command again")),
+        None => Ok(true),
+    }
 }

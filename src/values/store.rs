@@ -1,7 +1,8 @@
-//! A map from user id to record, kept on disk so that memory stays flat as users grow.
+//! A map from user id to record, which moves to disk as it grows, so that memory stays flat.
 //!
 //! Its file has no name, so the personal data in it goes with the process, however that ends.
 
+use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
 use redb::{Database, ReadableTable, ReadableTableMetadata, Table, TableDefinition, WriteTransaction};
@@ -11,13 +12,24 @@ use serde::de::DeserializeOwned;
 use crate::{Error, Result};
 
 const TABLE: TableDefinition<&str, &[u8]> = TableDefinition::new("records");
-const CACHE_BYTES: usize = 512 * 1024;
+/// What may be written before the move to disk, and what is cached after it.
+const MEMORY_BYTES: usize = 256 * 1024;
+const BYTES_PER_ENTRY: usize = 100;
 
 pub struct Store<T> {
+    place: Place,
+    records: PhantomData<fn() -> T>,
+}
+
+enum Place {
+    Memory { entries: BTreeMap<String, Vec<u8>>, bytes_written: usize },
+    Disk(Box<Disk>),
+}
+
+struct Disk {
     // Never committed. It stands first because it must be dropped before its database.
     transaction: WriteTransaction,
     _database: Database,
-    records: PhantomData<T>,
 }
 
 fn failed(error: impl std::fmt::Display) -> Error {
@@ -25,46 +37,89 @@ fn failed(error: impl std::fmt::Display) -> Error {
         .help("free some space in the temporary folder, or set TMPDIR")
 }
 
-impl<T: Serialize + DeserializeOwned> Store<T> {
-    pub fn new() -> Result<Self> {
+impl Disk {
+    fn holding(entries: &BTreeMap<String, Vec<u8>>) -> Result<Self> {
         let file = redb::backends::FileBackend::new(tempfile::tempfile().map_err(failed)?);
         let database =
-            Database::builder().set_cache_size(CACHE_BYTES).create_with_backend(file).map_err(failed)?;
-        Ok(Self {
-            transaction: database.begin_write().map_err(failed)?,
-            _database: database,
-            records: PhantomData,
-        })
+            Database::builder().set_cache_size(MEMORY_BYTES).create_with_backend(file).map_err(failed)?;
+        let disk = Self { transaction: database.begin_write().map_err(failed)?, _database: database };
+        entries.iter().try_for_each(|(id, bytes)| disk.insert(id, bytes))?;
+        Ok(disk)
     }
 
     fn table(&self) -> Result<Table<'_, &'static str, &'static [u8]>> {
         self.transaction.open_table(TABLE).map_err(failed)
     }
 
+    fn insert(&self, id: &str, bytes: &[u8]) -> Result<()> {
+        self.table()?.insert(id, bytes).map(drop).map_err(failed)
+    }
+}
+
+impl<T: Serialize + DeserializeOwned> Store<T> {
+    pub fn new() -> Self {
+        Self { place: Place::Memory { entries: BTreeMap::new(), bytes_written: 0 }, records: PhantomData }
+    }
+
     pub fn len(&self) -> Result<u64> {
-        self.table()?.len().map_err(failed)
+        match &self.place {
+            Place::Memory { entries, .. } => Ok(entries.len() as u64),
+            Place::Disk(disk) => disk.table()?.len().map_err(failed),
+        }
     }
 
     pub fn insert(&mut self, id: &str, record: &T) -> Result<()> {
         let bytes = serde_json::to_vec(record).map_err(failed)?;
-        self.table()?.insert(id, bytes.as_slice()).map(drop).map_err(failed)
+        match &mut self.place {
+            Place::Memory { entries, bytes_written } => {
+                *bytes_written += id.len() + bytes.len() + BYTES_PER_ENTRY;
+                entries.insert(id.to_owned(), bytes);
+                if *bytes_written > MEMORY_BYTES {
+                    self.place = Place::Disk(Box::new(Disk::holding(entries)?));
+                }
+                Ok(())
+            }
+            Place::Disk(disk) => disk.insert(id, &bytes),
+        }
     }
 
     pub fn get(&self, id: &str) -> Result<Option<T>> {
-        self.table()?.get(id).map_err(failed)?.map(|bytes| decode(bytes.value())).transpose()
+        match &self.place {
+            Place::Memory { entries, .. } => entries.get(id).map(|bytes| decode(bytes)).transpose(),
+            Place::Disk(disk) => {
+                disk.table()?.get(id).map_err(failed)?.map(|bytes| decode(bytes.value())).transpose()
+            }
+        }
     }
 
-    pub fn remove(&mut self, id: &str) -> Result<Option<T>> {
-        self.table()?.remove(id).map_err(failed)?.map(|bytes| decode(bytes.value())).transpose()
+    pub fn remove(&mut self, id: &str) -> Result<()> {
+        match &mut self.place {
+            Place::Memory { entries, .. } => drop(entries.remove(id)),
+            Place::Disk(disk) => drop(disk.table()?.remove(id).map_err(failed)?),
+        }
+        Ok(())
+    }
+
+    pub fn first_id(&self) -> Result<Option<String>> {
+        match &self.place {
+            Place::Memory { entries, .. } => Ok(entries.keys().next().cloned()),
+            Place::Disk(disk) => {
+                Ok(disk.table()?.first().map_err(failed)?.map(|(id, _)| id.value().to_owned()))
+            }
+        }
     }
 
     /// In order of id.
     pub fn for_each(&self, mut visit: impl FnMut(&str, T) -> Result<()>) -> Result<()> {
-        for entry in self.table()?.iter().map_err(failed)? {
-            let (id, bytes) = entry.map_err(failed)?;
-            visit(id.value(), decode(bytes.value())?)?;
+        match &self.place {
+            Place::Memory { entries, .. } => {
+                entries.iter().try_for_each(|(id, bytes)| visit(id, decode(bytes)?))
+            }
+            Place::Disk(disk) => disk.table()?.iter().map_err(failed)?.try_for_each(|entry| {
+                let (id, bytes) = entry.map_err(failed)?;
+                visit(id.value(), decode(bytes.value())?)
+            }),
         }
-        Ok(())
     }
 }
 

@@ -19,7 +19,7 @@ enum Move {
 fn through_each_move(run: impl Fn(&Scene, &str, &mut fastrand::Rng) + Sync) {
     in_parallel(&[Move::Widen, Move::MakeList, Move::Rename], |kind| {
         let users =
-            (0..2400).map(|n| if n % 6 == 5 { json!({}) } else { json!({"nick": format!(" \"ñ{n}\"\n🌍")}) });
+            (0..2400).map(|n| if n % 6 == 5 { json!({}) } else { json!({"nick": format!("\"ñ {n}\"\n🌍")}) });
         let scene = Scene::new(&[nick(json!({}))], users.collect());
         let mut expected = scene.domain.values("nick");
         let mut random = fastrand::Rng::with_seed(*kind as u64);
@@ -55,8 +55,8 @@ fn every_value_survives_each_move() {
         scene.project.expect(0, command);
         assert_eq!(
             scene.proxy.count(Request::is_bulk),
-            if command == APPLY { 0 } else { 56 },
-            "seven for each page of 300 users"
+            if command == APPLY { 0 } else { 50 },
+            "every call is full"
         );
         assert_eq!(scene.proxy.count(|request| request.target.contains("filter") && command != APPLY), 0);
     });
@@ -71,6 +71,8 @@ fn every_value_survives_kills_at_seeded_points() {
         } else {
             vec![random.usize(1..9), random.usize(20..30), random.usize(20..40)]
         };
+        // A call that was under way at the kill gets this long to land.
+        let command = &format!("{command} --timeout 5");
         for point in points {
             assert_eq!(
                 scene
@@ -94,7 +96,7 @@ fn every_value_survives_throttling_and_lost_replies() {
             let fault = faults.get(random.lock().unwrap().usize(..60)).copied();
             fault.map_or_else(|| Some(domain.send(request)), |fault| fault.strike(request, domain))
         });
-        let run = scene.project.expect(0, command);
-        assert!(command == APPLY || run.stderr.contains("waiting"), "no fault struck: {run}");
+        let run = scene.project.expect(0, &format!("{command} --timeout 5"));
+        assert!(command == APPLY || run.stderr.contains("before going on"), "no fault struck: {run}");
     });
 }

@@ -47,12 +47,48 @@ fn backup_version_1() {
     let (project, domain) = project_with_state();
     let backup = include_str!("../fixtures/backup-v1.jsonl").replace(FIXTURE_URL, &domain.url());
     project.write("backup.jsonl", &backup);
-    project.expect(0, "values restore backup.jsonl --domain dev --auto-approve");
+    project.expect(0, "values restore backup.jsonl --domain dev --auto-approve --settle 0");
     assert_eq!(sorted_values(&domain, "nickName"), ["Otter", "Zoë"]);
 
     project.write("backup.jsonl", backup.replace("false,\"users\":2   ", "true ,\"users\":null"));
-    project.expect(0, "values clear nickName --backup backup.jsonl --domain dev --auto-approve");
-    assert_eq!((project.read("backup.jsonl"), domain.values("nickName").len()), (backup, 0));
+    project.expect(
+        0,
+        "values clear nickName --backup backup.jsonl --domain dev --auto-approve --settle 0 --timeout 3",
+    );
+    let users = |text: &str| text.lines().skip(1).map(str::to_owned).collect::<Vec<_>>();
+    assert_eq!((users(&project.read("backup.jsonl")), domain.values("nickName").len()), (users(&backup), 0));
+}
+
+#[test]
+fn an_unfinished_backup_of_version_1_rolls_its_clear_back() {
+    let (project, domain) = project_with_state();
+    let backup = include_str!("../fixtures/backup-v1.jsonl").replace(FIXTURE_URL, &domain.url());
+    project.write(
+        "backup.jsonl",
+        backup.replace("false,\"users\":2   ", "true ,\"users\":null") + "{\"id\":\"torn",
+    );
+    project.expect(0, "values restore backup.jsonl --domain dev --auto-approve --settle 0");
+    assert_eq!(sorted_values(&domain, "nickName"), ["Otter", "Zoë"]);
+}
+
+#[test]
+fn backup_version_2() {
+    let (project, domain) = project_with_state();
+    let backup = include_str!("../fixtures/backup-v2-unfinished.jsonl");
+    project.write("backup.jsonl", backup.replace(FIXTURE_URL, &domain.url()));
+    project
+        .expect(0, "values restore backup.jsonl --domain dev --auto-approve --settle 0")
+        .complains("made at 2026-12-21");
+    assert_eq!(sorted_values(&domain, "nickName"), ["Otter"]);
+}
+
+#[test]
+fn sandbox_state_version_2() {
+    let project = Project::new();
+    project.write("state.json", include_str!("../fixtures/sandbox-v2.json"));
+    let user =
+        Domain::serve(&project, "--state state.json").call("GET", "/admin/v1/Users/1", Value::Null).json();
+    assert_eq!((&user["meta"]["version"], &user[URN]["team"]), (&json!("W/\"3\""), &json!("red")));
 }
 
 fn sorted_values(domain: &Domain, attribute: &str) -> Vec<Value> {

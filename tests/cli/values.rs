@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::os::unix::fs::PermissionsExt;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
@@ -25,13 +26,18 @@ pub struct Scene {
 
 impl Scene {
     pub fn new(live: &[Value], users: Vec<Value>) -> Self {
-        let domain = Domain::start("--reading harsh", live, users);
+        Self::with_flags("", live, users)
+    }
+
+    pub fn with_flags(flags: &str, live: &[Value], users: Vec<Value>) -> Self {
+        let domain = Domain::start(&format!("--reading harsh {flags}"), live, users);
+        domain.wait_until(|domain| domain.names().len() == live.len());
         let proxy = Proxy::to(&domain);
         Self { project: Project::at(&proxy.url(), live), domain, proxy }
     }
 
     /// Users 0 to 2 hold a value, and user 3 none.
-    fn small() -> Self {
+    pub fn small() -> Self {
         Self::new(
             &[nick(json!({})), plain("alias")],
             vec![json!({"nick": "zero"}), json!({"nick": "one"}), json!({"nick": "second"}), json!({})],
@@ -39,17 +45,13 @@ impl Scene {
     }
 
     pub fn backed_up(&self) -> BTreeMap<String, Value> {
-        let records = self
-            .project
-            .read("nick.jsonl")
-            .lines()
-            .skip(1)
-            .map(|line| serde_json::from_str::<Value>(line).unwrap())
-            .collect::<Vec<_>>();
-        records
-            .into_iter()
-            .map(|record| (record["id"].as_str().unwrap().to_owned(), record["value"].clone()))
-            .collect()
+        let lines = self.project.read("nick.jsonl");
+        let mut values = BTreeMap::new();
+        for line in lines.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()) {
+            values.extend(line["id"].as_str().map(|id| (id.to_owned(), line["value"].clone())));
+        }
+        values.retain(|_, value| !value.is_null());
+        values
     }
 }
 
@@ -91,7 +93,7 @@ fn a_value_set_after_the_first_reading_is_backed_up_before_it_is_cleared() {
 fn clear_writes_to_no_other_file() {
     let scene = Scene::small();
     let export = scene.project.expect(0, "values export nick").stdout;
-    scene.proxy.signal_after(&scene.project, CLEAR, Signal::SIGKILL, |number, _| number == 2);
+    scene.proxy.signal_after(&scene.project, CLEAR, Signal::SIGKILL, |number, _| number == 3);
     let unfinished = scene.project.read("nick.jsonl");
     let before_a_recreate = unfinished.replace("\"idcsMaxLength\":40", "\"idcsMaxLength\":30");
     for content in [
@@ -146,12 +148,13 @@ fn what_cannot_be_done_safely_is_refused_up_front() {
     ] {
         let scene = Scene::new(&[nick(property.clone()), plain("alias")], vec![json!({"nick": "x"})]);
         scene.project.expect(3, CLEAR).complains(help);
-        if property["required"].is_null() {
+        if property["required"].is_null() && property["mutability"] != "immutable" {
             scene.project.expect(3, "values copy alias nick --auto-approve").complains(help);
         }
         assert_eq!(scene.proxy.count(|request| request.target != SCHEMA_PATH), 0);
         scene.project.declare(&[plain("alias")]);
-        scene.project.run("plan").never_says("idschema values");
+        let is_countable = property["returned"].is_null() && property["mutability"] != "writeOnly";
+        scene.project.expect(if is_countable { 3 } else { 0 }, "plan").never_says("idschema values");
     }
     Scene::new(&[nick(json!({"returned": "never"}))], Vec::new()).project.expect(3, "values export nick");
     Scene::small().project.expect(1, "values export nik").complains("did you mean `nick`?");
@@ -201,8 +204,10 @@ fn users_who_fail_or_are_gone_are_named_and_the_rest_go_on() {
         for operation in body["Operations"].as_array_mut().unwrap() {
             let user = (1..4).find(|user| operation["path"] == format!("/Users/{}", user_id(*user)));
             match user {
-                Some(1) => domain.delete_user(1),
-                Some(2) => operation["data"]["Operations"][0]["value"] = json!(7),
+                Some(1) => {
+                    drop(domain.call("DELETE", &format!("/admin/v1/Users/{}", user_id(1)), Value::Null))
+                }
+                Some(2) => operation["data"]["Operations"][0]["path"] = json!("nowhere"),
                 // Accepted, and yet nothing is stored.
                 Some(_) => operation["data"]["Operations"][0]["value"] = json!([]),
                 None => {}
@@ -210,12 +215,14 @@ fn users_who_fail_or_are_gone_are_named_and_the_rest_go_on() {
         }
         domain.call("POST", "/admin/v1/Bulk", body)
     });
-    let run = scene.project.expect(1, RESTORE).complains("4 users could not be written");
-    for (user, reason) in
-        ["no longer exists", "no longer exists", "the service answered 400", "the write did not take effect"]
-            .iter()
-            .enumerate()
-    {
+    let run = scene.project.expect(1, &format!("{RESTORE} -v")).complains("4 users could not be written");
+    let reasons = [
+        "the domain no longer has",
+        "the domain no longer has",
+        "the service answered 400",
+        "the write was accepted, and no value shows",
+    ];
+    for (user, reason) in reasons.iter().enumerate() {
         assert_eq!(run.stderr.matches(&format!("user {}: {reason}", user_id(user))).count(), 1, "{run}");
     }
     assert_eq!(scene.domain.values("nick").into_keys().collect::<Vec<_>>(), [user_id(4)]);
@@ -304,24 +311,6 @@ fn a_backup_is_not_overwritten_by_a_plan_nor_restored_in_part() {
 }
 
 #[test]
-fn a_default_that_the_service_fills_in_never_replaces_a_backed_up_value() {
-    let scene = Scene::new(&[nick(json!({"idcsDefaultValue": "none"}))], vec![json!({"nick": "real"})]);
-    scene.proxy.intercept(Request::reads_users, |request, domain| {
-        domain.send(request).edited(|page| {
-            _ = page["Resources"][0].as_object_mut().unwrap().entry(URN).or_insert(json!({"nick": "none"}))
-        })
-    });
-    for _ in 0..2 {
-        scene.project.expect(1, CLEAR).complains("remove idcsDefaultValue");
-        assert_eq!(scene.backed_up()[&user_id(0)], "real");
-    }
-    scene.proxy.behave();
-    scene.project.declare(&[nick(json!({}))]);
-    [APPLY, CLEAR, RESTORE].iter().for_each(|command| drop(scene.project.expect(0, command)));
-    assert_eq!(scene.domain.values("nick")[&user_id(0)], "real");
-}
-
-#[test]
 fn values_that_collide_do_not_fit_a_unique_attribute() {
     let unique = json!({"uniqueness": "server", "caseExact": false});
     let scene = Scene::new(
@@ -351,11 +340,39 @@ fn a_throttled_operation_is_sent_again_after_a_wait() {
 }
 
 #[test]
-fn a_deleted_user_leaves_nothing_to_retry() {
+fn if_match_never_overwrites_what_an_application_has_just_written() {
     let scene = Scene::small();
-    scene.proxy.before(3, |domain| domain.delete_user(1));
-    scene.project.expect(1, CLEAR).complains(&user_id(1)).complains("nothing to retry");
-    scene.proxy.behave();
-    scene.project.expect(1, RESTORE).complains("nothing to retry");
-    scene.project.expect(3, CLEAR).complains("earlier clear");
+    let is_first = AtomicBool::new(true);
+    scene.proxy.intercept(Request::is_patch, move |request, domain| {
+        if request.target.ends_with(&user_id(1)) && is_first.swap(false, Ordering::Relaxed) {
+            domain.set_value(1, "nick", json!("newer"));
+        }
+        domain.send(request)
+    });
+    scene.project.expect(0, &format!("{CLEAR} --if-match"));
+    assert_eq!((&scene.backed_up()[&user_id(1)], scene.domain.values("nick").len()), (&json!("newer"), 0));
+    let conditional = scene.proxy.count(|request| request.headers.contains_key("if-match"));
+    assert_eq!((conditional, scene.proxy.count(Request::is_bulk)), (4, 0));
+
+    let scene =
+        Scene::with_flags("--reading no-user-versions", &[nick(json!({}))], vec![json!({"nick": "x"})]);
+    scene.project.expect(3, &format!("{CLEAR} --if-match")).complains("needs users' versions");
+    assert!(scene.proxy.count(Request::is_patch) == 0 && !scene.project.path("nick.jsonl").exists());
+}
+
+#[test]
+fn a_refusal_by_the_service_shows_no_value_or_name() {
+    let scene = Scene::small();
+    scene.proxy.intercept(Request::is_bulk, |request, _| {
+        let refuse = |operation: &Value| {
+            let value = &operation["data"]["Operations"].as_array().unwrap().last().unwrap()["value"];
+            let detail = format!("Invalid value {value} for person2@example.com: seco... is too long.");
+            json!({"bulkId": operation["bulkId"], "status": "400", "response": {"detail": detail}})
+        };
+        let answers: Vec<Value> =
+            request.json()["Operations"].as_array().unwrap().iter().map(refuse).collect();
+        Response::new(201, json!({"Operations": answers}))
+    });
+    let run = scene.project.expect(1, COPY).complains("Invalid value … for … is too long");
+    run.never_says("zero").never_says("second").never_says("person");
 }

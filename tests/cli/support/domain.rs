@@ -163,6 +163,14 @@ impl Address {
         self.call("PATCH", &format!("/admin/v1/Users/{}", user_id(user)), patch_op(operations))
     }
 
+    pub fn remove_value(&self, user: usize, attribute: &str) {
+        let operations = json!([{"op": "remove", "path": format!("{URN}:{attribute}")}]);
+        assert_eq!(
+            self.call("PATCH", &format!("/admin/v1/Users/{}", user_id(user)), patch_op(operations)).status,
+            200
+        );
+    }
+
     pub fn delete_user(&self, user: usize) {
         assert_eq!(
             self.call("DELETE", &format!("/admin/v1/Users/{}", user_id(user)), Value::Null).status,

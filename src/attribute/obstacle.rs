@@ -1,0 +1,109 @@
+//! What a definition lets us do with the values under it.
+
+use super::{Attribute, Property, PropertyValue};
+
+/// Why values can't be moved, and what would let them.
+pub struct Obstacle {
+    pub reason: String,
+    pub help: &'static str,
+}
+
+impl Attribute {
+    pub fn stores_values(&self) -> bool {
+        self.get(Property::ValuePersisted) != Some(&PropertyValue::Flag(false))
+    }
+
+    pub fn is_immutable(&self) -> bool {
+        self.text(Property::Mutability) == Some("immutable")
+    }
+
+    /// Its `idcsSensitive`.
+    pub fn protection(&self) -> &str {
+        self.text(Property::Sensitive).unwrap_or("none")
+    }
+
+    pub fn is_less_protected_than(&self, protection: &str) -> bool {
+        self.protection() == "none" && protection != "none"
+    }
+
+    pub fn hashes_values(&self) -> bool {
+        matches!(self.protection(), "hash" | "hash_sc" | "checksum")
+    }
+
+    /// Why no reply shows whether a user holds a value.
+    pub fn hides_values(&self) -> Option<Obstacle> {
+        if self.text(Property::Returned) == Some("never") {
+            self.obstacle(
+                Property::Returned,
+                "so its values can't be read",
+                "first apply `returned: request` as an update of its own",
+            )
+        } else if self.text(Property::Mutability) == Some("writeOnly") {
+            self.obstacle(Property::Mutability, "so its values can't be read", MAKE_WRITABLE)
+        } else {
+            None
+        }
+    }
+
+    /// Why the values, as they were written, can't be read back.
+    pub fn read_obstacle(&self) -> Option<Obstacle> {
+        if !self.hashes_values() {
+            return self.hides_values();
+        }
+        self.obstacle(
+            Property::Sensitive,
+            "so its values are hashed and can't be read back",
+            "the service can't change idcsSensitive; have the system that owns the values remove or write them",
+        )
+    }
+
+    /// Why values can't be written and then checked.
+    pub fn write_obstacle(&self) -> Option<Obstacle> {
+        self.read_obstacle().or_else(|| match self.text(Property::Mutability) {
+            Some("readOnly") => self.obstacle(Property::Mutability, "which forbids the write", MAKE_WRITABLE),
+            _ if !self.stores_values() => self.obstacle(
+                Property::ValuePersisted,
+                "so no value would be kept",
+                "first apply `idcsValuePersisted: true` as an update of its own",
+            ),
+            _ => None,
+        })
+    }
+
+    /// Why values that were cleared could not be restored into this desired definition.
+    pub fn why_values_cannot_return(&self) -> Option<Obstacle> {
+        if self.hashes_values() {
+            return Some(Obstacle {
+                reason: format!(
+                    "{} would hash its values, so they could not be read back, and can't be carried over",
+                    self.name
+                ),
+                help: "have the system that owns the values write them again after the change",
+            });
+        }
+        let reason = format!("as desired, {}", self.write_obstacle()?.reason);
+        Some(Obstacle { reason, help: "make that change in a later apply, after the restore" })
+    }
+
+    /// Why values can't be backed up and removed.
+    pub fn clear_obstacle(&self) -> Option<Obstacle> {
+        if !self.is(Property::Required) {
+            let frozen = self
+                .obstacle(Property::Mutability, "which forbids the write", MAKE_WRITABLE)
+                .filter(|_| self.is_immutable());
+            return self.write_obstacle().or(frozen);
+        }
+        self.obstacle(
+            Property::Required,
+            "so no user's value can be removed",
+            "the service leaves no way, since it ignores changes to `required`; keep this attribute, and copy its values to a new one",
+        )
+    }
+
+    fn obstacle(&self, property: Property, consequence: &str, help: &'static str) -> Option<Obstacle> {
+        let setting = self.text(property).map_or_else(|| self.is(property).to_string(), str::to_owned);
+        Some(Obstacle { reason: format!("{} has `{property}: {setting}`, {consequence}", self.name), help })
+    }
+}
+
+const MAKE_WRITABLE: &str = "first apply `mutability: readWrite` as an update of its own";

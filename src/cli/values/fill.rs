@@ -1,0 +1,134 @@
+use std::path::Path;
+
+use super::{JobArgs, interrupted, part_way, say, tell_problems};
+use crate::attribute::Attribute;
+use crate::cli::console;
+use crate::cli::interrupt::unless_interrupted;
+use crate::client::Context;
+use crate::text::{count, inert};
+use crate::values::{self, Fill, Problem, RestoreSource, Tally};
+use crate::{Error, Result};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Replace a different value that a user holds
+    #[arg(long)]
+    overwrite: bool,
+    /// Pass over users whose value doesn't fit or is in the way, or who were deleted, and write the rest
+    #[arg(long)]
+    skip_invalid: bool,
+    #[command(flatten)]
+    job: JobArgs,
+}
+
+pub async fn restore(file: &Path, to: Option<&str>, allow_less_protected: bool, args: &Args) -> Result<()> {
+    let client = args.job.connect().await?;
+    let context = args.job.write.context(&client);
+    let source = RestoreSource::open(&context, file, to)?;
+    let schema = client.schema().await?;
+    let target = values::find(&schema, to.unwrap_or(source.header().attribute.name()))?;
+    let made = source
+        .header()
+        .made
+        .as_ref()
+        .map_or("does not say when it was made".to_owned(), |time| format!("was made at {time}"));
+    console::note(&format!("{} {made}", source.name));
+    check_protection(&source, &target.stated, allow_less_protected)?;
+    fill(Fill::from_backup(&context, source, target, args.overwrite)?, &context, args).await
+}
+
+fn check_protection(source: &RestoreSource, target: &Attribute, is_allowed: bool) -> Result<()> {
+    let Some(expected) = source.missing_protection(target) else { return Ok(()) };
+    let message = format!(
+        "these values had `idcsSensitive: {expected}`, and {} would store them unprotected",
+        target.name
+    );
+    // An older file can't say whether that was meant.
+    if is_allowed || source.header().expected_protection.is_none() {
+        console::eprint(&format!("warning: {}\n", inert(&message)));
+        return Ok(());
+    }
+    Err(Error::refused(format!("{message}, so nothing was written")).help(format!(
+        "state `idcsSensitive: {expected}` in the manifest and apply it; or, if this is meant, pass --allow-less-protected"
+    )))
+}
+
+pub async fn copy(from: &str, to: &str, args: &Args) -> Result<()> {
+    let client = args.job.connect().await?;
+    let context = args.job.write.context(&client);
+    fill(Fill::from_attribute(&context, from, to, args.overwrite).await?, &context, args).await
+}
+
+async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<()> {
+    let name = job.target().name.clone();
+    let is_in_the_way =
+        |problem: &Problem| *problem != Problem::Deleted && !(args.skip_invalid && problem.can_be_skipped());
+    let survey = job.survey(!args.job.dry_run, is_in_the_way).await?;
+    let in_the_way = survey.problems.users(is_in_the_way);
+    if in_the_way > 0 || args.job.dry_run || !args.job.write.auto_approve {
+        tell_problems(context, &survey)?;
+    }
+    if in_the_way > 0 {
+        let message = format!(
+            "{name} can't be written for {}, as listed above, so nothing was written",
+            count(in_the_way, "user")
+        );
+        return Err(Error::refused(message).help(way_out(&survey)));
+    }
+    let replaced = match survey.to_replace {
+        0 => String::new(),
+        values => format!(", which replaces {}", count(values, "value")),
+    };
+    let intent = format!("write {name} for {}{replaced}{}", count(survey.to_write, "user"), others(&survey));
+    if !args.job.approve(&intent, survey.to_write, context.client)? {
+        return check_finished(&survey, args);
+    }
+    let tally = unless_interrupted(job.run()).await.ok_or_else(interrupted)?.map_err(part_way)?;
+    tell_problems(context, &tally)?;
+    check_finished(&tally, args)?;
+    say(&format!("Written and read back: {name} for {}{}.", count(tally.written, "user"), others(&tally)))
+}
+
+fn others(tally: &Tally) -> String {
+    let deleted = tally.problems.users(|problem| *problem == Problem::Deleted);
+    let states = [
+        (tally.already_right, "already right"),
+        (tally.problems.users(|_| true) - deleted, "skipped"),
+        (deleted, "deleted"),
+    ];
+    states
+        .iter()
+        .filter(|(users, _)| *users > 0)
+        .map(|(users, state)| format!("; {} {state}", count(*users, "user")))
+        .collect()
+}
+
+fn check_finished(tally: &Tally, args: &Args) -> Result<()> {
+    match tally.problems.users(|problem| !(args.skip_invalid && problem.can_be_skipped())) {
+        0 => Ok(()),
+        users => {
+            let verb = if args.job.dry_run { "would not be" } else { "could not be" };
+            Err(Error::failed(format!("{} {verb} written, as listed above", count(users, "user")))
+                .help(way_out(tally)))
+        }
+    }
+}
+
+fn way_out(Tally { problems, .. }: &Tally) -> &'static str {
+    let has = |problem| problems.has(&problem);
+    if has(Problem::ShowsDefault) {
+        "take idcsDefaultValue off, in an apply of its own; or pass --overwrite if no user holds the default"
+    } else if has(Problem::KeepsChanging) {
+        "pause the applications that write the attribute, and run the same command again"
+    } else if has(Problem::Altered) {
+        "set idcsSanitize and idcsTrimStringValue to false, or raise idcsMaxLength, and run again with --overwrite"
+    } else if problems.users(|problem| !problem.can_be_skipped()) > 0 {
+        "run the same command again to retry them; it writes only what is missing"
+    } else if has(Problem::HoldsDifferentValue) || has(Problem::ChangedSince) {
+        "pass --overwrite to replace different values, or --skip-invalid to write the rest"
+    } else if problems.users(|problem| *problem != Problem::Deleted) > 0 {
+        "correct those values or the definition, or pass --skip-invalid to write the rest"
+    } else {
+        "there is nothing to retry; pass --skip-invalid to pass over deleted users"
+    }
+}

@@ -1,0 +1,140 @@
+mod clear;
+mod fill;
+
+use std::path::PathBuf;
+
+use super::connection::{ConnectionArgs, WriteArgs, context};
+use super::console;
+use super::exit::Exit;
+use crate::client::{Client, Context};
+use crate::text::inert;
+use crate::values::{self, Tally};
+use crate::{Error, Result};
+
+/// Move users' values, so that an attribute can be removed, recreated or renamed
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  idschema values clear nickName --backup nickName.jsonl\n  idschema apply --allow-destroy\n  idschema values restore nickName.jsonl"
+)]
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Print every user's value as JSON Lines
+    #[command(after_help = "Example:\n  idschema values export nickName > nickName.jsonl")]
+    Export {
+        /// The attribute
+        #[arg(value_name = "ATTR")]
+        attribute: String,
+        #[command(flatten)]
+        connection: ConnectionArgs,
+    },
+    /// Back every user's value up, then remove it
+    ///
+    /// If it is cut off, run it again with the same file.
+    #[command(after_help = "Example:\n  idschema values clear nickName --backup nickName.jsonl")]
+    Clear(clear::Args),
+    /// Write the values of a backup or an export back
+    #[command(after_help = "Example:\n  idschema values restore nickName.jsonl --to preferredName")]
+    Restore {
+        /// The backup, or - for standard input
+        file: PathBuf,
+        /// Write to this attribute, not the one that the backup names
+        #[arg(long, value_name = "ATTR")]
+        to: Option<String>,
+        /// Restore even if the attribute is less protected than the clear expected
+        #[arg(long)]
+        allow_less_protected: bool,
+        #[command(flatten)]
+        fill: fill::Args,
+    },
+    /// Copy every user's value from one attribute to another
+    #[command(after_help = "Example:\n  idschema values copy nickName preferredName --dry-run")]
+    Copy {
+        /// The attribute to read
+        from: String,
+        /// The attribute to write
+        to: String,
+        #[command(flatten)]
+        fill: fill::Args,
+    },
+}
+
+#[derive(clap::Args)]
+struct JobArgs {
+    /// Run every check and count the users, but write nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    write: WriteArgs,
+    #[command(flatten)]
+    connection: ConnectionArgs,
+}
+
+pub async fn run(args: &Args) -> Result<Exit> {
+    match &args.command {
+        Command::Export { attribute, connection } => {
+            if console::is_output_shown() {
+                console::hide_progress();
+            }
+            values::export(
+                &context(&connection.connect(connection.domain.as_deref()).await?),
+                attribute,
+                &mut std::io::stdout(),
+            )
+            .await?;
+        }
+        Command::Clear(args) => clear::run(args).await?,
+        Command::Restore { file, to, allow_less_protected, fill } => {
+            fill::restore(file, to.as_deref(), *allow_less_protected, fill).await?;
+        }
+        Command::Copy { from, to, fill } => fill::copy(from, to, fill).await?,
+    }
+    Ok(Exit::Done)
+}
+
+fn say(line: &str) -> Result<()> {
+    console::print(&format!("{}\n", inert(line)))
+}
+
+/// Names each cause, and with `-v` each user.
+fn tell_problems(context: &Context, tally: &Tally) -> Result<()> {
+    tally.problems.report_each(&context.reporter)?;
+    tally.problems.lines().iter().for_each(|line| context.reporter.notice(line));
+    Ok(())
+}
+
+fn interrupted() -> Error {
+    Error::failed("interrupted; some users may be done").help("run the same command again to finish")
+}
+
+fn part_way(error: Error) -> Error {
+    if error.is_refusal() {
+        error
+    } else {
+        error.note("some users may be done; the same command goes on from there")
+    }
+}
+
+impl JobArgs {
+    async fn connect(&self) -> Result<Client> {
+        self.connection.connect(self.connection.domain.as_deref()).await
+    }
+
+    /// Says what the job will do, and asks. A dry run gives false.
+    fn approve(&self, intent: &str, users: u64, client: &Client) -> Result<bool> {
+        if self.dry_run {
+            return say(&format!("Dry run, with nothing written. This would {intent}.")).map(|()| false);
+        }
+        if users > 0 {
+            console::eprint(&format!("This will {}.\n", inert(intent)));
+            if !self.write.auto_approve {
+                console::confirm(&format!("Write to {}?", client.domain()))?;
+            }
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,150 @@
+//! Reading every user, page by page, while users come and go.
+//!
+//! Pages are offsets into a list that shifts. So each one starts a little before the last ended,
+//! and counts only if it has a user who was seen before: then nobody lies between the two. That
+//! needs no filter on ids, and nothing about their order but that it is stable.
+
+use std::collections::HashSet;
+
+use serde_json::Value;
+
+use super::Context;
+use super::failure::{Cause, Failure};
+use super::transport::Call;
+use super::users::{Selection, User, total};
+use crate::report::Task;
+
+const PAGE_SIZE: u64 = 1000;
+/// One user in this many is read again on the next page.
+const OVERLAP_SHARE: u64 = 50;
+/// How many ids are enough to recognise a page by.
+const REMEMBERED_IDS: usize = 2000;
+/// Requests in a row that may bring no new user.
+const MAX_FRUITLESS_PAGES: u32 = 40;
+
+pub struct UserScan<'a> {
+    context: &'a Context<'a>,
+    task: Task<'a>,
+    selection: &'a Selection,
+    page_size: u64,
+    /// Where the next page starts, from 0.
+    offset: u64,
+    /// How far to step back if that page has no familiar user.
+    step_back: u64,
+    /// The latest ids, and those before them.
+    seen: [HashSet<String>; 2],
+    /// The offsets between which the latest page's new users stood.
+    page: (u64, u64),
+    /// The offset that was last asked for, and what came back.
+    last_listed: Option<(u64, Listed)>,
+    total: u64,
+    is_finished: bool,
+}
+
+#[derive(PartialEq)]
+struct Listed {
+    total: u64,
+    start_index: Option<u64>,
+    ends: [Option<String>; 2],
+}
+
+impl Context<'_> {
+    /// `task` names the scan in progress reports. It uses no filter, so writes don't shift its pages.
+    pub fn scan<'a>(&'a self, task: &'a str, selection: &'a Selection) -> UserScan<'a> {
+        UserScan {
+            context: self,
+            task: self.reporter.task(task),
+            selection,
+            page_size: PAGE_SIZE,
+            offset: 0,
+            step_back: 1,
+            seen: Default::default(),
+            page: (0, 0),
+            last_listed: None,
+            total: 0,
+            is_finished: false,
+        }
+    }
+}
+
+impl UserScan<'_> {
+    pub fn is_finished(&self) -> bool {
+        self.is_finished
+    }
+
+    pub async fn next_page(&mut self) -> Result<Option<Vec<User>>, Failure> {
+        let mut fruitless = 0;
+        while !self.is_finished {
+            let call = self.selection.page(self.offset, self.page_size);
+            match self.context.client.send(&call).await.and_then(|reply| reply.json(&call)) {
+                // Two users are the fewest that can overlap and advance.
+                Err(Failure { cause: Cause::TooLarge, .. }) if self.page_size > 2 => {
+                    self.page_size = self.page_size.div_ceil(4).max(2);
+                }
+                reply => match self.take_page(reply?, &call)? {
+                    users if users.is_empty() && !self.is_finished => fruitless += 1,
+                    users => return Ok(Some(users)),
+                },
+            }
+            if fruitless == MAX_FRUITLESS_PAGES {
+                return Err(call.bad_reply("its pages don't lead on from one another"));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The users who are new to this scan.
+    fn take_page(&mut self, mut reply: Value, call: &Call) -> Result<Vec<User>, Failure> {
+        self.total = total(&reply, call)?;
+        let listed = match reply["Resources"].take() {
+            Value::Array(listed) => listed,
+            _ => Vec::new(),
+        };
+        let end = self.offset.saturating_add(listed.len() as u64);
+        if listed.len() < 2 && end < self.total {
+            return Err(call.bad_reply("its users end before its totalResults"));
+        }
+        let users: Option<Vec<User>> = listed.into_iter().map(|json| self.selection.user(json)).collect();
+        let mut users = users.ok_or_else(|| call.bad_reply("a user has no id"))?;
+        let is_seen = |user: &User| self.seen.iter().any(|ids| ids.contains(&user.id));
+        let first_familiar = users.iter().position(is_seen);
+        if first_familiar.is_none() && self.offset > 0 {
+            self.offset = self.offset.min(self.total).saturating_sub(self.step_back);
+            self.step_back = self.step_back.saturating_mul(2);
+            return Ok(Vec::new());
+        }
+        let length = users.len() as u64;
+        let listed_now = Listed {
+            total: self.total,
+            ends: [users.first(), users.last()].map(|user| user.map(|user| user.id.clone())),
+            start_index: reply["startIndex"].as_u64(),
+        };
+        // Those before it are new to the domain, or were seen too long ago to be remembered.
+        users.drain(..first_familiar.unwrap_or(0));
+        users.retain(|user| !is_seen(user));
+        // A service that ignores startIndex would otherwise seem to reach the end.
+        if self
+            .last_listed
+            .as_ref()
+            .is_some_and(|(offset, earlier)| *offset != self.offset && *earlier == listed_now)
+        {
+            return Err(call.bad_reply("it repeats the page before"));
+        }
+        self.last_listed = Some((self.offset, listed_now));
+        if self.seen[0].len() >= REMEMBERED_IDS {
+            self.seen = [HashSet::new(), std::mem::take(&mut self.seen[0])];
+        }
+        self.seen[0].extend(users.iter().map(|user| user.id.clone()));
+        let overlap = (length / OVERLAP_SHARE).max(2).min(length / 2);
+        (self.offset, self.step_back) = (end - overlap, overlap.max(length / 2).max(1));
+        (self.page, self.is_finished) = ((end - users.len() as u64, end), end >= self.total);
+        self.report_progress(0, 1);
+        Ok(users)
+    }
+
+    /// Reports the earlier pages as done, and `done` of `steps` parts of the latest.
+    pub fn report_progress(&self, done: usize, steps: usize) {
+        let (start, end) = self.page;
+        self.task.progress(start + (end - start) * done as u64 / steps.max(1) as u64, self.total);
+    }
+}

@@ -1,0 +1,203 @@
+//! Writing users: through Bulk, or each by a request of their own.
+
+use futures_util::future::join_all;
+use reqwest::Method;
+use serde_json::{Value, json};
+
+use super::address::encode;
+use super::failure::{Cause, Failure};
+use super::retry::Backoff;
+use super::transport::{Call, Kind};
+use super::user_patch::UserPatch;
+use super::users::user_target;
+use super::{Client, retry_token};
+
+/// These satisfy every one of Oracle's sources. The bytes leave room for the envelope.
+pub const USERS_PER_CALL: usize = 40;
+const MAX_BYTES: usize = 990_000;
+const CONCURRENT_PATCHES: usize = 8;
+
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+pub enum WriteResult {
+    Accepted,
+    /// The user has changed since the version that was named.
+    Conflict,
+    /// With the service's reason, which has no personal data.
+    Refused(String),
+    /// It was turned away for the rate limit, or never left.
+    NotSent,
+    Unknown {
+        may_land_late: bool,
+    },
+}
+
+/// A patch, and what has come of it so far.
+pub struct Write {
+    pub patch: UserPatch,
+    pub result: WriteResult,
+}
+
+impl Client {
+    /// Fills in the results. An error is a fault that has outlasted `backoff`; those before it stand.
+    pub(crate) async fn write_users(
+        &self,
+        writes: &mut [Write],
+        is_conditional: bool,
+        backoff: &mut Backoff,
+    ) -> Result<(), Failure> {
+        let (mut alone, mut calls, mut bytes) = (Vec::new(), Vec::<Vec<_>>::new(), 0);
+        for (index, write) in writes.iter_mut().enumerate() {
+            let path = format!("/Users/{}", encode(&write.patch.user.id));
+            let operation = json!({"method": "PATCH", "path": path, "bulkId": format!("edit{index}"), "data": write.patch.body()});
+            let size = operation.to_string().len() + 1;
+            match calls.last_mut() {
+                _ if is_conditional || size > MAX_BYTES => alone.push(write),
+                Some(call) if call.len() < USERS_PER_CALL && bytes + size <= MAX_BYTES => {
+                    call.push((operation, write));
+                    bytes += size;
+                }
+                _ => {
+                    calls.push(vec![(operation, write)]);
+                    bytes = size;
+                }
+            }
+        }
+        for call in calls {
+            alone.extend(self.write_in_bulk(call, backoff).await?);
+        }
+        for group in alone.chunks_mut(CONCURRENT_PATCHES) {
+            self.write_side_by_side(group, is_conditional, backoff).await?;
+        }
+        Ok(())
+    }
+
+    /// Returns the writes that Bulk will not take.
+    async fn write_in_bulk<'a>(
+        &self,
+        mut pending: Vec<(Value, &'a mut Write)>,
+        faults: &mut Backoff,
+    ) -> Result<Vec<&'a mut Write>, Failure> {
+        let mut refusals = Backoff::new();
+        while !pending.is_empty() {
+            let operations: Vec<&Value> = pending.iter().map(|(operation, _)| operation).collect();
+            let body = json!({"schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkRequest"], "Operations": operations});
+            let call =
+                Call::write(Method::POST, "/admin/v1/Bulk".to_owned(), &retry_token()).with_json(&body);
+            let call = Call { kind: Kind::Bulk, ..call };
+            match self.send(&call).await.and_then(|reply| reply.json(&call)) {
+                Ok(reply) => {
+                    *faults = Backoff::new();
+                    for (operation, write) in &mut pending {
+                        write.result = self.result_in(&reply, operation, &write.patch).await;
+                    }
+                    let sent = pending.len();
+                    pending.retain(|(_, write)| write.result == WriteResult::NotSent);
+                    if pending.len() < sent {
+                        refusals = Backoff::new();
+                    }
+                    if !pending.is_empty() {
+                        self.pace.slow_down(true);
+                        self.back_off_or_fail(&mut refusals, call.failure(Cause::throttled())).await?;
+                    }
+                }
+                Err(failure) if failure.leaves_outcome_unknown() => {
+                    pending
+                        .drain(..)
+                        .for_each(|(_, write)| write.result = WriteResult::Unknown { may_land_late: true });
+                    self.back_off_or_fail(faults, failure).await?;
+                }
+                Err(failure) if !failure.is_refusal() => return Err(failure),
+                // Any other status may be a clash with an import, which passes.
+                Err(failure) if matches!(failure.status(), Some(401 | 403 | 404 | 413)) => break,
+                Err(failure) if self.back_off(&mut refusals, &failure).await => {}
+                Err(_) => break,
+            }
+        }
+        Ok(pending.into_iter().map(|(_, write)| write).collect())
+    }
+
+    async fn result_in(&self, reply: &Value, operation: &Value, patch: &UserPatch) -> WriteResult {
+        // Oracle's own captured replies have no bulkId.
+        let is_answer = |answer: &&Value| match (answer["bulkId"].as_str(), answer["location"].as_str()) {
+            (Some(id), _) if !id.is_empty() => operation["bulkId"] == id,
+            (_, location) => location
+                .zip(operation["path"].as_str())
+                .is_some_and(|(location, path)| location.ends_with(path)),
+        };
+        let answer =
+            reply["Operations"].as_array().into_iter().flatten().find(is_answer).unwrap_or(&Value::Null);
+        match answer["status"].as_u64().or_else(|| answer["status"].as_str()?.parse().ok()) {
+            Some(429) => WriteResult::NotSent,
+            Some(200..300) => WriteResult::Accepted,
+            None | Some(408 | 500..) => WriteResult::Unknown { may_land_late: false },
+            Some(status) => {
+                let detail =
+                    self.safe_text(answer["response"]["detail"].as_str().unwrap_or_default(), "").await;
+                refused(status, &detail, patch)
+            }
+        }
+    }
+
+    async fn write_side_by_side(
+        &self,
+        writes: &mut [&mut Write],
+        is_conditional: bool,
+        faults: &mut Backoff,
+    ) -> Result<(), Failure> {
+        let mut calls = Vec::new();
+        for Write { patch, .. } in writes.iter().map(|write| &**write) {
+            let call = Call::write(Method::PATCH, user_target(&patch.user.id), &retry_token());
+            calls.push(
+                call.with_json(&patch.body())
+                    .if_match(patch.user.version.as_deref().filter(|_| is_conditional)),
+            );
+        }
+        let outcomes = join_all(calls.iter().map(|call| self.send(call))).await;
+        // One such answer may be about the caller's own user. Many are about the caller.
+        let is_forbidden = |outcome: &Result<_, Failure>| {
+            outcome.as_ref().is_err_and(|failure| matches!(failure.status(), Some(401 | 403)))
+        };
+        let is_signed_out = outcomes.len() == CONCURRENT_PATCHES && outcomes.iter().all(is_forbidden);
+        let (mut fault, mut fatal) = (None, None);
+        for (write, outcome) in writes.iter_mut().zip(outcomes) {
+            write.result = match outcome {
+                Ok(_) => {
+                    *faults = Backoff::new();
+                    WriteResult::Accepted
+                }
+                Err(failure) if failure.leaves_outcome_unknown() => {
+                    fault = Some(failure);
+                    WriteResult::Unknown { may_land_late: true }
+                }
+                Err(failure) if is_signed_out || !failure.is_refusal() => {
+                    fatal = Some(failure);
+                    WriteResult::NotSent
+                }
+                Err(failure) if is_conditional && failure.is_conflict() => WriteResult::Conflict,
+                Err(failure) => {
+                    let detail = failure.rejection().and_then(|rejection| rejection.detail.as_deref());
+                    refused(
+                        failure.status().unwrap_or_default().into(),
+                        detail.unwrap_or_default(),
+                        &write.patch,
+                    )
+                }
+            };
+        }
+        match (fatal, fault) {
+            (Some(failure), _) => Err(failure),
+            (None, Some(failure)) => self.back_off_or_fail(faults, failure).await,
+            (None, None) => Ok(()),
+        }
+    }
+
+    async fn back_off_or_fail(&self, backoff: &mut Backoff, failure: Failure) -> Result<(), Failure> {
+        if self.back_off(backoff, &failure).await { Ok(()) } else { Err(failure) }
+    }
+}
+
+fn refused(status: u64, detail: &str, patch: &UserPatch) -> WriteResult {
+    let detail =
+        if detail.is_empty() { String::new() } else { format!(": {}", patch.without_personal_data(detail)) };
+    WriteResult::Refused(format!("the service answered {status}{detail}"))
+}

@@ -1,0 +1,113 @@
+//! The backup or export that a restore reads, and whether it may be restored here.
+
+use std::path::Path;
+
+use super::backup::Backup;
+use super::backup_contents::{Contents, Entry};
+use super::store::Store;
+use crate::attribute::{Attribute, UserValue};
+use crate::client::{Context, User};
+use crate::report::Reporter;
+use crate::stored::backup::{self as stored, Header};
+use crate::text::count;
+use crate::{Error, Result};
+
+pub struct RestoreSource {
+    pub name: String,
+    file: File,
+    /// Whether it undoes a clear that did not finish.
+    is_rollback: bool,
+}
+
+enum File {
+    Read(Box<Contents>),
+    /// Kept open, to be marked as restored.
+    Unfinished(Box<Backup>),
+}
+
+impl RestoreSource {
+    pub fn open(context: &Context, path: &Path, to: Option<&str>) -> Result<Self> {
+        let (header, mut reader) = stored::open(path)?;
+        let (name, domain) = (reader.name.clone(), context.client.domain());
+        if header.domain.url != domain.url {
+            return Err(Error::refused(format!(
+                "{name} is the backup of another domain, so nothing was written"
+            ))
+            .note(format!("the backup is of {}", header.domain.url.unwrap_or_default()))
+            .note(format!("the connection is to {}", domain.url.as_deref().unwrap_or_default()))
+            .help("connect to the backup's domain; user ids mean nothing elsewhere"));
+        }
+        let is_rollback =
+            header.is_clearing && to.is_none_or(|to| to.eq_ignore_ascii_case(header.attribute.name()));
+        let file = match is_rollback && path.is_file() {
+            true => File::Unfinished(Box::new(Backup::open(path)?)),
+            false => File::Read(Box::new(Contents::read(header, &mut reader)?)),
+        };
+        let source = Self { name, file, is_rollback };
+        source.check_whole().map(|()| source)
+    }
+
+    fn check_whole(&self) -> Result<()> {
+        let found = self.contents().users()?;
+        let Some(expected) = self.header().users.filter(|expected| found < *expected) else { return Ok(()) };
+        Err(Error::failed(format!(
+            "{} is not whole: it holds {found} of the {} that were backed up",
+            self.name,
+            count(expected, "user")
+        ))
+        .help("use a whole copy; if lines were taken out on purpose, set `users` to null in its first line"))
+    }
+
+    fn contents(&self) -> &Contents {
+        match &self.file {
+            File::Read(contents) => contents,
+            File::Unfinished(backup) => &backup.contents,
+        }
+    }
+
+    pub fn header(&self) -> &Header {
+        &self.contents().header
+    }
+
+    /// The `idcsSensitive` that the values should have had, if the target has less. A file that
+    /// does not say what its clear expected is judged by the attribute that it came from.
+    pub fn missing_protection(&self, target: &Attribute) -> Option<&str> {
+        let header = self.header();
+        let expected = header.expected_protection.as_deref().unwrap_or(header.attribute.stated.protection());
+        target.is_less_protected_than(expected).then_some(expected)
+    }
+
+    /// A user whom the clear never reached still has the value, unless an application removed it.
+    fn value_in(&self, entry: Entry) -> Option<UserValue> {
+        let is_due = !self.is_rollback || entry.may_be_cleared();
+        entry.value.filter(|_| is_due)
+    }
+
+    pub(super) fn value_of(&self, user_id: &str) -> Result<Option<UserValue>> {
+        Ok(self.contents().entries.get(user_id)?.and_then(|entry| self.value_in(entry)))
+    }
+
+    pub(super) fn users(&self) -> Result<Store<()>> {
+        let mut users = Store::new();
+        self.contents()
+            .entries
+            .for_each(|id, entry| self.value_in(entry).map_or(Ok(()), |_| users.insert(id, &())))?;
+        Ok(users)
+    }
+
+    pub(super) fn awaits_clear(&self, user: &User) -> Result<bool> {
+        Ok(self.is_rollback && self.contents().awaits_clear(user)?)
+    }
+
+    /// A later clear can't go on with this file: it would take values that were removed since for
+    /// ones that it had cleared.
+    pub(super) fn mark_restored(&mut self, reporter: &Reporter) {
+        let File::Unfinished(backup) = &mut self.file else { return };
+        if !std::mem::replace(&mut backup.contents.header.is_restored, true) && backup.write_out().is_err() {
+            reporter.notice(&format!(
+                "{} can't be marked as restored; give any later clear a new file",
+                self.name
+            ));
+        }
+    }
+}
