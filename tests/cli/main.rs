@@ -4,12 +4,14 @@
 mod apply;
 mod census;
 mod connection;
+mod dead_ends;
 mod docs;
 mod domains;
 mod export;
 mod faults;
 mod gitops;
 mod input;
+mod live_values;
 mod moves;
 mod plan;
 mod properties;
