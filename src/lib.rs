@@ -31,6 +31,8 @@ mod reconcile;
 mod render;
 mod report;
 mod sandbox;
+#[cfg(test)]
+mod simulation;
 mod stored;
 mod text;
 mod values;

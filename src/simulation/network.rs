@@ -1,0 +1,387 @@
+//! What stands between the client and the domain, and all that can go wrong there.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
+
+use axum::http::request::Parts;
+use futures_util::future::BoxFuture;
+use serde_json::{Value, json};
+use tokio::sync::Notify;
+use tokio::time::{Instant, sleep};
+
+use super::world::{Landing, Model, TIMEOUT, World};
+use crate::client::Cause;
+use crate::client::wire::{self, Wire};
+use crate::sandbox::{Reply, Request};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Fault {
+    CrashBefore,
+    CrashAfter,
+    /// The process dies, and its write lands a while later.
+    CrashInFlight,
+    LostRequest,
+    LostReply,
+    /// A gateway gives up, and the write lands a while later.
+    LateAfterGatewayError,
+    LateAfterTimeout,
+    /// Other callers use up the rate limit.
+    LimitUsedUp,
+    ExpiredToken,
+    /// An import is running, so Bulk is refused.
+    BulkClash,
+    OperationThrottled,
+    OperationNotFound,
+}
+
+impl Fault {
+    pub const ALL: [Self; 12] = [
+        Self::CrashBefore,
+        Self::CrashAfter,
+        Self::CrashInFlight,
+        Self::LostRequest,
+        Self::LostReply,
+        Self::LateAfterGatewayError,
+        Self::LateAfterTimeout,
+        Self::LimitUsedUp,
+        Self::ExpiredToken,
+        Self::BulkClash,
+        Self::OperationThrottled,
+        Self::OperationNotFound,
+    ];
+
+    pub fn is_crash(self) -> bool {
+        matches!(self, Self::CrashBefore | Self::CrashAfter | Self::CrashInFlight)
+    }
+}
+
+/// What the network has seen of one process.
+pub struct Run {
+    pub number: u64,
+    pub started: Instant,
+    pub crash: Notify,
+    most_requests: u64,
+    seen: Mutex<Seen>,
+}
+
+#[derive(Default)]
+pub struct Seen {
+    pub requests: u64,
+    pub bulk_calls: u64,
+    pub throttled: u64,
+    pub writes: u64,
+    pub last_scan_started: Option<Instant>,
+    is_scanning: bool,
+    /// When this scan first showed each user.
+    read_at: BTreeMap<String, Instant>,
+}
+
+impl Run {
+    pub fn new(number: u64, most_requests: u64) -> Self {
+        Self { number, started: Instant::now(), crash: Notify::new(), most_requests, seen: Mutex::default() }
+    }
+
+    pub fn seen(&self) -> MutexGuard<'_, Seen> {
+        self.seen.lock().unwrap()
+    }
+
+    pub fn end_scan(&self) {
+        let mut seen = self.seen();
+        seen.is_scanning = false;
+        seen.read_at.clear();
+    }
+
+    fn record_read(&self, reply: &Value) {
+        let mut seen = self.seen();
+        if reply["startIndex"] == 1 && !std::mem::replace(&mut seen.is_scanning, true) {
+            seen.last_scan_started = Some(Instant::now());
+        }
+        let users = reply["Resources"].as_array().map_or(std::slice::from_ref(reply), Vec::as_slice);
+        for id in users.iter().filter_map(|user| user["id"].as_str()) {
+            seen.read_at.entry(id.to_owned()).or_insert_with(Instant::now);
+        }
+    }
+}
+
+pub struct Network<M> {
+    pub world: Arc<Mutex<World<M>>>,
+    pub run: Arc<Run>,
+}
+
+/// A request on its way.
+struct Sent {
+    head: Parts,
+    body: Value,
+    run: Arc<Run>,
+    /// The users whom it writes, each with the time of the read that it rests on.
+    users: Vec<(String, Instant)>,
+}
+
+impl Sent {
+    fn new(request: &reqwest::Request, run: &Arc<Run>) -> Self {
+        let mut head = axum::http::Request::new(()).into_parts().0;
+        head.method = request.method().clone();
+        head.uri = request.url()[url::Position::BeforePath..].parse().unwrap();
+        head.headers = request.headers().clone();
+        let bytes = request.body().and_then(reqwest::Body::as_bytes).unwrap_or_default();
+        let mut sent = Self {
+            head,
+            body: serde_json::from_slice(bytes).unwrap_or_default(),
+            run: run.clone(),
+            users: Vec::new(),
+        };
+        let paths = match sent.body["Operations"].as_array() {
+            Some(operations) if sent.is_bulk() => {
+                operations.iter().filter_map(|operation| operation["path"].as_str()).collect()
+            }
+            Some(_) => vec![sent.head.uri.path()],
+            None => Vec::new(),
+        };
+        let read_at = |id: &str| run.seen().read_at.get(id).copied().unwrap_or_else(Instant::now);
+        let users = paths
+            .iter()
+            .filter_map(|path| path.split_once("/Users/"))
+            .map(|(_, id)| (id.to_owned(), read_at(id)));
+        sent.users = users.collect();
+        sent
+    }
+
+    fn is_bulk(&self) -> bool {
+        self.head.uri.path().ends_with("/Bulk")
+    }
+
+    fn is_write(&self) -> bool {
+        self.is_bulk() || self.head.method == "PATCH"
+    }
+
+    fn describe(&self) -> String {
+        let target =
+            percent_encoding::percent_decode_str(&self.head.uri.to_string()).decode_utf8_lossy().into_owned();
+        let operations = |body: &Value| -> Vec<String> {
+            let each = body["Operations"].as_array().into_iter().flatten();
+            each.map(|operation| {
+                format!("{} {} {:.200}", operation["op"], operation["path"], operation["value"].to_string())
+            })
+            .collect()
+        };
+        let of_user = |operation: &Value| {
+            format!("{}: {}", operation["path"], operations(&operation["data"]).join(", "))
+        };
+        let body = match self.body["Operations"].as_array() {
+            Some(all) if self.is_bulk() => all.iter().map(of_user).collect(),
+            _ => operations(&self.body),
+        };
+        format!("{} {target} {}", self.head.method, body.join("; "))
+            .replace(&format!("{}:", crate::attribute::SCHEMA_URN), "")
+            .replace(crate::attribute::SCHEMA_URN, "")
+            .replace(['"', '\\'], "")
+    }
+}
+
+impl<M: Model> World<M> {
+    fn serve(&mut self, mut sent: Sent, is_answered: bool) -> Reply {
+        if sent.head.uri.path() == "/oauth2/v1/token" {
+            self.tokens_issued += 1;
+            return Reply::new(200, json!({"access_token": format!("token-{}", self.tokens_issued)}));
+        }
+        let token = sent.head.headers["authorization"].to_str().unwrap().rsplit('-').next().unwrap();
+        if token.parse::<u64>().unwrap() < self.oldest_valid_token {
+            return Reply::new(401, Value::Null);
+        }
+        sent.head.headers.insert("authorization", "Bearer sandbox".parse().unwrap());
+        // Each request may reach another replica.
+        self.domain.behaviour.lag =
+            if self.random.bool() { self.longest_lag } else { self.longest_lag.mul_f64(self.random.f64()) };
+        let values_of = |(id, _): &(String, _)| self.domain.state.user(id).map(|user| user.values.clone());
+        let before: Vec<_> = sent.users.iter().map(values_of).collect();
+        let reply = self.domain.answer(&Request { head: &sent.head, body: sent.body.to_string().as_bytes() });
+
+        let statuses: Vec<u16> = match reply.body["Operations"].as_array() {
+            Some(results) => {
+                results.iter().map(|result| result["status"].as_str().unwrap().parse().unwrap()).collect()
+            }
+            None => vec![reply.status; sent.users.len()],
+        };
+        self.note(format_args!(
+            "{} -> {} {statuses:?} {}",
+            sent.describe(),
+            reply.status,
+            reply.body["detail"].as_str().unwrap_or_default()
+        ));
+        if !sent.is_write() {
+            sent.run.record_read(&reply.body);
+        }
+        sent.run.seen().throttled += u64::from(reply.status == 429);
+        for (((user, read_at), before), status) in sent.users.iter().zip(before).zip(statuses) {
+            // What was written before a run began has had the time to show.
+            let window = read_at
+                .checked_sub(self.longest_lag)
+                .map_or(sent.run.started, |opened| opened.max(sent.run.started));
+            let landing = Landing {
+                user: user.clone(),
+                before: before.unwrap_or_default(),
+                is_accepted: status == 200,
+                is_answered,
+                window_opened: (!self.if_match).then_some(window),
+                run: sent.run.number,
+            };
+            let verdict = self.model.landed(&self.domain, &landing, &mut self.coverage);
+            self.judge(verdict);
+        }
+        for (status, situation) in [(429, "a 429 at the real limit"), (412, "a 412")] {
+            if reply.status == status {
+                self.meet(situation);
+            }
+        }
+        self.check();
+        reply
+    }
+
+    /// Serves a Bulk call less its last operation, which gets `status`.
+    fn serve_all_but_one(&mut self, mut sent: Sent, status: u16) -> Reply {
+        let operation = sent.body["Operations"].as_array_mut().unwrap().pop().unwrap();
+        sent.users.pop();
+        let mut reply = if sent.users.is_empty() {
+            Reply::new(201, json!({"Operations": []}))
+        } else {
+            self.serve(sent, true)
+        };
+        let result = json!({"location": format!("/admin/v1{}", operation["path"].as_str().unwrap()), "bulkId": operation["bulkId"], "status": status.to_string()});
+        reply
+            .body
+            .get_mut("Operations")
+            .and_then(Value::as_array_mut)
+            .into_iter()
+            .for_each(|results| results.push(result.clone()));
+        reply
+    }
+
+    fn pick_fault(&mut self, sent: &Sent) -> Option<Fault> {
+        // Writes are few, and are where faults matter most.
+        let rate = if sent.is_write() { self.fault_rate * 2.0 } else { self.fault_rate / 3.0 };
+        let fault = *self.random.choice(&self.faults).filter(|_| self.random.f64() < rate)?;
+        let applies = match fault {
+            Fault::BulkClash | Fault::OperationThrottled | Fault::OperationNotFound => sent.is_bulk(),
+            Fault::CrashInFlight | Fault::LateAfterGatewayError => sent.is_write(),
+            _ => true,
+        };
+        applies.then(|| self.note(format_args!("fault: {fault:?}"))).map(|()| fault)
+    }
+}
+
+impl<M: Model> Network<M> {
+    fn world(&self) -> MutexGuard<'_, World<M>> {
+        self.world.lock().unwrap()
+    }
+
+    async fn travel(&self) {
+        let latency = self.world().latency_ms.clone();
+        let milliseconds = self.world().random.u64(latency);
+        sleep(Duration::from_millis(milliseconds / 2)).await;
+    }
+
+    async fn crash(&self) -> Result<Reply, Cause> {
+        self.world().meet("a crash");
+        self.run.crash.notify_one();
+        std::future::pending().await
+    }
+
+    fn land_later(&self, sent: Sent, at_most: Duration) {
+        let shared = self.world.clone();
+        let mut world = self.world();
+        let delay = at_most.mul_f64(world.random.f64() * 0.99);
+        world.late_writes += 1;
+        tokio::spawn(async move {
+            sleep(delay).await;
+            let mut world = shared.lock().unwrap();
+            world.late_writes -= 1;
+            if sent.is_write() {
+                world.note(format_args!("late, from run {}:", sent.run.number));
+                world.meet("a write that lands late");
+                world.serve(sent, false);
+            }
+        });
+    }
+
+    async fn deliver(&self, sent: Sent) -> Result<Reply, Cause> {
+        let fault = {
+            let (mut world, mut seen) = (self.world(), self.run.seen());
+            seen.requests += 1;
+            seen.writes += u64::from(sent.is_write());
+            seen.bulk_calls += u64::from(sent.is_bulk());
+            if seen.requests > self.run.most_requests {
+                world.judge(Err(("a run does not end", format!("{} requests", seen.requests))));
+            }
+            if world.random.f64() < 0.25 {
+                world.let_applications_act();
+            }
+            world.check();
+            if world.has_failed() { Some(Fault::CrashBefore) } else { world.pick_fault(&sent) }
+        };
+        let lost = || Err(Cause::Cut("connection reset".to_owned()));
+        match fault {
+            None => {}
+            Some(Fault::CrashBefore) => return self.crash().await,
+            Some(Fault::CrashAfter) => {
+                self.world().serve(sent, false);
+                return self.crash().await;
+            }
+            Some(Fault::CrashInFlight) => {
+                self.land_later(sent, TIMEOUT);
+                return self.crash().await;
+            }
+            Some(Fault::LostRequest) => return lost(),
+            Some(Fault::LostReply) => {
+                self.world().serve(sent, false);
+                return lost();
+            }
+            Some(Fault::LateAfterGatewayError) => {
+                self.land_later(sent, TIMEOUT);
+                return Ok(Reply::new(504, Value::Null));
+            }
+            Some(Fault::LateAfterTimeout) => {
+                self.land_later(sent, TIMEOUT * 2);
+                sleep(TIMEOUT).await;
+                return Err(Cause::TimedOut(TIMEOUT));
+            }
+            Some(Fault::LimitUsedUp) => {
+                let mut world = self.world();
+                while world
+                    .domain
+                    .rate_limits
+                    .as_mut()
+                    .is_some_and(|limits| limits.admit(sent.is_bulk()).is_ok())
+                {}
+            }
+            Some(Fault::ExpiredToken) => {
+                let mut world = self.world();
+                world.oldest_valid_token = world.tokens_issued + 1;
+                world.meet("an expired token");
+            }
+            Some(Fault::BulkClash) => {
+                let status = self.world().random.choice([400, 409, 423]).unwrap();
+                return Ok(Reply::new(status, json!({"detail": "An import is running."})));
+            }
+            Some(Fault::OperationThrottled) => return Ok(self.world().serve_all_but_one(sent, 429)),
+            Some(Fault::OperationNotFound) => return Ok(self.world().serve_all_but_one(sent, 404)),
+        }
+        Ok(self.world().serve(sent, true))
+    }
+}
+
+impl<M: Model> Wire for Network<M> {
+    fn carry(&self, request: reqwest::Request) -> BoxFuture<'_, Result<wire::Reply, Cause>> {
+        Box::pin(async move {
+            let sent = Sent::new(&request, &self.run);
+            self.travel().await;
+            let Reply { status, body } = self.deliver(sent).await?;
+            self.travel().await;
+            Ok(wire::Reply {
+                status: status.try_into().unwrap(),
+                headers: Default::default(),
+                body: body.to_string().into(),
+            })
+        })
+    }
+}

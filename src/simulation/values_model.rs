@@ -1,0 +1,208 @@
+//! What each user's latest value is, and where it may be while the `values` commands run.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+
+use fastrand::Rng;
+use serde_json::{Value, json};
+use tokio::time::Instant;
+
+use super::Coverage;
+use super::world::{Landing, Model, Verdict, holdings, items};
+use crate::attribute::user_path;
+use crate::sandbox::Domain;
+
+pub const SOURCE: &str = "source";
+pub const TARGET: &str = "target";
+pub const DEFAULT: &str = "usual";
+
+#[derive(Default)]
+pub struct Person {
+    /// What applications last meant this user to hold.
+    pub latest: BTreeSet<String>,
+    /// All that they ever held.
+    pub ever: BTreeSet<String>,
+    pub application_wrote: Option<Instant>,
+    /// Whether the domain holds what an application wrote after our last write.
+    pub is_as_application_left: bool,
+    /// Whether a clear has reached this user, and no restore has finished since.
+    was_cleared: bool,
+    /// The last run that knows it has given this user a value.
+    pub filled_by_run: Option<u64>,
+}
+
+pub struct ValuesModel {
+    pub people: BTreeMap<String, Person>,
+    pub backup: PathBuf,
+    pub is_list: bool,
+    pub applications_write: bool,
+    /// The backup is deleted when the next write lands, and is missing until that run ends.
+    pub deletes_backup: bool,
+    pub is_backup_deleted: bool,
+    values_made: u64,
+    parsed: (Vec<u8>, BackupFile),
+}
+
+/// Read with no help from the code under test.
+#[derive(Default)]
+struct BackupFile {
+    values: BTreeMap<String, Vec<String>>,
+    /// How many clears were announced for each user, less those that were refused.
+    announced: BTreeMap<String, i64>,
+}
+
+impl ValuesModel {
+    pub fn new(backup: PathBuf, is_list: bool) -> Self {
+        Self {
+            people: BTreeMap::new(),
+            backup,
+            is_list,
+            applications_write: true,
+            deletes_backup: false,
+            is_backup_deleted: false,
+            values_made: 0,
+            parsed: Default::default(),
+        }
+    }
+
+    /// Nearly every value is unique, so that a stale one can't pass for the latest.
+    pub fn make_value(&mut self, random: &mut Rng) -> Value {
+        let mut item = || {
+            self.values_made += 1;
+            format!("v{}", self.values_made)
+        };
+        match (self.is_list, random.u8(..12)) {
+            (true, length) => (0..=length % 3).map(|_| item()).collect(),
+            (false, 0) => json!(""),
+            (false, 1) => json!(DEFAULT),
+            (false, _) => json!(item()),
+        }
+    }
+
+    /// Takes what the domain holds as the latest values, with no clear under way.
+    pub fn start_over(&mut self, domain: &Domain) {
+        for (id, held) in holdings(domain, SOURCE) {
+            let person = self.people.entry(id).or_default();
+            person.ever.extend(held.clone());
+            (person.latest, person.was_cleared) = (held.into_iter().collect(), false);
+        }
+    }
+
+    fn backup_file(&mut self) -> &BackupFile {
+        let bytes = std::fs::read(&self.backup).unwrap_or_default();
+        if bytes != self.parsed.0 {
+            let mut file = BackupFile::default();
+            for line in bytes
+                .split(|byte| *byte == b'\n')
+                .filter_map(|line| serde_json::from_slice::<Value>(line).ok())
+            {
+                // A finished backup no longer tells of the clears that got no answer.
+                if line["clearing"] == false {
+                    file.announced = std::mem::take(&mut self.parsed.1.announced);
+                }
+                file.values.extend(line["id"].as_str().map(|id| (id.to_owned(), items(line.get("value")))));
+                for (key, step) in [("sending", 1), ("refused", -1)] {
+                    items(line.get(key))
+                        .into_iter()
+                        .for_each(|id| *file.announced.entry(id).or_default() += step);
+                }
+            }
+            self.parsed = (bytes, file);
+        }
+        &self.parsed.1
+    }
+}
+
+impl Model for ValuesModel {
+    fn application_writes(&mut self, domain: &mut Domain, user: &str, random: &mut Rng) -> Option<String> {
+        let (path, value) = (user_path(SOURCE), self.make_value(random));
+        let held = domain.state.user(user)?.values.contains_key(SOURCE);
+        let (verb, appends) = match random.u8(..4) {
+            0 | 1 if held => ("remove", false),
+            2 if self.is_list => ("add", true),
+            _ => (if held { "replace" } else { "add" }, false),
+        };
+        let operation = json!({"op": verb, "path": path, "value": value});
+        if !self.applications_write || !domain.patch_user_as_application(user, vec![operation]) {
+            return None;
+        }
+        let person = self.people.entry(user.to_owned()).or_default();
+        if !appends {
+            person.latest.clear();
+        }
+        person.latest.extend(items(Some(&value).filter(|_| verb != "remove")));
+        person.ever.extend(person.latest.clone());
+        (person.application_wrote, person.is_as_application_left) = (Some(Instant::now()), true);
+        Some(format!("{verb} {value}"))
+    }
+
+    fn landed(&mut self, domain: &Domain, landing: &Landing, coverage: &mut Coverage) -> Verdict {
+        let id = &landing.user;
+        let Some(user) = domain.state.user(id).filter(|_| landing.is_accepted) else { return Ok(()) };
+        let backup = self.backup_file();
+        let backed_up = backup.values.get(id).cloned().unwrap_or_default();
+        let was_announced = backup.announced.get(id).is_some_and(|clears| *clears > 0);
+        if std::mem::take(&mut self.deletes_backup) {
+            self.is_backup_deleted = std::fs::remove_file(&self.backup).is_ok();
+        }
+        let person = self.people.entry(id.clone()).or_default();
+        let mut excuse = |situation| *coverage.entry(situation).or_default() += 1;
+        let is_in_window =
+            landing.window_opened.is_some_and(|opened| person.application_wrote >= Some(opened));
+
+        let [held, copied] = [SOURCE, TARGET].map(|name| items(user.values.get(name)));
+        if let Some(item) = held.iter().chain(&copied).find(|item| !person.ever.contains(*item)) {
+            return Err(("a value was invented", format!("{id} never held {item}")));
+        }
+        if user.values.get(TARGET) != landing.before.get(TARGET) {
+            person.filled_by_run = Some(landing.run);
+            // A copy that rests on an older read is as recent a change as the application's.
+            person.application_wrote =
+                if is_in_window { Some(Instant::now()) } else { person.application_wrote };
+            return Ok(());
+        }
+        if is_in_window && !self.is_backup_deleted {
+            let before = person.latest.len();
+            person.latest.retain(|item| held.contains(item) || backed_up.contains(item));
+            (person.latest.len() < before).then(|| excuse("excused: a value overwritten in Bulk's window"));
+        } else if is_in_window {
+            person.latest.clear();
+        }
+        let before = items(landing.before.get(SOURCE));
+        if let Some(item) = held.iter().find(|item| !person.latest.contains(*item) && !before.contains(item))
+        {
+            let is_between =
+                (person.was_cleared || was_announced) && person.filled_by_run != Some(landing.run);
+            if !is_between && !is_in_window {
+                return Err(("a removed value came back", format!("{id} holds {item} again")));
+            }
+            excuse("excused: a removal between a clear and a restore");
+        }
+        person.is_as_application_left &= held == before;
+        person.was_cleared |= held.is_empty();
+        if landing.is_answered && !held.is_empty() {
+            person.filled_by_run = Some(landing.run);
+        }
+        Ok(())
+    }
+
+    fn check(&mut self, domain: &Domain) -> Verdict {
+        if self.is_backup_deleted {
+            return Ok(());
+        }
+        self.backup_file();
+        for user in &domain.state.users {
+            let Some(person) = self.people.get(&user.id) else { continue };
+            let (held, backed_up) = (items(user.values.get(SOURCE)), self.parsed.1.values.get(&user.id));
+            let is_kept =
+                |item: &&String| held.contains(item) || backed_up.is_some_and(|items| items.contains(item));
+            if let Some(item) = person.latest.iter().find(|item| !is_kept(item)) {
+                return Err((
+                    "a value was lost",
+                    format!("{item} of {}: the domain has {held:?}, the backup {backed_up:?}", user.id),
+                ));
+            }
+        }
+        Ok(())
+    }
+}
