@@ -17,7 +17,7 @@ fn main() -> ExitCode {
     let folder = tempfile::tempdir().unwrap();
     std::env::set_current_dir(folder.path()).unwrap();
     println!("| Work | Measured | Result | Target | |\n|---|---|---|---|---|");
-    let met = [plan(), drift(), apply(), values_export(), validate()];
+    let met = [plan(), drift(), apply(), values_export(), values_writes(), validate()];
     if met.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS }
 }
 
@@ -107,27 +107,53 @@ fn apply() -> bool {
         && patches == 1
 }
 
+fn populous(users: usize) -> Sandbox {
+    let path = format!("users-{users}.json");
+    let mut file = BufWriter::new(File::create(&path).unwrap());
+    write!(file, r#"{{"format_version": 1, "schema": {{"attributes": [{{"name": "nickName"}}, {{"name": "alias"}}]}}, "users": ["#).unwrap();
+    for number in 0..users {
+        let user = json!({"id": format!("{number:032x}"), "userName": format!("user{number}@example.com"), "values": {"nickName": format!("Nickname {number}")}});
+        write!(file, "{}{user}", if number == 0 { "" } else { "," }).unwrap();
+    }
+    file.write_all(b"]}").and_then(|()| file.flush()).unwrap();
+    Sandbox::start(&format!("--load {path}"))
+}
+
 fn values_export() -> bool {
-    let sandboxes = [100_000, 10_000].map(|users| {
-        let path = format!("users-{users}.json");
-        let mut file = BufWriter::new(File::create(&path).unwrap());
-        write!(file, r#"{{"format_version": 1, "schema": {{"attributes": [{{"name": "nickName"}}]}}, "users": ["#).unwrap();
-        for number in 0..users {
-            let user = json!({"id": format!("{number:032x}"), "userName": format!("user{number}@example.com"), "values": {"nickName": format!("Nickname {number}")}});
-            write!(file, "{}{user}", if number == 0 { "" } else { "," }).unwrap();
-        }
-        file.write_all(b"]}").and_then(|()| file.flush()).unwrap();
-        Sandbox::start(&format!("--state {path}"))
-    });
+    let sandboxes = [100_000, 10_000].map(populous);
     let [many, few] =
         measure(11, sandboxes.each_ref().map(|sandbox| sandbox.command("values export nickName")));
-    let memory = format!("{:.1} MB, {:.1} MB", many.megabytes, few.megabytes);
     row(
         "`values export`, 100,000 users against 10,000, time",
         &times(&many, &few),
         many.seconds / few.seconds,
         ..=12.0,
-    ) & row("The same, peak memory", &memory, many.megabytes / few.megabytes, ..=1.5)
+    ) & memory_row("The same, peak memory", [many, few])
+}
+
+fn values_writes() -> bool {
+    let sandboxes = [100_000, 10_000].map(populous);
+    let jobs = [("copy", "nickName alias"), ("clear", "nickName --backup FILE"), ("restore", "FILE")];
+    let met = jobs.map(|(job, arguments)| {
+        let commands = [0, 1].map(|index| {
+            let arguments = arguments.replace("FILE", &format!("backup-{index}.jsonl"));
+            sandboxes[index].command(&format!("values {job} {arguments} --auto-approve --settle 0"))
+        });
+        memory_row(
+            &format!("`values {job}`, 100,000 users against 10,000, peak memory"),
+            measure(1, commands),
+        )
+    });
+    !met.contains(&false)
+}
+
+fn memory_row(work: &str, [many, few]: [Cost; 2]) -> bool {
+    row(
+        work,
+        &format!("{:.1} MB, {:.1} MB", many.megabytes, few.megabytes),
+        many.megabytes / few.megabytes,
+        ..=1.5,
+    )
 }
 
 fn validate() -> bool {
