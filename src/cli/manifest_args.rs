@@ -98,6 +98,7 @@ impl ManifestArgs {
             connection_flags: connection.flags(),
             manifest_flags: file.chain(variables).chain(limits).collect(),
             can_back_up_to: crate::values::can_back_up_to,
+            earlier_backups: crate::values::earlier_backups,
         }
     }
 }

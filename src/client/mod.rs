@@ -30,7 +30,7 @@ pub use oci_profile::Profile;
 pub use retry::Backoff;
 pub use schema::retry_token;
 pub use user_patch::{Edit, UserPatch};
-pub use user_write::{USERS_PER_CALL, Write, WriteResult};
+pub use user_write::{Write, WriteResult};
 pub use users::{Selection, User};
 
 pub use self::address::Address;

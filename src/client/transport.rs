@@ -1,6 +1,7 @@
 //! One attempt at one request.
 
-use std::sync::atomic::Ordering;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderValue};
 use reqwest::{Method, Request};
@@ -25,6 +26,8 @@ pub struct Call {
     pub headers: Vec<(&'static str, String)>,
     pub body: Option<Vec<u8>>,
     pub content_type: Option<&'static str>,
+    /// False until it leaves, and again once it has been turned away.
+    pub may_be_made: Arc<AtomicBool>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -38,7 +41,15 @@ pub enum Kind {
 
 impl Call {
     pub fn read(method: Method, target: String) -> Self {
-        Self { kind: Kind::Read, method, target, headers: Vec::new(), body: None, content_type: None }
+        Self {
+            kind: Kind::Read,
+            method,
+            target,
+            headers: Vec::new(),
+            body: None,
+            content_type: None,
+            may_be_made: Arc::default(),
+        }
     }
 
     pub fn write(method: Method, target: String, retry_token: &str) -> Self {
@@ -81,7 +92,10 @@ impl Client {
     pub(super) async fn attempt(&self, call: &Call, proof: &Proof<'_>) -> Result<Reply, Failure> {
         self.pace.wait_for_turn(call.kind == Kind::Bulk).await;
         let started = Instant::now();
+        call.may_be_made.store(true, Ordering::Relaxed);
         let outcome = self.exchange(call, proof).await.map_err(|cause| call.failure(cause));
+        call.may_be_made
+            .store(outcome.as_ref().err().is_none_or(Failure::leaves_outcome_unknown), Ordering::Relaxed);
         match &outcome {
             Ok(_) => self.pace.speed_up(),
             Err(failure) if failure.is_throttled() => self.pace.slow_down(call.kind == Kind::Bulk),

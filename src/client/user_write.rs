@@ -1,5 +1,8 @@
 //! Writing users: through Bulk, or each by a request of their own.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use futures_util::future::join_all;
 use reqwest::Method;
 use serde_json::{Value, json};
@@ -10,10 +13,10 @@ use super::retry::Backoff;
 use super::transport::{Call, Kind};
 use super::user_patch::UserPatch;
 use super::users::user_target;
-use super::{Client, retry_token};
+use super::{Client, Context, retry_token};
 
 /// These satisfy every one of Oracle's sources. The bytes leave room for the envelope.
-pub const USERS_PER_CALL: usize = 40;
+const USERS_PER_CALL: usize = 40;
 const MAX_BYTES: usize = 990_000;
 const CONCURRENT_PATCHES: usize = 8;
 
@@ -35,6 +38,28 @@ pub enum WriteResult {
 pub struct Write {
     pub patch: UserPatch,
     pub result: WriteResult,
+    /// That of the request which carries it.
+    may_be_made: Arc<AtomicBool>,
+}
+
+impl Write {
+    pub fn new(patch: UserPatch) -> Self {
+        Self { patch, result: WriteResult::NotSent, may_be_made: Arc::default() }
+    }
+
+    /// For when no answer will be waited for.
+    pub fn abandon(&mut self) {
+        if self.result == WriteResult::NotSent && self.may_be_made.load(Ordering::Relaxed) {
+            self.result = WriteResult::Unknown { may_land_late: true };
+        }
+    }
+}
+
+impl Context<'_> {
+    /// How many users to hand to [`Client::write_users`] at a time.
+    pub fn users_at_once(&self) -> usize {
+        if self.if_match { CONCURRENT_PATCHES } else { USERS_PER_CALL }
+    }
 }
 
 impl Client {
@@ -84,12 +109,14 @@ impl Client {
             let call =
                 Call::write(Method::POST, "/admin/v1/Bulk".to_owned(), &retry_token()).with_json(&body);
             let call = Call { kind: Kind::Bulk, ..call };
+            pending.iter_mut().for_each(|(_, write)| write.may_be_made = call.may_be_made.clone());
             match self.send(&call).await.and_then(|reply| reply.json(&call)) {
                 Ok(reply) => {
                     *faults = Backoff::new();
                     for (operation, write) in &mut pending {
                         write.result = self.result_in(&reply, operation, &write.patch).await;
                     }
+                    call.may_be_made.store(false, Ordering::Relaxed);
                     let sent = pending.len();
                     pending.retain(|(_, write)| write.result == WriteResult::NotSent);
                     if pending.len() < sent {
@@ -145,8 +172,9 @@ impl Client {
         faults: &mut Backoff,
     ) -> Result<(), Failure> {
         let mut calls = Vec::new();
-        for Write { patch, .. } in writes.iter().map(|write| &**write) {
+        for Write { patch, may_be_made, .. } in writes.iter_mut().map(|write| &mut **write) {
             let call = Call::write(Method::PATCH, user_target(&patch.user.id), &retry_token());
+            *may_be_made = call.may_be_made.clone();
             calls.push(
                 call.with_json(&patch.body())
                     .if_match(patch.user.version.as_deref().filter(|_| is_conditional)),

@@ -1,6 +1,6 @@
 //! Remedies as shell commands, with the flags of the run that suggests them.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::attribute::{DomainId, LiveAttribute, Schema};
 use crate::finding::Remedy;
@@ -14,6 +14,8 @@ pub struct Invocation {
     pub manifest_flags: String,
     /// Whether a clear of this attribute in this domain could use the file.
     pub can_back_up_to: fn(&Path, &LiveAttribute, &DomainId) -> bool,
+    /// The other backups of the attribute that lie beside the file.
+    pub earlier_backups: fn(&Path, &LiveAttribute, &DomainId) -> Vec<PathBuf>,
 }
 
 impl Default for Invocation {
@@ -22,6 +24,7 @@ impl Default for Invocation {
             connection_flags: String::new(),
             manifest_flags: String::new(),
             can_back_up_to: |_, _, _| true,
+            earlier_backups: |_, _, _| Vec::new(),
         }
     }
 }
@@ -35,9 +38,9 @@ impl Invocation {
     pub fn spell_out(&self, mut plan: Plan) -> Plan {
         let commands = self.commands(&plan.domain);
         for finding in plan.changes.iter_mut().flat_map(|change| &mut change.findings) {
-            finding
-                .commands
-                .extend(finding.remedies.drain(..).map(|remedy| commands.for_remedy(&remedy, &plan.live)));
+            finding.commands.extend(
+                finding.remedies.drain(..).flat_map(|remedy| commands.for_remedy(&remedy, &plan.live)),
+            );
         }
         plan
     }
@@ -59,12 +62,25 @@ impl Commands<'_> {
         format!("idschema {words}{}{}", domain.unwrap_or_default(), self.invocation.connection_flags)
     }
 
-    pub fn restore(&self, backup: &str) -> String {
-        self.without_manifest(&format!("values restore {}", shell_word(backup)))
+    pub fn restore(&self, backup: &Path, skip_invalid: bool) -> String {
+        let flag = if skip_invalid { " --skip-invalid" } else { "" };
+        self.without_manifest(&format!("values restore {}{flag}", shell_word(&backup.display().to_string())))
     }
 
-    fn for_remedy(&self, remedy: &Remedy, live: &Schema) -> String {
-        match remedy {
+    /// As comments, since restoring a backup a second time brings back what was removed since.
+    pub fn restore_earlier(&self, beside: &Path, live: &LiveAttribute) -> Vec<String> {
+        let lines = |backup: &PathBuf| {
+            let caveat = format!(
+                "# {} is from an earlier clear. Unless it has been restored, end with:",
+                backup.display()
+            );
+            [caveat, format!("#   {}", self.restore(backup, true))]
+        };
+        (self.invocation.earlier_backups)(beside, live, self.domain).iter().flat_map(lines).collect()
+    }
+
+    fn for_remedy(&self, remedy: &Remedy, live: &Schema) -> Vec<String> {
+        let command = match remedy {
             Remedy::Apply { allow_destroy: false } => self.with_manifest("apply"),
             Remedy::Apply { allow_destroy: true } => self.with_manifest("apply --allow-destroy"),
             Remedy::Clear { attribute } => self.with_manifest(&format!(
@@ -72,11 +88,16 @@ impl Commands<'_> {
                 shell_word(attribute),
                 shell_word(&self.backup(attribute, live))
             )),
-            Remedy::Restore { attribute } => self.restore(&self.backup(attribute, live)),
+            Remedy::Restore { attribute } => {
+                let backup = PathBuf::from(self.backup(attribute, live));
+                let earlier = live.get(attribute).map(|live| self.restore_earlier(&backup, live));
+                return [vec![self.restore(&backup, false)], earlier.unwrap_or_default()].concat();
+            }
             Remedy::Copy { from, to } => {
                 self.without_manifest(&format!("values copy {} {}", shell_word(from), shell_word(to)))
             }
-        }
+        };
+        vec![command]
     }
 
     /// Never the backup of an earlier move, whose values a restore would bring back.

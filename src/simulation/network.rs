@@ -61,6 +61,7 @@ pub struct Run {
     pub number: u64,
     pub started: Instant,
     pub crash: Notify,
+    pub ended: Notify,
     most_requests: u64,
     seen: Mutex<Seen>,
 }
@@ -79,7 +80,14 @@ pub struct Seen {
 
 impl Run {
     pub fn new(number: u64, most_requests: u64) -> Self {
-        Self { number, started: Instant::now(), crash: Notify::new(), most_requests, seen: Mutex::default() }
+        Self {
+            number,
+            started: Instant::now(),
+            crash: Notify::new(),
+            ended: Notify::new(),
+            most_requests,
+            seen: Mutex::default(),
+        }
     }
 
     pub fn seen(&self) -> MutexGuard<'_, Seen> {
@@ -293,7 +301,12 @@ impl<M: Model> Network<M> {
         let delay = at_most.mul_f64(world.random.f64() * 0.99);
         world.late_writes += 1;
         tokio::spawn(async move {
-            sleep(delay).await;
+            // The death of its process is the loss of its reply.
+            let ended = async {
+                sent.run.ended.notified().await;
+                sleep(TIMEOUT.mul_f64(0.99)).await;
+            };
+            tokio::select! { biased; () = sleep(delay) => {}, () = ended => {} }
             let mut world = shared.lock().unwrap();
             world.late_writes -= 1;
             if sent.is_write() {

@@ -91,6 +91,10 @@ impl ValuesModel {
     fn backup_file(&mut self) -> &BackupFile {
         let bytes = std::fs::read(&self.backup).unwrap_or_default();
         if bytes != self.parsed.0 {
+            if bytes.is_empty() {
+                (self.parsed.0, self.parsed.1.values) = Default::default();
+                return &self.parsed.1;
+            }
             let mut file = BackupFile::default();
             for line in bytes
                 .split(|byte| *byte == b'\n')

@@ -121,8 +121,8 @@ impl Simulation<ValuesModel> {
             let remove = json!({"op": "remove", "path": "attributes[idcsDefaultValue pr].idcsDefaultValue"});
             world.domain.call("PATCH", &schema_path(), &patch_op(vec![remove]));
             world.meet("a default that had to come off");
-            // An export writes no user, so it does not wait for reads to catch up.
-            if name == "export" {
+            // An export does not wait for reads to catch up, and the others refuse if they have not.
+            if name == "export" || is_calm {
                 pause = world.longest_lag;
             }
         }
@@ -133,6 +133,10 @@ impl Simulation<ValuesModel> {
         let stormy_attempts = self.world().random.usize(1..4);
         for attempt in 0..=stormy_attempts {
             let is_calm = attempt == stormy_attempts;
+            if is_calm {
+                self.world().calm_down();
+                self.let_time_pass().await;
+            }
             let (ending, run) = self.attempt(name, is_calm, &job).await;
             let mut world = self.world();
             let (requests, bound) = (run.seen().requests, 60 + 8 * world.domain.state.users.len() as u64);

@@ -111,6 +111,7 @@ pub fn random_domain(
             && !excluded.contains(reading)
     });
     users.sort_by(|a, b| a.id.cmp(&b.id));
+    users.dedup_by(|a, b| a.id == b.id);
     let mut builder = Domain::new(State::default(), Behaviour::default(), String::new());
     let reply = builder.call("PUT", &schema_path(), &json!({"schemas": [], "attributes": attributes}));
     assert_eq!(reply.status, 200, "{}", reply.body);
@@ -296,6 +297,9 @@ impl<M: Model> Simulation<M> {
             () = run.crash.notified() => Ending::Crashed,
             outcome = job(&context) => outcome.map_or_else(Ending::Stopped, |()| Ending::Done),
         };
+        // Its late writes have to be listening first.
+        tokio::task::yield_now().await;
+        run.ended.notify_waiters();
         let mut world = self.world();
         match &ending {
             Ending::Done => world.note("== done"),

@@ -6,15 +6,19 @@ use super::backup::Backup;
 use super::defaults::{self, ShownDefault};
 use super::engine::{Engine, Goal, Need, Tally};
 use super::fitter::Fitter;
+use super::occupant::{Occupant, occupant};
 use super::problems::Problem;
 use super::{confirm_unchanged, refuse_if};
-use crate::attribute::{Attribute, DomainId, LiveAttribute, Property, PropertyValue, Update};
+use crate::attribute::{Attribute, LiveAttribute, Property};
 use crate::client::{Context, Edit, Selection, User, Write, WriteResult};
-use crate::stored::backup::{self as stored, Header, Line};
+use crate::stored::backup::{Header, Line};
 use crate::{Error, Result};
 
 /// Fewer users than this may have been given their old value again by an application.
 const FEWEST_PUT_BACK: u64 = 5;
+
+const KEEP_IT: &str =
+    "unless it has been restored in full, it is the only copy of some values: keep it, and restore it last";
 
 /// What is to become of the attribute after the clear.
 #[derive(Default)]
@@ -33,40 +37,6 @@ pub struct Clear<'a> {
     goal: NoValues,
 }
 
-/// What is at a path, to a clear.
-#[derive(PartialEq)]
-enum Occupant {
-    Nothing,
-    Unfinished,
-    /// Of this attribute in this domain, but finished, restored, older than a recreate, or an export.
-    Spent,
-    Foreign,
-}
-
-fn occupant(path: &Path, live: &LiveAttribute, domain: &DomainId) -> Occupant {
-    // A recreate changes one of these, and then the file holds the values of the attribute before.
-    fn identity(attribute: &LiveAttribute) -> (Option<&str>, Vec<Option<PropertyValue>>) {
-        let fixed = Property::ALL.iter().filter(|property| property.spec().update != Update::Free);
-        (attribute.column(), fixed.map(|property| attribute.effective(*property)).collect())
-    }
-    if path.symlink_metadata().is_err() {
-        return Occupant::Nothing;
-    }
-    match stored::header_of(path)
-        .filter(|header| header.domain.url == domain.url && header.attribute.name() == live.name())
-    {
-        None => Occupant::Foreign,
-        Some(header) if !header.is_clearing || header.is_restored => Occupant::Spent,
-        Some(header) if identity(live) != identity(&header.attribute) => Occupant::Spent,
-        Some(_) => Occupant::Unfinished,
-    }
-}
-
-/// Whether a clear of the attribute would start or go on with this file.
-pub fn can_back_up_to(path: &Path, live: &LiveAttribute, domain: &DomainId) -> bool {
-    matches!(occupant(path, live, domain), Occupant::Nothing | Occupant::Unfinished)
-}
-
 fn occupied(path: &Path, what: &str) -> Error {
     Error::refused(format!("{} exists and is {what}, so nothing was written", path.display()))
         .help("give --backup the name of a new file")
@@ -81,11 +51,15 @@ impl<'a> Clear<'a> {
         outlook: Outlook,
     ) -> Result<Self> {
         refuse_if(live.stated.clear_obstacle())?;
+        if path == Path::new("-") {
+            return Err(Error::failed("a backup can't go to standard output")
+                .help("give --backup the name of a file"));
+        }
         let (domain, attribute) = (context.client.domain(), live.definition());
         let mut backup = match occupant(path, live, domain) {
             Occupant::Nothing => Some(Backup::new(path, Header::of_backup(domain, live))?),
             Occupant::Unfinished => Some(Backup::open(path)?),
-            Occupant::Spent => None,
+            Occupant::EarlierClear | Occupant::Spent => None,
             Occupant::Foreign => {
                 return Err(occupied(path, "not the unfinished backup of this attribute in this domain"));
             }
@@ -125,14 +99,14 @@ impl<'a> Clear<'a> {
             tally = self.survey_once().await?;
         }
         if self.goal.backup.is_none() && holders(&tally) > 0 {
-            return Err(occupied(self.path, "an export, or the backup of an earlier clear"));
+            return Err(occupied(self.path, "an export, or the backup of an earlier clear").note(KEEP_IT));
         }
         if self.goal.looks_rolled_back() {
             return Err(occupied(
                 self.path,
-                "the backup of a clear whose values have mostly been put back since",
+                "the backup of a clear whose values have been put back since, at least in part",
             )
-            .note("it may still be the only copy of the others, so restore it before you delete it"));
+            .note(KEEP_IT));
         }
         Ok(tally)
     }
@@ -176,6 +150,7 @@ impl<'a> Clear<'a> {
 
     /// Makes sure of the backup, however [`Self::run`] has ended.
     pub fn stopped(&mut self, error: Error) -> Error {
+        self.goal.backup.iter_mut().for_each(|backup| drop(backup.sync()));
         match self.goal.backup.as_mut().and_then(Backup::rescue) {
             None => error,
             Some(Ok(path)) => {
@@ -203,7 +178,7 @@ struct NoValues {
 impl NoValues {
     /// A restore marks its file, but it may have been given a copy.
     fn looks_rolled_back(&self) -> bool {
-        self.put_back >= FEWEST_PUT_BACK && self.put_back * 2 > self.cleared_before
+        self.put_back >= FEWEST_PUT_BACK && self.put_back * 10 > self.cleared_before
     }
 }
 
@@ -266,14 +241,22 @@ impl Goal for NoValues {
     }
 
     fn after_sending(&mut self, writes: &[Write]) -> Result<()> {
-        let Some(backup) = &mut self.backup else { return Ok(()) };
-        let cleared = ids_of(writes, |result| *result == WriteResult::Accepted);
-        let refused =
-            ids_of(writes, |result| !matches!(result, WriteResult::Accepted | WriteResult::Unknown { .. }));
-        backup.record(Line::Cleared(cleared))?;
-        backup.record(Line::Refused(refused))?;
-        backup.sync()
+        self.backup
+            .iter_mut()
+            .try_for_each(|backup| record_answers(backup, writes).and_then(|()| backup.sync()))
     }
+
+    /// [`Clear::stopped`] syncs these. Without them, the users only stay in doubt.
+    fn after_interruption(&mut self, writes: &[Write]) {
+        self.backup.iter_mut().for_each(|backup| drop(record_answers(backup, writes)));
+    }
+}
+
+fn record_answers(backup: &mut Backup, writes: &[Write]) -> Result<()> {
+    backup.record(Line::Cleared(ids_of(writes, |result| *result == WriteResult::Accepted)))?;
+    backup.record(Line::Refused(ids_of(writes, |result| {
+        !matches!(result, WriteResult::Accepted | WriteResult::Unknown { .. })
+    })))
 }
 
 fn ids_of(writes: &[Write], is_wanted: impl Fn(&WriteResult) -> bool) -> Vec<String> {

@@ -12,7 +12,7 @@ use tokio::time::Instant;
 
 use super::problems::{Problem, Problems};
 use super::store::Store;
-use crate::client::{Backoff, Context, Edit, Selection, USERS_PER_CALL, User, UserPatch, Write, WriteResult};
+use crate::client::{Backoff, Context, Edit, Selection, User, UserPatch, Write, WriteResult};
 use crate::{Error, Result};
 
 /// A user's write is refused this often before that counts as final. All but the first carry
@@ -27,6 +27,8 @@ pub enum Need {
     /// The job has nothing to do with this user.
     Unconcerned,
     Satisfied,
+    /// The user holds a value that the job has no say over.
+    LeftAsItIs,
     Write(Vec<Edit>),
     Problem(Problem),
 }
@@ -56,6 +58,8 @@ pub trait Goal: Send {
         Ok(())
     }
 
+    fn after_interruption(&mut self, _writes: &[Write]) {}
+
     /// Users who must be accounted for, even if no page lists them.
     fn expected_users(&self) -> Result<Store<()>> {
         Ok(Store::new())
@@ -70,6 +74,7 @@ pub struct Tally {
     pub to_replace: u64,
     pub written: u64,
     pub already_right: u64,
+    pub left_as_they_are: u64,
     pub problems: Problems,
 }
 
@@ -112,7 +117,14 @@ pub struct Engine<'a, G> {
 
 impl Tally {
     pub(super) fn new() -> Self {
-        Self { to_write: 0, to_replace: 0, written: 0, already_right: 0, problems: Problems::new() }
+        Self {
+            to_write: 0,
+            to_replace: 0,
+            written: 0,
+            already_right: 0,
+            left_as_they_are: 0,
+            problems: Problems::new(),
+        }
     }
 }
 
@@ -165,12 +177,13 @@ impl<'a, G: Goal> Engine<'a, G> {
         (self.tally, self.round_started) = (Tally::new(), Instant::now());
         self.unread = std::mem::replace(&mut self.to_read_next, Store::new());
         let mut scan = self.context.scan(task, self.selection);
+        let at_once = self.context.users_at_once();
         let mut page = scan.next_page().await?;
         while let Some(users) = page {
             users.into_iter().try_for_each(|user| self.consider(user))?;
             let calls = match self.queued_since.elapsed() > LONGEST_QUEUING {
-                true => self.queue.len().div_ceil(USERS_PER_CALL),
-                false => self.queue.len() / USERS_PER_CALL,
+                true => self.queue.len().div_ceil(at_once),
+                false => self.queue.len() / at_once,
             };
             for done in 1..calls {
                 self.send_one_call().await?;
@@ -233,6 +246,7 @@ impl<'a, G: Goal> Engine<'a, G> {
             .map(|answered| answered + self.context.client.timeout());
         match (self.goal.need_of(&user)?, may_land_until) {
             (Need::Unconcerned, _) => {}
+            (Need::LeftAsItIs, _) => self.tally.left_as_they_are += 1,
             (Need::Satisfied, _) if self.mode == Mode::Survey && self.goal.awaits_earlier_write(&user)? => {
                 self.tally.to_write += 1
             }
@@ -264,7 +278,8 @@ impl<'a, G: Goal> Engine<'a, G> {
     }
 
     async fn send_one_call(&mut self) -> Result<()> {
-        let mut patches: Vec<UserPatch> = self.queue.drain(..self.queue.len().min(USERS_PER_CALL)).collect();
+        let mut patches: Vec<UserPatch> =
+            self.queue.drain(..self.queue.len().min(self.context.users_at_once())).collect();
         self.queued_since = Instant::now();
         for _ in 0..MAX_CONFLICTS {
             let writes = self.send(std::mem::take(&mut patches)).await?;
@@ -284,14 +299,19 @@ impl<'a, G: Goal> Engine<'a, G> {
     }
 
     async fn send(&mut self, patches: Vec<UserPatch>) -> Result<Vec<Write>> {
-        let mut writes: Vec<Write> =
-            patches.into_iter().map(|patch| Write { patch, result: WriteResult::NotSent }).collect();
+        let writes: Vec<Write> = patches.into_iter().map(Write::new).collect();
         self.goal.before_sending(&writes)?;
-        let sent =
-            self.context.client.write_users(&mut writes, self.context.if_match, &mut self.faults).await;
+        let mut sending = Sending { goal: self.goal, writes };
+        let sent = self
+            .context
+            .client
+            .write_users(&mut sending.writes, self.context.if_match, &mut self.faults)
+            .await;
+        let writes = std::mem::take(&mut sending.writes);
+        drop(sending);
         self.goal.after_sending(&writes)?;
         sent?;
-        for Write { patch, result } in &writes {
+        for Write { patch, result, .. } in &writes {
             let earlier = self.last_writes.get(&patch.user.id)?;
             let (refusals, first_refusal, may_have_changed_user) = earlier.map_or((0, None, false), |last| {
                 (last.refusals, last.first_refusal, last.may_have_changed_user)
@@ -309,6 +329,19 @@ impl<'a, G: Goal> Engine<'a, G> {
             self.read_again(&patch.user.id, Instant::now())?;
         }
         Ok(writes)
+    }
+}
+
+/// Tells the goal which writes never left, should the run be interrupted while they are sent.
+struct Sending<'a, G: Goal> {
+    goal: &'a mut G,
+    writes: Vec<Write>,
+}
+
+impl<G: Goal> Drop for Sending<'_, G> {
+    fn drop(&mut self) {
+        self.writes.iter_mut().for_each(Write::abandon);
+        self.goal.after_interruption(&self.writes);
     }
 }
 

@@ -144,6 +144,8 @@ struct Given {
     /// Values that were sent, or seen to agree with the source. A copy may replace these.
     ours: Vec<UserValue>,
     was_sent: bool,
+    /// Removals that the service has looked at.
+    removals: u8,
     /// The value of the last write, if that was accepted.
     accepted: Option<UserValue>,
     /// A restored value has been read back, so what happens to it next is an application's doing.
@@ -193,17 +195,18 @@ impl Goal for Values {
         let (held, given) = (user.values[0].as_ref(), self.given.get(&user.id)?.unwrap_or_default());
         let is_ours = held.is_some_and(|held| given.ours.contains(held));
         let Some(wanted) = self.wanted(user)? else {
-            // The source was removed after this run had copied it.
-            return Ok(
-                match is_ours
-                    && given.was_sent
-                    && !held.is_some_and(|held| self.may_be_filled_in(held) && given.accepted.is_none())
-                {
-                    true if self.target.is_immutable() => Need::Problem(Problem::HoldsImmutableValue),
-                    true => Need::Write(vec![Edit::remove(&self.target)]),
-                    false => Need::Unconcerned,
-                },
-            );
+            // The source was removed after this run had copied it. A default may go on showing.
+            let is_to_remove = is_ours
+                && given.was_sent
+                && !(given.removals > 1 && held.is_some_and(|held| self.may_be_filled_in(held)));
+            return Ok(match held {
+                _ if is_to_remove && self.target.is_immutable() => {
+                    Need::Problem(Problem::HoldsImmutableValue)
+                }
+                _ if is_to_remove => Need::Write(vec![Edit::remove(&self.target)]),
+                Some(held) if self.backup.is_none() && !self.may_be_filled_in(held) => Need::LeftAsItIs,
+                _ => Need::Unconcerned,
+            });
         };
         if self.doubtful_source.as_ref().is_some_and(|source| source.is_default(&wanted)) {
             return Ok(Need::Problem(Problem::ShowsDefault));
@@ -240,11 +243,14 @@ impl Goal for Values {
     }
 
     fn after_sending(&mut self, writes: &[Write]) -> Result<()> {
-        for Write { patch, result } in writes {
+        for Write { patch, result, .. } in writes {
             let mut given = self.given.get(&patch.user.id)?.unwrap_or_default();
             let value = patch.edits[0].value();
             given.ours.extend(value.cloned());
             given.was_sent = true;
+            given.removals += u8::from(
+                value.is_none() && matches!(result, WriteResult::Accepted | WriteResult::Refused(_)),
+            );
             given.accepted = value.filter(|_| *result == WriteResult::Accepted).cloned();
             self.given.insert(&patch.user.id, &given)?;
         }

@@ -11,15 +11,17 @@ mod defaults;
 mod engine;
 mod fill;
 mod fitter;
+mod occupant;
 mod problems;
 mod restore_source;
 mod store;
 
 use std::io::Write;
 
-pub use clear::{Clear, Outlook, can_back_up_to};
+pub use clear::{Clear, Outlook};
 pub use engine::Tally;
 pub use fill::Fill;
+pub use occupant::{can_back_up_to, earlier_backups};
 pub use problems::Problem;
 pub use restore_source::RestoreSource;
 

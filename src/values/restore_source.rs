@@ -16,7 +16,7 @@ pub struct RestoreSource {
     pub name: String,
     file: File,
     /// Whether it undoes a clear that did not finish.
-    is_rollback: bool,
+    pub is_rollback: bool,
 }
 
 enum File {
@@ -77,6 +77,16 @@ impl RestoreSource {
         target.is_less_protected_than(expected).then_some(expected)
     }
 
+    /// For an unfinished backup: how many of its users the clear never reached.
+    pub fn users_not_reached(&self) -> Result<Option<u64>> {
+        let mut users = 0;
+        self.contents().entries.for_each(|_, entry| {
+            users += u64::from(entry.value.is_some() && !entry.may_be_cleared());
+            Ok(())
+        })?;
+        Ok(self.header().is_clearing.then_some(users))
+    }
+
     /// A user whom the clear never reached still has the value, unless an application removed it.
     fn value_in(&self, entry: Entry) -> Option<UserValue> {
         let is_due = !self.is_rollback || entry.may_be_cleared();
@@ -102,8 +112,13 @@ impl RestoreSource {
     /// A later clear can't go on with this file: it would take values that were removed since for
     /// ones that it had cleared.
     pub(super) fn mark_restored(&mut self, reporter: &Reporter) {
-        let File::Unfinished(backup) = &mut self.file else { return };
-        if !std::mem::replace(&mut backup.contents.header.is_restored, true) && backup.write_out().is_err() {
+        let is_marked = match &mut self.file {
+            File::Unfinished(backup) => {
+                std::mem::replace(&mut backup.contents.header.is_restored, true) || backup.write_out().is_ok()
+            }
+            File::Read(_) => !self.is_rollback,
+        };
+        if !is_marked {
             reporter.notice(&format!(
                 "{} can't be marked as restored; give any later clear a new file",
                 self.name

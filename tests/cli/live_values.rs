@@ -212,3 +212,38 @@ fn spaces_around_a_value_fit_only_where_trimming_is_off() {
         assert_eq!(scene.domain.values("alias").into_values().next(), (code == 0).then(|| json!(" x ")));
     }
 }
+
+#[test]
+fn a_second_clear_points_at_the_backup_of_the_first() {
+    let scene = Scene::small();
+    scene.project.declare(&[nick(json!({"idcsMaxLength": 200})), plain("alias")]);
+    scene.project.expect(0, CLEAR);
+    scene.domain.set_value(3, "nick", json!("late"));
+    let reminder = "#   idschema values restore nick.jsonl --skip-invalid";
+    scene.project.expect(3, "plan").prints("restore nick.2.jsonl").prints(reminder);
+    scene.project.expect(3, CLEAR).complains("only copy");
+    scene.project.expect(0, &CLEAR.replace("nick.jsonl", "nick.2.jsonl")).complains(reminder);
+}
+
+#[test]
+fn a_call_that_an_interruption_kept_from_leaving_puts_nobody_in_doubt() {
+    let scene = Scene::small();
+    scene.proxy.intercept(Request::is_bulk, |_, _| Response::new(429, "").with("retry-after", "200"));
+    let mut terminal = scene.project.in_terminal(CLEAR);
+    terminal.wait_for("before going on");
+    terminal.interrupt();
+    terminal.wait_for("interrupted");
+    assert_eq!(terminal.exit_code(), Some(1));
+    scene.proxy.behave();
+    scene.domain.remove_value(0, "nick");
+    scene.project.expect(0, RESTORE).complains("did not reach 3 users");
+    assert_eq!(scene.domain.values("nick").len(), 2);
+}
+
+#[test]
+fn a_copy_says_how_many_values_have_no_source() {
+    let scene = Scene::small();
+    scene.project.expect(0, COPY).never_says("source is empty");
+    scene.domain.remove_value(0, "nick");
+    scene.project.expect(0, COPY).complains("alias has a value for 1 user whose source is empty");
+}

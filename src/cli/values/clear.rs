@@ -1,12 +1,14 @@
 use std::path::PathBuf;
 
 use super::{JobArgs, interrupted, part_way, say, tell_problems};
+use crate::attribute::LiveAttribute;
 use crate::cli::console;
 use crate::cli::interrupt::unless_interrupted;
 use crate::cli::manifest_args::ManifestArgs;
 use crate::client::Client;
 use crate::plan::Action;
 use crate::reconcile::{self, ClearOptions};
+use crate::stored::backup::header_of;
 use crate::text::{count, inert};
 use crate::values::{self, Clear, Outlook, Problem, Tally};
 use crate::{Error, Result};
@@ -80,8 +82,10 @@ pub async fn run(args: &Args) -> Result<()> {
         format!(" The backup {backup} holds the values of {}; keep it out of git.", count(users, "user"))
     });
     say(&format!("Cleared and read back: no user holds a value in {name}.{}", kept.unwrap_or_default()))?;
-    if backed_up.is_some() {
-        console::eprint(&remaining_commands(args, &client, waiting));
+    if backed_up.is_some()
+        || header_of(&args.backup).is_some_and(|header| header.users.is_some() || header.is_clearing)
+    {
+        console::eprint(&remaining_commands(args, &client, live, waiting));
     }
     Ok(())
 }
@@ -92,7 +96,7 @@ fn unfinished(name: &str, tally: &Tally, args: &Args, client: &Client) -> Error 
         false => "run the same command again to finish",
     };
     let invocation = args.manifest.invocation(&args.job.connection, args.ignore_limits);
-    let restore = invocation.commands(client.domain()).restore(&args.backup.display().to_string());
+    let restore = invocation.commands(client.domain()).restore(&args.backup, args.skip_invalid);
     Error::failed(format!(
         "gave up: {name} could not be cleared for {}, as listed above",
         count(tally.problems.users(|_| true), "user")
@@ -101,19 +105,19 @@ fn unfinished(name: &str, tally: &Tally, args: &Args, client: &Client) -> Error 
     .help(help)
 }
 
-fn remaining_commands(args: &Args, client: &Client, waiting: Option<Action>) -> String {
+fn remaining_commands(args: &Args, client: &Client, live: &LiveAttribute, waiting: Option<Action>) -> String {
     let invocation = args.manifest.invocation(&args.job.connection, args.ignore_limits);
     let commands = invocation.commands(client.domain());
-    let (apply, restore) = (
-        commands.with_manifest("apply --allow-destroy"),
-        commands.restore(&args.backup.display().to_string()),
-    );
-    let (heading, commands) = match waiting {
+    let (apply, restore) =
+        (commands.with_manifest("apply --allow-destroy"), commands.restore(&args.backup, args.skip_invalid));
+    let earlier = commands.restore_earlier(&args.backup, live);
+    let (heading, mut commands) = match waiting {
         Some(Action::Remove) => ("Still to do:", vec![apply]),
         Some(Action::Recreate) => {
             ("Still to do; applications see no value until the last is done:", vec![apply, restore])
         }
-        _ => ("To put the values back:", vec![restore]),
+        _ => ("To put the values back, unless that has been done:", vec![restore]),
     };
+    commands.extend(earlier.into_iter().filter(|_| waiting != Some(Action::Remove)));
     commands.iter().fold(format!("{heading}\n"), |text, command| format!("{text}    {}\n", inert(command)))
 }

@@ -33,6 +33,13 @@ pub async fn restore(file: &Path, to: Option<&str>, allow_less_protected: bool, 
         .as_ref()
         .map_or("does not say when it was made".to_owned(), |time| format!("was made at {time}"));
     console::note(&format!("{} {made}", source.name));
+    if let Some(users) = source.users_not_reached()? {
+        let fate = if source.is_rollback { "are passed over" } else { "get the value that they held then" };
+        console::note(&format!(
+            "its clear did not finish, and did not reach {}, who {fate}",
+            count(users, "user")
+        ));
+    }
     check_protection(&source, &target.stated, allow_less_protected)?;
     fill(Fill::from_backup(&context, source, target, args.overwrite)?, &context, args).await
 }
@@ -85,6 +92,12 @@ async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<(
     }
     let tally = unless_interrupted(job.run()).await.ok_or_else(interrupted)?.map_err(part_way)?;
     tell_problems(context, &tally)?;
+    if tally.left_as_they_are > 0 {
+        let users = count(tally.left_as_they_are, "user");
+        console::note(&format!(
+            "{name} has a value for {users} whose source is empty. If those were removed on purpose, remove them there too"
+        ));
+    }
     check_finished(&tally, args)?;
     say(&format!("Written and read back: {name} for {}{}.", count(tally.written, "user"), others(&tally)))
 }
@@ -120,6 +133,8 @@ fn way_out(Tally { problems, .. }: &Tally) -> &'static str {
         "take idcsDefaultValue off, in an apply of its own; or pass --overwrite if no user holds the default"
     } else if has(Problem::KeepsChanging) {
         "pause the applications that write the attribute, and run the same command again"
+    } else if has(Problem::Vanished) {
+        "check those users first: running again writes their values again, even one that was removed on purpose"
     } else if has(Problem::Altered) {
         "set idcsSanitize and idcsTrimStringValue to false, or raise idcsMaxLength, and run again with --overwrite"
     } else if problems.users(|problem| !problem.can_be_skipped()) > 0 {

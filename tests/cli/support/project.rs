@@ -194,6 +194,14 @@ impl Terminal {
         writeln!(self.screen, "{line}").unwrap();
     }
 
+    pub fn interrupt(&self) {
+        nix::sys::signal::kill(
+            nix::unistd::Pid::from_raw(self.process.id() as i32),
+            nix::sys::signal::SIGINT,
+        )
+        .unwrap();
+    }
+
     pub fn exit_code(mut self) -> Option<i32> {
         self.process.wait().unwrap().code()
     }
