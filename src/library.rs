@@ -18,7 +18,8 @@ pub async fn plan(client: &Client, desired: Desired, options: &PlanOptions) -> R
     Ok(Invocation::default().spell_out(plan))
 }
 
-/// Reads the schema again, writes the plan, and reads the result back.
+/// Reads the schema again, writes the plan, and reads the result back. That includes moving or
+/// deleting users' values, where the manifest says so.
 ///
 /// # Errors
 ///
@@ -27,5 +28,7 @@ pub async fn plan(client: &Client, desired: Desired, options: &PlanOptions) -> R
 pub async fn apply(client: &Client, plan: &Plan, options: &ApplyOptions) -> Result<()> {
     reconcile::check_domain(client, plan)?;
     reconcile::check_allowed(plan, options)?;
-    Applier::new(&Context::new(client, Reporter::default()), plan).run().await
+    let mut context = Context::new(client, Reporter::default());
+    (context.settle, context.if_match) = (options.settle.unwrap_or(context.settle), options.if_match);
+    Applier::new(&context, plan, options).run().await
 }

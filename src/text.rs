@@ -111,6 +111,15 @@ pub fn number(value: u64) -> String {
     indicatif::HumanCount(value).to_string()
 }
 
+/// `about 3 minutes`.
+pub fn duration(seconds: u64) -> String {
+    match seconds {
+        0..60 => "under a minute".to_owned(),
+        60..7200 => format!("about {}", count((seconds + 30) / 60, "minute")),
+        _ => format!("about {}", count(seconds.saturating_add(1800) / 3600, "hour")),
+    }
+}
+
 /// `1 user`, `1,204 users`.
 pub fn count(value: u64, noun: &str) -> String {
     format!("{} {noun}{}", number(value), if value == 1 { "" } else { "s" })

@@ -1,8 +1,9 @@
 //! The four kinds of storage column, and how many of each a domain has.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
-use super::{Attribute, Property};
+use super::{Attribute, LiveAttribute, Property};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct ColumnKind {
@@ -44,6 +45,26 @@ impl ColumnKind {
             (false, false) => 15,
             (false, true) => 36,
         }
+    }
+}
+
+/// How many columns of each kind are taken.
+#[derive(Default)]
+pub struct ColumnUse(BTreeMap<ColumnKind, usize>);
+
+impl ColumnUse {
+    pub fn of<'a>(attributes: impl Iterator<Item = &'a LiveAttribute>) -> Self {
+        let mut columns = Self::default();
+        attributes.filter_map(LiveAttribute::column_kind).for_each(|kind| _ = columns.take(kind));
+        columns
+    }
+
+    /// Takes one, or returns false if none is free.
+    pub fn take(&mut self, kind: ColumnKind) -> bool {
+        let taken = self.0.entry(kind).or_default();
+        let is_free = *taken < kind.per_domain();
+        *taken += usize::from(is_free);
+        is_free
     }
 }
 

@@ -48,10 +48,15 @@ impl Attribute {
         if trims && value.items().iter().filter_map(Value::as_str).any(|text| text.trim() != text) {
             return Err(Misfit::OuterSpaces);
         }
+        self.in_shape(value).ok_or(Misfit::SeveralItems)
+    }
+
+    /// As a list or as one value, whichever this attribute takes. `None` for several where one is due.
+    pub fn in_shape(&self, value: &UserValue) -> Option<UserValue> {
         match &mut value.distinct_items()[..] {
-            items if self.is(Property::MultiValued) => Ok(UserValue(items.to_vec().into())),
-            [single] => Ok(UserValue(single.take())),
-            _ => Err(Misfit::SeveralItems),
+            items if self.is(Property::MultiValued) => Some(UserValue(items.to_vec().into())),
+            [single] => Some(UserValue(single.take())),
+            _ => None,
         }
     }
 
@@ -110,7 +115,7 @@ impl Attribute {
     }
 
     fn check_text(&self, text: &str, source: &Self) -> Result<(), Misfit> {
-        if self.get(Property::CanonicalValues).is_some() && self.canonical_form(text).is_none() {
+        if !self.allows_text(text) {
             return Err(Misfit::NotCanonical(source.canonical_form(text).map(str::to_owned)));
         }
         self.check_range(
@@ -118,6 +123,11 @@ impl Attribute {
             "its length is",
             [Property::MinLength, Property::MaxLength],
         )
+    }
+
+    /// Whether its `canonicalValues`, if it has any, allow the text.
+    pub fn allows_text(&self, text: &str) -> bool {
+        self.get(Property::CanonicalValues).is_none() || self.canonical_form(text).is_some()
     }
 
     /// The canonical value that allows the text.

@@ -7,6 +7,7 @@ mod live;
 mod obstacle;
 mod property;
 mod property_value;
+mod route;
 mod rules;
 mod schema;
 mod scim;
@@ -16,13 +17,14 @@ use std::collections::BTreeMap;
 
 use serde_json::{Map, Value};
 
-pub use column::ColumnKind;
+pub use column::{ColumnKind, ColumnUse};
 pub use csv_mapping::CsvMapping;
 pub use fit::Misfit;
 pub use live::LiveAttribute;
 pub use obstacle::Obstacle;
 pub use property::{COLUMN_PROPERTY, Kind, Omitted, Property, READ_ONLY, Update, is_read_only};
 pub use property_value::PropertyValue;
+pub use route::{OnConflict, Place, Role, Route};
 pub use schema::{DomainId, LastChange, Schema};
 pub use scim::{SCHEMA_URN, patch_op, user_path};
 pub use user_value::UserValue;

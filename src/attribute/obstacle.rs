@@ -85,6 +85,21 @@ impl Attribute {
         Some(Obstacle { reason, help: "make that change in a later apply, after the restore" })
     }
 
+    /// Why a migration, which makes an attribute writable by itself, can't take the values out.
+    pub fn migration_obstacle(&self) -> Option<Obstacle> {
+        if self.is(Property::Required) { self.clear_obstacle() } else { self.read_obstacle() }
+    }
+
+    /// Why a migration, which closes an attribute last, can't put values into this desired definition.
+    pub fn why_values_cannot_be_carried(&self) -> Option<Obstacle> {
+        if self.hashes_values() {
+            return self.why_values_cannot_return();
+        }
+        let help = "keep `idcsValuePersisted: true` for this change, or discard the values";
+        self.obstacle(Property::ValuePersisted, "so no value would be kept", help)
+            .filter(|_| !self.stores_values())
+    }
+
     /// Why values can't be backed up and removed.
     pub fn clear_obstacle(&self) -> Option<Obstacle> {
         if !self.is(Property::Required) {

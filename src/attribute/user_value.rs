@@ -54,6 +54,33 @@ impl UserValue {
         Self(Self([self.items(), other.items()].concat().into()).distinct_items().into())
     }
 
+    /// The items that `other` lacks, if there are any.
+    pub fn without(&self, other: &Self) -> Option<Self> {
+        let theirs = other.item_set();
+        Value::from_iter(self.items().iter().filter(|item| !theirs.contains(&item.to_string())).cloned())
+            .try_into()
+            .ok()
+    }
+
+    /// Whether trimming, sanitising or cutting `original` short could have given this.
+    pub fn resembles(&self, original: &Self) -> bool {
+        self.texts().all(|text| original.texts().any(|source| could_come_from(&text, &source)))
+    }
+
+    /// Less the items that are copies of those of `original`, altered or not, unless they were
+    /// there `before`. `None` if nothing is left.
+    pub fn without_alterations_of(&self, original: &Self, before: Option<&Self>) -> Option<Self> {
+        let stays = |item: &&Value| {
+            before.is_some_and(|before| before.items().contains(item))
+                || !Self((*item).clone()).resembles(original)
+        };
+        match &self.0 {
+            Value::Array(items) => Value::from_iter(items.iter().filter(stays).cloned()).try_into().ok(),
+            single if stays(&single) => Some(self.clone()),
+            _ => before.cloned(),
+        }
+    }
+
     pub fn texts(&self) -> impl Iterator<Item = String> {
         self.items().iter().map(|item| item.as_str().map_or_else(|| item.to_string(), str::to_owned))
     }
@@ -62,4 +89,18 @@ impl UserValue {
     pub fn size(&self) -> usize {
         self.items().iter().map(|item| item.as_str().map_or(0, str::len) + 3).sum()
     }
+}
+
+/// Whether the letters and digits of `text`, less any escapes, all stand in `source`, in that order.
+fn could_come_from(text: &str, source: &str) -> bool {
+    let mut pieces = text.split('&');
+    let first = pieces.next();
+    let unescaped = pieces.map(|piece| {
+        piece.split_once(';').filter(|(escape, _)| escape.len() <= 8).map_or(piece, |(_, rest)| rest)
+    });
+    let letters = |text: &str| {
+        text.to_lowercase().chars().filter(|character| character.is_alphanumeric()).collect::<Vec<_>>()
+    };
+    let mut remaining = letters(source).into_iter();
+    first.into_iter().chain(unescaped).flat_map(letters).all(|letter| remaining.any(|other| other == letter))
 }

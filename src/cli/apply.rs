@@ -26,9 +26,12 @@ pub struct Args {
     plan: Option<PathBuf>,
     #[command(flatten)]
     manifest: ManifestArgs,
-    /// Consent to removing and recreating attributes
+    /// Consent to removing, recreating and renaming attributes
     #[arg(long)]
     allow_destroy: bool,
+    /// Back each attribute up to this folder before its values are moved or deleted
+    #[arg(long, value_name = "DIR")]
+    backup_dir: Option<PathBuf>,
     #[command(flatten)]
     write: WriteArgs,
     /// How to print the plan
@@ -90,7 +93,12 @@ async fn resume_saved(args: &Args, path: &Path, options: &PlanOptions) -> Result
 }
 
 async fn approve_and_write(args: &Args, client: &Client, plan: &Plan) -> Result<()> {
-    reconcile::check_allowed(plan, &ApplyOptions { allow_destroy: args.allow_destroy })?;
+    let options = ApplyOptions {
+        allow_destroy: args.allow_destroy,
+        backup_dir: args.backup_dir.clone(),
+        ..ApplyOptions::default()
+    };
+    reconcile::check_allowed(plan, &options)?;
     if !args.write.auto_approve && args.plan.is_none() {
         // Whoever is asked must see the plan, even when standard output goes to a file.
         if console::can_ask() && (args.format != Format::Text || !console::is_output_shown()) {
@@ -99,7 +107,7 @@ async fn approve_and_write(args: &Args, client: &Client, plan: &Plan) -> Result<
         console::confirm(&format!("Apply these changes to {}?", plan.domain))?;
     }
     let context = args.write.context(client);
-    let mut applier = Applier::new(&context, plan);
+    let mut applier = Applier::new(&context, plan, &options);
     match unless_interrupted(applier.run()).await {
         Some(outcome) => outcome,
         None => Err(applier.interrupted().await),

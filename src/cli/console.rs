@@ -3,9 +3,11 @@
 use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{LazyLock, Mutex, PoisonError};
+use std::time::Instant;
 
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
+use super::progress::ProgressLines;
 use crate::finding::Finding;
 use crate::render::diagnostics;
 use crate::report::{Event, Reporter};
@@ -97,19 +99,30 @@ pub fn hide_progress() {
 pub fn reporter(domain: Option<&str>) -> Reporter {
     let prefix = domain.map(|name| format!("{name}: ")).unwrap_or_default();
     let current: Mutex<Option<ProgressBar>> = Mutex::default();
+    let lines = Mutex::new(ProgressLines::new(Instant::now()));
     Reporter::new(move |event| {
+        let mut lines = lines.lock().unwrap_or_else(PoisonError::into_inner);
         let mut bar = current.lock().unwrap_or_else(PoisonError::into_inner);
         match event {
             Event::Request(line) => log(line),
             Event::Notice(text) => note(&format!("{prefix}{text}")),
             Event::Detail(text) if VERBOSE.load(Ordering::Relaxed) => note(&format!("{prefix}{text}")),
             Event::Detail(_) => {}
+            Event::Progress { task, done, total } if !io::stderr().is_terminal() => {
+                lines
+                    .line(Instant::now(), task, done, total)
+                    .iter()
+                    .for_each(|line| note(&format!("{prefix}{line}")));
+            }
             Event::Progress { task, done, total } => {
                 let bar = bar.get_or_insert_with(|| new_bar(format!("{prefix}{task}"), total));
                 bar.set_length(total);
                 bar.set_position(done);
             }
-            Event::ProgressEnded => bar.take().iter().for_each(ProgressBar::finish_and_clear),
+            Event::ProgressEnded => {
+                lines.end_task();
+                bar.take().iter().for_each(ProgressBar::finish_and_clear);
+            }
         }
     })
 }

@@ -7,6 +7,8 @@ use super::manifest_args::VariableArgs;
 use crate::Result;
 use crate::input::Source;
 use crate::manifest::{self, LiveFile, Manifest, Variables};
+use crate::plan::migration;
+use crate::text::inert;
 
 /// Print the live schema as a manifest
 #[derive(clap::Args)]
@@ -31,7 +33,14 @@ pub async fn run(args: &Args) -> Result<Exit> {
         }
         None => args.connection.connect(domain).await?.schema().await?,
     };
-    let text = manifest::export(&schema);
+    for hold in migration::holds(&schema) {
+        let (name, holder) = (hold.record.old.name(), hold.live.name());
+        let warning = format!(
+            "a migration of {name} is unfinished, and values may be waiting in {holder}. This is the definition from before it, so applying it rolls the migration back"
+        );
+        console::eprint(&format!("warning: {}\n", inert(&warning)));
+    }
+    let text = manifest::export(&migration::as_before_migrations(&schema));
     console::print(&text)?;
     let source = Source { name: "the export".to_owned(), text };
     if let Err(error) = Manifest::parse(source).and_then(|manifest| manifest.desired(None, &Variables::new()))

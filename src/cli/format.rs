@@ -60,7 +60,7 @@ impl Format {
             Self::Markdown => markdown::plans(plans),
             Self::Json if as_list => json::plans(plans, View::Plan),
             Self::Json => made().map(|plan| json::plan(plan, View::Plan)).collect(),
-            Self::Patch => made().map(patch).collect(),
+            Self::Patch => made().map(patch).collect::<Result<_>>()?,
             Self::Put => made().map(put).collect::<Result<_>>()?,
             Self::Github => annotations::github(&annotations()),
             Self::Sarif => annotations::sarif(&annotations()),
@@ -68,11 +68,12 @@ impl Format {
     }
 }
 
-fn patch(plan: &Plan) -> String {
+fn patch(plan: &Plan) -> Result<String> {
+    plan.check_can_be_sent_alone()?;
     if plan.is_blocked() {
         console::note("the plan is blocked, so it has no requests; run without --format patch to see why");
     }
-    json_document(&json::request_bodies(plan))
+    Ok(json_document(&json::request_bodies(plan)))
 }
 
 fn put(plan: &Plan) -> Result<String> {

@@ -12,6 +12,7 @@ mod interrupt;
 mod json_schema;
 mod manifest_args;
 mod plan;
+mod progress;
 #[cfg(test)]
 mod reference;
 mod sandbox;

@@ -33,11 +33,19 @@ impl<'a> Context<'a> {
         self.let_writes_show(self.started).await;
     }
 
+    /// The same for writes that got no answer by then, and so may land up to a timeout later.
+    pub async fn let_late_writes_show(&self, unanswered: Instant) {
+        // A sandbox file dies with the process that serves it.
+        let lateness =
+            if self.client.domain().is_sandbox_file() { Duration::ZERO } else { self.client.timeout() };
+        self.let_writes_show(unanswered + lateness).await;
+    }
+
     /// Waits until reads show all that was written up to then.
     pub async fn let_writes_show(&self, written: Instant) {
         let left = (written + self.settle).saturating_duration_since(Instant::now());
         if left > Duration::from_secs(1) {
-            self.reporter.notice(&format!("waiting {:.0} s for reads to catch up", left.as_secs_f64()));
+            self.reporter.notice(&format!("waiting {:.0} s for earlier writes to show", left.as_secs_f64()));
         }
         if !left.is_zero() {
             tokio::time::sleep(left).await;

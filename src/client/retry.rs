@@ -97,6 +97,7 @@ impl Client {
 /// Whether the same request may be sent again with no read in between, and might then succeed.
 fn can_repeat(call: &Call, failure: &Failure) -> bool {
     match failure.cause {
+        _ if call.kind == Kind::WriteOnce => false,
         Cause::TooLarge | Cause::BadReply(_) => false,
         Cause::Unreachable { .. } => true,
         _ => failure.is_throttled() || (call.kind == Kind::Read && failure.leaves_outcome_unknown()),

@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::Client;
 use super::failure::{Cause, Failure};
-use super::transport::Call;
+use super::transport::{Call, Kind};
 use crate::attribute::{SCHEMA_URN, Schema};
 
 /// A fresh `opc-retry-token`. It goes with one body, however often that is sent.
@@ -25,6 +25,11 @@ impl Client {
             Schema::from_reply(reply.json(&call)?).map_err(|reason| call.failure(Cause::BadReply(reason)))?;
         schema.version = reply.header("etag").map(str::to_owned).or(schema.version);
         Ok(schema)
+    }
+
+    pub(crate) async fn patch_schema_once(&self, body: &Value, version: Option<&str>) -> Result<(), Failure> {
+        let call = Call::write(Method::PATCH, path(), &retry_token()).with_json(body).if_match(version);
+        self.send(&Call { kind: Kind::WriteOnce, ..call }).await.map(drop)
     }
 
     /// The reply is dropped: it may show only what was touched, and proves nothing.

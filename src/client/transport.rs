@@ -35,6 +35,8 @@ pub enum Kind {
     /// Safe to repeat when its outcome is unknown.
     Read,
     Write,
+    /// A write that is not sent again without a fresh read, even after a 429.
+    WriteOnce,
     /// A write with rate limits of its own.
     Bulk,
 }

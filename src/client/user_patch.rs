@@ -37,6 +37,11 @@ impl Edit {
         Self { attribute: attribute.name.clone(), verbs: &["remove"], value: None }
     }
 
+    /// That of its attribute.
+    pub fn key(&self) -> String {
+        crate::attribute::name_key(&self.attribute)
+    }
+
     pub fn value(&self) -> Option<&UserValue> {
         self.value.as_ref()
     }

@@ -36,6 +36,13 @@ macro_rules! codes {
     };
 }
 
+impl Code {
+    /// Whether it would go away if no user held a value.
+    pub fn is_about_values(self) -> bool {
+        matches!(self, Self::CannotMigrate | Self::NoColumnToMigrate)
+    }
+}
+
 codes! {
     Unreadable "unreadable-file" Error:
         "The file is missing or can't be opened."
@@ -97,6 +104,9 @@ codes! {
     DeclaredAndIgnored "declared-and-ignored" Error:
         "An attribute is declared, and also matches `ignore`."
         => "Delete the declaration, or narrow the pattern.";
+    InvalidRename "invalid-rename" Error:
+        "`renamedFrom` or `discard` names an attribute that is declared, ignored or claimed twice; or `renamedValues` does not lead from outside `canonicalValues` into it."
+        => "Give each old name and value one fate.";
     NotAString "not-a-string" Error:
         "Oracle documents only strings as custom attributes. A warning until such an attribute has to be added."
         => "Use `type: string`, or pass `--ignore-limits` to let the service decide.";
@@ -119,11 +129,32 @@ codes! {
         "The live name differs from the declared one in letter case. The live spelling stays."
         => "Use the live spelling.";
     DataLoss "data-loss" Warning:
-        "A remove or recreate deletes the attribute, and with it the place where values are kept."
+        "A remove or recreate deletes the attribute, and with it the place where values are kept. A discard deletes the values too."
         => "Pass `--allow-destroy` to apply, if that is meant.";
     HoldsUserData "holds-user-data" Error:
         "Users hold values in an attribute that would be removed or recreated. A warning if it would stop storing them."
-        => "Move the values with the `values` commands that the help prints.";
+        => "Add `migrate`, `renamedFrom` or `discard` to the manifest, as the help says.";
+    ValuesMove "values-move" Warning:
+        "A migration moves users' values, and applications may see none meanwhile."
+        => "Pause the applications that write the attribute, and pass `--allow-destroy`.";
+    ValuesDoNotFit "values-do-not-fit" Error:
+        "A migration would move values that the new definition does not allow."
+        => "Correct the values or the definition, or add `renamedValues`.";
+    RenameConflict "rename-conflict" Error:
+        "Both names of a rename are live, and some users hold different values in them."
+        => "Add `onConflict: keep-old` or `keep-new`.";
+    CannotMigrate "cannot-migrate" Error:
+        "The values can't be read, removed or stored again, or it is not clear where they belong."
+        => "Follow the help, which depends on the cause.";
+    NoColumnToMigrate "no-column-to-migrate" Error:
+        "A migration needs a column for its holding attribute, and for the new one while the old is live."
+        => "Remove an attribute, migrate fewer at once, or pass `--ignore-limits` if the domain has more.";
+    UnfinishedMigration "unfinished-migration" Warning:
+        "The domain has the record of a migration that is under way or was cut off."
+        => "Apply, once no other run is going.";
+    ForeignMigration "foreign-migration" Note:
+        "The domain has the record of a migration of an attribute that this manifest ignores."
+        => "Leave it to the attribute's owner.";
     UsersUnknown "users-unknown" Warning:
         "The users that a change affects could not be counted."
         => "Remove the cause given, or go on: the service refuses to remove an attribute that holds values.";
@@ -153,5 +184,5 @@ codes! {
         => "Set them again afterwards, if they were yours.";
     PossibleRename "possible-rename" Note:
         "One attribute is removed and a similar one is added. Values do not move by themselves."
-        => "Add the new one, copy the values, clear the old one, and remove it.";
+        => "Add `renamedFrom` to the new one.";
 }

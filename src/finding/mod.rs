@@ -76,10 +76,14 @@ impl fmt::Display for Location {
 /// One step of the way past a finding.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Remedy {
-    Apply { allow_destroy: bool },
-    Clear { attribute: String },
-    Restore { attribute: String },
-    Copy { from: String, to: String },
+    /// With `--allow-destroy`.
+    Apply,
+    Clear {
+        attribute: String,
+    },
+    Restore {
+        attribute: String,
+    },
 }
 
 /// Something that idschema has to say about a file or a change.

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::LazyLock;
 
 use super::desired::Declared;
+use super::moves::{ON_CONFLICT, RENAMED_FROM, RENAMED_VALUES};
 use super::patterns::Pattern;
 use super::report::Report;
 use super::variables::{Scope, Variables};
@@ -12,8 +13,13 @@ use crate::attribute::{Attribute, CsvMapping, Kind, Property, PropertyValue, is_
 use crate::finding::Code;
 use crate::text::{excerpt, suggestion};
 
-static KEYS: LazyLock<Vec<&str>> =
-    LazyLock::new(|| Property::ALL.iter().map(|property| property.name()).chain(["name", "only"]).collect());
+static KEYS: LazyLock<Vec<&str>> = LazyLock::new(|| {
+    Property::ALL
+        .iter()
+        .map(|property| property.name())
+        .chain(["name", "only", RENAMED_FROM, RENAMED_VALUES, ON_CONFLICT])
+        .collect()
+});
 
 pub struct Reader<'a> {
     pub report: &'a mut Report,
@@ -40,7 +46,8 @@ impl Reader<'_> {
                 property_spans.insert(property, entry.key_span);
             }
         }
-        let declared = Declared { attribute, span: name_node.unwrap_or(node).span, property_spans };
+        let moves = self.moves(&fields, &attribute);
+        let declared = Declared { attribute, moves, span: name_node.unwrap_or(node).span, property_spans };
         for broken in declared.attribute.broken_rules() {
             self.report.push(declared.span_of(broken.property), broken.finding);
         }
@@ -97,7 +104,7 @@ impl Reader<'_> {
         is_listed
     }
 
-    fn text(&mut self, node: &Node, subject: &str) -> Option<String> {
+    pub fn text(&mut self, node: &Node, subject: &str) -> Option<String> {
         if self.scope.is_exhausted() || self.report.is_full() {
             return None;
         }

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::patterns::Patterns;
+use super::moves::Moves;
+use super::patterns::{Pattern, Patterns};
 use crate::attribute::{Attribute, Property, name_key};
 use crate::finding::{Location, Span};
 
@@ -17,11 +18,22 @@ pub struct Desired {
     pub(crate) declared: BTreeMap<String, Declared>,
     pub(crate) ignore: Patterns,
     pub(crate) protect: Patterns,
+    pub(crate) migrate: Patterns,
+    /// Whole names.
+    pub(crate) discard: Vec<Pattern>,
 }
 
 impl Desired {
     pub(crate) fn get(&self, name: &str) -> Option<&Declared> {
         self.declared.get(&name_key(name))
+    }
+
+    /// The attribute that has this name, or had it before a rename.
+    pub(crate) fn heir_of(&self, name: &str) -> Option<&Declared> {
+        let had_it = |declared: &&Declared| {
+            declared.moves.renamed_from.iter().any(|old| old.text.eq_ignore_ascii_case(name))
+        };
+        self.get(name).or_else(|| self.declared.values().find(had_it))
     }
 
     pub(crate) fn attributes(&self) -> impl Iterator<Item = &Attribute> {
@@ -33,13 +45,16 @@ impl Desired {
         let span = self
             .get(name)
             .map(|declared| property.map_or(declared.span, |property| declared.span_of(property)));
-        Location::new(self.file.clone(), span.unwrap_or(self.attributes_span))
+        let discarded =
+            || self.discard.iter().find(|old| old.text.eq_ignore_ascii_case(name)).map(|old| old.span);
+        Location::new(self.file.clone(), span.or_else(discarded).unwrap_or(self.attributes_span))
     }
 }
 
 #[derive(Debug, Clone)]
 pub struct Declared {
     pub attribute: Attribute,
+    pub moves: Moves,
     pub span: Span,
     pub property_spans: BTreeMap<Property, Span>,
 }

@@ -5,8 +5,9 @@
 use schemars::{Schema, json_schema};
 use serde_json::{Map, Value, json};
 
+use super::moves::{ON_CONFLICT, RENAMED_FROM, RENAMED_VALUES};
 use super::outline::ENVELOPE;
-use crate::attribute::{CsvMapping, Kind, Property, READ_ONLY};
+use crate::attribute::{CsvMapping, Kind, OnConflict, Property, READ_ONLY};
 
 pub fn json_schema() -> Schema {
     let mut keys = members(json!({
@@ -17,6 +18,8 @@ pub fn json_schema() -> Schema {
         },
         "ignore": patterns("Live attributes that others own. They are never changed, and are never drift."),
         "protect": patterns("Attributes that are never removed or recreated, whatever the flags."),
+        "migrate": patterns("Attributes whose values a recreate keeps, by moving them out and back."),
+        "discard": {"description": "Attributes to remove, with every user's value. Whole names.", "type": "array", "items": name()},
         "variables": {"$ref": "#/definitions/variables"},
         "domains": {
             "description": "The domains that this manifest is for. `prod` takes its connection from IDSCHEMA_PROD_URL and so on.",
@@ -56,7 +59,20 @@ fn attribute() -> Value {
     let mut keys = members(json!({
         "name": {
             "description": "The attribute's name. Letter case does not tell names apart.",
-            "anyOf": [{"type": "string", "pattern": "^[A-Za-z][A-Za-z0-9_$-]*$"}, {"$ref": "#/definitions/expansion"}],
+            "anyOf": name()["anyOf"],
+        },
+        RENAMED_FROM: {
+            "description": "Its earlier name, or a list of them. Users' values follow the name.",
+            "anyOf": [name(), {"type": "array", "items": name()}],
+        },
+        RENAMED_VALUES: {
+            "description": "Canonical values that have a new name, as `old: new`. Users who hold the old one get the new.",
+            "type": "object",
+            "additionalProperties": text(),
+        },
+        ON_CONFLICT: {
+            "description": "Which value stays when a user holds different ones under the old name and the new.",
+            "anyOf": [{"enum": OnConflict::ALL.map(OnConflict::name)}, {"$ref": "#/definitions/expansion"}],
         },
         "only": {"description": "Declare it for these domains alone.", "type": "array", "minItems": 1, "items": {"type": "string"}},
         "<<": skipped("Merges an anchor."),
@@ -66,6 +82,10 @@ fn attribute() -> Value {
     );
     keys.extend(READ_ONLY.iter().map(|key| ((*key).to_owned(), skipped("Set by the service. Skipped."))));
     json!({"type": "object", "required": ["name"], "properties": keys, "additionalProperties": false})
+}
+
+fn name() -> Value {
+    json!({"anyOf": [{"type": "string", "pattern": "^[A-Za-z][A-Za-z0-9_$-]*$"}, {"$ref": "#/definitions/expansion"}]})
 }
 
 fn property_schema(property: Property) -> Value {

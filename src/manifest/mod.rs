@@ -5,6 +5,7 @@ mod declaration;
 mod desired;
 mod export;
 mod json_schema;
+mod moves;
 mod outline;
 mod patterns;
 mod report;
@@ -20,6 +21,7 @@ use std::path::Path;
 pub use desired::{Declared, Desired};
 pub use export::{export, property_lines};
 pub use json_schema::json_schema;
+pub use moves::Moves;
 pub use patterns::{Pattern, Patterns};
 pub use saved_schema::LiveFile;
 pub use variables::Variables;
@@ -158,17 +160,23 @@ impl Manifest {
         let scope = Scope::new(layers.into_iter().flatten().collect(), budget);
         let mut reader = declaration::Reader { report, scope, domain, domains };
         let attributes = self.outline.attributes.iter().filter_map(|node| reader.attribute(node)).collect();
-        let patterns = [&self.outline.ignore, &self.outline.protect].map(|nodes| reader.patterns(nodes));
+        let patterns = [&self.outline.ignore, &self.outline.protect, &self.outline.migrate]
+            .map(|nodes| reader.patterns(nodes));
+        let discard = reader.names(&self.outline.discard, "discard");
         used.append(&mut reader.scope.used);
-        let [ignore, protect] = patterns
+        let [ignore, protect, migrate] = patterns
             .map(|patterns| Patterns::compile(patterns, copies, |span, finding| report.push(span, finding)));
-        Desired {
+        let desired = Desired {
             domain: domain.map(str::to_owned),
             file: self.source.name.as_str().into(),
             attributes_span: self.outline.attributes_span,
             declared: clashes::index(attributes, &ignore, report),
             ignore,
             protect,
-        }
+            migrate,
+            discard,
+        };
+        moves::check_old_names(&desired, report);
+        desired
     }
 }

@@ -10,7 +10,7 @@ use crate::finding::{Code, Span};
 use crate::input::MIB;
 use crate::text::{excerpt, number};
 
-const KEYS: [&str; 5] = ["attributes", "ignore", "protect", "variables", "domains"];
+const KEYS: [&str; 7] = ["attributes", "ignore", "protect", "migrate", "discard", "variables", "domains"];
 /// The rest of a PUT body, which is skipped.
 pub const ENVELOPE: [&str; 5] = ["schemas", "id", "name", "description", "idcsResourceTypes"];
 const REPLY_KEYS: [&str; 2] = ["meta", "data"];
@@ -25,6 +25,8 @@ pub struct Outline {
     pub attributes_span: Span,
     pub ignore: Vec<Node>,
     pub protect: Vec<Node>,
+    pub migrate: Vec<Node>,
+    pub discard: Vec<Node>,
     pub variables: Variables,
     pub domains: BTreeMap<String, Variables>,
 }
@@ -75,6 +77,8 @@ impl Outline {
             attributes_span,
             ignore: list("ignore"),
             protect: list("protect"),
+            migrate: list("migrate"),
+            discard: list("discard"),
             variables: variables(fields.value("variables"), report),
             domains: domains(fields.value("domains"), report),
         };

@@ -62,7 +62,7 @@ impl Report {
                 None if is_skipped(&entry.key) || self.is_full() => {}
                 None => {
                     let otherwise = match known {
-                        [_, _, _, _, _, _, ..] => {
+                        _ if known.len() > 10 => {
                             "delete it; `idschema json-schema` lists every key".to_owned()
                         }
                         _ => format!("the keys here are {}", known.join(", ")),

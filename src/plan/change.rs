@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::Count;
+use super::migration::Migration;
 use crate::attribute::{Attribute, Property, PropertyValue};
 use crate::finding::Finding;
 
@@ -68,9 +69,32 @@ pub struct Change {
     /// For a change that may cost users their values, once it has been asked.
     pub(crate) holders: Option<Count>,
     pub(crate) findings: Vec<Finding>,
+    pub(crate) renamed_from: Option<String>,
+    pub(crate) discards_values: bool,
+    /// Present if users' values may be written, should there be any.
+    pub(crate) migration: Option<Migration>,
 }
 
 impl Change {
+    pub(crate) fn new(
+        name: &str,
+        action: Action,
+        differences: Vec<Difference>,
+        target: Option<Attribute>,
+    ) -> Self {
+        Self {
+            attribute: name.to_owned(),
+            action,
+            differences,
+            target,
+            holders: None,
+            findings: Vec::new(),
+            renamed_from: None,
+            discards_values: false,
+            migration: None,
+        }
+    }
+
     /// The attribute's name, in its live spelling if it is live.
     pub fn attribute(&self) -> &str {
         &self.attribute
@@ -79,6 +103,44 @@ impl Change {
     /// What happens to it.
     pub fn action(&self) -> Action {
         self.action
+    }
+
+    /// The old name, if this recreate is a rename.
+    pub fn renamed_from(&self) -> Option<&str> {
+        self.renamed_from.as_deref()
+    }
+
+    /// Whether this remove deletes users' values first.
+    pub fn discards_values(&self) -> bool {
+        self.discards_values
+    }
+
+    /// Whether it moves or deletes users' values.
+    pub fn writes_users(&self) -> bool {
+        self.migration
+            .as_ref()
+            .is_some_and(|migration| migration.is_resumed || self.holders != Some(Count::Exactly(0)))
+    }
+
+    /// The name under which its values are now.
+    pub(crate) fn old_name(&self) -> &str {
+        self.renamed_from().unwrap_or(&self.attribute)
+    }
+
+    /// Its own, and those that it had before.
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        let earlier = self.migration.iter().flat_map(|migration| &migration.old_names);
+        [&self.attribute].into_iter().chain(earlier).map(String::as_str)
+    }
+
+    pub(crate) fn is_resumed(&self) -> bool {
+        self.migration.as_ref().is_some_and(|migration| migration.is_resumed)
+    }
+
+    /// How long its writes take at Bulk's limit of 8,000 users a minute.
+    pub(crate) fn migration_seconds(&self) -> Option<u64> {
+        let passes = if self.renamed_from.is_some() || self.target.is_none() { 1 } else { 2 };
+        Some(self.holders.as_ref()?.number()?.saturating_mul(passes * 60).div_ceil(8000))
     }
 
     /// Why it is blocked, and what else a reviewer should know.

@@ -2,27 +2,30 @@
 
 use std::collections::HashSet;
 
-use super::{Action, Change, Difference};
+use super::{Action, Change, Difference, migration};
 use crate::attribute::{
-    Attribute, CsvMapping, LiveAttribute, Omitted, Property, PropertyValue, Schema, Update,
+    Attribute, CsvMapping, LiveAttribute, Omitted, Property, PropertyValue, Schema, Update, name_key,
 };
 use crate::manifest::Desired;
 
 pub fn changes(desired: &Desired, live: &Schema) -> Vec<Change> {
-    let declared = desired.attributes().filter_map(|attribute| match live.get(&attribute.name) {
-        Some(live) => alteration(attribute, live),
-        None => Some(addition(attribute)),
+    let migrations = migration::changes(desired, live);
+    let is_covered = |attribute: &Attribute| migrations.covered.contains(&attribute.key());
+    let declared = desired.attributes().filter(|attribute| !is_covered(attribute)).filter_map(|attribute| {
+        match live.get(&attribute.name) {
+            Some(live) => alteration(differences(attribute, live), live),
+            None => Some(addition(attribute)),
+        }
     });
-    let undeclared = live
-        .attributes()
-        .filter(|live| desired.get(live.name()).is_none() && !desired.ignore.matches(live.name()));
+    let undeclared = live.attributes().filter(|live| {
+        desired.get(live.name()).is_none()
+            && !desired.ignore.matches(live.name())
+            && !is_covered(&live.stated)
+    });
     let mut changes: Vec<Change> = declared.chain(undeclared.map(removal)).collect();
-    changes.sort_by_key(|change| change.action);
+    changes.extend(migrations.changes);
+    changes.sort_by_cached_key(|change| (change.action, name_key(&change.attribute)));
     changes
-}
-
-fn change(name: &str, action: Action, differences: Vec<Difference>, target: Option<Attribute>) -> Change {
-    Change { attribute: name.to_owned(), action, differences, target, holders: None, findings: Vec::new() }
 }
 
 pub fn addition(attribute: &Attribute) -> Change {
@@ -33,11 +36,11 @@ pub fn addition(attribute: &Attribute) -> Change {
         forces_recreate: None,
     };
     let differences = attribute.properties.iter().map(appears).collect();
-    change(&attribute.name, Action::Add, differences, Some(ready_to_add(attribute.clone())))
+    Change::new(&attribute.name, Action::Add, differences, Some(ready_to_add(attribute.clone())))
 }
 
 /// States the defaults that the manifest promises, since the service may have others.
-fn ready_to_add(mut attribute: Attribute) -> Attribute {
+pub fn ready_to_add(mut attribute: Attribute) -> Attribute {
     for &property in Property::ALL {
         if attribute.get(property).is_none()
             && (property == Property::Type || property.spec().omitted == Omitted::Reset)
@@ -48,7 +51,7 @@ fn ready_to_add(mut attribute: Attribute) -> Attribute {
     attribute
 }
 
-fn removal(live: &LiveAttribute) -> Change {
+pub fn removal(live: &LiveAttribute) -> Change {
     let telling =
         live.stated.properties.iter().filter(|(property, value)| property.implied().as_ref() != Some(value));
     let vanishes = |(&property, value): (_, &PropertyValue)| Difference {
@@ -57,21 +60,26 @@ fn removal(live: &LiveAttribute) -> Change {
         after: None,
         forces_recreate: None,
     };
-    change(live.name(), Action::Remove, telling.map(vanishes).collect(), None)
+    Change::new(live.name(), Action::Remove, telling.map(vanishes).collect(), None)
 }
 
-fn alteration(desired: &Attribute, live: &LiveAttribute) -> Option<Change> {
-    let differences = differences(desired, live);
+/// The whole definition once the differences are made.
+pub fn applied(differences: &[Difference], live: &LiveAttribute) -> Attribute {
+    let mut target = live.definition();
+    for difference in differences {
+        target.set(difference.property, difference.after.clone());
+    }
+    target
+}
+
+pub fn alteration(differences: Vec<Difference>, live: &LiveAttribute) -> Option<Change> {
     if differences.is_empty() {
         return None;
     }
-    let mut target = live.definition();
-    for difference in &differences {
-        target.set(difference.property, difference.after.clone());
-    }
+    let target = applied(&differences, live);
     Some(match differences.iter().any(|difference| difference.forces_recreate.is_some()) {
-        true => change(live.name(), Action::Recreate, differences, Some(ready_to_add(target))),
-        false => change(live.name(), Action::Update, differences, Some(target)),
+        true => Change::new(live.name(), Action::Recreate, differences, Some(ready_to_add(target))),
+        false => Change::new(live.name(), Action::Update, differences, Some(target)),
     })
 }
 

@@ -1,6 +1,6 @@
 //! Judges each change: what blocks it, and what a reviewer should be warned of.
 
-use super::{Action, Change, Options, Plan, advice, limits};
+use super::{Action, Change, Options, Plan, advice, limits, migration};
 use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue};
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::Desired;
@@ -27,17 +27,17 @@ pub fn judge(plan: &mut Plan, options: &Options) {
             change.report(finding.at(plan.desired.locate(&change.attribute, property)));
         }
     }
-    plan.findings = of_manifest(plan);
+    plan.findings = [of_manifest(plan), migration::of_others(plan)].concat();
+    // A plan that reads no users, such as that of `drift`, still says what blocks a migration.
+    plan.record_migrations(&Default::default());
 }
 
 fn of_change(change: &Change, plan: &Plan, options: &Options) -> Verdicts {
-    let live = plan.live.get(&change.attribute);
+    let live = plan.live.get(change.old_name());
     let mut verdicts = Verdicts::new();
-    if let Some(live) = live.filter(|_| change.action.is_destructive()) {
+    if change.action.is_destructive() {
         verdicts.extend(
-            destruction(change, live, &plan.desired)
-                .into_iter()
-                .map(|finding| (change.leading_property(), finding)),
+            destruction(change, plan).into_iter().map(|finding| (change.leading_property(), finding)),
         );
     }
     let Some(target) = &change.target else { return verdicts };
@@ -64,21 +64,27 @@ fn of_change(change: &Change, plan: &Plan, options: &Options) -> Verdicts {
     verdicts
 }
 
-fn destruction(change: &Change, live: &LiveAttribute, desired: &Desired) -> Vec<Finding> {
-    let (name, action) = (&change.attribute, change.action);
-    let mut findings = vec![Finding::new(
-        Code::DataLoss,
-        format!("this {action} deletes {name}, and any value in it would be lost"),
-        "apply needs --allow-destroy",
-    )];
-    if desired.protect.matches(name) {
+fn destruction(change: &Change, plan: &Plan) -> Vec<Finding> {
+    let (name, action, job) = (&change.attribute, change.action, change.job());
+    let mut findings = Vec::new();
+    if job.is_none() {
+        let message = format!("this {action} deletes {name}, and any value in it would be lost");
+        findings.push(Finding::new(Code::DataLoss, message, "apply needs --allow-destroy"));
+    }
+    // Bringing held values back deletes nothing that `protect` is about.
+    let only_returns_values =
+        job.is_some_and(|job| job.target.is_some() && job.places(&plan.live).leaving.is_empty());
+    if let Some(name) =
+        change.names().find(|name| plan.desired.protect.matches(name)).filter(|_| !only_returns_values)
+    {
+        let verb = if change.renamed_from.is_some() { "rename".to_owned() } else { action.to_string() };
         findings.push(Finding::new(
             Code::Protected,
-            format!("{name} is protected, so it can't be {action}d"),
+            format!("{name} is protected, so it can't be {verb}d"),
             UNPROTECT,
         ));
     }
-    let unknown = live.unknown_properties();
+    let unknown = plan.live.get(change.old_name()).map(LiveAttribute::unknown_properties).unwrap_or_default();
     if action == Action::Recreate && !unknown.is_empty() {
         let message = format!(
             "properties that idschema doesn't know are not carried over: {}",

@@ -1,9 +1,9 @@
 //! What the schema as a whole can't hold: too many columns of a kind, or one label twice.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
-use super::{Action, Plan};
-use crate::attribute::{ColumnKind, LiveAttribute, Property};
+use super::{Action, Change, Plan, migration};
+use crate::attribute::{ColumnKind, ColumnUse, LiveAttribute, Property, name_key};
 use crate::finding::{Code, Finding};
 use crate::text::excerpt;
 
@@ -11,29 +11,25 @@ use crate::text::excerpt;
 pub type FindingsByChange = Vec<(usize, Option<Property>, Finding)>;
 
 pub fn full_columns(plan: &Plan) -> FindingsByChange {
-    let freed = names(plan, Action::is_destructive);
-    let mut taken: BTreeMap<ColumnKind, usize> = BTreeMap::new();
-    for kind in plan
-        .live
-        .attributes()
-        .filter(|live| !freed.contains(live.name()))
-        .filter_map(LiveAttribute::column_kind)
-    {
-        *taken.entry(kind).or_default() += 1;
-    }
+    let mut freed = names(plan, Action::is_destructive);
+    freed.extend(
+        migration::holds(&plan.live)
+            .iter()
+            .filter(|hold| freed.contains(&hold.record.old.stated.key()))
+            .map(|hold| hold.live.stated.key())
+            .collect::<Vec<_>>(),
+    );
+    let mut columns =
+        ColumnUse::of(plan.live.attributes().filter(|live| !freed.contains(&live.stated.key())));
     let created = plan.changes.iter().enumerate().filter(|(_, change)| change.action.creates());
     let mut claims: Vec<_> = created
         .filter_map(|(index, change)| Some((index, ColumnKind::chosen_for(change.target.as_ref()?)?)))
         .collect();
     // A recreate that stays in its kind of column gets that column back before a newcomer can take it.
     claims.sort_by_key(|(index, kind)| {
-        plan.live.get(&plan.changes[*index].attribute).and_then(LiveAttribute::column_kind) != Some(*kind)
+        plan.live.get(plan.changes[*index].old_name()).and_then(LiveAttribute::column_kind) != Some(*kind)
     });
-    claims.retain(|(_, kind)| {
-        let count = taken.entry(*kind).or_default();
-        *count += 1;
-        *count > kind.per_domain()
-    });
+    claims.retain(|(_, kind)| !columns.take(*kind));
     claims.into_iter().map(|(index, kind)| (index, Some(Property::MaxLength), no_free_column(kind))).collect()
 }
 
@@ -58,9 +54,10 @@ fn no_free_column(kind: ColumnKind) -> Finding {
 /// The manifest's own labels are known to differ, so a clash is with a label that it doesn't
 /// state: that of an ignored attribute, or a display name that is left alone.
 pub fn taken_labels(plan: &Plan) -> FindingsByChange {
-    let removed = names(plan, |action| action == Action::Remove);
+    let mut removed = names(plan, |action| action == Action::Remove);
+    removed.extend(plan.changes.iter().flat_map(|change| change.names().skip(1)).map(name_key));
     let mut holders = HashMap::new();
-    for live in plan.live.attributes().filter(|live| !removed.contains(live.name())) {
+    for live in plan.live.attributes().filter(|live| !removed.contains(&live.stated.key())) {
         let declared = plan.desired.get(live.name()).map(|declared| &declared.attribute);
         let is_kept = |property| {
             declared
@@ -69,6 +66,21 @@ pub fn taken_labels(plan: &Plan) -> FindingsByChange {
         holders.extend(
             live.stated.labels().filter(|(property, _)| is_kept(*property)).map(|label| (label, live.name())),
         );
+    }
+    // A display name that is left alone comes along from an old name, or from a record.
+    for change in plan.changes.iter().filter(|change| change.migration.is_some()) {
+        let is_left_alone = plan
+            .desired
+            .get(&change.attribute)
+            .is_some_and(|declared| declared.attribute.get(Property::DisplayName).is_none());
+        if let Some(label) = change
+            .target
+            .as_ref()
+            .and_then(|target| target.text(Property::DisplayName))
+            .filter(|_| is_left_alone)
+        {
+            holders.entry((Property::DisplayName, label)).or_insert(&change.attribute);
+        }
     }
     let mut clashes = FindingsByChange::new();
     for (index, change) in plan.changes.iter().enumerate() {
@@ -94,10 +106,12 @@ pub fn taken_labels(plan: &Plan) -> FindingsByChange {
     clashes
 }
 
-fn names(plan: &Plan, is_wanted: impl Fn(Action) -> bool) -> HashSet<&str> {
+/// The keys of the attributes that such changes concern, under any of their names.
+fn names(plan: &Plan, is_wanted: impl Fn(Action) -> bool) -> HashSet<String> {
     plan.changes
         .iter()
         .filter(|change| is_wanted(change.action))
-        .map(|change| change.attribute.as_str())
+        .flat_map(Change::names)
+        .map(name_key)
         .collect()
 }

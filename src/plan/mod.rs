@@ -6,10 +6,12 @@ mod compare;
 mod judge;
 mod labels;
 mod limits;
+pub mod migration;
 mod operation;
 mod order;
 mod progress;
 mod put_body;
+mod resume;
 mod usage;
 
 use serde::Serialize;
@@ -37,7 +39,10 @@ pub struct Plan {
     pub(crate) changes: Vec<Change>,
     /// Those that belong to no change.
     pub(crate) findings: Vec<Finding>,
+    /// For the changes that write no user.
     pub(crate) requests: Vec<Request>,
+    /// Whether columns are left to the service. A saved plan has been judged already.
+    pub(crate) ignores_limits: bool,
 }
 
 /// How many changes of each kind a plan has.
@@ -62,11 +67,13 @@ impl Plan {
             live,
             changes,
             findings: Vec::new(),
+            ignores_limits: true,
         }
     }
 
     pub(crate) fn new(domain: DomainId, desired: Desired, live: Schema, options: &Options) -> Self {
         let mut plan = Self::unjudged(domain, desired, live);
+        plan.ignores_limits = options.ignore_limits;
         judge::judge(&mut plan, options);
         plan
     }
@@ -91,9 +98,29 @@ impl Plan {
         self.changes.iter().any(Change::is_destructive)
     }
 
-    /// What apply sends, in order. A blocked plan sends nothing.
+    /// Whether it moves or deletes users' values.
+    pub fn writes_users(&self) -> bool {
+        self.changes.iter().any(Change::writes_users)
+    }
+
+    /// The PATCHes that make the whole plan, in order. A blocked plan sends nothing, and those of
+    /// a plan that writes users can't be sent alone.
     pub(crate) fn requests(&self) -> &[Request] {
-        if self.is_blocked() { &[] } else { &self.requests }
+        if self.is_blocked() || self.writes_users() { &[] } else { &self.requests }
+    }
+
+    /// Whether the schema has a record of one of this plan's migrations.
+    pub(crate) fn has_record_in(&self, live: &Schema) -> bool {
+        self.changes.iter().filter_map(Change::job).any(|job| !job.places(live).holds.is_empty())
+    }
+
+    pub(crate) fn check_can_be_sent_alone(&self) -> crate::Result<()> {
+        let Some(change) = self.changes.iter().find(|change| change.writes_users()) else { return Ok(()) };
+        let message = format!(
+            "requests to the schema can't make this plan: users' values in {} have to be written too",
+            change.old_name()
+        );
+        Err(crate::Error::refused(message).help("use apply"))
     }
 
     pub(crate) fn change(&self, name: &str) -> Option<&Change> {

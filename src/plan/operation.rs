@@ -21,6 +21,14 @@ pub enum Step {
 }
 
 impl Operation {
+    pub fn add(attribute: Attribute) -> Self {
+        Self { attribute: attribute.name.clone(), step: Step::Add(attribute) }
+    }
+
+    pub fn remove(name: &str) -> Self {
+        Self { attribute: name.to_owned(), step: Step::Remove }
+    }
+
     /// Gives a property of a live attribute a new value, or none.
     pub fn edit(
         live: &LiveAttribute,
@@ -56,7 +64,7 @@ impl Operation {
         }
     }
 
-    fn to_json(&self) -> Value {
+    pub fn to_json(&self) -> Value {
         // A filter's strings are JSON strings, so no name can end one early.
         let path = format!("attributes[name eq {}]", Value::from(self.attribute.as_str()));
         match &self.step {
@@ -79,7 +87,7 @@ pub struct Request(pub Vec<Operation>);
 
 impl Request {
     pub fn adding(attribute: Attribute) -> Self {
-        Self(vec![Operation { attribute: attribute.name.clone(), step: Step::Add(attribute) }])
+        Self(vec![Operation::add(attribute)])
     }
 
     pub fn len(&self) -> usize {

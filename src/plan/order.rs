@@ -1,46 +1,53 @@
 //! Turns changes into requests, ordered so that the schema is valid after every operation.
 
-use super::operation::{Operation, Request, Step};
+use super::operation::{Operation, Request};
 use super::{Action, Change, Difference, labels};
 use crate::attribute::{LiveAttribute, Property, Schema};
 
+/// Changes that write users have no part in these. If there are any, the attributes that are
+/// removed for good get a request of their own, which goes before the values move.
 pub fn requests(changes: &[Change], live: &Schema) -> Vec<Request> {
-    let operation = |change: &Change, step| Operation { attribute: change.attribute.clone(), step };
-    let of = |action| changes.iter().filter(move |change| change.action == action);
+    let of = |action| changes.iter().filter(move |change| change.action == action && !change.writes_users());
+    let removals = |action| of(action).map(|change| Operation::remove(change.old_name())).collect::<Vec<_>>();
+    // The new name of a rename may be live already.
+    let is_in_place =
+        |change: &&Change| change.renamed_from.is_some() && live.get(&change.attribute).is_some();
 
     // Removals come first, to free their labels and columns.
-    let mut first: Vec<Operation> = of(Action::Remove)
-        .chain(of(Action::Recreate))
-        .map(|change| operation(change, Step::Remove))
-        .collect();
-    let mut relabellings = Vec::new();
-    for (change, live) in of(Action::Update).filter_map(|change| Some((change, live.get(&change.attribute)?)))
-    {
-        let (of_labels, mut others): (Vec<_>, Vec<_>) =
-            change.differences.iter().partition(|difference| Property::LABELS.contains(&difference.property));
-        others.sort_by_key(|difference| rank(difference, live));
-        first.extend(others.iter().map(|difference| {
-            Operation::edit(
-                live,
-                difference.property,
-                difference.after.as_ref(),
-                live.stated.get(difference.property).is_none(),
-            )
-        }));
-        relabellings.extend(of_labels.into_iter().map(|difference| (live, difference)));
-    }
-    first.extend(labels::operations(&relabellings, live));
+    let (mut before_moves, mut first) = (Vec::new(), Vec::new());
+    if changes.iter().any(Change::writes_users) { &mut before_moves } else { &mut first }
+        .extend(removals(Action::Remove));
+    first.extend(removals(Action::Recreate));
+    let updated = of(Action::Update).chain(of(Action::Recreate).filter(is_in_place));
+    let updated: Vec<_> =
+        updated.filter_map(|change| Some((live.get(&change.attribute)?, &change.differences))).collect();
+    first.extend(updates(&updated, live));
 
-    let adds = of(Action::Recreate)
-        .chain(of(Action::Add))
-        .filter_map(|change| Some(operation(change, Step::Add(change.target.clone()?))));
+    let added = of(Action::Recreate).filter(|change| !is_in_place(change)).chain(of(Action::Add));
+    let adds = added.filter_map(|change| change.target.clone().map(Operation::add));
     // A remove and an add of one name in one PATCH may be seen as an update, and ignored. The
     // plain adds wait too, which keeps the old columns free in case a definition must be put back.
     let requests = match of(Action::Recreate).next() {
-        Some(_) => vec![first, adds.collect()],
-        None => vec![first.into_iter().chain(adds).collect()],
+        Some(_) => vec![before_moves, first, adds.collect()],
+        None => vec![before_moves, first.into_iter().chain(adds).collect()],
     };
     requests.into_iter().map(Request).filter(|request| !request.is_empty()).collect()
+}
+
+/// The operations that make differences in place.
+pub fn updates(updated: &[(&LiveAttribute, &Vec<Difference>)], schema: &Schema) -> Vec<Operation> {
+    let (mut operations, mut relabellings) = (Vec::new(), Vec::new());
+    for &(live, differences) in updated {
+        let (of_labels, mut others): (Vec<_>, Vec<_>) =
+            differences.iter().partition(|difference| Property::LABELS.contains(&difference.property));
+        others.sort_by_key(|difference| rank(difference, live));
+        operations.extend(others.iter().map(|Difference { property, after, .. }| {
+            Operation::edit(live, *property, after.as_ref(), live.stated.get(*property).is_none())
+        }));
+        relabellings.extend(of_labels.into_iter().map(|difference| (live, difference)));
+    }
+    operations.extend(labels::operations(&relabellings, schema));
+    operations
 }
 
 /// Among the properties of one attribute, the lower rank goes first.

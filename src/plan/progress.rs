@@ -28,7 +28,7 @@ pub struct Progress<'a> {
 
 impl Progress<'_> {
     pub fn stage(&self, change: &Change) -> Stage {
-        match self.steps.get(change.attribute.as_str()) {
+        match self.steps.get(change.attribute.as_str()).or(self.steps.get(change.old_name())) {
             Some((Some(0), _)) => Stage::NotStarted,
             Some((Some(done), total)) if done == total => Stage::Done,
             Some((Some(_), _)) => Stage::Partial,
@@ -37,7 +37,7 @@ impl Progress<'_> {
     }
 
     /// What is left of each request.
-    fn remainders(&self) -> Vec<Request> {
+    pub(super) fn remainders(&self) -> Vec<Request> {
         let mut passed: BTreeMap<&str, usize> = BTreeMap::new();
         let mut remainders = vec![Request::default(); self.plan.requests.len()];
         for (request, remainder) in self.plan.requests.iter().zip(&mut remainders) {
@@ -85,7 +85,15 @@ impl Plan {
             }
             (name, (done, operations.len()))
         };
-        Progress { plan: self, steps: self.operations_by_attribute().into_iter().map(steps_of).collect() }
+        let mut steps: BTreeMap<_, _> = self.operations_by_attribute().into_iter().map(steps_of).collect();
+        if self.writes_users() {
+            let left = compare::changes(&self.desired, live);
+            for change in self.changes.iter().filter(|change| change.writes_users()) {
+                let is_done = !left.iter().any(|left| left.attribute.eq_ignore_ascii_case(&change.attribute));
+                steps.insert(&change.attribute, (Some(usize::from(is_done)), 1));
+            }
+        }
+        Progress { plan: self, steps }
     }
 
     pub(super) fn operations_by_attribute(&self) -> BTreeMap<&str, Vec<&Operation>> {
@@ -94,49 +102,6 @@ impl Plan {
             by_attribute.entry(&operation.attribute).or_default().push(operation);
         }
         by_attribute
-    }
-
-    /// The part of this plan that is still to do, or the attributes that have changed in ways
-    /// that it does not explain.
-    pub(crate) fn resume(&self, live: Schema) -> Result<Self, Vec<String>> {
-        let (domain, desired) = (self.domain.clone(), self.desired.clone());
-        if compare::changes(&desired, &live).is_empty() {
-            return Ok(Self::unjudged(domain, desired, live));
-        }
-        let progress = self.progress(&live);
-        let is_explained =
-            |name: &str| match self.change(name).map(|change| (change.action, progress.stage(change))) {
-                Some((_, Stage::Partial | Stage::Done)) => true,
-                // A definition that was put back after a refusal may be in another column.
-                Some((Action::Recreate, Stage::NotStarted)) => {
-                    self.live.get(name).map(LiveAttribute::definition)
-                        == live.get(name).map(LiveAttribute::definition)
-                }
-                _ => false,
-            };
-        let unexplained: Vec<String> = self
-            .live
-            .differences(&live)
-            .into_iter()
-            .filter(|name| !is_explained(name))
-            .map(str::to_owned)
-            .collect();
-        if !unexplained.is_empty() {
-            return Err(unexplained);
-        }
-
-        let requests = progress.remainders().into_iter().filter(|request| !request.is_empty()).collect();
-        let rest_of =
-            |change: &Change| match (progress.stage(change), &change.target, live.get(&change.attribute)) {
-                (Stage::Done, ..) => None,
-                (Stage::Partial, Some(target), None) => Some(compare::addition(target)),
-                (Stage::Partial, Some(target), Some(live)) => {
-                    Some(Change { differences: compare::differences(target, live), ..change.clone() })
-                }
-                _ => Some(change.clone()),
-            };
-        let changes = self.changes.iter().filter_map(rest_of).collect();
-        Ok(Self { domain, desired, changes, findings: self.findings.clone(), requests, live })
     }
 
     /// How the schema departs from what this plan should have made of it.
@@ -153,8 +118,13 @@ impl Plan {
             )
         };
         let mut mismatches = BTreeSet::new();
-        for Change { attribute: name, action, differences, .. } in compare::changes(&self.desired, live) {
+        for Change { attribute: name, action, differences, migration, .. } in
+            compare::changes(&self.desired, live)
+        {
             match action {
+                _ if migration.is_some() && differences.is_empty() => {
+                    mismatches.extend([format!("the migration of {name} is not finished")])
+                }
                 Action::Add => mismatches.extend([format!("{name} is missing")]),
                 Action::Remove => mismatches.extend([format!("{name} is live, and not in the manifest")]),
                 Action::Update | Action::Recreate => {
@@ -202,7 +172,8 @@ impl Plan {
         let missing = self
             .changes
             .iter()
-            .filter(|change| change.action == Action::Recreate && live.get(&change.attribute).is_none());
+            .filter(|change| change.action == Action::Recreate && !change.writes_users())
+            .filter(|change| change.names().all(|name| live.get(name).is_none()));
         let restorable = |old: &LiveAttribute| {
             let mut definition = old.definition();
             old.stated
@@ -211,7 +182,7 @@ impl Plan {
                 .for_each(|(property, _)| definition.set(property, None));
             definition
         };
-        missing.filter_map(|change| self.live.get(&change.attribute)).map(restorable).collect()
+        missing.filter_map(|change| self.live.get(change.old_name())).map(restorable).collect()
     }
 }
 

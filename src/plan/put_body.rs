@@ -16,6 +16,7 @@ impl Plan {
             ))
             .help("run plan without --format put to see why"));
         }
+        self.check_can_be_sent_alone()?;
         if let Some(change) = self.changes.iter().find(|change| change.action == Action::Recreate) {
             return Err(Error::refused(format!(
                 "one PUT can't make this plan: {} must be recreated, which takes two requests",

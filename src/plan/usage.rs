@@ -3,13 +3,29 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::{Action, Change, Difference, Plan, advice};
-use crate::attribute::{LiveAttribute, Property, PropertyValue, UserValue};
+use super::migration::{self, Inspection};
+use super::{Action, Change, Difference, Plan, advice, order};
+use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue, UserValue};
 use crate::finding::{Code, Finding, Severity};
 use crate::text::count;
 
-const ANSWER_CODES: [Code; 4] =
-    [Code::HoldsUserData, Code::UsersUnknown, Code::ValuesBreakRule, Code::ValuesFitRule];
+const COUNT_CODES: [Code; 5] = [
+    Code::HoldsUserData,
+    Code::UsersUnknown,
+    Code::ValuesBreakRule,
+    Code::ValuesFitRule,
+    Code::CannotMigrate,
+];
+const MIGRATION_CODES: [Code; 8] = [
+    Code::DataLoss,
+    Code::UsersUnknown,
+    Code::ValuesMove,
+    Code::ValuesDoNotFit,
+    Code::RenameConflict,
+    Code::CannotMigrate,
+    Code::NoColumnToMigrate,
+    Code::UnfinishedMigration,
+];
 
 /// Which users of an attribute to count.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -101,7 +117,8 @@ impl Change {
     }
 
     fn counts_needed(&self) -> impl Iterator<Item = Counted> {
-        let holders = (self.action.is_destructive() || self.stops_storing()).then_some(Counted::Holders);
+        let may_cost_values = self.action.is_destructive() || self.stops_storing();
+        let holders = (may_cost_values && self.migration.is_none()).then_some(Counted::Holders);
         holders.into_iter().chain(self.tightened().map(|_| Counted::RuleBreakers))
     }
 }
@@ -118,12 +135,16 @@ impl Plan {
 
     /// Takes the answers to [`Self::questions`], in place of any earlier ones.
     pub(crate) fn record(&mut self, answers: &Answers) {
-        for change in &mut self.changes {
+        let likely_renames = advice::likely_renames(self);
+        for change in self.changes.iter_mut().filter(|change| change.migration.is_none()) {
             let Some(live) = self.live.get(&change.attribute) else { continue };
             let answer = |counted| answers.get(&(change.attribute.clone(), counted));
             let (holders, rule_breakers) = (answer(Counted::Holders), answer(Counted::RuleBreakers));
-            let of_holders = holders.and_then(|holders| of_destruction(change, live, holders));
-            change.findings.retain(|finding| !ANSWER_CODES.contains(&finding.code));
+            let of_holders = holders.and_then(|holders| {
+                migration::unreadable_record(live, holders)
+                    .or_else(|| of_destruction(change, live, holders, likely_renames.get(&change.attribute)))
+            });
+            change.findings.retain(|finding| !COUNT_CODES.contains(&finding.code));
             let location =
                 self.desired.locate(&change.attribute, change.tightened().or(change.leading_property()));
             for finding in of_holders.into_iter().chain(rule_breakers.map(of_tightening)) {
@@ -133,14 +154,46 @@ impl Plan {
         }
     }
 
+    /// Takes what a read of the users says about each migration, by the name of its change.
+    pub(crate) fn record_migrations(&mut self, inspections: &BTreeMap<String, Inspection>) {
+        for change in &mut self.changes {
+            let Some(job) = change.job() else { continue };
+            let inspection = inspections.get(&change.attribute);
+            change.holders = inspection.map(|inspection| inspection.holders.clone());
+            change.findings.retain(|finding| !MIGRATION_CODES.contains(&finding.code));
+            let unread = Inspection::unknown("no users were read");
+            for finding in migration::findings(change, &job.places(&self.live), inspection.unwrap_or(&unread))
+            {
+                change.report(finding.at(self.desired.locate(&change.attribute, change.leading_property())));
+            }
+        }
+        if self.changes.iter().all(|change| change.migration.is_none()) {
+            return;
+        }
+        self.requests = order::requests(&self.changes, &self.live);
+        let lacking = if self.ignores_limits { Vec::new() } else { migration::full_columns(self) };
+        for (index, property, finding) in lacking {
+            let location = self.desired.locate(&self.changes[index].attribute, property);
+            self.changes[index].report(finding.at(location));
+        }
+    }
+
     /// For a plan that was made without a domain to ask.
     pub(crate) fn record_unknown(&mut self, reason: &str) {
         let unknown = |question: &Question| (question.key(), Count::Unknown(reason.to_owned()));
         self.record(&self.questions().iter().map(unknown).collect());
+        let inspections =
+            self.changes.iter().map(|change| (change.attribute.clone(), Inspection::unknown(reason)));
+        self.record_migrations(&inspections.collect());
     }
 }
 
-fn of_destruction(change: &Change, live: &LiveAttribute, holders: &Count) -> Option<Finding> {
+fn of_destruction(
+    change: &Change,
+    live: &LiveAttribute,
+    holders: &Count,
+    likely_new: Option<&Attribute>,
+) -> Option<Finding> {
     match holders {
         Count::Exactly(0) => None,
         Count::Unknown(reason) if change.stops_storing() => Some(Finding::new(
@@ -158,10 +211,17 @@ fn of_destruction(change: &Change, live: &LiveAttribute, holders: &Count) -> Opt
         Count::Unknown(reason) => Some(Finding::new(
             Code::UsersUnknown,
             format!("how many users hold a value is unknown: {reason}"),
-            "if any does, the service refuses the change",
+            match live.stated.migration_obstacle() {
+                Some(_) => "if any does, the service refuses the change".to_owned(),
+                None => format!(
+                    "if any does, this {} will be blocked; {}",
+                    change.action,
+                    advice::manifest_way(change, likely_new)
+                ),
+            },
         )),
         some => {
-            let (help, remedies) = advice::way_through(change, live);
+            let (help, remedies) = advice::way_through(change, live, likely_new);
             let message = format!("{} a value, and would lose it", some.holding());
             Some(Finding { remedies, ..Finding::new(Code::HoldsUserData, message, help) })
         }

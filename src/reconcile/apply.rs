@@ -1,14 +1,17 @@
 //! Writes a plan: read again, write, read back. Whatever goes wrong, the next step is decided
 //! from a read, never from what a write seemed to do.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
 use super::ApplyOptions;
+use super::migrate::Migrator;
 use super::next_step::{Answer, LastAttempt, Next, Patience, next_step};
 use crate::attribute::Schema;
 use crate::client::{Backoff, Context, Failure, retry_token};
+use crate::plan::migration::holds;
 use crate::plan::{Action, Change, Plan, Request, Stage};
 use crate::text::count;
 use crate::{Error, Result};
@@ -53,7 +56,8 @@ pub fn stale(changed: Vec<String>) -> Error {
 
 pub struct Applier<'a> {
     context: &'a Context<'a>,
-    plan: &'a Plan,
+    plan: Plan,
+    options: &'a ApplyOptions,
     /// The latest read.
     live: Schema,
     /// When that read was sent.
@@ -77,10 +81,11 @@ struct Attempt {
 }
 
 impl<'a> Applier<'a> {
-    pub fn new(context: &'a Context<'a>, plan: &'a Plan) -> Self {
+    pub fn new(context: &'a Context<'a>, plan: &Plan, options: &'a ApplyOptions) -> Self {
         Self {
             context,
-            plan,
+            plan: plan.clone(),
+            options,
             live: plan.live.clone(),
             read_at: Instant::now(),
             may_have_written: false,
@@ -89,27 +94,88 @@ impl<'a> Applier<'a> {
     }
 
     pub async fn run(&mut self) -> Result<()> {
-        let plan = self.plan;
-        if plan.is_empty() {
+        if self.plan.is_empty() {
             return Ok(());
         }
+        let written = if self.plan.writes_users() {
+            self.write_with_migrations().await
+        } else {
+            self.write_schema_only().await
+        };
+        match written {
+            // Nothing is put back from here on: an add that was accepted may only be slow to show.
+            Ok(()) => self.verify().map_err(|error| self.with_status(error)),
+            Err(error) if self.may_have_written => {
+                let error = error.notes(self.put_back().await);
+                Err(self.with_status(error))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    async fn write_schema_only(&mut self) -> Result<()> {
         self.read().await?;
-        let changed = plan.live.differences(&self.live);
+        let changed = self.plan.live.differences(&self.live);
         if !changed.is_empty() {
             return Err(stale(changed.into_iter().map(str::to_owned).collect()));
         }
-        for index in 0..plan.requests().len() {
-            match self.complete(index).await {
-                Ok(()) => {}
-                Err(error) if self.may_have_written => {
-                    let error = error.notes(self.put_back().await);
-                    return Err(self.with_status(error));
+        self.send_requests(0..self.plan.requests.len()).await.map(drop)
+    }
+
+    /// Removals free their columns first. The other requests come after the values have moved,
+    /// and may free labels that a migrated attribute is waiting for.
+    async fn write_with_migrations(&mut self) -> Result<()> {
+        self.catch_up().await?;
+        let mut migrator =
+            Migrator::prepare(self.context, &self.plan, self.options.backup_dir.as_deref()).await?;
+        let removes = self
+            .plan
+            .changes()
+            .iter()
+            .any(|change| change.action == Action::Remove && !change.writes_users());
+        for (turn, requests) in
+            [0..usize::from(removes), usize::from(removes)..self.plan.requests.len()].into_iter().enumerate()
+        {
+            if self.send_requests(requests).await? {
+                self.context.let_writes_show(Instant::now()).await;
+            } else if turn > 0 {
+                break;
+            }
+            (self.may_have_written, self.has_unread_write) = (true, true);
+            match migrator.run().await {
+                Ok(live) => (self.live, self.has_unread_write) = (live, false),
+                Err(error) => {
+                    let _ = tokio::time::timeout(LAST_LOOK, self.read()).await;
+                    return Err(error);
                 }
-                Err(error) => return Err(error),
             }
         }
-        // Nothing is put back from here on: an add that was accepted may only be slow to show.
-        self.verify().map_err(|error| self.with_status(error))
+        Ok(())
+    }
+
+    /// Lets whatever an earlier run sent land and show, and takes what is then left of the plan.
+    async fn catch_up(&mut self) -> Result<()> {
+        self.context.let_earlier_writes_show().await;
+        self.read().await?;
+        if self.plan.has_record_in(&self.live) {
+            self.context.let_late_writes_show(self.context.started).await;
+            self.read().await?;
+        }
+        if self.plan.live.differences(&self.live).is_empty() {
+            return Ok(());
+        }
+        let rest = self.plan.resume(self.live.clone()).map_err(stale)?;
+        check_allowed(&rest, self.options)?;
+        self.plan = rest;
+        Ok(())
+    }
+
+    /// Returns whether there were any.
+    async fn send_requests(&mut self, indices: Range<usize>) -> Result<bool> {
+        for index in indices.clone() {
+            self.complete(index).await?;
+        }
+        Ok(!indices.is_empty())
     }
 
     /// Says how far it got, once [`Self::run`] has been dropped part-way.
@@ -139,7 +205,7 @@ impl<'a> Applier<'a> {
 
     /// Sends what is left of one request until the service accepts or refuses it.
     async fn complete(&mut self, index: usize) -> Result<()> {
-        let (settle, is_last) = (self.context.settle, index + 1 == self.plan.requests().len());
+        let (settle, is_last) = (self.context.settle, index + 1 == self.plan.requests.len());
         let for_accepted = if is_last { settle } else { settle.max(self.context.client.timeout()) };
         let (started, mut backoff, mut last) = (Instant::now(), Backoff::new(), None::<Attempt>);
         let mut duplicate_may_land_until = None;
@@ -281,7 +347,19 @@ impl<'a> Applier<'a> {
             _ => changes.iter().map(|change| change.attribute()).collect::<Vec<_>>().join(", "),
         };
         let mut notes = vec![format!("done: {}", names(&done)), format!("not done: {}", names(&not_done))];
-        for change in not_done.iter().filter(|change| change.action == Action::Recreate) {
+        for hold in holds(&self.live) {
+            let (old, new) = (hold.record.old.name(), &hold.record.new_name);
+            let mut places = vec![old, new, hold.live.name()];
+            places.dedup();
+            places.retain(|name| self.live.get(name).is_some());
+            notes.push(format!("the values of {old} are all in the domain, in {}", places.join(" or ")));
+        }
+        if self.plan.has_record_in(&self.live) || (self.has_unread_write && self.plan.writes_users()) {
+            notes.push("the same apply finishes the migration, from any machine; applying the manifest from before it rolls it back".to_owned());
+        }
+        let is_plain_recreate =
+            |change: &&&Change| change.action == Action::Recreate && !change.writes_users();
+        for change in not_done.iter().filter(is_plain_recreate) {
             if progress.stage(change) == Stage::Partial {
                 notes.push(format!("{} is removed, and not added again", change.attribute));
             }
@@ -293,7 +371,7 @@ impl<'a> Applier<'a> {
             ));
         }
         // Even one that still shows may have been removed, since reads lag.
-        let recreates = not_done.iter().filter(|change| change.action == Action::Recreate);
+        let recreates = not_done.iter().filter(is_plain_recreate);
         let lines: Vec<String> = recreates.flat_map(|change| self.plan.left_alone_as_yaml(change)).collect();
         if lines.is_empty() {
             return error.notes(notes);

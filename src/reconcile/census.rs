@@ -1,10 +1,14 @@
 //! Counts the users that a plan affects. A count that can't be had is unknown, never 0.
 
+use std::collections::BTreeMap;
+
 use super::PlanOptions;
-use crate::attribute::is_valid_name;
+use crate::attribute::{Route, is_valid_name};
 use crate::client::{Client, Context, Failure, Selection};
-use crate::plan::{Answers, Count, Counted, Plan, Question};
+use crate::plan::migration::{Inspection, Job, Places};
+use crate::plan::{Answers, Change, Count, Counted, Plan, Question};
 use crate::text::count;
+use crate::values::{Problem, RouteSurvey, Transfer};
 
 pub async fn take(context: &Context<'_>, plan: &mut Plan, options: &PlanOptions) {
     let questions = plan.questions();
@@ -25,6 +29,49 @@ pub async fn take(context: &Context<'_>, plan: &mut Plan, options: &PlanOptions)
         }
     }
     plan.record(&answers);
+    let inspections = inspect(context, plan, options.max_scan).await;
+    plan.record_migrations(&inspections);
+}
+
+/// One pass over the users reads the values of every migration.
+async fn inspect(context: &Context<'_>, plan: &Plan, max_scan: u64) -> BTreeMap<String, Inspection> {
+    let jobs: Vec<Job> = plan.changes().iter().filter_map(Change::job).collect();
+    if jobs.is_empty() {
+        return BTreeMap::new();
+    }
+    let routes: Vec<Route> = jobs.iter().map(|job| job.places(&plan.live).readable_route()).collect();
+    let inspections: Vec<Inspection> = match Transfer::new().inspect(context, &routes, max_scan).await {
+        Ok((surveys, is_complete)) => {
+            surveys.iter().for_each(|survey| drop(survey.problems.report_each(&context.reporter)));
+            let cut_short = (!is_complete).then(|| at_limit(max_scan));
+            jobs.iter()
+                .zip(&surveys)
+                .map(|(job, survey)| inspection(survey, &job.places(&plan.live), cut_short.as_deref()))
+                .collect()
+        }
+        Err(error) => vec![Inspection::unknown(&error.message); jobs.len()],
+    };
+    jobs.into_iter().map(|job| job.name).zip(inspections).collect()
+}
+
+fn inspection(survey: &RouteSurvey, places: &Places, cut_short: Option<&str>) -> Inspection {
+    let unreadable =
+        places.leaving.iter().find_map(|live| live.stated.read_obstacle()).map(|obstacle| obstacle.reason);
+    let misfit = |(problem, users): (&Problem, u64)| {
+        if let Problem::Misfit(misfit) = problem { Some((misfit.clone(), users)) } else { None }
+    };
+    Inspection {
+        holders: unreadable
+            .as_deref()
+            .or(cut_short)
+            .map_or(Count::Exactly(survey.holders), |reason| Count::partial(survey.holders, reason)),
+        misfits: survey.problems.counts().filter_map(misfit).collect(),
+        conflicts: survey.problems.users(|problem| *problem == Problem::Conflict),
+    }
+}
+
+fn at_limit(max_scan: u64) -> String {
+    format!("the scan stopped after {}; raise --max-scan", count(max_scan, "user"))
 }
 
 async fn answer_without_scan(client: &Client, question: &Question<'_>) -> Option<Count> {
@@ -56,10 +103,9 @@ async fn scan(context: &Context<'_>, questions: &[&Question<'_>], max_scan: u64)
     let mut scan = context.scan("Counting users", &selection);
     let mut found = vec![0; questions.len()];
     let mut allowance = max_scan;
-    let at_limit = || Some(format!("the scan stopped after {}; raise --max-scan", count(max_scan, "user")));
     let cut_short = loop {
         if allowance == 0 && !scan.is_finished() {
-            break at_limit();
+            break Some(at_limit(max_scan));
         }
         let users = match scan.next_page().await {
             Ok(Some(users)) => users,
@@ -73,7 +119,7 @@ async fn scan(context: &Context<'_>, questions: &[&Question<'_>], max_scan: u64)
         }
         match allowance.checked_sub(users.len() as u64) {
             Some(left) => allowance = left,
-            None => break at_limit(),
+            None => break Some(at_limit(max_scan)),
         }
     };
     let answer =

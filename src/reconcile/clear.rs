@@ -3,6 +3,7 @@
 use crate::attribute::{Attribute, Schema};
 use crate::client::Context;
 use crate::manifest::Desired;
+use crate::plan::migration::is_holding_name;
 use crate::plan::{self, Action, Plan};
 use crate::values::Outlook;
 use crate::{Error, Result};
@@ -21,6 +22,10 @@ pub fn outlook(
     name: &str,
     options: &ClearOptions,
 ) -> Result<(Outlook, Option<Action>)> {
+    // What is in a holding attribute is cleared to get it out of a migration's way.
+    if is_holding_name(name) {
+        return Ok((Outlook::default(), None));
+    }
     for (patterns, key, status) in
         [(&desired.protect, "protect", "protected"), (&desired.ignore, "ignore", "ignored")]
     {
@@ -34,9 +39,11 @@ pub fn outlook(
     }
     let planner = plan::Options { ignore_limits: options.ignore_limits };
     let plan = Plan::new(context.client.domain().clone(), desired, live.clone(), &planner);
-    let change = plan.change(name);
+    let change =
+        plan.changes().iter().find(|change| change.names().any(|own| own.eq_ignore_ascii_case(name)));
     if let Some(change) = change
-        && let Some(finding) = change.findings().iter().find(|finding| finding.is_error())
+        && let Some(finding) =
+            change.findings().iter().find(|finding| finding.is_error() && !finding.code.is_about_values())
     {
         let message = format!(
             "the {} of {name} would still be blocked after the clear: {}",

@@ -3,10 +3,15 @@
 mod apply;
 mod census;
 mod clear;
+mod guarded_write;
+mod migrate;
 mod next_step;
 
 pub use apply::{Applier, check_allowed};
 pub use clear::{ClearOptions, outlook};
+
+use std::path::PathBuf;
+use std::time::Duration;
 
 use crate::client::{Client, Context};
 use crate::manifest::Desired;
@@ -43,6 +48,12 @@ impl PlanOptions {
 pub struct ApplyOptions {
     /// Consents to removing and recreating attributes.
     pub allow_destroy: bool,
+    /// A folder that gets a backup of each attribute before its values are moved or deleted.
+    pub backup_dir: Option<PathBuf>,
+    /// Writes each user by a conditional request, so that no application's write is overwritten.
+    pub if_match: bool,
+    /// How long reads may lag behind a write. The default is six seconds.
+    pub settle: Option<Duration>,
 }
 
 /// Reads the domain and works out what has to change.

@@ -64,6 +64,8 @@ pub fn next_step(remainder: Result<Request, String>, last: Option<LastAttempt>, 
     };
     let time_to_show = match answer {
         Answer::Accepted if remainder.is_ok() => patience.for_accepted,
+        // The read may come from a replica that has yet to see the removal.
+        Answer::RefusedForNow { .. } if remainder.is_err() => patience.settle,
         Answer::Conflict { is_overtaken: true }
         | Answer::Refused { may_be_partial: false }
         | Answer::RefusedForNow { may_be_partial: false } => Duration::ZERO,

@@ -74,8 +74,9 @@ fn of_finding(finding: &Finding, prefix: &str) -> Annotation {
 }
 
 fn of_change(change: &Change, plan: &Plan, prefix: &str) -> Annotation {
-    let mut message = format!("{prefix}{} {}", change.action, change.attribute);
-    if matches!(change.action, Action::Update | Action::Recreate) {
+    let old = change.renamed_from().map(|old| format!("{old} to ")).unwrap_or_default();
+    let mut message = format!("{prefix}{} {old}{}", super::diff::verb(change), change.attribute);
+    if matches!(change.action, Action::Update | Action::Recreate) && !change.differences.is_empty() {
         message += &format!(
             ": {}",
             change

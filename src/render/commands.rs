@@ -81,8 +81,7 @@ impl Commands<'_> {
 
     fn for_remedy(&self, remedy: &Remedy, live: &Schema) -> Vec<String> {
         let command = match remedy {
-            Remedy::Apply { allow_destroy: false } => self.with_manifest("apply"),
-            Remedy::Apply { allow_destroy: true } => self.with_manifest("apply --allow-destroy"),
+            Remedy::Apply => self.with_manifest("apply --allow-destroy"),
             Remedy::Clear { attribute } => self.with_manifest(&format!(
                 "values clear {} --backup {}",
                 shell_word(attribute),
@@ -92,9 +91,6 @@ impl Commands<'_> {
                 let backup = PathBuf::from(self.backup(attribute, live));
                 let earlier = live.get(attribute).map(|live| self.restore_earlier(&backup, live));
                 return [vec![self.restore(&backup, false)], earlier.unwrap_or_default()].concat();
-            }
-            Remedy::Copy { from, to } => {
-                self.without_manifest(&format!("values copy {} {}", shell_word(from), shell_word(to)))
             }
         };
         vec![command]

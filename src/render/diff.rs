@@ -37,6 +37,33 @@ pub fn symbol(action: Action) -> &'static str {
     }
 }
 
+/// The attribute, and what follows its name in a heading.
+pub fn title(change: &Change) -> (&str, String) {
+    let kept = if change.writes_users() { ", and its values are kept" } else { "" };
+    let title = match (change.action, change.renamed_from()) {
+        (Action::Remove, _) if change.discards_values && change.writes_users() => {
+            " will be removed, and its values deleted".to_owned()
+        }
+        (Action::Remove, _) => " will be removed".to_owned(),
+        (Action::Recreate, Some(_)) => format!(" will be renamed to {}{kept}", change.attribute),
+        (Action::Recreate, None) if change.is_resumed() => {
+            " has an unfinished migration, which will be finished".to_owned()
+        }
+        (Action::Recreate, None) => format!(" must be recreated{kept}"),
+        (Action::Add | Action::Update, _) => String::new(),
+    };
+    (change.old_name(), title)
+}
+
+/// The action in a word or two, as a reviewer thinks of it.
+pub fn verb(change: &Change) -> String {
+    match change.action {
+        _ if change.renamed_from.is_some() => "rename".to_owned(),
+        _ if change.discards_values => "discard".to_owned(),
+        action => action.to_string(),
+    }
+}
+
 pub fn lines(change: &Change) -> Vec<Line<'_>> {
     change.differences.iter().flat_map(of_difference).collect()
 }

@@ -31,13 +31,16 @@ impl Drift {
             Action::Add => Self::Missing,
         }
     }
+}
 
-    fn phrase(self) -> &'static str {
-        match self {
-            Self::Added => "was added outside the manifest",
-            Self::Changed => "was changed",
-            Self::Missing => "is missing from the domain",
-        }
+fn phrase(change: &Change) -> &'static str {
+    match Drift::of(change) {
+        _ if change.is_resumed() => "has an unfinished migration",
+        _ if change.renamed_from.is_some() => "is still live under an earlier name",
+        _ if change.discards_values => "is still live, and is to be discarded",
+        Drift::Added => "was added outside the manifest",
+        Drift::Changed => "was changed",
+        Drift::Missing => "is missing from the domain",
     }
 }
 
@@ -55,7 +58,7 @@ pub fn text(plan: &Plan, invocation: &Invocation) -> String {
         text += &format!(
             "{} {}\n",
             paint(style.bold(), &format!("  {sign} {}", change.attribute)),
-            Drift::of(change).phrase()
+            phrase(change)
         );
         text.extend(details(change).map(|line| format!("      {}\n", inert(&line))));
         text.push('\n');
@@ -88,7 +91,7 @@ fn markdown_section(plan: &Plan, invocation: &Invocation, budget: usize) -> Stri
         .map(|(purpose, command)| format!("\n{purpose}\n{}", fenced("sh", [command], "")))
         .concat();
     let budget = budget.saturating_sub(head.len() + remedies.len() + ROOM_FOR_COUNT);
-    let title = |change: &Change| format!("- {} {}\n", code(&change.attribute), Drift::of(change).phrase());
+    let title = |change: &Change| format!("- {} {}\n", code(&change.attribute), phrase(change));
     let detailed: String =
         plan.changes().iter().map(|change| title(change) + &fenced("text", details(change), "  ")).collect();
     if detailed.len() <= budget {

@@ -24,7 +24,7 @@ pub struct PlanJson<'a> {
     changes: Vec<ChangeJson<'a>>,
     /// Those that belong to no change.
     findings: Vec<FindingJson<'a>>,
-    /// The PATCH bodies, in order. Empty when the plan is blocked.
+    /// The PATCH bodies, in order. Empty when the plan is blocked, or writes users.
     requests: Vec<Value>,
     /// From `drift` only.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -59,11 +59,28 @@ struct ChangeJson<'a> {
     users_with_data: Option<u64>,
     /// Whether `users_with_data` is a lower bound, because not every user was read.
     users_with_data_at_least: bool,
+    /// The old name, if this recreate is a rename.
+    renamed_from: Option<&'a str>,
+    /// Whether this remove deletes users' values first.
+    discards_values: bool,
+    /// Null unless users' values move.
+    migration: Option<MigrationJson>,
     properties: Vec<PropertyJson>,
     findings: Vec<FindingJson<'a>>,
     /// From `drift` only.
     #[serde(skip_serializing_if = "Option::is_none")]
     drift: Option<Drift>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Migration")]
+struct MigrationJson {
+    /// Whose values move. Null when unknown.
+    users: Option<u64>,
+    /// How long that takes at Bulk's limit. Null when unknown.
+    seconds: Option<u64>,
+    /// Whether it finishes one that the domain has a record of.
+    resumed: bool,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -129,6 +146,13 @@ impl<'a> ChangeJson<'a> {
             blocked: change.is_blocked(),
             users_with_data: change.holders.as_ref().and_then(Count::number),
             users_with_data_at_least: matches!(change.holders, Some(Count::AtLeast(_))),
+            renamed_from: change.renamed_from(),
+            discards_values: change.discards_values,
+            migration: (change.writes_users() && change.target.is_some()).then(|| MigrationJson {
+                users: change.holders.as_ref().and_then(Count::number),
+                seconds: change.migration_seconds(),
+                resumed: change.is_resumed(),
+            }),
             properties: properties.collect(),
             findings: change.findings().iter().map(FindingJson::new).collect(),
             drift: (view == View::Drift).then(|| Drift::of(change)),

@@ -77,10 +77,11 @@ fn table(plan: &Plan) -> String {
         let holders = change.holders.as_ref().map(Count::to_string).unwrap_or_default();
         let status = match (change.is_blocked(), change.is_destructive()) {
             (true, _) => "⛔ blocked",
+            (false, true) if change.writes_users() && change.target.is_some() => "⚠️ values move",
             (false, true) => "⚠️ destructive",
             (false, false) => "ready",
         };
-        format!("| {} | {} | {holders} | {status} |\n", code(&change.attribute), change.action)
+        format!("| {} | {} | {holders} | {status} |\n", names(change), diff::verb(change))
     };
     let rows: String = plan.changes().iter().map(row).collect();
     format!("| Attribute | Change | Values held by | Status |\n|---|---|---|---|\n{rows}\n")
@@ -159,5 +160,9 @@ fn diff_of(change: &Change) -> String {
         format!("{} {}{reason}", line.sign, line.text())
     });
     let block = if change.differences.is_empty() { String::new() } else { fenced("diff", lines, "") };
-    format!("**{}** {}\n{block}\n", change.action, code(&change.attribute))
+    format!("**{}** {}\n{block}\n", diff::verb(change), names(change))
+}
+
+fn names(change: &Change) -> String {
+    change.renamed_from().map(|old| code(old) + " → ").unwrap_or_default() + &code(&change.attribute)
 }

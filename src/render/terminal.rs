@@ -6,7 +6,7 @@ use super::diff::{self, Line};
 use super::style::{self, ADDED, FAINT, HELP, PLAIN, REMOVED, STRONG, paint};
 use crate::attribute::DomainId;
 use crate::finding::Finding;
-use crate::plan::{Action, Change, Count, Plan};
+use crate::plan::{Change, Count, Plan};
 use crate::text::inert;
 
 /// Where the reasons for a recreate line up, if the lines are short enough.
@@ -38,13 +38,9 @@ pub fn heading(domain: &DomainId) -> String {
 }
 
 fn of_change(change: &Change) -> String {
-    let title = match change.action {
-        Action::Recreate => " must be recreated",
-        Action::Remove => " will be removed",
-        Action::Add | Action::Update => "",
-    };
+    let (subject, title) = diff::title(change);
     let unused = if change.holders == Some(Count::Exactly(0)) { "; no user holds a value" } else { "" };
-    let header = format!("{:>3} {}", diff::symbol(change.action), change.attribute);
+    let (header, title) = (format!("{:>3} {subject}", diff::symbol(change.action)), inert(&title));
     let mut text = format!("{}{title}{unused}\n", paint(style::of_action(change.action).bold(), &header));
     text.extend(diff::lines(change).iter().map(of_line));
     text.extend(change.findings().iter().map(|finding| of_finding(finding, "    ")));
@@ -79,7 +75,9 @@ fn of_finding(finding: &Finding, indent: &str) -> String {
 /// The line that ends a successful apply.
 pub fn applied(plan: &Plan) -> String {
     let crate::plan::Summary { add, update, recreate, remove, .. } = plan.summary();
-    let counts = format!("{add} added, {update} updated, {recreate} recreated, {remove} removed");
+    let renamed = plan.changes().iter().filter(|change| change.renamed_from().is_some()).count();
+    let renames = if renamed > 0 { format!(" ({renamed} renamed)") } else { String::new() };
+    let counts = format!("{add} added, {update} updated, {recreate} recreated{renames}, {remove} removed");
     format!("{} {counts}.\n", paint(ADDED.bold(), "Applied and read back:"))
 }
 

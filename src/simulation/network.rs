@@ -312,6 +312,12 @@ impl<M: Model> Network<M> {
             if sent.is_write() {
                 world.note(format_args!("late, from run {}:", sent.run.number));
                 world.meet("a write that lands late");
+                if sent.body["Operations"]
+                    .as_array()
+                    .is_some_and(|all| all.iter().any(|operation| operation["path"] == "attributes"))
+                {
+                    world.meet("an add that lands late");
+                }
                 world.serve(sent, false);
             }
         });

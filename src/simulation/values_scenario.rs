@@ -139,7 +139,10 @@ impl Simulation<ValuesModel> {
             }
             let (ending, run) = self.attempt(name, is_calm, &job).await;
             let mut world = self.world();
-            let (requests, bound) = (run.seen().requests, 60 + 8 * world.domain.state.users.len() as u64);
+            let (requests, bound) = (
+                run.seen().requests,
+                60 + 8 * world.model.people.len().max(world.domain.state.users.len()) as u64,
+            );
             if is_calm && (!matches!(ending, Ending::Done) || requests > bound) {
                 world.judge(Err((
                     "a rerun does not finish once the faults stop",
@@ -259,8 +262,9 @@ impl Simulation<ValuesModel> {
         let apply = async |context: &Context| {
             context.let_earlier_writes_show().await;
             let plan = reconcile::plan(context, desired(&manifest)?, &PlanOptions::default()).await?;
-            reconcile::check_allowed(&plan, &ApplyOptions { allow_destroy: true })?;
-            reconcile::Applier::new(context, &plan).run().await
+            let options = ApplyOptions { allow_destroy: true, ..ApplyOptions::default() };
+            reconcile::check_allowed(&plan, &options)?;
+            reconcile::Applier::new(context, &plan, &options).run().await
         };
         // The second finds whatever a write of a crashed run has undone.
         for _ in 0..2 {

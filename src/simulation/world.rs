@@ -21,6 +21,8 @@ use crate::stored::sandbox::{State, User};
 use crate::{Error, Result};
 
 pub const TIMEOUT: Duration = Duration::from_secs(30);
+/// A user with this id is never deleted.
+pub const ANCHOR: &str = "000000";
 const TRACE_LINES: usize = 60;
 /// No run on a few dozen users has a reason to send more.
 const MOST_REQUESTS: u64 = 3000;
@@ -57,6 +59,7 @@ pub struct World<M> {
     pub longest_lag: Duration,
     pub latency_ms: std::ops::RangeInclusive<u64>,
     pub if_match: bool,
+    pub settle: Duration,
     pub max_rate: Option<f64>,
     /// Those that may strike, and how often one does. None may once the domain is calm.
     pub faults: Vec<Fault>,
@@ -168,6 +171,7 @@ impl<M: Model> World<M> {
             latency_ms: 10..=200,
             if_match: false,
             max_rate: None,
+            settle: crate::client::DEFAULT_SETTLE,
             faults: Vec::new(),
             fault_rate: 0.0,
             activity_left: 0,
@@ -233,7 +237,7 @@ impl<M: Model> World<M> {
         };
         if self.users_come_and_go && self.random.bool() {
             // Often both at once, which leaves the total as it was.
-            if self.random.f64() < 0.7 && self.domain.state.users.len() > 2 {
+            if self.random.f64() < 0.7 && self.domain.state.users.len() > 2 && id != ANCHOR {
                 self.domain.store_user(&id, None);
                 self.note(format_args!("{id} is deleted"));
             }
@@ -292,6 +296,7 @@ impl<M: Model> Simulation<M> {
         let client = client.with_timeout(TIMEOUT).with_max_rate(self.world().max_rate);
         let mut context = Context::new(&client, reporter);
         context.if_match = self.world().if_match;
+        context.settle = self.world().settle;
         let ending = tokio::select! {
             biased;
             () = run.crash.notified() => Ending::Crashed,
@@ -309,13 +314,13 @@ impl<M: Model> Simulation<M> {
         (ending, run)
     }
 
-    /// As when a person comes back later: nothing is on its way any more, and reads have caught up.
+    /// As when a person comes back later: nothing is on its way any more, reads have caught up, and names are free.
     pub async fn let_time_pass(&self) {
         while self.world().late_writes > 0 {
             sleep(Duration::from_secs(5)).await;
         }
         let lag = self.world().longest_lag;
-        sleep(lag).await;
+        sleep(lag.max(Duration::from_secs(2))).await;
     }
 
     pub fn finish(self) -> std::result::Result<Coverage, Violation> {

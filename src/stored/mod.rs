@@ -7,6 +7,7 @@
 pub mod backup;
 mod plan;
 pub mod plan_file;
+pub mod record;
 pub mod sandbox;
 
 use serde::{Deserialize, Serialize};

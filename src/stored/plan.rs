@@ -1,4 +1,6 @@
 //! A plan as it is stored. The library's types serialise in this form too.
+//!
+//! Each field that may be left out came with version 2.
 
 use std::collections::BTreeMap;
 
@@ -6,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{Domain, Object};
-use crate::attribute::{self, Attribute, LiveAttribute, Property, PropertyValue};
+use crate::attribute::{self, Attribute, LiveAttribute, OnConflict, Property, PropertyValue};
 use crate::finding::{self, Code, Severity};
 use crate::text::excerpt;
 use crate::{manifest, plan};
@@ -56,6 +58,21 @@ struct Plan {
     requests: Vec<Vec<Operation>>,
 }
 
+/// The oldest format version that can hold the plan.
+pub fn version_of(plan: &plan::Plan) -> u64 {
+    let Plan { desired, changes, .. } = Plan::store(plan);
+    let has_moves = |declared: &Declared| {
+        !declared.renamed_from.is_empty()
+            || !declared.renamed_values.is_empty()
+            || declared.on_conflict.is_some()
+    };
+    let is_version_2 = !desired.migrate.is_empty()
+        || !desired.discard.is_empty()
+        || desired.declared.values().any(has_moves)
+        || changes.iter().any(|change| change.migration.is_some());
+    if is_version_2 { 2 } else { 1 }
+}
+
 impl Stored for Plan {
     type Live = plan::Plan;
 
@@ -78,6 +95,7 @@ impl Stored for Plan {
             live: self.live.load()?,
             changes: load_all(self.changes)?,
             findings: load_all(self.findings)?,
+            ignores_limits: true,
             requests: requests.collect::<Result<_, _>>()?,
         })
     }
@@ -91,6 +109,10 @@ struct Desired {
     declared: BTreeMap<String, Declared>,
     ignore: Vec<Pattern>,
     protect: Vec<Pattern>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    migrate: Vec<Pattern>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    discard: Vec<Pattern>,
 }
 
 impl Stored for Desired {
@@ -104,8 +126,10 @@ impl Stored for Desired {
             file: desired.file.to_string(),
             attributes_span: desired.attributes_span.into(),
             declared: declared.collect(),
-            ignore: store_patterns(&desired.ignore),
-            protect: store_patterns(&desired.protect),
+            ignore: store_patterns(desired.ignore.iter()),
+            protect: store_patterns(desired.protect.iter()),
+            migrate: store_patterns(desired.migrate.iter()),
+            discard: store_patterns(&desired.discard),
         }
     }
 
@@ -116,8 +140,10 @@ impl Stored for Desired {
             file: self.file.into(),
             attributes_span: self.attributes_span.into(),
             declared: declared.into_iter().map(|declared| (declared.attribute.key(), declared)).collect(),
-            ignore: load_patterns(self.ignore)?,
-            protect: load_patterns(self.protect)?,
+            ignore: load_patterns(self.ignore).try_into()?,
+            protect: load_patterns(self.protect).try_into()?,
+            migrate: load_patterns(self.migrate).try_into()?,
+            discard: load_patterns(self.discard),
         })
     }
 }
@@ -127,6 +153,12 @@ struct Declared {
     attribute: Object,
     span: Span,
     property_spans: BTreeMap<String, Span>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    renamed_from: Vec<Pattern>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    renamed_values: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    on_conflict: Option<String>,
 }
 
 impl Stored for Declared {
@@ -139,6 +171,9 @@ impl Stored for Declared {
             attribute: declared.attribute.to_json(),
             span: declared.span.into(),
             property_spans: spans.collect(),
+            renamed_from: store_patterns(&declared.moves.renamed_from),
+            renamed_values: declared.moves.renamed_values.clone(),
+            on_conflict: store_on_conflict(declared.moves.on_conflict),
         }
     }
 
@@ -146,6 +181,11 @@ impl Stored for Declared {
         let spans = self.property_spans.into_iter().map(|(name, span)| Ok((property(&name)?, span.into())));
         Ok(manifest::Declared {
             attribute: Attribute::from_json(&self.attribute)?,
+            moves: manifest::Moves {
+                renamed_from: load_patterns(self.renamed_from),
+                renamed_values: self.renamed_values,
+                on_conflict: load_on_conflict(self.on_conflict)?,
+            },
             span: self.span.into(),
             property_spans: spans.collect::<Result<_, String>>()?,
         })
@@ -158,13 +198,24 @@ struct Pattern {
     span: Span,
 }
 
-fn store_patterns(patterns: &manifest::Patterns) -> Vec<Pattern> {
-    patterns.iter().map(|pattern| Pattern { text: pattern.text.clone(), span: pattern.span.into() }).collect()
+fn store_patterns<'a>(patterns: impl IntoIterator<Item = &'a manifest::Pattern>) -> Vec<Pattern> {
+    patterns
+        .into_iter()
+        .map(|pattern| Pattern { text: pattern.text.clone(), span: pattern.span.into() })
+        .collect()
 }
 
-fn load_patterns(patterns: Vec<Pattern>) -> Result<manifest::Patterns, String> {
-    let load = |Pattern { text, span }| manifest::Pattern { text, span: span.into() };
-    patterns.into_iter().map(load).collect::<Vec<_>>().try_into()
+fn load_patterns(patterns: Vec<Pattern>) -> Vec<manifest::Pattern> {
+    patterns.into_iter().map(|Pattern { text, span }| manifest::Pattern { text, span: span.into() }).collect()
+}
+
+fn store_on_conflict(choice: Option<OnConflict>) -> Option<String> {
+    choice.map(|choice| choice.name().to_owned())
+}
+
+fn load_on_conflict(name: Option<String>) -> Result<Option<OnConflict>, String> {
+    name.map(|name| OnConflict::named(&name).ok_or_else(|| format!("there is no choice {}", excerpt(&name))))
+        .transpose()
 }
 
 #[derive(Serialize, Deserialize)]
@@ -235,6 +286,19 @@ struct Change {
     target: Option<Object>,
     holders: Option<Count>,
     findings: Vec<Finding>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    migration: Option<Migration>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Migration {
+    renamed_from: Option<String>,
+    discards_values: bool,
+    old_names: Vec<String>,
+    staying_name: Option<String>,
+    renamed_values: BTreeMap<String, String>,
+    on_conflict: Option<String>,
+    resumed: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -260,11 +324,32 @@ impl Stored for Change {
                 plan::Count::Unknown(reason) => Count::Unknown(reason),
             }),
             findings: store_all(&change.findings),
+            migration: change.migration.clone().map(|migration| Migration {
+                renamed_from: change.renamed_from.clone(),
+                discards_values: change.discards_values,
+                old_names: migration.old_names,
+                staying_name: migration.staying_name,
+                renamed_values: migration.renamed_values,
+                on_conflict: store_on_conflict(migration.on_conflict),
+                resumed: migration.is_resumed,
+            }),
         }
     }
 
     fn load(self) -> Result<plan::Change, String> {
+        let load_migration = |stored: Migration| {
+            load_on_conflict(stored.on_conflict).map(|on_conflict| plan::migration::Migration {
+                old_names: stored.old_names,
+                staying_name: stored.staying_name,
+                renamed_values: stored.renamed_values,
+                on_conflict,
+                is_resumed: stored.resumed,
+            })
+        };
         Ok(plan::Change {
+            renamed_from: self.migration.as_ref().and_then(|stored| stored.renamed_from.clone()),
+            discards_values: self.migration.as_ref().is_some_and(|stored| stored.discards_values),
+            migration: self.migration.map(load_migration).transpose()?,
             attribute: self.attribute,
             action: self.action,
             differences: load_all(self.differences)?,

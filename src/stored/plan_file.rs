@@ -9,13 +9,13 @@ use crate::text::json_document;
 use crate::{Error, Result};
 
 const KIND: &str = "idschema-plan";
-const FORMAT_VERSION: u64 = 1;
+const NEWEST_VERSION: u64 = 2;
 /// A plan holds both sides and their differences, so it is a few times the size of a manifest.
 pub const MAX_BYTES: usize = 32 * MIB;
 const REPLAN: &str = "make a new one with `idschema plan --out FILE`";
 
 pub fn write(plan: &Plan) -> String {
-    let mut file = json!({"kind": KIND, "format_version": FORMAT_VERSION, "plan": plan});
+    let mut file = json!({"kind": KIND, "format_version": super::plan::version_of(plan), "plan": plan});
     file["checksum"] = checksum(&mut file).into();
     json_document(&file)
 }
@@ -27,7 +27,7 @@ pub fn read(source: &Source) -> Result<Plan> {
         return Err(Error::failed(format!("{name} is not a saved plan"))
             .help(format!("{REPLAN}; a manifest goes after -f")));
     }
-    check_version(name, file["format_version"].as_u64(), FORMAT_VERSION)?;
+    check_version(name, file["format_version"].as_u64(), NEWEST_VERSION)?;
     let recorded = file.as_object_mut().and_then(|file| file.remove("checksum"));
     if recorded != Some(checksum(&mut file).into()) {
         return Err(

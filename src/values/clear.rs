@@ -118,7 +118,7 @@ impl<'a> Clear<'a> {
 
     /// After a clear, every user might show the default.
     async fn check_default(&self) -> Result<()> {
-        match defaults::examine(self.context, &self.goal.attribute).await? {
+        match defaults::examine(self.context, &self.goal.attribute, u64::MAX).await? {
             ShownDefault::IsHeld => Ok(()),
             _ => Err(defaults::refusal(&self.goal.attribute)),
         }

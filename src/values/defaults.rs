@@ -15,7 +15,11 @@ pub enum ShownDefault {
 }
 
 /// It stops at the first user who shows no value, which is usually on the first page.
-pub async fn examine(context: &Context<'_>, attribute: &Attribute) -> Result<ShownDefault> {
+pub async fn examine(
+    context: &Context<'_>,
+    attribute: &Attribute,
+    mut max_users: u64,
+) -> Result<ShownDefault> {
     let mut verdict = ShownDefault::IsHeld;
     if attribute.get(Property::DefaultValue).is_none() {
         return Ok(verdict);
@@ -23,6 +27,7 @@ pub async fn examine(context: &Context<'_>, attribute: &Attribute) -> Result<Sho
     let selection = Selection::of([attribute]);
     let mut scan = context.scan("Looking for the default", &selection);
     while let Some(users) = scan.next_page().await? {
+        max_users = max_users.saturating_sub(users.len() as u64);
         for user in users {
             verdict = match &user.values[0] {
                 None => return Ok(ShownDefault::IsHeld),
@@ -30,6 +35,9 @@ pub async fn examine(context: &Context<'_>, attribute: &Attribute) -> Result<Sho
                 Some(_) if verdict == ShownDefault::IsHeld => ShownDefault::NotSeen,
                 Some(_) => verdict,
             };
+        }
+        if max_users == 0 {
+            break;
         }
     }
     Ok(verdict)

@@ -100,6 +100,7 @@ pub struct Engine<'a, G> {
     selection: &'a Selection,
     goal: &'a mut G,
     mode: Mode,
+    reads_everybody: bool,
     started: Instant,
     round_started: Instant,
     last_writes: Store<LastWrite>,
@@ -137,6 +138,7 @@ impl<'a, G: Goal> Engine<'a, G> {
             selection,
             goal,
             mode: Mode::Survey,
+            reads_everybody: true,
             started: now,
             round_started: now,
             last_writes: Store::new(),
@@ -148,6 +150,11 @@ impl<'a, G: Goal> Engine<'a, G> {
             tally: Tally::new(),
             quiet_from: None,
         })
+    }
+
+    /// Reads the goal's expected users one by one, and no pages.
+    pub fn on_expected_users_only(self) -> Self {
+        Self { reads_everybody: false, ..self }
     }
 
     /// One round that writes nothing. Its reads may lag, so it is for counting and refusing only.
@@ -178,7 +185,7 @@ impl<'a, G: Goal> Engine<'a, G> {
         self.unread = std::mem::replace(&mut self.to_read_next, Store::new());
         let mut scan = self.context.scan(task, self.selection);
         let at_once = self.context.users_at_once();
-        let mut page = scan.next_page().await?;
+        let mut page = if self.reads_everybody { scan.next_page().await? } else { None };
         while let Some(users) = page {
             users.into_iter().try_for_each(|user| self.consider(user))?;
             let calls = match self.queued_since.elapsed() > LONGEST_QUEUING {
@@ -357,7 +364,7 @@ fn why_unwritten(last: Option<LastWrite>) -> Problem {
     }
 }
 
-fn no_versions(is_before_any_write: bool) -> Error {
+pub fn no_versions(is_before_any_write: bool) -> Error {
     let message = "--if-match needs users' versions, and this domain shows a user without one";
     let error = if is_before_any_write { Error::refused(message) } else { Error::failed(message) };
     error.help("pause the applications that write the attribute, and leave --if-match out")

@@ -98,14 +98,14 @@ impl<'a> Fill<'a> {
 
     async fn check_defaults(&mut self) -> Result<()> {
         if let Some(source) = self.lives.get(1).map(|live| &live.stated) {
-            self.goal.doubtful_source = match defaults::examine(self.context, source).await? {
+            self.goal.doubtful_source = match defaults::examine(self.context, source, u64::MAX).await? {
                 ShownDefault::IsHeld => None,
                 ShownDefault::NotSeen => Some(source.clone()),
                 ShownDefault::MayBeFilledIn => return Err(defaults::refusal(source)),
             };
         }
         self.goal.is_default_doubtful =
-            defaults::examine(self.context, &self.goal.target).await? != ShownDefault::IsHeld;
+            defaults::examine(self.context, &self.goal.target, u64::MAX).await? != ShownDefault::IsHeld;
         Ok(())
     }
 

@@ -14,7 +14,9 @@ mod fitter;
 mod occupant;
 mod problems;
 mod restore_source;
+mod snapshot;
 mod store;
+mod transfer;
 
 use std::io::Write;
 
@@ -22,8 +24,10 @@ pub use clear::{Clear, Outlook};
 pub use engine::Tally;
 pub use fill::Fill;
 pub use occupant::{can_back_up_to, earlier_backups};
-pub use problems::Problem;
+pub use problems::{Problem, Problems};
 pub use restore_source::RestoreSource;
+pub use snapshot::{back_up, prepare_folder};
+pub use transfer::{RouteSurvey, Transfer};
 
 use self::defaults::ShownDefault;
 use crate::attribute::{LiveAttribute, Obstacle, Schema, is_valid_name};
@@ -37,7 +41,7 @@ pub async fn export(context: &Context<'_>, name: &str, output: &mut dyn Write) -
     let schema = context.client.schema().await?;
     let attribute = find(&schema, name)?;
     refuse_if(attribute.stated.read_obstacle())?;
-    let shown_default = defaults::examine(context, &attribute.stated).await?;
+    let shown_default = defaults::examine(context, &attribute.stated, u64::MAX).await?;
     if shown_default == ShownDefault::MayBeFilledIn {
         return Err(defaults::refusal(&attribute.stated));
     }

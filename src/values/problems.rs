@@ -33,6 +33,10 @@ pub enum Problem {
     Unanswered,
     KeepsChanging,
     Deleted,
+    /// Different values under the two names of a rename, and nothing says which is later.
+    Conflict,
+    /// Nothing failed, but the result is worth a look.
+    Merged,
 }
 
 impl Problem {
@@ -62,6 +66,8 @@ impl fmt::Display for Problem {
             Self::Refused(reason) => reason,
             Self::Unanswered => "the service gave no answer to the write",
             Self::KeepsChanging => "an application keeps writing the attribute, or the writes don't take effect",
+            Self::Conflict => "the old name and the new hold different values, and `onConflict` does not say which to keep",
+            Self::Merged => "an application wrote the list while it moved, so the two were merged",
             Self::Deleted => "the domain no longer has them",
         })
     }
@@ -104,6 +110,10 @@ impl Problems {
 
     pub fn users(&self, is_counted: impl Fn(&Problem) -> bool) -> u64 {
         self.groups.iter().filter(|(problem, _)| is_counted(problem)).map(|(_, group)| group.users).sum()
+    }
+
+    pub fn counts(&self) -> impl Iterator<Item = (&Problem, u64)> {
+        self.groups.iter().map(|(problem, group)| (problem, group.users))
     }
 
     pub fn has(&self, problem: &Problem) -> bool {

@@ -138,7 +138,7 @@ fn many_users_with_one_problem_make_one_line() {
         .expect(3, CLEAR)
         .complains("978 users: the value does not fit: \"office\" is not among");
     assert!(run.stderr.lines().count() < 8, "{run}");
-    run.never_says("private");
+    run.never_says("private").complains("renamedValues");
     scene.project.expect(3, &format!("{CLEAR} -v")).complains(&format!("user {}: ", user_id(977)));
 }
 

@@ -95,7 +95,7 @@ fn a_damaged_plan_is_an_error() {
     let cases = [
         (saved.replace("100", "200"), "checksum"),
         (saved[..saved.len() / 2].to_owned(), "torn"),
-        (saved.replace("\"format_version\": 1", "\"format_version\": 2"), "upgrade"),
+        (saved.replace("\"format_version\": 1", "\"format_version\": 20"), "upgrade"),
         (project.run("plan --format json").stdout, "not a saved plan"),
     ];
     for (text, complaint) in cases {

@@ -293,7 +293,13 @@ fn the_commands_that_a_blocked_plan_prints_get_past_it() {
 fn a_likely_rename_is_pointed_out() {
     let scene = Scene::small();
     scene.project.declare(&[plain("alias"), plain("nicks"), plain("other")]);
-    scene.project.expect(3, "plan").prints("note[possible-rename]").prints("idschema values copy nick nicks");
+    scene
+        .project
+        .expect(3, "plan")
+        .prints("note[possible-rename]")
+        .prints("add `renamedFrom: nick` to nicks")
+        .never_says("idschema values")
+        .never_says("discard");
     scene.project.declare(&[plain("alias"), plain("other")]);
     scene.project.expect(3, "plan").never_says("possible-rename");
 }

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use super::{JobArgs, interrupted, part_way, say, tell_problems};
-use crate::attribute::LiveAttribute;
+use crate::attribute::{LiveAttribute, Misfit};
 use crate::cli::console;
 use crate::cli::interrupt::unless_interrupted;
 use crate::cli::manifest_args::ManifestArgs;
@@ -59,9 +59,10 @@ pub async fn run(args: &Args) -> Result<()> {
             "the values of {} could not be restored into the desired {name}, so nothing was written",
             count(misfits, "user")
         ))
-        .help(
-            "correct those values or the manifest, or pass --skip-invalid to keep them in the backup alone",
-        ));
+        .help(match survey.problems.counts().any(|(problem, _)| matches!(problem, Problem::Misfit(Misfit::NotCanonical(Some(_))))) {
+                true => "if a canonical value has a new name, add `renamedValues: {old: new}` to the attribute, and apply moves the values by itself",
+                false => "correct those values or the manifest, or pass --skip-invalid to keep them in the backup alone",
+            }));
     }
     let users = survey.to_write + misfits;
     let intent =

@@ -11,7 +11,7 @@ use crate::text::inert;
 use crate::values::{self, Tally};
 use crate::{Error, Result};
 
-/// Move users' values, so that an attribute can be removed, recreated or renamed
+/// Export, back up, restore or copy users' values by hand
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  idschema values clear nickName --backup nickName.jsonl\n  idschema apply --allow-destroy\n  idschema values restore nickName.jsonl"

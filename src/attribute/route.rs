@@ -1,0 +1,91 @@
+//! Where the values of one attribute are, and where they are to go.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use super::{Attribute, UserValue};
+
+/// Which value stays when a user holds different ones under the two names of a rename.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum OnConflict {
+    KeepOld,
+    KeepNew,
+}
+
+impl OnConflict {
+    pub const ALL: [Self; 2] = [Self::KeepOld, Self::KeepNew];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::KeepOld => "keep-old",
+            Self::KeepNew => "keep-new",
+        }
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|choice| choice.name().eq_ignore_ascii_case(name))
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// Applications write it.
+    InUse,
+    /// Only idschema writes it, so what is in an attribute that is in use is later.
+    Holding,
+    /// In use, and staying: its values are copied to users who have none.
+    Staying,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Place {
+    pub attribute: Attribute,
+    pub role: Role,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Route {
+    /// The attribute whose values these are.
+    pub name: String,
+    /// The latest first.
+    pub sources: Vec<Place>,
+    /// `None` while it does not exist, or if the values are to be deleted.
+    pub destination: Option<Place>,
+    /// Earlier holding attributes, when the destination is a later one. They are only read.
+    pub earlier_holds: Vec<Place>,
+    /// The definition that the values must fit in the end. `None` if they are to be deleted.
+    pub target: Option<Attribute>,
+    pub renamed_values: BTreeMap<String, String>,
+    pub on_conflict: Option<OnConflict>,
+    /// Whether applications used both names before the migration began.
+    pub had_both_names: bool,
+}
+
+impl Route {
+    /// The sources, the destination, and the earlier holding attributes.
+    pub fn places(&self) -> impl Iterator<Item = &Place> {
+        self.sources.iter().chain(&self.destination).chain(&self.earlier_holds)
+    }
+
+    /// A value of `source`, with its items under their new names.
+    pub fn renamed(&self, value: &UserValue, source: &Attribute) -> UserValue {
+        let rename = |item: &Value| {
+            let text = item.as_str()?;
+            let new = self
+                .renamed_values
+                .get(text)
+                .or_else(|| self.renamed_values.get(source.canonical_form(text)?));
+            new.map(|new| Value::from(new.as_str()))
+        };
+        let mut renamed = value.clone();
+        let items = match &mut renamed.0 {
+            Value::Array(items) => items.as_mut_slice(),
+            single => std::slice::from_mut(single),
+        };
+        for item in items {
+            *item = rename(item).unwrap_or_else(|| item.take());
+        }
+        renamed
+    }
+}

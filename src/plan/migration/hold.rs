@@ -1,0 +1,113 @@
+//! Holding attributes.
+
+use serde_json::{Value, json};
+
+use crate::attribute::{Attribute, ColumnKind, LiveAttribute, Property, PropertyValue, Schema, name_key};
+use crate::stored::record::Record;
+
+const PREFIX: &str = "idschemaHold";
+
+#[derive(Debug, Clone)]
+pub struct Hold<'a> {
+    pub live: &'a LiveAttribute,
+    pub record: Record,
+}
+
+pub fn is_holding_name(name: &str) -> bool {
+    name_key(name).starts_with(&name_key(PREFIX))
+}
+
+pub fn record_of(live: &LiveAttribute) -> Option<crate::Result<Record>> {
+    let description = live.stated.text(Property::Description).unwrap_or_default();
+    is_holding_name(live.name()).then(|| Record::from_description(live.name(), description))
+}
+
+/// Those with a sound record, the one with the latest values first.
+pub fn holds(schema: &Schema) -> Vec<Hold<'_>> {
+    let hold = |live| Some(Hold { live, record: record_of(live)?.ok()? });
+    let mut holds: Vec<Hold> = schema.attributes().filter_map(hold).collect();
+    holds.sort_by_key(|hold| std::cmp::Reverse((hold.record.sequence, hold.live.name())));
+    holds
+}
+
+/// The schema with each unfinished migration undone.
+pub fn as_before_migrations(schema: &Schema) -> Schema {
+    let mut attributes: Vec<LiveAttribute> = schema.attributes().cloned().collect();
+    for Hold { live, record } in holds(schema) {
+        let added = Some(record.new_name.as_str()).filter(|_| !record.had_both_names);
+        let replaced = [Some(live.name()), Some(record.old.name()), added];
+        attributes
+            .retain(|live| !replaced.iter().flatten().any(|name| name.eq_ignore_ascii_case(live.name())));
+        attributes.push(record.old);
+    }
+    attributes.into_iter().collect()
+}
+
+impl Hold<'_> {
+    /// The kinds of column that would do for the values of `old`, the best first. A long one has
+    /// room however the service counts lengths.
+    pub fn column_kinds(old: &LiveAttribute) -> Vec<ColumnKind> {
+        let needs_long = old
+            .definition()
+            .integer(Property::MaxLength)
+            .is_none_or(|length| length > ColumnKind::SHORT_CAPACITY);
+        let kinds = [(false, true), (true, true), (false, false), (true, false)];
+        kinds
+            .map(|(searchable, long)| ColumnKind { searchable, long })
+            .into_iter()
+            .filter(|kind| kind.long || !needs_long)
+            .collect()
+    }
+
+    /// One that takes any value of `record.old` unaltered, and protects it as well.
+    pub fn definition(suffix: &str, nonce: &str, record: &Record, kind: ColumnKind) -> Attribute {
+        let name = format!("{PREFIX}{suffix}");
+        let old = record.old.definition();
+        let text = |text: &str| PropertyValue::Text(text.to_owned());
+        let returned = old
+            .text(Property::Returned)
+            .map_or("default", |returned| if returned == "never" { "request" } else { returned });
+        let properties = [
+            (Property::DisplayName, text(&format!("{name} {nonce}"))),
+            (Property::Description, text(&record.to_description())),
+            (Property::Type, text(old.text(Property::Type).unwrap_or("string"))),
+            (Property::MultiValued, PropertyValue::Flag(old.is(Property::MultiValued))),
+            (Property::MaxLength, PropertyValue::Integer(kind.capacity())),
+            (Property::Searchable, PropertyValue::Flag(kind.searchable)),
+            (Property::Mutability, text("readWrite")),
+            (Property::Returned, text(returned)),
+            (Property::Trim, PropertyValue::Flag(false)),
+            (Property::Sanitize, PropertyValue::Flag(false)),
+            (Property::UiVisible, PropertyValue::Flag(false)),
+        ];
+        let mut hold = Attribute { name, properties: properties.into() };
+        hold.set(Property::Sensitive, old.get(Property::Sensitive).cloned());
+        hold
+    }
+
+    pub fn can_take_values_of(&self, source: &LiveAttribute) -> bool {
+        let (hold, source) = (self.live.definition(), source.definition());
+        (hold.is(Property::MultiValued) || !source.is(Property::MultiValued))
+            && hold.integer(Property::MaxLength) >= source.integer(Property::MaxLength)
+            && !hold.is_less_protected_than(source.protection())
+    }
+
+    /// It is kept in the display name, and changes with each write of the run that holds it.
+    pub fn nonce(&self) -> Option<&str> {
+        self.live.stated.text(Property::DisplayName)?.rsplit(' ').next()
+    }
+
+    /// An operation that matches only while the nonce is the one that was read. A service that
+    /// refuses a filter with no match then refuses a PATCH that comes late, or from an overtaken run.
+    pub fn guard(&self, nonce: &str) -> Value {
+        let (property, value) = (Property::DisplayName, format!("{} {nonce}", self.live.name()));
+        match self.live.stated.text(property) {
+            Some(read) => {
+                json!({"op": "replace", "path": format!("attributes[{property} eq {}].{property}", Value::from(read)), "value": value})
+            }
+            None => {
+                json!({"op": "add", "path": format!("attributes[name eq {}].{property}", Value::from(self.live.name())), "value": value})
+            }
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! The attributes of one migration, as a schema has them.
+
+use std::collections::BTreeMap;
+
+use super::Migration;
+use super::changes::{allows_renamed_value, has_name};
+use super::hold::{Hold, holds};
+use crate::attribute::{Attribute, LiveAttribute, Place, Property, PropertyValue, Role, Route, Schema};
+use crate::plan::{Change, compare};
+
+/// What is to become of one attribute and its values.
+#[derive(Debug, Clone)]
+pub struct Job {
+    pub name: String,
+    /// `None` if the attribute is to go.
+    pub target: Option<Attribute>,
+    pub discards_values: bool,
+    pub migration: Migration,
+}
+
+pub struct Places<'a> {
+    pub job: &'a Job,
+    /// The attribute of the job's name, if it can become the target in place.
+    pub home: Option<&'a LiveAttribute>,
+    /// Those that have to be emptied and removed.
+    pub leaving: Vec<&'a LiveAttribute>,
+    pub staying: Option<&'a LiveAttribute>,
+    /// The latest first.
+    pub holds: Vec<Hold<'a>>,
+}
+
+impl Change {
+    pub(crate) fn job(&self) -> Option<Job> {
+        Some(Job {
+            name: self.attribute.clone(),
+            target: self.target.clone(),
+            discards_values: self.discards_values,
+            migration: self.migration.clone()?,
+        })
+    }
+}
+
+impl Job {
+    pub fn places<'a>(&'a self, live: &'a Schema) -> Places<'a> {
+        let Migration { old_names, staying_name, renamed_values, .. } = &self.migration;
+        let can_become_target = |live: &&LiveAttribute| {
+            self.target.as_ref().is_some_and(|target| {
+                compare::differences(target, live)
+                    .iter()
+                    .all(|difference| difference.forces_recreate.is_none())
+                    && !allows_renamed_value(live, renamed_values)
+            })
+        };
+        let named = live.get(&self.name);
+        let home = named.filter(can_become_target);
+        let others = live.attributes().filter(|live| has_name(old_names, live.name()));
+        let is_ours = |name: &str| name.eq_ignore_ascii_case(&self.name) || has_name(old_names, name);
+        let is_our_record = |hold: &Hold| {
+            is_ours(hold.record.old.name()) || (staying_name.is_some() && is_ours(&hold.record.new_name))
+        };
+        Places {
+            job: self,
+            home,
+            leaving: named.filter(|_| home.is_none()).into_iter().chain(others).collect(),
+            staying: staying_name.as_ref().and_then(|name| live.get(name)),
+            holds: holds(live).into_iter().filter(is_our_record).collect(),
+        }
+    }
+
+    /// The job that gives an attribute back the properties which a move has opened.
+    pub fn closing(before: &LiveAttribute) -> Self {
+        let target = Some(compare::ready_to_add(before.definition()));
+        Self {
+            name: before.name().to_owned(),
+            target,
+            discards_values: false,
+            migration: Migration::default(),
+        }
+    }
+
+    /// The job that undoes this one. `before` is the schema that was planned against.
+    pub fn rolled_back(&self, live: &Schema, before: &Schema) -> Option<Self> {
+        let places = self.places(live);
+        let record = places.holds.last().map(|hold| &hold.record);
+        let old =
+            record.map(|record| &record.old).or_else(|| self.places(before).leaving.first().copied())?;
+        let had_both_names = record.map_or(before.get(&self.name).is_some(), |record| record.had_both_names);
+        let mut old_names = [&self.migration.old_names[..], std::slice::from_ref(&self.name)].concat();
+        old_names.retain(|name| !name.eq_ignore_ascii_case(old.name()));
+        let staying_name = old_names.pop_if(|name| had_both_names && *name == self.name);
+        Some(Self {
+            migration: Migration { old_names, staying_name, is_resumed: true, ..Migration::default() },
+            ..Self::closing(old)
+        })
+    }
+}
+
+fn place(live: &LiveAttribute, role: Role) -> Place {
+    Place { attribute: live.definition(), role }
+}
+
+impl Places<'_> {
+    pub fn had_both_names(&self) -> bool {
+        self.holds.last().map_or(self.home.is_some(), |hold| hold.record.had_both_names)
+    }
+
+    /// From every other place into the attribute of the job's name.
+    pub fn route_home(&self) -> Route {
+        let leaving = self.leaving.iter().map(|live| place(live, Role::InUse));
+        let holds = self.holds.iter().map(|hold| place(hold.live, Role::Holding));
+        let staying = self.staying.map(|live| place(live, Role::Staying));
+        Route {
+            name: self.job.name.clone(),
+            sources: leaving.chain(holds).chain(staying).collect(),
+            destination: self.home.map(|live| place(live, Role::InUse)),
+            earlier_holds: Vec::new(),
+            target: self.job.target.clone().map(|target| self.as_judge_of_values(target)),
+            renamed_values: self.renamed_values(),
+            on_conflict: self.job.migration.on_conflict,
+            had_both_names: self.had_both_names(),
+        }
+    }
+
+    /// Values that are on their way must go somewhere, so spaces around one get a try, read back
+    /// like any value that might be altered, where a new plan would block.
+    fn as_judge_of_values(&self, mut target: Attribute) -> Attribute {
+        if self.job.migration.is_resumed {
+            target.properties.entry(Property::Trim).or_insert(PropertyValue::Flag(false));
+        }
+        target
+    }
+
+    /// The way home, less the places whose values can't be read before they are opened.
+    pub fn readable_route(&self) -> Route {
+        let mut route = self.route_home();
+        route.sources.retain(|source| source.attribute.hides_values().is_none());
+        route.destination.take_if(|home| home.attribute.hides_values().is_some());
+        route
+    }
+
+    /// From the attributes that are leaving into the latest holding attribute.
+    pub fn route_out(&self) -> Option<Route> {
+        let mut route = self.route_home();
+        route.sources.retain(|source| source.role == Role::InUse);
+        let mut holds = self.holds.iter().map(|hold| place(hold.live, Role::Holding));
+        Some(Route { destination: Some(holds.next()?), earlier_holds: holds.collect(), ..route })
+    }
+
+    /// The manifest's, and those of the records, in whichever direction leads into the target.
+    fn renamed_values(&self) -> BTreeMap<String, String> {
+        let mut renamed = BTreeMap::new();
+        for recorded in self.holds.iter().rev().map(|hold| &hold.record.renamed_values) {
+            // Two values that were merged can't be told apart again.
+            let is_one_to_one = |new: &String| recorded.values().filter(|other| *other == new).count() == 1;
+            renamed.extend(
+                recorded
+                    .iter()
+                    .filter(|(_, new)| is_one_to_one(new))
+                    .map(|(old, new)| (new.clone(), old.clone())),
+            );
+            renamed.extend(recorded.clone());
+        }
+        renamed.extend(self.job.migration.renamed_values.clone());
+        let allows = |text: &str| self.job.target.as_ref().is_some_and(|target| target.allows_text(text));
+        renamed.retain(|old, new| !allows(old) && allows(new));
+        renamed
+    }
+}

@@ -1,0 +1,117 @@
+//! What is left of a plan that was saved, and perhaps begun.
+
+use super::progress::{Progress, Stage};
+use super::{Action, Change, Options, Plan, compare, migration};
+use crate::attribute::{LiveAttribute, Property, Schema, name_key};
+
+impl Plan {
+    /// The part of this plan that is still to do, or the attributes that have changed in ways
+    /// that it does not explain.
+    pub(crate) fn resume(&self, live: Schema) -> Result<Self, Vec<String>> {
+        let (domain, desired) = (self.domain.clone(), self.desired.clone());
+        if compare::changes(&desired, &live).is_empty() {
+            return Ok(Self::unjudged(domain, desired, live));
+        }
+        if self.changes.iter().any(|change| change.migration.is_some()) && !self.is_blocked() {
+            return self.plan_again(live);
+        }
+        let progress = self.progress(&live);
+        let is_explained =
+            |name: &str| self.change(name).is_some_and(|change| self.explains(change, &progress, &live));
+        let unexplained: Vec<String> = self
+            .live
+            .differences(&live)
+            .into_iter()
+            .filter(|name| !is_explained(name))
+            .map(str::to_owned)
+            .collect();
+        if !unexplained.is_empty() {
+            return Err(unexplained);
+        }
+
+        let requests = progress.remainders().into_iter().filter(|request| !request.is_empty()).collect();
+        let rest_of =
+            |change: &Change| match (progress.stage(change), &change.target, live.get(&change.attribute)) {
+                (Stage::Done, ..) => None,
+                (Stage::Partial, Some(target), None) => Some(compare::addition(target)),
+                (Stage::Partial, Some(target), Some(live)) => {
+                    Some(Change { differences: compare::differences(target, live), ..change.clone() })
+                }
+                _ => Some(change.clone()),
+            };
+        let changes = self.changes.iter().filter_map(rest_of).collect();
+        Ok(Self {
+            domain,
+            desired,
+            changes,
+            findings: self.findings.clone(),
+            requests,
+            live,
+            ignores_limits: true,
+        })
+    }
+
+    /// A migration passes through too many states to list, and needs none: planning again gives what
+    /// is left of it, as long as that is still a part of what was approved.
+    fn plan_again(&self, live: Schema) -> Result<Self, Vec<String>> {
+        let mut desired = self.desired.clone();
+        for target in self.changes.iter().filter_map(|change| change.target.as_ref()) {
+            // With the properties that are left alone, which the domain may have lost.
+            desired
+                .declared
+                .entry(target.key())
+                .and_modify(|declared| declared.attribute.properties = target.properties.clone());
+        }
+        let mut rest = Self::new(self.domain.clone(), desired, live, &Options { ignore_limits: true });
+        let progress = self.progress(&rest.live);
+        let is_explained = |name: &&str| {
+            let approved =
+                self.changes.iter().find(|change| change.names().any(|own| own.eq_ignore_ascii_case(name)));
+            let Some(approved) = approved else { return migration::is_holding_name(name) };
+            let is_label = |property| Property::LABELS.contains(property);
+            match rest.change(&approved.attribute) {
+                None => true,
+                Some(_) if approved.migration.is_none() => self.explains(approved, &progress, &rest.live),
+                Some(left) if left.action == Action::Update => {
+                    left.differences.iter().all(|difference| is_label(&difference.property))
+                }
+                // What a rename makes of a new name that is live is pinned by its target.
+                Some(left) if left.renamed_from.is_some() && left.attribute.eq_ignore_ascii_case(name) => {
+                    true
+                }
+                Some(left) => {
+                    left.is_resumed()
+                        || left.discards_values
+                        || left.action == Action::Add
+                        || self.explains(approved, &progress, &rest.live)
+                }
+            }
+        };
+        let changed = self.live.differences(&rest.live).into_iter().filter(|name| !is_explained(name));
+        let unapproved =
+            rest.changes.iter().map(Change::attribute).filter(|name| self.change(name).is_none());
+        let mut unexplained: Vec<String> = changed.chain(unapproved).map(str::to_owned).collect();
+        unexplained.sort_by_key(|name| name_key(name));
+        unexplained.dedup();
+        if !unexplained.is_empty() {
+            return Err(unexplained);
+        }
+        rest.desired = self.desired.clone();
+        Ok(rest)
+    }
+
+    /// Whether the attribute is in a state that the change's own requests lead through.
+    fn explains(&self, change: &Change, progress: &Progress, live: &Schema) -> bool {
+        match (change.action, progress.stage(change)) {
+            (_, Stage::Partial | Stage::Done) => true,
+            // A definition that was put back after a refusal may be in another column.
+            (Action::Recreate, Stage::NotStarted) => {
+                let definition = |schema: &Schema, name| {
+                    schema.get(name).map(LiveAttribute::definition).map(compare::ready_to_add)
+                };
+                change.names().all(|name| definition(&self.live, name) == definition(live, name))
+            }
+            _ => false,
+        }
+    }
+}

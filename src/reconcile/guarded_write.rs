@@ -1,0 +1,122 @@
+//! Writes to the schema during a migration. Each is sent once, on the strength of a fresh read, and
+//! has landed or had its time before the next read: an add that came late would overwrite an
+//! attribute that holds values by then.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use crate::attribute::{Schema, patch_op};
+use crate::client::{Backoff, Context, Failure};
+use crate::plan::migration::{Hold, Job, holds};
+use crate::plan::{Operation, Step};
+use crate::{Error, Result};
+
+const READ_PAUSE: Duration = Duration::from_millis(250);
+
+pub enum Written {
+    Made,
+    Refused(Failure),
+    /// A fault came between. The next read says what is left to do.
+    Interrupted,
+}
+
+pub struct GuardedWriter<'a> {
+    context: &'a Context<'a>,
+    /// The latest read.
+    pub live: Schema,
+    /// Starts each nonce that this run writes.
+    pub run_id: String,
+    writes: u32,
+    /// The holding attributes that have been seen with this run's nonce.
+    claimed: BTreeSet<String>,
+    /// Those that it has asked to remove, which may go without that being another run's doing.
+    released: BTreeSet<String>,
+    faults: Backoff,
+}
+
+fn holds_of<'a>(jobs: &'a [Job], live: &'a Schema) -> impl Iterator<Item = Hold<'a>> {
+    jobs.iter().flat_map(|job| job.places(live).holds)
+}
+
+impl<'a> GuardedWriter<'a> {
+    pub fn new(context: &'a Context<'a>, live: Schema) -> Self {
+        let run_id = format!("{:08x}", fastrand::u32(..));
+        Self {
+            context,
+            live,
+            run_id,
+            writes: 0,
+            claimed: BTreeSet::new(),
+            released: BTreeSet::new(),
+            faults: Backoff::new(),
+        }
+    }
+
+    pub fn next_nonce(&self) -> String {
+        format!("{}-{}", self.run_id, self.writes + 1)
+    }
+
+    /// Whether a record is still marked as another run's.
+    pub fn has_unclaimed_hold(&self, jobs: &[Job]) -> bool {
+        holds_of(jobs, &self.live).any(|hold| !self.claimed.contains(hold.live.name()))
+    }
+
+    pub async fn read(&mut self) -> Result<()> {
+        self.live = self.context.client.schema().await?;
+        let is_ours = |hold: &Hold| hold.nonce().is_some_and(|nonce| nonce.starts_with(&self.run_id));
+        let ours: BTreeSet<String> =
+            holds(&self.live).into_iter().filter(is_ours).map(|hold| hold.live.name().to_owned()).collect();
+        if let Some(lost) = self
+            .claimed
+            .difference(&ours)
+            .find(|name| !self.released.contains(*name) || self.live.get(name).is_some())
+        {
+            return Err(Error::failed(format!(
+                "another run has taken over the migration in {lost}, so this one stopped"
+            ))
+            .help("let that run finish, and keep one writer for each domain"));
+        }
+        self.claimed = ours;
+        Ok(())
+    }
+
+    /// Sends the operations after a guard on each record of the jobs, and reads the result.
+    pub async fn write(&mut self, jobs: &[Job], operations: &[Operation]) -> Result<Written> {
+        let (nonce, before) = (self.next_nonce(), self.live.clone());
+        let guards = holds_of(jobs, &before).map(|hold| hold.guard(&nonce));
+        let body = patch_op(guards.chain(operations.iter().map(Operation::to_json)).collect());
+        self.writes += 1;
+        let removals = operations.iter().filter(|operation| operation.step == Step::Remove);
+        self.released.extend(removals.map(|removal| removal.attribute.clone()));
+        let (client, settle) = (self.context.client, self.context.settle);
+        let outcome = client.patch_schema_once(&body, before.version.as_deref()).await;
+        let answered = Instant::now();
+        let (written, time_to_show) = match outcome {
+            Ok(()) => (Written::Made, client.timeout()),
+            Err(failure) if matches!(failure.status(), Some(401 | 403)) => return Err(failure.into()),
+            // It may have been made in part.
+            Err(failure) if failure.is_refusal() && failure.status() != Some(412) => {
+                (Written::Refused(failure), READ_PAUSE)
+            }
+            Err(failure) if !client.back_off(&mut self.faults, &failure).await => return Err(failure.into()),
+            Err(failure) if failure.leaves_outcome_unknown() => {
+                self.context.let_late_writes_show(answered).await;
+                (Written::Interrupted, READ_PAUSE)
+            }
+            Err(_) => (Written::Interrupted, Duration::ZERO),
+        };
+        if !matches!(written, Written::Interrupted) {
+            self.faults = Backoff::new();
+        }
+        // An early read might show the write, and a later one from another replica not.
+        tokio::time::sleep_until(answered + settle).await;
+        self.read().await?;
+        while self.live.differences(&before).is_empty() && answered.elapsed() < settle + time_to_show {
+            tokio::time::sleep((answered.elapsed() / 4).max(READ_PAUSE)).await;
+            self.read().await?;
+        }
+        Ok(written)
+    }
+}

@@ -1,0 +1,83 @@
+//! The record of a migration, which is the description of its holding attribute.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{Object, check_version};
+use crate::attribute::LiveAttribute;
+use crate::input::parse_json;
+use crate::{Error, Result};
+
+const KIND: &str = "idschema-migration";
+const NEWEST_VERSION: u64 = 1;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Record {
+    /// As it was before the migration touched it.
+    pub old: LiveAttribute,
+    pub new_name: String,
+    /// Whether an attribute of the new name was live before the migration began.
+    pub had_both_names: bool,
+    pub renamed_values: BTreeMap<String, String>,
+    /// Of several records for one attribute, the higher has the later values.
+    pub sequence: u32,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Version1 {
+    kind: String,
+    format_version: u64,
+    old: Object,
+    new_name: String,
+    had_both_names: bool,
+    renamed_values: BTreeMap<String, String>,
+    sequence: u32,
+}
+
+impl Record {
+    pub fn to_description(&self) -> String {
+        let stored = Version1 {
+            kind: KIND.to_owned(),
+            format_version: 1,
+            old: self.old.json().clone(),
+            new_name: self.new_name.clone(),
+            had_both_names: self.had_both_names,
+            renamed_values: self.renamed_values.clone(),
+            sequence: self.sequence,
+        };
+        // A service may sanitise a description.
+        let json = crate::text::json_line(&stored);
+        json.trim_end().replace('<', "\\u003c").replace('>', "\\u003e").replace('&', "\\u0026")
+    }
+
+    /// `holder` is the attribute's name, for messages.
+    pub fn from_description(holder: &str, description: &str) -> Result<Self> {
+        let damaged = || {
+            Error::failed(format!(
+                "the description of {holder} is not the record of a migration: it was edited or cut short"
+            ))
+            .help(format!(
+                "save its values with `idschema values export {holder}`, and restore them with `--to`"
+            ))
+        };
+        let json: Value = parse_json(description.as_bytes())
+            .ok()
+            .filter(|json| json["kind"] == KIND)
+            .ok_or_else(damaged)?;
+        check_version(&format!("the record in {holder}"), json["format_version"].as_u64(), NEWEST_VERSION)?;
+        let stored: Version1 = serde_json::from_value(json).map_err(|_| damaged())?;
+        let old: LiveAttribute = stored.old.try_into().map_err(|_| damaged())?;
+        if ![old.name(), &stored.new_name].into_iter().all(crate::attribute::is_valid_name) {
+            return Err(damaged());
+        }
+        Ok(Self {
+            old,
+            new_name: stored.new_name,
+            had_both_names: stored.had_both_names,
+            renamed_values: stored.renamed_values,
+            sequence: stored.sequence,
+        })
+    }
+}

@@ -1,0 +1,61 @@
+//! `--backup-dir`: a finished backup of each attribute, from one scan.
+
+use std::path::{Path, PathBuf};
+
+use super::backup::Backup;
+use crate::attribute::LiveAttribute;
+use crate::client::{Context, Selection};
+use crate::stored::backup::{Header, Line};
+use crate::{Error, Result};
+
+/// Makes the folder, and checks that a file can be written there.
+pub fn prepare_folder(folder: &Path) -> Result<()> {
+    std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder)).map(drop).map_err(|error| {
+        Error::failed(format!("can't write backups to {}: {error}", folder.display()))
+            .help("give --backup-dir another folder")
+    })
+}
+
+/// Returns each file, and how many users it holds. An attribute that nobody holds gets none.
+pub async fn back_up(
+    context: &Context<'_>,
+    attributes: &[&LiveAttribute],
+    folder: &Path,
+) -> Result<Vec<(PathBuf, u64)>> {
+    let domain = context.client.domain();
+    let time = jiff::Timestamp::now().strftime("%Y%m%dT%H%M%S%.3fZ").to_string();
+    let mut backups = Vec::new();
+    for live in attributes {
+        let parts = [Some(live.name()), domain.name.as_deref(), Some(&time), Some("jsonl")];
+        let path = folder.join(parts.into_iter().flatten().collect::<Vec<_>>().join("."));
+        let expected_protection = Some(live.stated.protection().to_owned());
+        backups.push((
+            Backup::new(&path, Header { expected_protection, ..Header::of_export(domain, live) })?,
+            path,
+        ));
+    }
+    let selection = Selection::of(attributes.iter().map(|live| &live.stated)).with_user_names();
+    let mut scan = context.scan("Backing up", &selection);
+    while let Some(users) = scan.next_page().await? {
+        for user in users {
+            for (value, (backup, _)) in user.values.into_iter().zip(&mut backups) {
+                let line = value.map(|value| Line::Value {
+                    id: user.id.clone(),
+                    user_name: user.user_name.clone(),
+                    value,
+                });
+                line.into_iter().try_for_each(|line| backup.record(line))?;
+            }
+        }
+    }
+    let mut files = Vec::new();
+    for (mut backup, path) in backups {
+        let users = backup.contents.users()?;
+        if users > 0 {
+            backup.contents.header.users = Some(users);
+            backup.write_out()?;
+            files.push((path, users));
+        }
+    }
+    Ok(files)
+}

@@ -1,0 +1,83 @@
+//! What a run remembers of one user. A later run does without it, and is only more cautious.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::attribute::{Attribute, Role, Route, UserValue};
+use crate::client::{User, Write, WriteResult};
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Memory {
+    /// By attribute: the values that were there at the start, or that we wrote. Any other is an
+    /// application's, and later. It is kept only where two names are in use.
+    familiar: BTreeMap<String, Vec<UserValue>>,
+    /// By destination: a copy that has yet to read back right.
+    pub copies: BTreeMap<String, Copy>,
+    pub accepted_writes: u32,
+    pub was_refused: bool,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Copy {
+    pub original: UserValue,
+    /// What the destination held before.
+    pub replaced: Option<UserValue>,
+    /// The user's accepted writes when it began.
+    pub writes_before: u32,
+    pub is_altered: bool,
+}
+
+fn has_two_names(route: &Route) -> bool {
+    route
+        .sources
+        .iter()
+        .any(|source| source.role == Role::InUse && !source.attribute.name.eq_ignore_ascii_case(&route.name))
+}
+
+impl Memory {
+    /// `None` if there is nothing to remember.
+    pub fn at_start(user: &User, routes: &[Route]) -> Option<Self> {
+        let mut memory = Self::default();
+        memory.see(user, routes);
+        Some(memory).filter(|memory| memory.familiar.values().any(|values| !values.is_empty()))
+    }
+
+    fn see(&mut self, user: &User, routes: &[Route]) {
+        let places = routes.iter().flat_map(|route| route.places().map(move |place| (route, place)));
+        for ((_, place), value) in places
+            .zip(&user.values)
+            .filter(|((route, place), _)| has_two_names(route) && place.role == Role::InUse)
+        {
+            self.familiar.insert(place.attribute.key(), Vec::from_iter(value.clone()));
+        }
+    }
+
+    pub fn is_new(&self, attribute: &Attribute, value: &UserValue) -> bool {
+        self.familiar.get(&attribute.key()).is_none_or(|familiar| !familiar.contains(value))
+    }
+
+    pub fn take_in(&mut self, Write { patch, result, .. }: &Write, routes: &[Route]) {
+        let is_accepted = *result == WriteResult::Accepted;
+        self.accepted_writes += u32::from(is_accepted);
+        self.was_refused |= matches!(result, WriteResult::Refused(_));
+        if is_accepted {
+            self.see(&patch.user, routes);
+        }
+        let is_tracked = |key: &String| {
+            routes
+                .iter()
+                .filter(|route| has_two_names(route))
+                .flat_map(Route::places)
+                .any(|place| place.attribute.key() == *key)
+        };
+        // Even a PATCH that was refused may have been made in part.
+        for edit in patch.edits.iter().filter(|edit| is_tracked(&edit.key())) {
+            let familiar = self.familiar.entry(edit.key()).or_default();
+            if is_accepted {
+                familiar.clear();
+            }
+            familiar.extend(edit.value().cloned());
+        }
+    }
+}
