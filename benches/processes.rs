@@ -17,7 +17,7 @@ fn main() -> ExitCode {
     let folder = tempfile::tempdir().unwrap();
     std::env::set_current_dir(folder.path()).unwrap();
     println!("| Work | Measured | Result | Target | |\n|---|---|---|---|---|");
-    let met = [plan(), drift(), apply(), values_export(), values_writes(), validate()];
+    let met = [plan(), drift(), apply(), values_export(), values_writes(), migration(), validate()];
     if met.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS }
 }
 
@@ -145,6 +145,29 @@ fn values_writes() -> bool {
         )
     });
     !met.contains(&false)
+}
+
+fn migration() -> bool {
+    fs::write(
+        "longer.yaml",
+        "attributes: [{name: nickName, multiValued: true}, {name: alias}]\nmigrate: [nickName]",
+    )
+    .unwrap();
+    let sandboxes = [100_000, 10_000].map(populous);
+    let commands = sandboxes
+        .each_ref()
+        .map(|sandbox| sandbox.command("apply -f longer.yaml --auto-approve --allow-destroy --settle 0"));
+    let is_flat = memory_row("A migration, 100,000 users against 10,000, peak memory", measure(1, commands));
+    // Virtual time needs the library's own insides, so those rows come from its test binary.
+    let mut on_virtual_time = Command::new(env!("CARGO"));
+    on_virtual_time
+        .current_dir(env!("CARGO_MANIFEST_DIR"))
+        .args("test --release --lib pacing::benchmark -- --ignored --nocapture".split(' '));
+    let output = on_virtual_time.output().unwrap();
+    let printed = String::from_utf8_lossy(&output.stdout);
+    let rows: Vec<&str> = printed.lines().filter(|line| line.starts_with('|')).collect();
+    println!("{}", rows.join("\n"));
+    is_flat && output.status.success() && !rows.is_empty()
 }
 
 fn memory_row(work: &str, [many, few]: [Cost; 2]) -> bool {

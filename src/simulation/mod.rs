@@ -3,6 +3,9 @@
 //! One seed picks the data, the job, the readings and the faults. `IDSCHEMA_SEEDS=100000` runs more
 //! seeds, and `IDSCHEMA_SEEDS=17..18` one.
 
+mod migration_case;
+mod migration_model;
+mod migration_scenario;
 mod network;
 mod pacing;
 mod values_jobs;

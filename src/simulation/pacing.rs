@@ -1,24 +1,43 @@
-//! How fast requests are sent, on virtual time.
+//! How fast requests are sent, and how many. Virtual time makes each figure exact.
 
 use std::time::Duration;
 
 use fastrand::Rng;
+use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::on_virtual_time;
-use super::values_model::ValuesModel;
-use super::world::{Simulation, World};
-use crate::sandbox::{Behaviour, Domain};
-use crate::stored::sandbox::State;
+use super::world::{Ending, Landing, Model, Simulation, Verdict, World, desired, schema_path};
+use super::{Coverage, on_virtual_time};
+use crate::client::Context;
+use crate::sandbox::{Behaviour, Domain, DomainType};
+use crate::stored::sandbox::{State, User};
+use crate::{ApplyOptions, PlanOptions, reconcile};
+
+/// No application writes, and the outcome is checked at the end.
+struct Quiet;
+
+impl Model for Quiet {
+    fn application_writes(&mut self, _: &mut Domain, _: &str, _: &mut Rng) -> Option<String> {
+        None
+    }
+
+    fn landed(&mut self, _: &Domain, _: &Landing, _: &mut Coverage) -> Verdict {
+        Ok(())
+    }
+
+    fn check(&mut self, _: &Domain) -> Verdict {
+        Ok(())
+    }
+}
 
 #[test]
 fn max_rate_holds_for_requests_that_run_side_by_side() {
     on_virtual_time(0, async {
         let domain = Domain::new(State::default(), Behaviour::default(), String::new());
-        let mut world = World::calm(domain, ValuesModel::new("unused".into(), false), Rng::with_seed(0));
+        let mut world = World::calm(domain, Quiet, Rng::with_seed(0));
         (world.max_rate, world.latency_ms) = (Some(2.0), 0..=0);
         let started = Instant::now();
-        let job = async |context: &crate::client::Context| {
+        let job = async |context: &Context| {
             context.client.schema().await?;
             futures_util::future::try_join_all((0..9).map(|_| context.client.schema())).await?;
             Ok(())
@@ -26,4 +45,100 @@ fn max_rate_holds_for_requests_that_run_side_by_side() {
         let (_, run) = Simulation::start(world).run("reads", job).await;
         assert_eq!((run.seen().requests, started.elapsed()), (11, Duration::from_secs(5)));
     });
+}
+
+struct Cost {
+    bulk_calls: u64,
+    throttled: u64,
+    time: Duration,
+}
+
+/// Plans and applies on a paid domain at 100 ms a request. Each of `holders` holds every attribute.
+fn migrate(names: &[&str], is_rename: bool, holders: usize, users: usize) -> Cost {
+    let behaviour = Behaviour { rate_limits: Some(DomainType::Paid), ..Behaviour::default() };
+    let value = |number: usize| {
+        number.is_multiple_of(users / holders).then(|| Value::from(format!("value {number}")))
+    };
+    let new_name = |name: &str| if is_rename { format!("{name}New") } else { name.to_owned() };
+    let edit = |name: &&str| match is_rename {
+        true => json!({"name": new_name(name), "renamedFrom": name}),
+        false => json!({"name": name, "idcsMaxLength": 200}),
+    };
+    let manifest = json!({"attributes": names.iter().map(edit).collect::<Value>(), "migrate": ["*"]});
+    on_virtual_time(0, async {
+        let mut domain = Domain::new(State::default(), behaviour, String::new());
+        let attributes: Value = names.iter().map(|name| json!({"name": name, "idcsMaxLength": 40})).collect();
+        domain.call("PUT", &schema_path(), &json!({"schemas": [], "attributes": attributes}));
+        domain.state.users.extend((0..users).map(|number| {
+            let values = names.iter().filter_map(|name| Some(((*name).to_owned(), value(number)?))).collect();
+            User { id: format!("{number:032x}"), user_name: format!("user{number}"), version: 0, values }
+        }));
+        let mut world = World::calm(domain, Quiet, Rng::with_seed(0));
+        (world.latency_ms, world.settle) = (100..=100, Duration::ZERO);
+        let (simulation, started) = (Simulation::start(world), Instant::now());
+        let apply = async |context: &Context| {
+            let plan = reconcile::plan(context, desired(&manifest)?, &PlanOptions::default()).await?;
+            let options = ApplyOptions { allow_destroy: true, ..ApplyOptions::default() };
+            reconcile::Applier::new(context, &plan, &options).run().await
+        };
+        let (ending, run) = simulation.run("apply", apply).await;
+        assert!(matches!(ending, Ending::Done));
+        for (number, user) in simulation.world().domain.state.users.iter().enumerate() {
+            assert!(
+                names.iter().all(|name| user.values.get(&new_name(name)) == value(number).as_ref()),
+                "user {number}"
+            );
+        }
+        let seen = run.seen();
+        Cost { bulk_calls: seen.bulk_calls, throttled: seen.throttled, time: started.elapsed() }
+    })
+}
+
+#[test]
+fn after_a_first_429_bulk_calls_keep_to_the_limit() {
+    let cost = migrate(&["a"], false, 2000, 2000);
+    assert_eq!((cost.throttled, cost.bulk_calls), (1, 103));
+}
+
+#[test]
+#[ignore = "a part of `cargo bench`"]
+fn benchmark() {
+    let mut missed = Vec::new();
+    let cases = [
+        ("A recreate", &["a"][..], false, 10_000, 10_000),
+        ("A recreate", &["a"], false, 100_000, 100_000),
+        ("Three recreates", &["a", "b", "c"], false, 10_000, 10_000),
+        ("Three recreates", &["a", "b", "c"], false, 100_000, 100_000),
+        ("A rename", &["a"], true, 10_000, 10_000),
+        ("A rename", &["a"], true, 100_000, 100_000),
+        ("A recreate held by half", &["a"], false, 50_000, 100_000),
+    ];
+    for (work, names, is_rename, holders, users) in cases {
+        let Cost { bulk_calls, time, .. } = migrate(names, is_rename, holders, users);
+        let fewest_calls = (holders * if is_rename { 1 } else { 2 }) as f64 / 40.0;
+        let (seconds, least_seconds) = (time.as_secs_f64(), fewest_calls * 60.0 / 200.0);
+        let work = format!("{work}, {} users", crate::text::number(users as u64));
+        let rows = [
+            (
+                format!("{work}: Bulk calls against the fewest"),
+                format!("{bulk_calls}, {fewest_calls}"),
+                bulk_calls as f64 / fewest_calls,
+                1.1,
+            ),
+            (
+                "The same: time against Bulk's limit".to_owned(),
+                format!("{seconds:.0} s, {least_seconds:.0} s"),
+                seconds / least_seconds,
+                1.15,
+            ),
+        ];
+        for (what, measured, ratio, target) in rows {
+            println!(
+                "| {what} | {measured} | {ratio:.2} | at most {target} | {} |",
+                if ratio <= target { "met" } else { "MISSED" }
+            );
+            missed.extend((ratio > target).then(|| work.clone()));
+        }
+    }
+    assert!(missed.is_empty(), "{missed:?}");
 }

@@ -1,0 +1,164 @@
+//! Random pairs of manifests.
+
+use fastrand::Rng;
+use serde_json::{Value, json};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Kind {
+    Longer,
+    Shorter,
+    MakeList,
+    MakeSingle,
+    Rename,
+    /// The new name is live already, and some users hold copies in it.
+    RenameWithNoGap,
+    RenameValue,
+    Discard,
+}
+
+const KINDS: [Kind; 8] = [
+    Kind::Longer,
+    Kind::Shorter,
+    Kind::MakeList,
+    Kind::MakeSingle,
+    Kind::Rename,
+    Kind::RenameWithNoGap,
+    Kind::RenameValue,
+    Kind::Discard,
+];
+
+/// One attribute, before and after the edit.
+#[derive(Debug, Clone)]
+pub struct Edit {
+    pub kind: Kind,
+    pub old_name: String,
+    pub new_name: String,
+    pub before: Value,
+    pub after: Value,
+    /// Live, and in neither manifest.
+    pub left_alone: Value,
+    /// Whether applications write the new name as soon as it exists, or the old while it does.
+    pub prefers_new_name: bool,
+}
+
+/// Which manifest, with what its owner has added since, on the advice of a plan or an apply.
+#[derive(Debug, Default, Clone, Copy, PartialEq)]
+pub struct Version {
+    pub is_reverted: bool,
+    pub has_reverse_edit: bool,
+    pub settles_conflicts: bool,
+    pub takes_any_value: bool,
+}
+
+pub fn overlay(base: &Value, more: &Value) -> Value {
+    let mut members = base.as_object().unwrap().clone();
+    members.extend(more.as_object().unwrap().clone());
+    members.into()
+}
+
+impl Edit {
+    pub fn random(name: &str, random: &mut Rng) -> Self {
+        let kind = random.choice(KINDS).unwrap();
+        let is_list = kind == Kind::MakeSingle || (kind != Kind::MakeList && random.u8(..3) == 0);
+        let mut before = json!({"name": name, "idcsMaxLength": 40, "idcsSearchable": random.bool(), "multiValued": is_list});
+        if kind == Kind::RenameValue {
+            before["canonicalValues"] = json!(["office", "hybrid", "remote"]);
+        }
+        if random.u8(..4) == 0 {
+            before["idcsDefaultValue"] = "hybrid".into();
+        }
+        if random.u8(..5) == 0 {
+            before["mutability"] = random.choice(["immutable", "readOnly"]).into();
+        }
+        if random.bool() && kind != Kind::RenameWithNoGap {
+            before["idcsCsvAttributeName"] = name.to_uppercase().into();
+        }
+        let new_name = if matches!(kind, Kind::Rename | Kind::RenameWithNoGap) {
+            format!("{name}New")
+        } else {
+            name.to_owned()
+        };
+        let change = match kind {
+            Kind::Longer => json!({"idcsMaxLength": 200}),
+            Kind::Shorter => json!({"idcsMaxLength": 30}),
+            Kind::MakeList | Kind::MakeSingle => json!({"multiValued": !is_list}),
+            Kind::Rename | Kind::RenameWithNoGap => json!({"name": new_name}),
+            Kind::RenameValue => json!({"canonicalValues": ["onsite", "hybrid", "remote"]}),
+            Kind::Discard => json!({}),
+        };
+        let protection = random.choice(["none", "encrypt"]).unwrap();
+        Self {
+            kind,
+            old_name: name.to_owned(),
+            new_name,
+            after: overlay(&before, &change),
+            before,
+            left_alone: json!({"idcsDisplayName": format!("The {name}"), "idcsAuditable": true, "idcsSensitive": protection}),
+            prefers_new_name: random.bool(),
+        }
+    }
+
+    pub fn is_always_a_list(&self) -> bool {
+        self.before["multiValued"] == true && self.after["multiValued"] == true
+    }
+
+    pub fn live(&self) -> Vec<Value> {
+        let new = overlay(&self.after, &overlay(&self.left_alone, &json!({"idcsDisplayName": null})));
+        [
+            Some(overlay(&self.before, &self.left_alone)),
+            Some(new).filter(|_| self.kind == Kind::RenameWithNoGap),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
+    }
+
+    fn declared(&self, version: Version) -> Vec<Value> {
+        let (mut attribute, old_name, renamed_value) = match version.is_reverted {
+            false => (self.after.clone(), &self.old_name, json!({"office": "onsite"})),
+            true => (self.before.clone(), &self.new_name, json!({"onsite": "office"})),
+        };
+        let has_consent = !version.is_reverted || version.has_reverse_edit;
+        let keeps_both = self.kind == Kind::RenameWithNoGap && !has_consent;
+        if self.old_name != self.new_name && has_consent {
+            attribute["renamedFrom"] = old_name.as_str().into();
+        }
+        if self.kind == Kind::RenameValue && has_consent {
+            attribute["renamedValues"] = renamed_value;
+        }
+        if version.settles_conflicts {
+            attribute["onConflict"] =
+                if self.prefers_new_name == version.is_reverted { "keep-old" } else { "keep-new" }.into();
+        }
+        if version.takes_any_value && self.kind != Kind::RenameWithNoGap {
+            attribute["idcsSanitize"] = false.into();
+        }
+        if version.takes_any_value && self.old_name == self.new_name {
+            attribute["idcsMaxLength"] = 200.into();
+        }
+        match self.kind {
+            Kind::Discard if !version.is_reverted => Vec::new(),
+            _ if keeps_both => vec![attribute, self.after.clone()],
+            _ => vec![attribute],
+        }
+    }
+}
+
+/// The edits, beside changes that write no user.
+pub fn manifest(edits: &[Edit], version: Version) -> Value {
+    let mut attributes: Vec<Value> = edits.iter().flat_map(|edit| edit.declared(version)).collect();
+    attributes.extend(bystanders(version.is_reverted));
+    let discarded = edits.iter().filter(|edit| edit.kind == Kind::Discard && !version.is_reverted);
+    let migrates = !version.is_reverted || version.has_reverse_edit || version.takes_any_value;
+    json!({
+        "attributes": attributes,
+        "migrate": if migrates { vec!["*"] } else { Vec::new() },
+        "discard": discarded.map(|edit| &edit.old_name).collect::<Vec<_>>(),
+        "ignore": ["filler*"],
+    })
+}
+
+pub fn bystanders(is_before: bool) -> [Value; 2] {
+    let (description, other) = if is_before { ("before", "unused") } else { ("after", "fresh") };
+    [json!({"name": "updated", "description": description}), json!({"name": other})]
+}
