@@ -1,4 +1,6 @@
 # A step of docs/moving-values.md.
 attributes:
-  - {name: nickName, idcsMaxLength: 200}
-ignore: [costCenter, "hr*"]
+  - name: nickName
+    idcsMaxLength: 200
+migrate: [nickName]
+ignore: ["hr*", costCenter]

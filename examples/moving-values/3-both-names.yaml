@@ -1,5 +1,7 @@
 # A step of docs/moving-values.md.
 attributes:
-  - {name: nickName}
-  - {name: nickNames, multiValued: true, idcsMaxLength: 200, idcsSearchable: true}
-ignore: [costCenter, "hr*"]
+  - name: preferredName
+  - name: knownAs
+    idcsMaxLength: 200
+    idcsSearchable: true
+ignore: ["hr*", costCenter]

@@ -1,4 +1,5 @@
 # A step of docs/moving-values.md.
 attributes:
-  - {name: nickNames, multiValued: true, idcsMaxLength: 200, idcsSearchable: true}
-ignore: [costCenter, "hr*"]
+  - name: knownAs
+    renamedFrom: preferredName
+ignore: ["hr*", costCenter]

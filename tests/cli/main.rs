@@ -12,6 +12,8 @@ mod faults;
 mod gitops;
 mod input;
 mod live_values;
+mod migration_plans;
+mod migrations;
 mod moves;
 mod plan;
 mod properties;

@@ -30,13 +30,7 @@ fn manifest_and_saved_plan_version_1() {
     let shown = project.expect(0, "show saved.plan --format json").json();
     assert_eq!(shown["summary"], json!({"add": 1, "update": 2, "recreate": 1, "remove": 1, "blocked": 0}));
 
-    // The plan names a port that this sandbox does not have.
-    let mut moved: Value = serde_json::from_str(&saved.replace(FIXTURE_URL, &domain.url())).unwrap();
-    moved.as_object_mut().unwrap().remove("checksum");
-    let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, moved.to_string().as_bytes());
-    moved["checksum"] =
-        digest.as_ref().iter().fold("sha256:".to_owned(), |hex, byte| hex + &format!("{byte:02x}")).into();
-    project.write("saved.plan", moved.to_string());
+    project.write("saved.plan", with_url(saved, &domain.url()));
     project.expect(0, "apply saved.plan --allow-destroy");
     project.expect(0, "drift --domain dev");
     assert_eq!(domain.attributes()["costCenter"]["description"], "Who pays, as in ${unit}.\n");
@@ -91,8 +85,57 @@ fn sandbox_state_version_2() {
     assert_eq!((&user["meta"]["version"], &user[URN]["team"]), (&json!("W/\"3\""), &json!("red")));
 }
 
+/// A fixture names a port that the test's sandbox does not have.
+fn with_url(saved: &str, url: &str) -> String {
+    let mut moved: Value = serde_json::from_str(&saved.replace(FIXTURE_URL, url)).unwrap();
+    moved.as_object_mut().unwrap().remove("checksum");
+    let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, moved.to_string().as_bytes());
+    moved["checksum"] =
+        digest.as_ref().iter().fold("sha256:".to_owned(), |hex, byte| hex + &format!("{byte:02x}")).into();
+    moved.to_string()
+}
+
 fn sorted_values(domain: &Domain, attribute: &str) -> Vec<Value> {
     let mut values: Vec<Value> = domain.values(attribute).into_values().collect();
     values.sort_by_key(Value::to_string);
     values
+}
+
+/// A recreate with a renamed value, which was killed while its values moved out.
+fn project_with_record() -> (Project, Domain) {
+    let project = Project::new().env("IDSCHEMA_TOKEN", "sandbox");
+    project.write("state.json", include_str!("../fixtures/migration-record-v1.json"));
+    let domain = Domain::serve(&project, "--state state.json");
+    (project.env("IDSCHEMA_URL", &domain.url()), domain)
+}
+
+#[test]
+fn migration_record_version_1() {
+    let (project, domain) = project_with_record();
+    project.manifest(project.expect(0, "export").stdout);
+    project.expect(0, "apply --auto-approve --allow-destroy --settle 0 --timeout 2");
+    assert_eq!(domain.attributes()["workMode"]["idcsDefaultValue"], "office");
+    assert_eq!(
+        (domain.names().len(), sorted_values(&domain, "workMode")),
+        (1, vec![json!("office"), json!("remote")])
+    );
+
+    let (project, _domain) = project_with_record();
+    project.write(
+        "state.json",
+        project.read("state.json").replace(r#"\"format_version\":1"#, r#"\"format_version\":20"#),
+    );
+    project.declare(&[json!({"name": "workMode"})]);
+    project.expect(3, "plan").prints("format version 20").prints("upgrade idschema");
+}
+
+#[test]
+fn saved_plan_version_2() {
+    let (project, domain) = project_with_record();
+    project.write("saved.plan", with_url(include_str!("../fixtures/plan-v2.json"), &domain.url()));
+    project.expect(0, "apply saved.plan --allow-destroy --settle 0 --timeout 2");
+    assert_eq!(
+        (domain.names().len(), sorted_values(&domain, "workMode")),
+        (1, vec![json!("onsite"), json!("remote")])
+    );
 }

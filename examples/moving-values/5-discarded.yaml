@@ -1,3 +1,4 @@
 # A step of docs/moving-values.md.
 attributes: []
-ignore: [costCenter, "hr*"]
+discard: [knownAs]
+ignore: ["hr*", costCenter]

@@ -1,0 +1,356 @@
+//! `apply` moves users' values, where the manifest says so.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use nix::sys::signal::Signal;
+use serde_json::{Value, json};
+
+use crate::support::*;
+use crate::values::{Scene, nick};
+
+pub const APPLY: &str = "apply --auto-approve --allow-destroy --settle 0.05 --timeout 3";
+
+pub fn declare(project: &Project, attributes: &[Value], more: Value) {
+    project.manifest(overlay(json!({"attributes": attributes}), &more).to_string());
+}
+
+/// A hundred users who hold `nick`, and a manifest that makes it longer.
+pub fn widening() -> Scene {
+    let live = nick(json!({"idcsDisplayName": "Nickname", "idcsSensitive": "encrypt"}));
+    let scene = Scene::new(&[live], (0..100).map(|n| json!({"nick": format!("n{n}")})).collect());
+    declare(&scene.project, &[nick(json!({"idcsMaxLength": 200}))], json!({"migrate": ["nick"]}));
+    scene
+}
+
+pub fn stop_after_bulk_calls(scene: &Scene, command: &str, signal: Signal, calls: usize) -> Run {
+    let seen = AtomicUsize::new(0);
+    let is_last =
+        move |_, request: &Request| request.is_bulk() && seen.fetch_add(1, Ordering::Relaxed) + 1 == calls;
+    scene.proxy.signal_after(&scene.project, command, signal, is_last)
+}
+
+#[test]
+#[rustfmt::skip]
+fn each_edit_goes_through_a_pull_request_a_merge_and_a_revert() {
+    let modes = |first: &str| json!({"canonicalValues": [first, "remote"]});
+    let migrate = json!({"migrate": ["nick"]});
+    // The live properties, the edit, its consent, the reverse edit's, what a reviewer reads, and what becomes of "office".
+    let cases = [
+        (json!({}), json!({"idcsMaxLength": 200}), migrate.clone(), json!({}), "move out and back", json!("office")),
+        (json!({}), json!({"idcsMaxLength": 10}), migrate.clone(), json!({}), "move out and back", json!("office")),
+        (json!({}), json!({"multiValued": true}), migrate.clone(), json!({"multiValued": false}), "move out and back", json!(["office"])),
+        (json!({}), json!({"name": "alias", "renamedFrom": "nick"}), json!({}), json!({"renamedFrom": "alias"}), "`nick` → `alias` | rename", json!("office")),
+        (modes("office"), overlay(modes("onsite"), &json!({"renamedValues": {"office": "onsite"}})), json!({}), json!({"renamedValues": {"onsite": "office"}}), "move out and back", json!("onsite")),
+        (json!({}), Value::Null, json!({"discard": ["nick"]}), json!({}), "`nick` | discard", Value::Null),
+    ];
+    in_parallel(&cases, |(live, edit, consent, reverse, review, office)| {
+        let before = nick(live.clone());
+        let users = (0..90).map(|n| [json!({"nick": "office"}), json!({"nick": "remote"}), json!({})][n % 3].clone());
+        let scene = Scene::new(&[overlay(before.clone(), &json!({"idcsDisplayName": "Nickname", "idcsAuditable": true}))], users.collect());
+        let (project, domain, original) = (&scene.project, &scene.domain, scene.domain.values("nick"));
+        project.write("base.yaml", json!({"attributes": [before]}).to_string());
+        let after = Vec::from_iter((!edit.is_null()).then(|| overlay(before.clone(), edit)));
+        declare(project, &after, consent.clone());
+
+        project.expect(0, "plan --from base.yaml --format markdown").prints(review);
+        project.expect(2, "plan --out merged.plan --detailed-exitcode").prints("the values of 60 users");
+        project.expect(3, "apply merged.plan").complains("--allow-destroy");
+        project.expect(0, &format!("{APPLY} merged.plan"));
+        project.expect(0, "plan --detailed-exitcode");
+        if let Some(name) = after.first().and_then(|attribute| attribute["name"].as_str()) {
+            let (live, values) = (&domain.attributes()[name], domain.values(name));
+            assert_eq!((domain.names(), &live["idcsDisplayName"], &live["idcsAuditable"]), (vec![name.to_owned()], &json!("Nickname"), &json!(true)));
+            assert_eq!((values.len(), &values[&user_id(0)]), (60, office));
+        }
+
+        declare(project, &[overlay(before, reverse)], migrate.clone());
+        project.expect(0, APPLY);
+        project.expect(0, "drift");
+        assert_eq!((domain.names(), domain.values("nick")), (vec!["nick".to_owned()], if edit.is_null() { BTreeMap::new() } else { original }));
+    });
+}
+
+#[test]
+fn a_run_that_is_killed_is_finished_or_reverted_from_another_machine() {
+    let cases: Vec<(usize, &str)> = [2, 6]
+        .into_iter()
+        .flat_map(|calls| ["manifest", "saved plan", "revert"].map(|way| (calls, way)))
+        .collect();
+    in_parallel(&cases, |&(calls, way)| {
+        let scene = widening();
+        let original = scene.domain.values("nick");
+        let saved = scene.project.expect(0, "plan --out saved.plan");
+        assert_eq!(stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, calls).code, None, "{saved}");
+        assert!(scene.domain.values("nick").len() < 100);
+
+        let elsewhere = Project::at(&scene.proxy.url(), &[nick(json!({}))]);
+        elsewhere.write("saved.plan", scene.project.read("saved.plan"));
+        if way == "manifest" {
+            elsewhere.manifest(scene.project.read("idschema.yaml"));
+        }
+        let command = if way == "saved plan" { format!("{APPLY} saved.plan") } else { APPLY.to_owned() };
+        elsewhere.expect(0, &command).prints("warning[unfinished-migration]");
+        let live = &scene.domain.attributes()["nick"];
+        assert_eq!(
+            (&live["idcsMaxLength"], &live["idcsSensitive"]),
+            (&json!(if way == "revert" { 40 } else { 200 }), &json!("encrypt"))
+        );
+        assert_eq!((scene.domain.names().len(), scene.domain.values("nick")), (1, original));
+    });
+}
+
+#[test]
+fn an_interrupted_apply_says_where_the_values_are_and_other_commands_see_the_record() {
+    let scene = widening();
+    let run = stop_after_bulk_calls(&scene, APPLY, Signal::SIGINT, 2).exits(1);
+    let hold = scene.domain.names().remove(0);
+    run.complains(&format!("the values of nick are all in the domain, in nick or {hold}"))
+        .complains("from any machine");
+    let held = &scene.domain.attributes()[&hold];
+    assert_eq!((&held["idcsSensitive"], &held["idcsuiVisible"]), (&json!("encrypt"), &json!(false)));
+
+    let project = &scene.project;
+    assert_eq!(
+        project.expect(0, "plan --format json").json()["changes"][0]["migration"],
+        json!({"users": 100, "seconds": 2, "resumed": true})
+    );
+    project.expect(2, "drift").prints("nick has an unfinished migration");
+    project
+        .expect(0, "export")
+        .prints("idcsMaxLength: 40")
+        .complains("warning: a migration of nick is unfinished");
+    assert!(!project.expect(0, "export").stdout.contains(&hold));
+    assert_eq!(project.expect(0, &format!("values export {hold}")).stdout.lines().count(), 41);
+    project.manifest("attributes: []\nignore: [nick]");
+    project.expect(0, "plan --detailed-exitcode").prints("note[foreign-migration]");
+    project.manifest("attributes: []");
+    project.expect(3, APPLY).prints("no place for them");
+    project.manifest("attributes: []\ndiscard: [nick]");
+    project.expect(0, APPLY);
+    assert!(scene.domain.names().is_empty());
+}
+
+#[test]
+fn attributes_share_their_calls_and_each_patch_sets_before_it_removes() {
+    let names = ["a", "b", "c"];
+    let with_length = |length: u32| names.map(|name| attribute(name, json!({"idcsMaxLength": length})));
+    let scene = Scene::new(&with_length(40), vec![json!({"a": "x", "b": "y", "c": "z"}); 400]);
+    declare(&scene.project, &with_length(200), json!({"migrate": ["*"]}));
+    scene.project.expect(0, APPLY);
+    let calls: Vec<Value> =
+        scene.proxy.requests().iter().filter(|request| request.is_bulk()).map(Request::json).collect();
+    let verbs: Vec<&Value> = calls[2]["Operations"][0]["data"]["Operations"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|operation| &operation["op"])
+        .collect();
+    assert_eq!((calls.len(), json!(verbs)), (22, json!(["add", "remove", "add", "remove", "add", "remove"])));
+    assert_eq!(scene.domain.values("c").len(), 400);
+}
+
+#[test]
+fn what_would_hinder_the_move_is_set_last() {
+    let closed = json!({"mutability": "immutable", "idcsDefaultValue": "usual"});
+    let scene = Scene::with_flags(
+        "--reading shown-defaults",
+        &[nick(closed.clone())],
+        vec![json!({"nick": "own"}), json!({})],
+    );
+    declare(
+        &scene.project,
+        &[overlay(nick(closed), &json!({"idcsMaxLength": 200}))],
+        json!({"migrate": ["nick"]}),
+    );
+    scene.project.expect(0, APPLY);
+    assert_eq!(scene.domain.attributes()["nick"]["mutability"], "immutable");
+    scene.project.declare(&[nick(json!({"idcsMaxLength": 200}))]);
+    scene.project.expect(0, APPLY);
+    assert_eq!(scene.domain.values("nick"), BTreeMap::from([(user_id(0), json!("own"))]));
+}
+
+#[test]
+fn a_value_that_an_application_writes_meanwhile_wins_and_a_list_is_merged() {
+    let list = |length: u32| attribute("list", json!({"multiValued": true, "idcsMaxLength": length}));
+    let scene = Scene::new(&[nick(json!({})), list(40)], vec![json!({"nick": "old", "list": ["old"]}); 3]);
+    declare(&scene.project, &[nick(json!({"idcsMaxLength": 200})), list(200)], json!({"migrate": ["*"]}));
+    let is_first = AtomicBool::new(true);
+    scene.proxy.intercept(Request::is_patch, move |request, domain| {
+        // A value appears just before the old attributes are to go.
+        if String::from_utf8_lossy(&request.body).contains("remove")
+            && is_first.swap(false, Ordering::Relaxed)
+        {
+            domain.set_value(1, "nick", json!("new"));
+            domain.set_value(1, "list", json!(["new"]));
+        }
+        domain.send(request)
+    });
+    scene.project.expect(0, APPLY).complains(&format!("were merged ({})", user_id(1)));
+    assert_eq!(
+        (&scene.domain.values("nick")[&user_id(1)], &scene.domain.values("list")[&user_id(1)]),
+        (&json!("new"), &json!(["old", "new"]))
+    );
+}
+
+#[test]
+fn a_value_that_the_service_alters_stays_held_until_the_manifest_allows_it() {
+    let scene = Scene::with_flags(
+        "--reading sanitizing",
+        &[nick(json!({}))],
+        vec![json!({"nick": "plain"}), json!({"nick": "<b>"})],
+    );
+    let original = scene.domain.values("nick");
+    let longer = nick(json!({"idcsMaxLength": 200, "returned": "never"}));
+    declare(&scene.project, std::slice::from_ref(&longer), json!({"migrate": ["nick"]}));
+    scene
+        .project
+        .expect(1, APPLY)
+        .complains(&format!("may have altered it ({})", user_id(1)))
+        .never_says("<b>");
+    let hold = scene.domain.names().remove(0);
+    assert_eq!(
+        (&scene.domain.values(&hold)[&user_id(1)], &scene.domain.attributes()["nick"]["returned"]),
+        (&json!("<b>"), &json!("never"))
+    );
+
+    scene.project.declare(&[overlay(longer, &json!({"idcsSanitize": false, "returned": null}))]);
+    scene.project.expect(0, APPLY);
+    assert_eq!((scene.domain.names().len(), scene.domain.values("nick")), (1, original));
+}
+
+#[test]
+fn a_change_that_the_service_refuses_is_undone() {
+    let scene = widening();
+    let original = scene.domain.values("nick");
+    let adds_the_new_one =
+        |request: &Request| String::from_utf8_lossy(&request.body).contains("\"idcsMaxLength\":200");
+    scene.proxy.intercept(adds_the_new_one, |_, _| Response::new(400, json!({"detail": "Not that."})));
+    scene.project.expect(1, APPLY).complains("its values were moved back").complains("Not that.");
+    assert_eq!((scene.domain.names().len(), scene.domain.values("nick")), (1, original));
+    assert_eq!(scene.domain.attributes()["nick"]["idcsDisplayName"], "Nickname");
+}
+
+#[test]
+fn a_record_that_is_cut_short_stops_the_run_before_any_value_moves() {
+    let scene = widening();
+    scene.proxy.intercept(Request::is_patch, |request, domain| {
+        let mut body = request.json();
+        body.pointer_mut("/Operations/0/value/0/description")
+            .into_iter()
+            .for_each(|record| *record = json!("{\"kind\""));
+        domain.call("PATCH", SCHEMA_PATH, body)
+    });
+    scene.project.expect(1, APPLY).complains("did not read back");
+    assert_eq!((scene.domain.names().len(), scene.proxy.count(Request::is_bulk)), (1, 0));
+}
+
+#[test]
+fn the_add_of_the_new_attribute_is_guarded_and_never_sent_again_without_a_read() {
+    let scene = widening();
+    let adds_the_new_one =
+        |request: &Request| String::from_utf8_lossy(&request.body).contains("\"idcsMaxLength\":200");
+    let is_first = AtomicBool::new(true);
+    scene.proxy.intercept(adds_the_new_one, move |request, domain| {
+        if is_first.swap(false, Ordering::Relaxed) { Response::new(429, "") } else { domain.send(request) }
+    });
+    scene.project.expect(0, APPLY);
+    let requests = scene.proxy.requests();
+    let first = requests.iter().position(adds_the_new_one).unwrap();
+    assert_eq!(
+        (requests[first + 1].method.as_str(), scene.domain.send(&requests[first]).status),
+        ("GET", 400)
+    );
+    assert_eq!(scene.domain.values("nick").len(), 100);
+}
+
+#[test]
+fn backup_dir_gets_a_backup_that_a_restore_takes() {
+    let scene = widening();
+    let original = scene.domain.values("nick");
+    scene.project.manifest("attributes: []\ndiscard: [nick]");
+    scene.project.write("taken", "");
+    scene.project.expect(1, &format!("{APPLY} --backup-dir taken")).complains("another folder");
+    scene.project.expect(0, &format!("{APPLY} --backup-dir kept")).complains("holds the values of 100 users");
+    scene.project.declare(&[nick(json!({"idcsSensitive": "encrypt"}))]);
+    scene.project.expect(0, APPLY);
+    let backup = scene.project.path("kept").read_dir().unwrap().next().unwrap().unwrap().path();
+    scene.project.expect(0, &format!("values restore {} --auto-approve --settle 0", backup.display()));
+    assert_eq!(scene.domain.values("nick"), original);
+}
+
+#[test]
+fn a_rename_with_no_gap_ends_with_renamed_from() {
+    let users = vec![
+        json!({"nick": "same", "alias": "same"}),
+        json!({"nick": "old", "alias": "new"}),
+        json!({"nick": "only"}),
+    ];
+    for (choice, kept) in [("keep-old", "old"), ("keep-new", "new")] {
+        let scene =
+            Scene::new(&[nick(json!({"idcsDisplayName": "Nickname"})), plain("alias")], users.clone());
+        scene.project.declare(&[attribute("alias", json!({"renamedFrom": "nick"}))]);
+        scene.project.expect(3, APPLY).prints("error[rename-conflict]: nick and alias differ for 1 user");
+        scene.project.declare(&[attribute("alias", json!({"renamedFrom": "nick", "onConflict": choice}))]);
+        scene.project.expect(0, APPLY).prints("see no gap");
+        assert_eq!(scene.domain.values("alias").into_values().collect::<Vec<_>>(), ["same", kept, "only"]);
+        assert_eq!(
+            (scene.domain.names().len(), &scene.domain.attributes()["alias"]["idcsDisplayName"]),
+            (1, &json!("Nickname"))
+        );
+    }
+}
+
+#[test]
+fn labels_pass_between_a_migrated_attribute_and_an_updated_one() {
+    let labelled = |name, label, length: u32| {
+        attribute(
+            name,
+            json!({"idcsDisplayName": label, "idcsCsvAttributeName": label, "idcsMaxLength": length}),
+        )
+    };
+    let scene = Scene::new(
+        &[labelled("a", "One", 40), labelled("b", "Two", 40), plain("unused")],
+        vec![json!({"a": "x"})],
+    );
+    declare(
+        &scene.project,
+        &[labelled("a", "Two", 200), labelled("b", "One", 40), plain("fresh")],
+        json!({"migrate": ["a"]}),
+    );
+    scene.project.expect(0, APPLY).prints("1 added, 1 updated, 1 recreated, 1 removed");
+    scene.project.expect(0, "drift");
+    assert_eq!(scene.domain.values("a").len(), 1);
+}
+
+#[test]
+fn a_migration_shows_each_step_and_the_time_left_in_a_terminal() {
+    let scene = widening();
+    let screen = scene.project.in_terminal(APPLY).wait_for("Applied and read back");
+    assert!(
+        ["Moving values out", "Moving values in", "/100 users", "s left"]
+            .iter()
+            .all(|part| screen.contains(part)),
+        "{screen}"
+    );
+}
+
+#[tokio::test]
+async fn the_library_migrates_too() {
+    let scene = widening();
+    let desired = idschema::Manifest::load(scene.project.path("idschema.yaml"))
+        .unwrap()
+        .desired(None, &BTreeMap::new())
+        .unwrap();
+    let client =
+        idschema::Client::new(&scene.domain.url(), idschema::Credentials::token("sandbox").unwrap()).unwrap();
+    let plan = idschema::plan(&client, desired, &Default::default()).await.unwrap();
+    assert!(plan.writes_users() && !plan.is_blocked());
+    let mut options = idschema::ApplyOptions::default();
+    (options.allow_destroy, options.if_match, options.settle) = (true, true, Some(std::time::Duration::ZERO));
+    idschema::apply(&client, &plan, &options).await.unwrap();
+    assert_eq!(
+        (&scene.domain.attributes()["nick"]["idcsMaxLength"], scene.domain.values("nick").len()),
+        (&json!(200), 100)
+    );
+}
