@@ -30,18 +30,29 @@ plan:
     access: developer
     expire_in: 1 week
 
-# For a remove or recreate, start this job with the variable ALLOW_DESTROY set to yes.
-apply:
+.apply:
   stage: apply
   needs: [plan]
   rules:
     - if: $CI_PIPELINE_SOURCE == "push" && $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH
       changes: [idschema.yaml]
       when: manual
+      allow_failure: true
   environment: identity
   resource_group: identity
+  # A migration takes about 25 minutes for each 100,000 users. If one is cut off, retry its job.
+  timeout: 6h
+
+apply:
+  extends: .apply
   script:
-    - if [ "$ALLOW_DESTROY" = yes ]; then idschema apply schema.plan --allow-destroy; else idschema apply schema.plan; fi
+    - idschema apply schema.plan --color always
+
+# For a remove, a recreate or a migration.
+apply-destructive:
+  extends: .apply
+  script:
+    - idschema apply schema.plan --allow-destroy --color always
 
 drift:
   stage: plan

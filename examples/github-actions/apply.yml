@@ -1,4 +1,5 @@
 # Plans on merge, waits for the reviewers of the environment identity-apply, and applies that plan.
+# If a migration is cut off, run the apply job again, or start the workflow by hand.
 name: Apply the schema
 
 on:
@@ -8,7 +9,7 @@ on:
   workflow_dispatch:
     inputs:
       allow-destroy:
-        description: Allow attributes to be removed or recreated
+        description: Allow attributes to be removed, recreated or renamed
         type: boolean
         default: false
 
@@ -45,7 +46,9 @@ jobs:
           IDSCHEMA_CLIENT_SECRET: ${{ secrets.IDSCHEMA_CLIENT_SECRET }}
         run: |
           status=0
-          idschema plan --out schema.plan --detailed-exitcode --format markdown >> "$GITHUB_STEP_SUMMARY" || status=$?
+          # The text goes to the log, so that a blocked plan says there what to add to the manifest.
+          idschema plan --out schema.plan --detailed-exitcode || status=$?
+          if [ -f schema.plan ]; then idschema show schema.plan --format markdown >> "$GITHUB_STEP_SUMMARY"; fi
           if [ "$status" = 2 ]; then echo changes=true >> "$GITHUB_OUTPUT"; else exit "$status"; fi
       - uses: actions/upload-artifact@bbbca2ddaa5d8feaa63e36b76fdaad77386f024f # v7.0.0
         with:
@@ -59,6 +62,8 @@ jobs:
     if: needs.plan.outputs.changes == 'true'
     runs-on: ubuntu-latest
     environment: identity-apply
+    # A migration takes about 25 minutes for each 100,000 users.
+    timeout-minutes: 360
     steps:
       - name: Install idschema
         env:
@@ -74,4 +79,5 @@ jobs:
           IDSCHEMA_CLIENT_ID: ${{ secrets.IDSCHEMA_CLIENT_ID }}
           IDSCHEMA_CLIENT_SECRET: ${{ secrets.IDSCHEMA_CLIENT_SECRET }}
           ALLOW_DESTROY: ${{ inputs.allow-destroy && 'yes' || '' }}
-        run: idschema apply schema.plan ${ALLOW_DESTROY:+--allow-destroy}
+        # With exec, a cancelled job's signal reaches idschema, which says where the values are.
+        run: exec idschema apply schema.plan ${ALLOW_DESTROY:+--allow-destroy}
