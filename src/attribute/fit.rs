@@ -93,7 +93,7 @@ impl Attribute {
         self.text(Property::DefaultValue).is_some_and(|default| value.items() == [default])
     }
 
-    fn ignores_case(&self) -> bool {
+    pub fn ignores_case(&self) -> bool {
         self.get(Property::CaseExact) == Some(&PropertyValue::Flag(false))
     }
 

@@ -57,6 +57,8 @@ pub struct Route {
     /// The definition that the values must fit in the end. `None` if they are to be deleted.
     pub target: Option<Attribute>,
     pub renamed_values: BTreeMap<String, String>,
+    /// Whether the attribute that the values come from takes them in any letter case.
+    pub ignores_case: bool,
     pub on_conflict: Option<OnConflict>,
     /// Whether applications used both names before the migration began.
     pub had_both_names: bool,
@@ -68,15 +70,23 @@ impl Route {
         self.sources.iter().chain(&self.destination).chain(&self.earlier_holds)
     }
 
-    /// A value of `source`, with its items under their new names.
-    pub fn renamed(&self, value: &UserValue, source: &Attribute) -> UserValue {
+    fn is_same_text(&self, one: &str, other: &str) -> bool {
+        one == other || (self.ignores_case && one.eq_ignore_ascii_case(other))
+    }
+
+    /// The new names of values that `value` has among its items already.
+    pub fn new_names_in<'a>(&'a self, value: &'a UserValue) -> impl Iterator<Item = &'a String> {
+        self.renamed_values.values().filter(|new| value.texts().any(|text| self.is_same_text(new, &text)))
+    }
+
+    /// The value with its items under their new names.
+    pub fn renamed(&self, value: &UserValue) -> UserValue {
         let rename = |item: &Value| {
             let text = item.as_str()?;
-            let new = self
-                .renamed_values
-                .get(text)
-                .or_else(|| self.renamed_values.get(source.canonical_form(text)?));
-            new.map(|new| Value::from(new.as_str()))
+            let in_any_case = || {
+                self.renamed_values.iter().find(|(old, _)| self.is_same_text(old, text)).map(|(_, new)| new)
+            };
+            self.renamed_values.get(text).or_else(in_any_case).map(|new| Value::from(new.as_str()))
         };
         let mut renamed = value.clone();
         let items = match &mut renamed.0 {

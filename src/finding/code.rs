@@ -129,7 +129,7 @@ codes! {
         "The live name differs from the declared one in letter case. The live spelling stays."
         => "Use the live spelling.";
     DataLoss "data-loss" Warning:
-        "A remove or recreate deletes the attribute, and with it the place where values are kept. A discard deletes the values too."
+        "A remove or recreate deletes the attribute, and with it the place where values are kept. A discard deletes the values too, `onConflict` one of two, and `renamedValues` may merge some."
         => "Pass `--allow-destroy` to apply, if that is meant.";
     HoldsUserData "holds-user-data" Error:
         "Users hold values in an attribute that would be removed or recreated. A warning if it would stop storing them."

@@ -119,9 +119,10 @@ pub fn check_old_names(desired: &Desired, report: &mut Report) {
         let earlier =
             fates.insert(name_key(name), (fate.clone(), *span)).filter(|(earlier, _)| *earlier != fate);
         let (clash, help) = match (desired.get(name), earlier) {
-            (Some(declared), _) => {
-                (format!("is also declared, on line {}", declared.span.line), "delete one of the two")
-            }
+            (Some(declared), _) => (
+                format!("is also declared, on line {}", declared.span.line),
+                "delete one of the two; a name can be used again in the apply after the one that frees it",
+            ),
             _ if desired.ignore.matches(name) => {
                 ("also matches `ignore`".to_owned(), "delete it here, or narrow the pattern")
             }

@@ -66,6 +66,8 @@ fn inspection(survey: &RouteSurvey, places: &Places, cut_short: Option<&str>) ->
             .or(cut_short)
             .map_or(Count::Exactly(survey.holders), |reason| Count::partial(survey.holders, reason)),
         misfits: survey.problems.counts().filter_map(misfit).collect(),
+        settled_conflicts: survey.settled_conflicts,
+        merged_values: survey.merged_values.clone(),
         conflicts: survey.problems.users(|problem| *problem == Problem::Conflict),
     }
 }

@@ -10,7 +10,7 @@ use crate::client::Context;
 use crate::plan::migration::{Edit, Job, MigrationStep, Passes, Stage, next_step};
 use crate::plan::{Action, Operation, Plan, Step};
 use crate::text::count;
-use crate::values::{self, Problems, Transfer};
+use crate::values::{self, Problem, Problems, Transfer};
 use crate::{Error, Result};
 
 /// How often one stage of one job may be refused, and how often it may be sent at all.
@@ -35,6 +35,7 @@ pub struct Migrator<'a> {
     rolled_back: BTreeSet<String>,
     /// Why a job was rolled back, or is stuck.
     setbacks: Vec<String>,
+    has_met_altered_value: bool,
 }
 
 #[derive(Default)]
@@ -61,7 +62,8 @@ impl<'a> Migrator<'a> {
         let mut transfer = Transfer::new();
         let (surveys, _) = transfer.inspect(context, &routes, u64::MAX).await?;
         let mut obstacles = Vec::new();
-        for (job, survey) in jobs.iter().zip(&surveys) {
+        for (job, survey) in jobs.iter_mut().zip(surveys) {
+            job.migration.merged_values = survey.merged_values;
             survey.problems.report_each(&context.reporter)?;
             obstacles.extend(survey.problems.lines().iter().map(|line| format!("{}: {line}", job.name)));
         }
@@ -83,6 +85,7 @@ impl<'a> Migrator<'a> {
             attempts: BTreeMap::new(),
             rolled_back: BTreeSet::new(),
             setbacks: Vec::new(),
+            has_met_altered_value: false,
         })
     }
 
@@ -92,7 +95,10 @@ impl<'a> Migrator<'a> {
         let merged = std::mem::replace(&mut self.transfer, Transfer::new()).merged_lists()?;
         merged.report_each(&self.context.reporter)?;
         merged.lines().iter().for_each(|line| self.context.reporter.notice(line));
-        let setbacks = std::mem::take(&mut self.setbacks);
+        let mut setbacks = std::mem::take(&mut self.setbacks);
+        if self.has_met_altered_value {
+            setbacks.push("`idcsSanitize: false` on the attribute, or a greater idcsMaxLength, may keep a value unaltered".to_owned());
+        }
         match outcome {
             Ok(()) if setbacks.is_empty() => Ok(self.writer.live.clone()),
             Ok(()) if self.passes.stuck.is_empty() => Err(Error::failed("a change could not be made, and its values were moved back")
@@ -248,6 +254,7 @@ impl<'a> Migrator<'a> {
             return Ok(());
         }
         problems.report_each(&self.context.reporter)?;
+        self.has_met_altered_value |= problems.has(&Problem::Altered);
         self.setbacks.extend(problems.lines().iter().map(|line| format!("{}: {line}", route.name)));
         let is_old_attribute_left = route.sources.iter().any(|source| source.role == Role::InUse);
         if !(is_old_attribute_left && self.roll_back(&route.name)) {

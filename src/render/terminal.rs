@@ -39,7 +39,9 @@ pub fn heading(domain: &DomainId) -> String {
 
 fn of_change(change: &Change) -> String {
     let (subject, title) = diff::title(change);
-    let unused = if change.holders == Some(Count::Exactly(0)) { "; no user holds a value" } else { "" };
+    // Of a migration that is under way, only the values that have yet to move are counted.
+    let is_unused = change.holders == Some(Count::Exactly(0)) && !change.is_resumed();
+    let unused = if is_unused { "; no user holds a value" } else { "" };
     let (header, title) = (format!("{:>3} {subject}", diff::symbol(change.action)), inert(&title));
     let mut text = format!("{}{title}{unused}\n", paint(style::of_action(change.action).bold(), &header));
     text.extend(diff::lines(change).iter().map(of_line));

@@ -104,13 +104,12 @@ impl Edit {
 
     pub fn live(&self) -> Vec<Value> {
         let new = overlay(&self.after, &overlay(&self.left_alone, &json!({"idcsDisplayName": null})));
-        [
-            Some(overlay(&self.before, &self.left_alone)),
-            Some(new).filter(|_| self.kind == Kind::RenameWithNoGap),
-        ]
-        .into_iter()
-        .flatten()
-        .collect()
+        let mut old = overlay(&self.before, &self.left_alone);
+        if old["multiValued"] == false {
+            // As the console makes them.
+            old.as_object_mut().unwrap().remove("multiValued");
+        }
+        [Some(old), Some(new).filter(|_| self.kind == Kind::RenameWithNoGap)].into_iter().flatten().collect()
     }
 
     fn declared(&self, version: Version) -> Vec<Value> {

@@ -342,6 +342,7 @@ impl Stored for Change {
                 old_names: stored.old_names,
                 staying_name: stored.staying_name,
                 renamed_values: stored.renamed_values,
+                merged_values: Default::default(),
                 on_conflict,
                 is_resumed: stored.resumed,
             })

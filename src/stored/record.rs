@@ -1,6 +1,6 @@
 //! The record of a migration, which is the description of its holding attribute.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -21,6 +21,8 @@ pub struct Record {
     /// Whether an attribute of the new name was live before the migration began.
     pub had_both_names: bool,
     pub renamed_values: BTreeMap<String, String>,
+    /// The new names among them that users held already, which a revert can't tell from renamed ones.
+    pub merged_values: BTreeSet<String>,
     /// Of several records for one attribute, the higher has the later values.
     pub sequence: u32,
 }
@@ -33,10 +35,24 @@ struct Version1 {
     new_name: String,
     had_both_names: bool,
     renamed_values: BTreeMap<String, String>,
+    merged_values: BTreeSet<String>,
     sequence: u32,
 }
 
 impl Record {
+    pub fn concerns(&self, name: &str) -> bool {
+        [self.old.name(), &self.new_name].iter().any(|own| own.eq_ignore_ascii_case(name))
+    }
+
+    /// Whether every `new` that users hold was one and the same other value before.
+    pub fn can_undo(&self, new: &str) -> bool {
+        !self.merged_values.contains(new) && self.is_one_to_one(new)
+    }
+
+    pub fn is_one_to_one(&self, new: &str) -> bool {
+        self.renamed_values.values().filter(|other| *other == new).count() == 1
+    }
+
     pub fn to_description(&self) -> String {
         let stored = Version1 {
             kind: KIND.to_owned(),
@@ -45,6 +61,7 @@ impl Record {
             new_name: self.new_name.clone(),
             had_both_names: self.had_both_names,
             renamed_values: self.renamed_values.clone(),
+            merged_values: self.merged_values.clone(),
             sequence: self.sequence,
         };
         // A service may sanitise a description.
@@ -77,6 +94,7 @@ impl Record {
             new_name: stored.new_name,
             had_both_names: stored.had_both_names,
             renamed_values: stored.renamed_values,
+            merged_values: stored.merged_values,
             sequence: stored.sequence,
         })
     }

@@ -32,6 +32,7 @@ pub use transfer::{RouteSurvey, Transfer};
 use self::defaults::ShownDefault;
 use crate::attribute::{LiveAttribute, Obstacle, Schema, is_valid_name};
 use crate::client::{Context, Selection, User};
+use crate::plan::migration::{holds, is_holding_name};
 use crate::stored::backup::{Header, Line};
 use crate::text::{excerpt, suggestion};
 use crate::{Error, Result};
@@ -41,6 +42,12 @@ pub async fn export(context: &Context<'_>, name: &str, output: &mut dyn Write) -
     let schema = context.client.schema().await?;
     let attribute = find(&schema, name)?;
     refuse_if(attribute.stated.read_obstacle())?;
+    for hold in holds(&schema).iter().filter(|hold| hold.record.concerns(name)) {
+        context.reporter.notice(&format!(
+            "a migration of {name} is unfinished, so this export may lack values; some may be waiting in {}",
+            hold.live.name()
+        ));
+    }
     let shown_default = defaults::examine(context, &attribute.stated, u64::MAX).await?;
     if shown_default == ShownDefault::MayBeFilledIn {
         return Err(defaults::refusal(&attribute.stated));
@@ -73,7 +80,10 @@ pub fn find<'a>(schema: &'a Schema, name: &str) -> Result<&'a LiveAttribute> {
         let help = suggestion(
             name,
             schema.attributes().map(LiveAttribute::name),
-            "if it is new in the manifest, apply that first",
+            match is_holding_name(name) {
+                true => "its migration is over; to restore its backup, name the attribute with --to",
+                false => "if it is new in the manifest, apply that first",
+            },
         );
         Error::failed(format!("the domain has no attribute {}", excerpt(name))).help(help)
     })

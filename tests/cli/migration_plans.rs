@@ -93,6 +93,10 @@ fn with_no_holders_it_is_a_plain_recreate_or_remove() {
         (plan["requests"].as_array().unwrap().len(), &plan["changes"][0]["migration"]),
         (2, &Value::Null)
     );
+    scene
+        .project
+        .expect(0, "show saved.plan")
+        .prints("deletes gone, and any value that a user has in it by then");
     scene.project.expect(0, &format!("{APPLY} saved.plan"));
     assert_eq!(
         (scene.proxy.count(Request::is_patch), &scene.domain.attributes()["alias"]["idcsAuditable"]),

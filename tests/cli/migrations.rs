@@ -292,7 +292,9 @@ fn a_rename_with_no_gap_ends_with_renamed_from() {
         scene.project.declare(&[attribute("alias", json!({"renamedFrom": "nick"}))]);
         scene.project.expect(3, APPLY).prints("error[rename-conflict]: nick and alias differ for 1 user");
         scene.project.declare(&[attribute("alias", json!({"renamedFrom": "nick", "onConflict": choice}))]);
-        scene.project.expect(0, APPLY).prints("see no gap");
+        let loser = if choice == "keep-old" { "alias" } else { "nick" };
+        let warning = format!("deletes the value in {loser} for 1 user");
+        scene.project.expect(0, APPLY).prints("see no gap").prints(&warning);
         assert_eq!(scene.domain.values("alias").into_values().collect::<Vec<_>>(), ["same", kept, "only"]);
         assert_eq!(
             (scene.domain.names().len(), &scene.domain.attributes()["alias"]["idcsDisplayName"]),
@@ -353,4 +355,51 @@ async fn the_library_migrates_too() {
         (&scene.domain.attributes()["nick"]["idcsMaxLength"], scene.domain.values("nick").len()),
         (&json!(200), 100)
     );
+}
+
+#[test]
+fn a_revert_mid_way_undoes_what_the_old_definition_left_unstated() {
+    let renamed = json!({"canonicalValues": ["y", "z"], "renamedValues": {"x": "z"}});
+    let cases: Vec<(Value, usize)> = [renamed, json!({"multiValued": true})]
+        .into_iter()
+        .flat_map(|edit| [5, 6, 7].map(|calls| (edit.clone(), calls)))
+        .collect();
+    in_parallel(&cases, |(edit, calls)| {
+        let users = (0..100).map(|n| json!({"nick": (["x", "y"][n % 2])}));
+        let scene = Scene::new(&[nick(json!({}))], users.collect());
+        let original = scene.domain.values("nick");
+        declare(&scene.project, &[nick(edit.clone())], json!({"migrate": ["nick"]}));
+        stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, *calls);
+        assert_ne!(scene.domain.values("nick"), original);
+        scene.project.expect(0, "values export nick").complains("this export may lack values");
+
+        scene.project.declare(&[nick(json!({}))]);
+        scene.project.expect(0, APPLY);
+        assert_eq!((scene.domain.names().len(), scene.domain.values("nick")), (1, original));
+    });
+}
+
+#[test]
+fn a_merge_of_values_is_announced_and_so_is_a_revert_that_cannot_undo_it() {
+    let users = (0..100).map(|n| json!({"nick": (["x", "y"][n % 2])}));
+    let scene = Scene::new(&[nick(json!({}))], users.collect());
+    scene.project.declare(&[nick(json!({"canonicalValues": ["y"], "renamedValues": {"x": "y"}}))]);
+    scene.project.expect(0, "plan").prints(r#""x" becomes "y""#).prints(r#"different values become "y""#);
+    stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, 6);
+
+    scene.project.declare(&[nick(json!({}))]);
+    scene.project.expect(0, APPLY).prints(r#"users whose "x" has become "y" already keep "y""#);
+    let values = scene.domain.values("nick");
+    assert!((1..100).step_by(2).all(|n| values[&user_id(n)] == "y"), "{values:?}");
+    assert_eq!((values.len(), &values[&user_id(98)]), (100, &json!("x")));
+}
+
+#[test]
+fn a_value_is_renamed_in_any_letter_case_that_the_attribute_took() {
+    let live = nick(json!({"caseExact": false, "canonicalValues": ["office", "remote"]}));
+    let scene = Scene::new(&[live], vec![json!({"nick": "OFFICE"}), json!({"nick": "remote"})]);
+    let edit = json!({"canonicalValues": ["onsite", "remote"], "renamedValues": {"office": "onsite"}});
+    scene.project.declare(&[nick(edit)]);
+    scene.project.expect(0, APPLY);
+    assert_eq!(scene.domain.values("nick").into_values().collect::<Vec<_>>(), ["onsite", "remote"]);
 }

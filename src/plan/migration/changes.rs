@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Migration;
 use super::hold::{Hold, holds};
-use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue, Schema, name_key, user_path};
+use crate::attribute::{
+    Attribute, LiveAttribute, Property, PropertyValue, Schema, Update, name_key, user_path,
+};
 use crate::manifest::{Declared, Desired};
 use crate::plan::{Action, Change, compare};
 
@@ -159,6 +161,16 @@ fn point_mappings_at_new_name(target: &mut Attribute, declared: &Attribute, old_
     }
 }
 
+/// Left unstated, they would be left alone at whatever an unfinished migration has made of them.
+pub fn stating_fixed_properties(mut target: Attribute) -> Attribute {
+    for &property in Property::ALL.iter().filter(|property| property.spec().update == Update::Ignored) {
+        if target.get(property).is_none() {
+            target.set(property, property.implied());
+        }
+    }
+    target
+}
+
 /// Finishes a migration into whatever the manifest declares now, which may be the old definition.
 fn resumption(heir: Option<&Declared>, lineage: &Lineage, desired: &Desired, live: &Schema) -> Change {
     let first = &lineage.holds[lineage.holds.len() - 1].record.old;
@@ -185,6 +197,7 @@ fn resumption(heir: Option<&Declared>, lineage: &Lineage, desired: &Desired, liv
     {
         target.set(Property::DisplayName, None);
     }
+    change.target = change.target.map(stating_fixed_properties);
     let still_live = migration.old_names.iter().find_map(|name| live.get(name));
     change.renamed_from =
         change.renamed_from.or(still_live.filter(|_| heir.is_some()).map(|live| live.name().to_owned()));

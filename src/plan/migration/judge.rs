@@ -1,7 +1,10 @@
 //! What blocks a migration, and what a reviewer is told of it.
 
+use std::collections::BTreeSet;
+
 use super::changes::is_foreign;
 use super::hold::{Hold, holds, record_of};
+use super::losses;
 use super::places::Places;
 use crate::attribute::{Attribute, ColumnUse, LiveAttribute, Misfit, Obstacle, Property};
 use crate::finding::{Code, Finding, Location};
@@ -17,11 +20,21 @@ pub struct Inspection {
     pub misfits: Vec<(Misfit, u64)>,
     /// Users who hold different values under two names.
     pub conflicts: u64,
+    /// Those for whom `onConflict` chooses.
+    pub settled_conflicts: u64,
+    /// The new names of values that users hold already.
+    pub merged_values: BTreeSet<String>,
 }
 
 impl Inspection {
     pub fn unknown(reason: &str) -> Self {
-        Self { holders: Count::Unknown(reason.to_owned()), misfits: Vec::new(), conflicts: 0 }
+        Self {
+            holders: Count::Unknown(reason.to_owned()),
+            misfits: Vec::new(),
+            conflicts: 0,
+            settled_conflicts: 0,
+            merged_values: BTreeSet::new(),
+        }
     }
 }
 
@@ -44,6 +57,7 @@ pub fn findings(change: &Change, places: &Places, inspection: &Inspection) -> Ve
             format!("add `onConflict: keep-old` to {new} to keep the value in {old}, or `keep-new` to keep the one in {new}; -v lists the users"),
         ));
     }
+    findings.extend(losses::findings(places, inspection));
     if is_unused {
         return findings;
     }
@@ -87,7 +101,7 @@ pub fn findings(change: &Change, places: &Places, inspection: &Inspection) -> Ve
 
 fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
     let time = change.migration_seconds().map_or("as long as that takes".to_owned(), duration);
-    let message = match places
+    let mut message = match places
         .leaving
         .first()
         .map(|old| old.name())
@@ -110,6 +124,15 @@ fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
             "the values of {users} move out and back. For {time}, applications may see none, and a value that they remove comes back"
         ),
     };
+    for (old, new) in &places.route_home().renamed_values {
+        message.push_str(&format!("; {} becomes {}", excerpt(old), excerpt(new)));
+    }
+    if let Some(staying) = places.staying.map(LiveAttribute::name) {
+        message.push_str(&format!(
+            ". Nothing says whose value has moved to {staying}, so every user with a value only there gets it in {} too",
+            change.attribute
+        ));
+    }
     let help = "apply needs --allow-destroy. Pause the applications that write it: without --if-match their writes can be overwritten, and one that PUTs whole users can erase a held value. --backup-dir is the insurance";
     Finding::new(Code::ValuesMove, message, help)
 }
@@ -142,7 +165,7 @@ fn unfinished(places: &Places) -> Option<Finding> {
             Code::UnfinishedMigration,
             format!(
                 "a migration of {} is under way or was cut off, and values may be waiting in {}",
-                places.job.name,
+                places.holds[holds.len() - 1].record.old.name(),
                 holds.join(" and ")
             ),
             "once no other run is going, apply finishes it, into what the manifest declares now",
@@ -172,6 +195,14 @@ fn unclear_source(change: &Change, places: &Places) -> Option<Finding> {
     let name = &change.attribute;
     let (message, help) = match (&places.leaving[..], places.home, &change.target) {
         (.., None) => return None,
+        ([first, second, ..], ..) if !places.holds.is_empty() => (
+            format!(
+                "the values are under two names, {} and {}, and a rename is under way",
+                first.name(),
+                second.name()
+            ),
+            format!("first finish that rename, or revert it; change {name} in the apply after that"),
+        ),
         ([first, second, ..], ..) if first.name() == name => (
             format!("{name} is live beside {}, and needs a recreate itself", second.name()),
             format!(

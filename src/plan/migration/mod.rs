@@ -4,10 +4,11 @@
 mod changes;
 mod hold;
 mod judge;
+mod losses;
 mod places;
 mod step;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub use changes::changes;
 pub use hold::{Hold, as_before_migrations, holds, is_holding_name};
@@ -25,6 +26,8 @@ pub struct Migration {
     /// The new name of a rename that is rolled back, if the manifest declares that too.
     pub staying_name: Option<String>,
     pub renamed_values: BTreeMap<String, String>,
+    /// The new names among them that users hold already. Known once apply has read every user.
+    pub merged_values: BTreeSet<String>,
     pub on_conflict: Option<OnConflict>,
     /// Whether the domain has a record of it.
     pub is_resumed: bool,

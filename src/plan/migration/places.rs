@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::Migration;
-use super::changes::{allows_renamed_value, has_name};
+use super::changes::{allows_renamed_value, has_name, stating_fixed_properties};
 use super::hold::{Hold, holds};
 use crate::attribute::{Attribute, LiveAttribute, Place, Property, PropertyValue, Role, Route, Schema};
 use crate::plan::{Change, compare};
+use crate::stored::record::Record;
 
 /// What is to become of one attribute and its values.
 #[derive(Debug, Clone)]
@@ -89,6 +90,7 @@ impl Job {
         old_names.retain(|name| !name.eq_ignore_ascii_case(old.name()));
         let staying_name = old_names.pop_if(|name| had_both_names && *name == self.name);
         Some(Self {
+            target: Some(stating_fixed_properties(compare::ready_to_add(old.definition()))),
             migration: Migration { old_names, staying_name, is_resumed: true, ..Migration::default() },
             ..Self::closing(old)
         })
@@ -116,6 +118,12 @@ impl Places<'_> {
             earlier_holds: Vec::new(),
             target: self.job.target.clone().map(|target| self.as_judge_of_values(target)),
             renamed_values: self.renamed_values(),
+            ignores_case: self
+                .leaving
+                .iter()
+                .copied()
+                .chain(self.holds.iter().map(|hold| &hold.record.old))
+                .any(|live| live.stated.ignores_case()),
             on_conflict: self.job.migration.on_conflict,
             had_both_names: self.had_both_names(),
         }
@@ -149,20 +157,47 @@ impl Places<'_> {
     /// The manifest's, and those of the records, in whichever direction leads into the target.
     fn renamed_values(&self) -> BTreeMap<String, String> {
         let mut renamed = BTreeMap::new();
-        for recorded in self.holds.iter().rev().map(|hold| &hold.record.renamed_values) {
-            // Two values that were merged can't be told apart again.
-            let is_one_to_one = |new: &String| recorded.values().filter(|other| *other == new).count() == 1;
-            renamed.extend(
-                recorded
-                    .iter()
-                    .filter(|(_, new)| is_one_to_one(new))
-                    .map(|(old, new)| (new.clone(), old.clone())),
-            );
-            renamed.extend(recorded.clone());
+        for (record, old, new) in self.recorded_renames() {
+            if !self.allows(old) {
+                renamed.insert(old.clone(), new.clone());
+            } else if self.undoes(record, new) && !renamed.contains_key(old) {
+                renamed.insert(new.clone(), old.clone());
+            }
         }
         renamed.extend(self.job.migration.renamed_values.clone());
-        let allows = |text: &str| self.job.target.as_ref().is_some_and(|target| target.allows_text(text));
-        renamed.retain(|old, new| !allows(old) && allows(new));
+        renamed.retain(|_, new| self.allows(new));
         renamed
+    }
+
+    /// The old and new names of values that the target has no longer renamed, though some may be already.
+    pub fn renames_that_stay(&self) -> impl Iterator<Item = (&String, &String)> {
+        let has_begun =
+            |old: &str| self.leaving.iter().chain(&self.home).any(|live| !live.stated.allows_text(old));
+        self.recorded_renames()
+            .filter(move |(record, old, new)| {
+                self.allows(old) && self.allows(new) && has_begun(old) && !self.undoes(record, new)
+            })
+            .map(|(_, old, new)| (old, new))
+    }
+
+    /// The earliest first.
+    fn recorded_renames(&self) -> impl Iterator<Item = (&Record, &String, &String)> {
+        let records = self.holds.iter().rev().map(|hold| &hold.record);
+        records.flat_map(|record| record.renamed_values.iter().map(move |(old, new)| (record, old, new)))
+    }
+
+    /// Whether `new` gets its old name back.
+    fn undoes(&self, record: &Record, new: &str) -> bool {
+        // Values that stay in place are not written. One that passes through a hold is.
+        let stays_in_place =
+            self.job.target.as_ref().is_some_and(|target| target.canonical_form(new).is_some());
+        match self.allows(new) {
+            true => record.can_undo(new) && !stays_in_place,
+            false => record.is_one_to_one(new),
+        }
+    }
+
+    fn allows(&self, text: &str) -> bool {
+        self.job.target.as_ref().is_some_and(|target| target.allows_text(text))
     }
 }

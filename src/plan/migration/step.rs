@@ -110,19 +110,16 @@ impl Planner<'_> {
 
     fn missing_record(&self, places: &Places) -> Option<Record> {
         let (job, old) = (places.job, *places.leaving.first()?);
-        let knows_name = |hold: &Hold| {
-            [hold.record.old.name(), &hold.record.new_name]
-                .iter()
-                .any(|name| name.eq_ignore_ascii_case(&job.name))
-        };
         let latest = places.holds.first();
-        let will_do = latest
-            .is_some_and(|hold| knows_name(hold) && (places.home.is_some() || hold.can_take_values_of(old)));
+        let will_do = latest.is_some_and(|hold| {
+            hold.record.concerns(&job.name) && (places.home.is_some() || hold.can_take_values_of(old))
+        });
         (job.target.is_some() && !will_do).then(|| Record {
             old: old.clone(),
             new_name: job.name.clone(),
             had_both_names: places.had_both_names(),
             renamed_values: job.migration.renamed_values.clone(),
+            merged_values: job.migration.merged_values.clone(),
             sequence: latest.map_or(1, |hold| hold.record.sequence.saturating_add(1)),
         })
     }

@@ -66,8 +66,7 @@ impl Decision<'_> {
     fn move_out(&mut self, hold: &Attribute) -> Result<Verdict> {
         let (route, held) = (self.reading.route, self.reading.destination.clone());
         let Some((place, value)) = self.reading.sources.first().cloned() else {
-            let misfit =
-                held.map(|held| self.fit(&route.renamed(&held, hold))).transpose()?.and_then(Result::err);
+            let misfit = held.map(|held| self.fit(&route.renamed(&held))).transpose()?.and_then(Result::err);
             return Ok(misfit.map_or(Verdict::Nothing, Verdict::from));
         };
         let is_list = |attribute: &Attribute| attribute.is(Property::MultiValued);
@@ -85,13 +84,13 @@ impl Decision<'_> {
             return Ok(self.start_test(source, original, value));
         }
         let original = match &self.reading.test {
-            Some(test) if value == route.renamed(&test.original, hold) || value == test.original => {
+            Some(test) if value == route.renamed(&test.original) || value == test.original => {
                 test.displaced.clone()
             }
             Some(test) if value == test.displaced && value.resembles(&test.original) => test.original.clone(),
             _ => value,
         };
-        if let Err(misfit) = self.fit(&route.renamed(&original, &place.attribute))? {
+        if let Err(misfit) = self.fit(&route.renamed(&original))? {
             return Ok(misfit.into());
         }
         Ok(hold
@@ -238,12 +237,11 @@ impl Decision<'_> {
     /// `None` if no test is under way, or an application has written the old name since.
     fn judge_test(&mut self, home: &Attribute, incoming: &UserValue) -> Result<Option<Verdict>> {
         let route = self.reading.route;
-        let Some(test) =
-            self.reading.test.as_ref().filter(|test| route.renamed(&test.original, test.hold) == *incoming)
+        let Some(test) = self.reading.test.as_ref().filter(|test| route.renamed(&test.original) == *incoming)
         else {
             return Ok(None);
         };
-        let (hold, displaced) = (test.hold, route.renamed(&test.displaced, test.hold));
+        let (hold, displaced) = (test.hold, route.renamed(&test.displaced));
         Ok(Some(match self.reading.destination.clone() {
             // It has changed the same way twice, so the service did it. The copy goes.
             Some(held) if held == displaced && held.resembles(incoming) => {

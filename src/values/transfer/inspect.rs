@@ -1,5 +1,7 @@
 //! Reads the values that are to move, and finds those that could not.
 
+use std::collections::BTreeSet;
+
 use super::decide::may_be_altered_copy;
 use super::memory::Memory;
 use super::reading::Reading;
@@ -14,6 +16,10 @@ use crate::values::problems::{Problem, Problems};
 
 pub struct RouteSurvey {
     pub holders: u64,
+    /// Users who lose one of two values to `onConflict`.
+    pub settled_conflicts: u64,
+    /// The new names of values that users hold already.
+    pub merged_values: BTreeSet<String>,
     pub problems: Problems,
 }
 
@@ -33,8 +39,15 @@ impl Transfer {
             }
         }
         let (selection, mut fitters) = (selection(context, routes), fitters(routes));
-        let mut surveys: Vec<_> =
-            routes.iter().map(|_| RouteSurvey { holders: 0, problems: Problems::new() }).collect();
+        let mut surveys: Vec<_> = routes
+            .iter()
+            .map(|_| RouteSurvey {
+                holders: 0,
+                settled_conflicts: 0,
+                merged_values: BTreeSet::new(),
+                problems: Problems::new(),
+            })
+            .collect();
         let (mut scan, mut allowance) = (context.scan("Reading values", &selection), max_users);
         while let Some(users) = scan.next_page().await? {
             for mut user in users {
@@ -45,6 +58,9 @@ impl Transfer {
                 }
                 for (reading, survey) in Reading::of_each(routes, &user).zip(&mut surveys) {
                     survey.holders += u64::from(!reading.sources.is_empty());
+                    for value in reading.sources.iter().map(|(_, value)| value).chain(&reading.destination) {
+                        survey.merged_values.extend(reading.route.new_names_in(value).cloned());
+                    }
                 }
                 Memory::at_start(&user, routes)
                     .iter()
@@ -57,6 +73,8 @@ impl Transfer {
                 for ((reading, survey), fitter) in
                     Reading::of_each(routes, &user).zip(&mut surveys).zip(&mut fitters)
                 {
+                    survey.settled_conflicts +=
+                        u64::from(reading.route.on_conflict.is_some() && is_conflict(&reading));
                     match problem_of(&reading, &user.id, fitter)? {
                         Some(problem) => survey.problems.add(&user.id, problem)?,
                         None if is_plain(&reading) => {
@@ -76,8 +94,24 @@ impl Transfer {
 
 fn is_plain(reading: &Reading) -> bool {
     let incoming = reading.incoming().zip(reading.route.target.as_ref());
-    reading.destination.is_none()
+    (reading.destination.is_none() && reading.sources.len() == 1)
         && incoming.is_some_and(|((_, value), target)| !value.is_blank() && !target.might_alter(&value))
+}
+
+/// Whether the user holds different values under two names, and only `onConflict` can choose.
+fn is_conflict(reading: &Reading) -> bool {
+    let route = reading.route;
+    let (Some((Role::InUse, incoming)), Some(held), Some(home)) =
+        (reading.incoming(), &reading.destination, &route.destination)
+    else {
+        return false;
+    };
+    *held != incoming
+        && !held.is_blank()
+        && !incoming.is_blank()
+        && reading.test.is_none()
+        && (route.had_both_names || !home.attribute.is(Property::MultiValued))
+        && !may_be_altered_copy(route, &home.attribute, held, &incoming)
 }
 
 fn problem_of(reading: &Reading, user_id: &str, fitter: &mut Option<Fitter>) -> Result<Option<Problem>> {
@@ -85,16 +119,11 @@ fn problem_of(reading: &Reading, user_id: &str, fitter: &mut Option<Fitter>) -> 
         return Ok(None);
     };
     let held = reading.destination.as_ref().filter(|held| **held != incoming && !held.is_blank());
-    if let (Some(held), Some(home)) = (held, route.destination.as_ref().map(|place| &place.attribute)) {
-        let is_list = home.is(Property::MultiValued);
-        let is_conflict = role == Role::InUse
-            && !incoming.is_blank()
-            && reading.test.is_none()
-            && (route.had_both_names || !is_list)
-            && !may_be_altered_copy(route, home, held, &incoming);
+    if let (Some(_), Some(home)) = (held, &route.destination) {
+        let is_list = home.attribute.is(Property::MultiValued);
         match route.on_conflict {
-            None if is_conflict => return Ok(Some(Problem::Conflict)),
-            Some(OnConflict::KeepNew) if is_conflict => return Ok(None),
+            None if is_conflict(reading) => return Ok(Some(Problem::Conflict)),
+            Some(OnConflict::KeepNew) if is_conflict(reading) => return Ok(None),
             _ if role == Role::Staying || (role == Role::Holding && !is_list) => return Ok(None),
             _ => {}
         }

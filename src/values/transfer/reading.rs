@@ -68,10 +68,7 @@ impl<'a> Reading<'a> {
     /// The value that is due at the destination, with its items renamed, and the role of its place.
     pub fn incoming(&self) -> Option<(Role, UserValue)> {
         let is_list = self.route.target.as_ref().is_some_and(|target| target.is(Property::MultiValued));
-        let mut renamed = self
-            .sources
-            .iter()
-            .map(|(place, value)| (place.role, self.route.renamed(value, &place.attribute)));
+        let mut renamed = self.sources.iter().map(|(place, value)| (place.role, self.route.renamed(value)));
         let (role, latest) = renamed.next()?;
         let earlier = renamed.filter(|(role, value)| is_list && *role != Role::Staying && !value.is_blank());
         Some((role, earlier.fold(latest, |merged, (_, value)| merged.merged_with(&value))))
