@@ -11,7 +11,7 @@ use super::migrate::Migrator;
 use super::next_step::{Answer, LastAttempt, Next, Patience, next_step};
 use crate::attribute::Schema;
 use crate::client::{Backoff, Context, Failure, retry_token};
-use crate::plan::migration::holds;
+use crate::plan::migration::whereabouts;
 use crate::plan::{Action, Change, Plan, Request, Stage};
 use crate::text::count;
 use crate::{Error, Result};
@@ -347,12 +347,8 @@ impl<'a> Applier<'a> {
             _ => changes.iter().map(|change| change.attribute()).collect::<Vec<_>>().join(", "),
         };
         let mut notes = vec![format!("done: {}", names(&done)), format!("not done: {}", names(&not_done))];
-        for hold in holds(&self.live) {
-            let (old, new) = (hold.record.old.name(), &hold.record.new_name);
-            let mut places = vec![old, new, hold.live.name()];
-            places.dedup();
-            places.retain(|name| self.live.get(name).is_some());
-            notes.push(format!("the values of {old} are all in the domain, in {}", places.join(" or ")));
+        for (name, places) in whereabouts(&self.live) {
+            notes.push(format!("the values of {name} are all in the domain, in {}", places.join(" or ")));
         }
         if self.plan.has_record_in(&self.live) || (self.has_unread_write && self.plan.writes_users()) {
             notes.push("the same apply finishes the migration, from any machine; applying the manifest from before it rolls it back".to_owned());

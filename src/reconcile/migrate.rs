@@ -95,7 +95,8 @@ impl<'a> Migrator<'a> {
         let merged = std::mem::replace(&mut self.transfer, Transfer::new()).merged_lists()?;
         merged.report_each(&self.context.reporter)?;
         merged.lines().iter().for_each(|line| self.context.reporter.notice(line));
-        let mut setbacks = std::mem::take(&mut self.setbacks);
+        let (mut setbacks, mut seen) = (std::mem::take(&mut self.setbacks), BTreeSet::new());
+        setbacks.retain(|line| seen.insert(line.clone()));
         if self.has_met_altered_value {
             setbacks.push("`idcsSanitize: false` on the attribute, or a greater idcsMaxLength, may keep a value unaltered".to_owned());
         }

@@ -42,6 +42,16 @@ fn lineages(live: &Schema) -> Vec<Lineage<'_>> {
     lineages
 }
 
+/// For each unfinished migration: the attribute's earliest name, and those that may have its values.
+pub fn whereabouts(live: &Schema) -> Vec<(String, Vec<String>)> {
+    let places = |Lineage { holds, names }: Lineage| {
+        let named = names.iter().filter_map(|name| live.get(name));
+        let places = named.chain(holds.iter().map(|hold| hold.live)).map(|live| live.name().to_owned());
+        (names[0].clone(), places.collect())
+    };
+    lineages(live).into_iter().map(places).collect()
+}
+
 pub fn has_name(names: &[String], name: &str) -> bool {
     names.iter().any(|known| known.eq_ignore_ascii_case(name))
 }

@@ -10,7 +10,7 @@ mod step;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub use changes::changes;
+pub use changes::{changes, whereabouts};
 pub use hold::{Hold, as_before_migrations, holds, is_holding_name};
 pub use judge::{Inspection, findings, full_columns, of_others, unreadable_record};
 pub use places::{Job, Places};

@@ -83,19 +83,27 @@ impl Decision<'_> {
         {
             return Ok(self.start_test(source, original, value));
         }
-        let original = match &self.reading.test {
-            Some(test) if value == route.renamed(&test.original) || value == test.original => {
-                test.displaced.clone()
+        let proven = self.reading.test.as_ref().and_then(|test| match &value {
+            value if *value == route.renamed(&test.original) || *value == test.original => {
+                Some(test.displaced.clone())
             }
-            Some(test) if value == test.displaced && value.resembles(&test.original) => test.original.clone(),
-            _ => value,
-        };
+            value if *value == test.displaced && value.resembles(&test.original) => {
+                Some(test.original.clone())
+            }
+            _ => None,
+        });
+        let (is_proven, original) = (proven.is_some(), proven.unwrap_or(value));
         if let Err(misfit) = self.fit(&route.renamed(&original))? {
             return Ok(misfit.into());
         }
-        Ok(hold
-            .fit(&original, hold)
-            .map_or_else(Verdict::from, |original| self.deliver(hold, original, merges)))
+        Ok(match hold.fit(&original, hold) {
+            Err(misfit) => misfit.into(),
+            // The hold has kept it unaltered during the test, and a mere copy would forget the result.
+            Ok(original) if is_proven => {
+                Verdict::Move([Edit::set(hold, None, original)].into_iter().chain(self.removals()).collect())
+            }
+            Ok(original) => self.deliver(hold, original, merges),
+        })
     }
 
     fn move_home(&mut self, home: &Attribute) -> Result<Verdict> {
