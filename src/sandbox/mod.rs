@@ -11,6 +11,7 @@ mod operation;
 mod rate_limit;
 mod reading;
 mod reply;
+mod resources;
 mod routes;
 mod schema_edit;
 mod schema_rules;

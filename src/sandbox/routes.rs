@@ -11,6 +11,7 @@ use tokio::time::Instant;
 use super::domain::Domain;
 use super::reading::Reading;
 use super::reply::{Outcome, Refusal, Reply};
+use super::resources::{LISTS, NOTIFICATIONS};
 use super::{Object, URN, bulk, find_attribute, name_of, schema_edit};
 use crate::input::parse_json;
 use crate::stored::sandbox::Actor;
@@ -84,6 +85,8 @@ impl Domain {
             ("GET", "Users", None) => self.search_users(&request.query())?,
             ("POST", "Users", Some(".search")) => self.search_users(&request.json()?)?,
             ("GET", "Users", Some(id)) => self.read_user(id, &request.query())?,
+            ("GET", list, None) if LISTS.contains(&list) => self.list_resources(list, &request.query())?,
+            ("GET", NOTIFICATIONS, Some(NOTIFICATIONS)) => self.notification_settings(&request.query()),
             ("PUT" | "PATCH", "Schemas", Some(URN)) => {
                 return self.write_once(request, |domain| domain.write_schema(request, actor));
             }

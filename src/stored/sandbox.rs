@@ -1,5 +1,7 @@
 //! The state file of a sandbox. It is plain JSON, which the sandbox works on as it is.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Object, check_version};
@@ -17,6 +19,9 @@ pub struct State {
     /// In order of id.
     #[serde(default)]
     pub users: Vec<User>,
+    /// Apps, claims and so on, by the name of their list. Since format version 2.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub resources: BTreeMap<String, Vec<Object>>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -76,7 +81,12 @@ impl Default for StoredSchema {
 
 impl Default for State {
     fn default() -> Self {
-        Self { format_version: 1, schema: StoredSchema::default(), users: Vec::new() }
+        Self {
+            format_version: 1,
+            schema: StoredSchema::default(),
+            users: Vec::new(),
+            resources: BTreeMap::new(),
+        }
     }
 }
 
@@ -98,7 +108,8 @@ impl State {
     }
 
     pub fn write(&mut self, file: &mut dyn std::io::Write) -> std::io::Result<()> {
-        self.format_version = if self.users.iter().all(|user| user.version == 0) { 1 } else { 2 };
+        let is_version_1 = self.resources.is_empty() && self.users.iter().all(|user| user.version == 0);
+        self.format_version = if is_version_1 { 1 } else { 2 };
         serde_json::to_writer_pretty(&mut *file, self)?;
         file.write_all(b"\n")
     }
