@@ -28,6 +28,7 @@ mod mutation_tests;
 mod output;
 mod plan;
 mod reconcile;
+mod references;
 mod render;
 mod report;
 mod sandbox;

@@ -42,8 +42,11 @@ pub fn name_key(name: &str) -> String {
 }
 
 pub fn is_valid_name(name: &str) -> bool {
-    name.starts_with(|first: char| first.is_ascii_alphabetic())
-        && name.chars().all(|character| character.is_ascii_alphanumeric() || "_-$".contains(character))
+    name.starts_with(|first: char| first.is_ascii_alphabetic()) && name.chars().all(is_name_character)
+}
+
+pub fn is_name_character(character: char) -> bool {
+    character.is_ascii_alphanumeric() || "_-$".contains(character)
 }
 
 impl Attribute {

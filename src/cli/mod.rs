@@ -15,6 +15,7 @@ mod plan;
 mod progress;
 #[cfg(test)]
 mod reference;
+mod references;
 mod sandbox;
 mod show;
 mod survey;
@@ -64,6 +65,7 @@ enum Command {
     Show(show::Args),
     Drift(drift::Args),
     Export(export::Args),
+    References(references::Args),
     Values(values::Args),
     Sandbox(sandbox::Args),
     JsonSchema(json_schema::Args),
@@ -96,6 +98,7 @@ fn run(command: Command) -> Result<Exit> {
         Command::Show(args) => show::run(&args),
         Command::Drift(args) => block_on(drift::run(&args)),
         Command::Export(args) => block_on(export::run(&args)),
+        Command::References(args) => block_on(references::run(&args)),
         Command::Values(args) => block_on(values::run(&args)),
         Command::Sandbox(args) => block_on(sandbox::run(args)),
         Command::JsonSchema(args) => json_schema::run(&args),

@@ -93,6 +93,7 @@ fn plan_offline(desired: Desired, file: &LiveFile, options: &PlanOptions, args: 
         plan.warn_of_dropped_guards(earlier);
     }
     plan.record_unknown("this plan compares files, and reads no users");
+    plan.record_side_effects_unseen();
     Ok(plan)
 }
 

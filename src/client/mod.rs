@@ -6,6 +6,7 @@ mod credentials;
 mod failure;
 mod oci_profile;
 mod pace;
+mod resources;
 mod retry;
 mod scan;
 mod schema;
@@ -31,7 +32,7 @@ pub use retry::Backoff;
 pub use schema::retry_token;
 pub use user_patch::{Edit, UserPatch};
 pub use user_write::{Write, WriteResult};
-pub use users::{Selection, User};
+pub use users::{Selection, User, member};
 
 pub use self::address::Address;
 use self::credentials::Session;

@@ -34,6 +34,8 @@ pub struct Call {
 pub enum Kind {
     /// Safe to repeat when its outcome is unknown.
     Read,
+    /// A read that the caller can do without. Only a 429 makes it wait.
+    Glance,
     Write,
     /// A write that is not sent again without a fresh read, even after a 429.
     WriteOnce,

@@ -119,7 +119,7 @@ pub(super) fn total(reply: &Value, call: &Call) -> Result<u64, Failure> {
 }
 
 /// SCIM keys ignore case, and a value that is overlooked would count as none.
-fn member<'a>(object: &'a Value, key: &str) -> &'a Value {
+pub fn member<'a>(object: &'a Value, key: &str) -> &'a Value {
     let mut members = object.as_object().into_iter().flatten();
     members.find(|(name, _)| name.eq_ignore_ascii_case(key)).map_or(&Value::Null, |(_, value)| value)
 }

@@ -37,6 +37,9 @@ macro_rules! codes {
 }
 
 impl Code {
+    /// Those that the manifest's `allow` can turn into warnings.
+    pub const ALLOWABLE: [Self; 2] = [Self::AttributeInUse, Self::UsersEmailed];
+
     /// Whether it would go away if no user held a value.
     pub fn is_about_values(self) -> bool {
         matches!(self, Self::CannotMigrate | Self::NoColumnToMigrate)
@@ -155,6 +158,15 @@ codes! {
     ForeignMigration "foreign-migration" Note:
         "The domain has the record of a migration of an attribute that this manifest ignores."
         => "Leave it to the attribute's owner.";
+    AttributeInUse "attribute-in-use" Error:
+        "A claim, mapping or policy refers to an attribute that would be renamed or discarded. A warning for any other remove or recreate."
+        => "Change what refers to it first, or list the attribute under `allow`.";
+    ReferencesUnchecked "references-unchecked" Warning:
+        "A list of the domain's resources could not be read, or the plan has no domain to ask."
+        => "Run `idschema references` with credentials, or look in the console.";
+    UsersEmailed "users-emailed" Error:
+        "The domain would send users an e-mail for each write. A warning for the `values` commands, and if the setting can't be read."
+        => "Switch that notification off for the run, or list the attribute under `allow`.";
     UsersUnknown "users-unknown" Warning:
         "The users that a change affects could not be counted."
         => "Remove the cause given, or go on: the service refuses to remove an attribute that holds values.";

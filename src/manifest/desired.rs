@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::moves::Moves;
 use super::patterns::{Pattern, Patterns};
 use crate::attribute::{Attribute, Property, name_key};
-use crate::finding::{Location, Span};
+use crate::finding::{Code, Location, Span};
 
 /// The desired side of a plan: a valid manifest, with its variables expanded for one domain.
 #[derive(Debug, Clone)]
@@ -21,6 +21,8 @@ pub struct Desired {
     pub(crate) migrate: Patterns,
     /// Whole names.
     pub(crate) discard: Vec<Pattern>,
+    /// The attributes for which a finding does not block.
+    pub(crate) allow: BTreeMap<Code, Patterns>,
 }
 
 impl Desired {

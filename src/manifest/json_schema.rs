@@ -8,6 +8,7 @@ use serde_json::{Map, Value, json};
 use super::moves::{ON_CONFLICT, RENAMED_FROM, RENAMED_VALUES};
 use super::outline::ENVELOPE;
 use crate::attribute::{CsvMapping, Kind, OnConflict, Property, READ_ONLY};
+use crate::finding::Code;
 
 pub fn json_schema() -> Schema {
     let mut keys = members(json!({
@@ -20,6 +21,15 @@ pub fn json_schema() -> Schema {
         "protect": patterns("Attributes that are never removed or recreated, whatever the flags."),
         "migrate": patterns("Attributes whose values a recreate keeps, by moving them out and back."),
         "discard": {"description": "Attributes to remove, with every user's value. Whole names.", "type": "array", "items": name()},
+        "allow": {
+            "description": "Consent to harm outside the schema, which would block a change.",
+            "type": "object",
+            "properties": {
+                Code::AttributeInUse.name(): patterns("Attributes to rename or discard though something refers to them."),
+                Code::UsersEmailed.name(): patterns("Attributes to migrate or discard though their holders get e-mail."),
+            },
+            "additionalProperties": false,
+        },
         "variables": {"$ref": "#/definitions/variables"},
         "domains": {
             "description": "The domains that this manifest is for. `prod` takes its connection from IDSCHEMA_PROD_URL and so on.",

@@ -163,9 +163,13 @@ impl Manifest {
         let patterns = [&self.outline.ignore, &self.outline.protect, &self.outline.migrate]
             .map(|nodes| reader.patterns(nodes));
         let discard = reader.names(&self.outline.discard, "discard");
+        let allow: Vec<_> =
+            self.outline.allow.iter().map(|(code, nodes)| (*code, reader.patterns(nodes))).collect();
         used.append(&mut reader.scope.used);
-        let [ignore, protect, migrate] = patterns
-            .map(|patterns| Patterns::compile(patterns, copies, |span, finding| report.push(span, finding)));
+        let mut compile =
+            |patterns| Patterns::compile(patterns, copies, |span, finding| report.push(span, finding));
+        let [ignore, protect, migrate] = patterns.map(&mut compile);
+        let allow = allow.into_iter().map(|(code, patterns)| (code, compile(patterns))).collect();
         let desired = Desired {
             domain: domain.map(str::to_owned),
             file: self.source.name.as_str().into(),
@@ -175,6 +179,7 @@ impl Manifest {
             protect,
             migrate,
             discard,
+            allow,
         };
         moves::check_old_names(&desired, report);
         desired

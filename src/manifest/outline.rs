@@ -10,7 +10,8 @@ use crate::finding::{Code, Span};
 use crate::input::MIB;
 use crate::text::{excerpt, number};
 
-const KEYS: [&str; 7] = ["attributes", "ignore", "protect", "migrate", "discard", "variables", "domains"];
+const KEYS: [&str; 8] =
+    ["attributes", "ignore", "protect", "migrate", "discard", "allow", "variables", "domains"];
 /// The rest of a PUT body, which is skipped.
 pub const ENVELOPE: [&str; 5] = ["schemas", "id", "name", "description", "idcsResourceTypes"];
 const REPLY_KEYS: [&str; 2] = ["meta", "data"];
@@ -27,6 +28,7 @@ pub struct Outline {
     pub protect: Vec<Node>,
     pub migrate: Vec<Node>,
     pub discard: Vec<Node>,
+    pub allow: Vec<(Code, Vec<Node>)>,
     pub variables: Variables,
     pub domains: BTreeMap<String, Variables>,
 }
@@ -79,6 +81,7 @@ impl Outline {
             protect: list("protect"),
             migrate: list("migrate"),
             discard: list("discard"),
+            allow: allow(fields.value("allow"), report),
             variables: variables(fields.value("variables"), report),
             domains: domains(fields.value("domains"), report),
         };
@@ -110,6 +113,13 @@ impl Outline {
                 .then(|| format!("{} MiB over all its domains", MAX_TOTAL_WEIGHT / MIB))
         }
     }
+}
+
+fn allow(node: Option<&Node>, report: &mut Report) -> Vec<(Code, Vec<Node>)> {
+    let entries = node.and_then(|node| report.entries(node, "allow")).unwrap_or_default();
+    let fields = report.fields(entries, &Code::ALLOWABLE.map(Code::name), |_| false);
+    let patterns = |code: Code| Some((code, report.list(fields.value(code.name())?, code.name()).to_vec()));
+    Code::ALLOWABLE.into_iter().filter_map(patterns).collect()
 }
 
 fn variables(node: Option<&Node>, report: &mut Report) -> Variables {

@@ -4,8 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::Count;
 use super::migration::Migration;
+use super::{Count, Reference};
 use crate::attribute::{Attribute, Property, PropertyValue};
 use crate::finding::Finding;
 
@@ -69,6 +69,8 @@ pub struct Change {
     /// For a change that may cost users their values, once it has been asked.
     pub(crate) holders: Option<Count>,
     pub(crate) findings: Vec<Finding>,
+    /// What refers to an attribute that is removed or recreated, as far as is known.
+    pub(crate) references: Vec<Reference>,
     pub(crate) renamed_from: Option<String>,
     pub(crate) discards_values: bool,
     /// Present if users' values may be written, should there be any.
@@ -89,6 +91,7 @@ impl Change {
             target,
             holders: None,
             findings: Vec::new(),
+            references: Vec::new(),
             renamed_from: None,
             discards_values: false,
             migration: None,
@@ -137,10 +140,16 @@ impl Change {
         self.migration.as_ref().is_some_and(|migration| migration.is_resumed)
     }
 
+    /// Values that keep their name move out and back.
+    pub(crate) fn writes_to_each_holder(&self) -> u64 {
+        if self.renamed_from.is_some() || self.target.is_none() { 1 } else { 2 }
+    }
+
     /// How long its writes take at Bulk's limit of 8,000 users a minute.
     pub(crate) fn migration_seconds(&self) -> Option<u64> {
-        let passes = if self.renamed_from.is_some() || self.target.is_none() { 1 } else { 2 };
-        Some(self.holders.as_ref()?.number()?.saturating_mul(passes * 60).div_ceil(8000))
+        Some(
+            self.holders.as_ref()?.number()?.saturating_mul(self.writes_to_each_holder() * 60).div_ceil(8000),
+        )
     }
 
     /// Why it is blocked, and what else a reviewer should know.

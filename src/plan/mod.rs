@@ -12,6 +12,7 @@ mod order;
 mod progress;
 mod put_body;
 mod resume;
+mod side_effects;
 mod usage;
 
 use serde::Serialize;
@@ -19,6 +20,7 @@ use serde::Serialize;
 pub use change::{Action, Change, Difference};
 pub use operation::{Operation, Request, Step};
 pub use progress::Stage;
+pub use side_effects::{MailSetting, Reference, References, UncheckedList, Use, mail_warning};
 pub use usage::{Answers, Count, Counted, Question};
 
 use crate::attribute::{DomainId, Schema};

@@ -15,8 +15,8 @@ use std::time::Duration;
 
 use crate::client::{Client, Context};
 use crate::manifest::Desired;
-use crate::plan::{self, Plan};
-use crate::{Error, Result};
+use crate::plan::{self, MailSetting, Plan};
+use crate::{Error, Result, references};
 
 pub const DEFAULT_MAX_SCAN: u64 = 200_000;
 
@@ -60,7 +60,7 @@ pub struct ApplyOptions {
 pub async fn plan(context: &Context<'_>, desired: Desired, options: &PlanOptions) -> Result<Plan> {
     let (domain, live) = (context.client.domain().clone(), context.client.schema().await?);
     let mut plan = Plan::new(domain, desired, live, &options.for_planner());
-    census::take(context, &mut plan, options).await;
+    complete(context, &mut plan, options).await;
     Ok(plan)
 }
 
@@ -70,9 +70,23 @@ pub async fn resume(context: &Context<'_>, saved: &Plan, options: &PlanOptions) 
     let mut plan = saved.resume(context.client.schema().await?).map_err(apply::stale)?;
     // What was reviewed as blocked stays blocked, even if the users have gone since.
     if !plan.is_blocked() {
-        census::take(context, &mut plan, options).await;
+        complete(context, &mut plan, options).await;
     }
     Ok(plan)
+}
+
+/// Adds what the schema can't tell. Each part is read only for a plan that needs it.
+async fn complete(context: &Context<'_>, plan: &mut Plan, options: &PlanOptions) {
+    if plan.removes_or_recreates() {
+        plan.record_references(&references::search(context.client, &plan.live).await);
+    }
+    census::take(context, plan, options).await;
+    let setting = if plan.writes_users() { mail_setting(context.client).await } else { Ok(false) };
+    plan.record_mail_setting(&setting);
+}
+
+pub async fn mail_setting(client: &Client) -> MailSetting {
+    client.mails_users_on_change().await.map_err(|failure| failure.summary())
 }
 
 /// The URL of the domain that the plan is for.

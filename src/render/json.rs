@@ -8,7 +8,7 @@ use super::Planned;
 use super::drift::Drift;
 use crate::attribute::{DomainId, LastChange, PropertyValue};
 use crate::finding::{Finding, Severity};
-use crate::plan::{Action, Change, Count, Plan, Request, Summary};
+use crate::plan::{Action, Change, Count, Plan, Reference, Request, Summary, Use};
 use crate::text::json_document;
 
 const FORMAT_VERSION: u32 = 1;
@@ -65,6 +65,8 @@ struct ChangeJson<'a> {
     discards_values: bool,
     /// Null unless users' values move.
     migration: Option<MigrationJson>,
+    /// What refers to an attribute that is removed, renamed or recreated. None found is no proof of none.
+    references: Vec<ReferenceJson<'a>>,
     properties: Vec<PropertyJson>,
     findings: Vec<FindingJson<'a>>,
     /// From `drift` only.
@@ -81,6 +83,25 @@ struct MigrationJson {
     seconds: Option<u64>,
     /// Whether it finishes one that the domain has a record of.
     resumed: bool,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Reference")]
+struct ReferenceJson<'a> {
+    /// From `references` only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    attribute: Option<&'a str>,
+    /// The list that it is in, such as `CustomClaims`.
+    resource: &'a str,
+    /// Its own name, or that of the app or provider that owns it.
+    name: &'a str,
+    id: Option<&'a str>,
+}
+
+impl<'a> ReferenceJson<'a> {
+    fn new(Reference { resource, name, id }: &'a Reference) -> Self {
+        Self { attribute: None, resource, name, id: id.as_deref() }
+    }
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -153,6 +174,7 @@ impl<'a> ChangeJson<'a> {
                 seconds: change.migration_seconds(),
                 resumed: change.is_resumed(),
             }),
+            references: change.references.iter().map(ReferenceJson::new).collect(),
             properties: properties.collect(),
             findings: change.findings().iter().map(FindingJson::new).collect(),
             drift: (view == View::Drift).then(|| Drift::of(change)),
@@ -202,6 +224,14 @@ pub fn plans(plans: &[Planned], view: View) -> String {
             domain: &failed.domain,
             error: failed.error.to_string(),
         },
+    });
+    json_document(&entries.collect::<Vec<_>>())
+}
+
+pub fn references(uses: &[Use]) -> String {
+    let entries = uses.iter().map(|found| ReferenceJson {
+        attribute: Some(&found.attribute),
+        ..ReferenceJson::new(&found.reference)
     });
     json_document(&entries.collect::<Vec<_>>())
 }

@@ -38,7 +38,12 @@ pub fn prose(text: &str) -> String {
 
 fn word(word: &str) -> String {
     let core = word.trim_end_matches(['.', ',', ':', ';', '?']);
-    if core.chars().all(|character| character.is_ascii_alphanumeric() || "',()".contains(character)) {
+    let is_hyphenated = core
+        .split('-')
+        .all(|part| !part.is_empty() && part.chars().all(|letter| letter.is_ascii_lowercase()));
+    if is_hyphenated
+        || core.chars().all(|character| character.is_ascii_alphanumeric() || "'\",()".contains(character))
+    {
         return word.to_owned();
     }
     let inside =

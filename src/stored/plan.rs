@@ -69,7 +69,9 @@ pub fn version_of(plan: &plan::Plan) -> u64 {
     let is_version_2 = !desired.migrate.is_empty()
         || !desired.discard.is_empty()
         || desired.declared.values().any(has_moves)
-        || changes.iter().any(|change| change.migration.is_some());
+        || changes.iter().any(|change| change.migration.is_some() || !change.references.is_empty())
+        || !desired.allow.is_empty()
+        || plan.findings.iter().any(|finding| finding.code == finding::Code::ReferencesUnchecked);
     if is_version_2 { 2 } else { 1 }
 }
 
@@ -113,6 +115,9 @@ struct Desired {
     migrate: Vec<Pattern>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     discard: Vec<Pattern>,
+    /// By the code of a finding.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    allow: BTreeMap<String, Vec<Pattern>>,
 }
 
 impl Stored for Desired {
@@ -130,12 +135,22 @@ impl Stored for Desired {
             protect: store_patterns(desired.protect.iter()),
             migrate: store_patterns(desired.migrate.iter()),
             discard: store_patterns(&desired.discard),
+            allow: desired
+                .allow
+                .iter()
+                .map(|(code, patterns)| (code.name().to_owned(), store_patterns(patterns.iter())))
+                .collect(),
         }
     }
 
     fn load(self) -> Result<manifest::Desired, String> {
         let declared = load_all(self.declared.into_values().collect())?;
+        let allow = self.allow.into_iter().map(|(code, patterns)| {
+            let code = finding::Code::named(&code).ok_or("it allows an unknown finding")?;
+            Ok::<_, String>((code, load_patterns(patterns).try_into()?))
+        });
         Ok(manifest::Desired {
+            allow: allow.collect::<Result<_, _>>()?,
             domain: self.domain,
             file: self.file.into(),
             attributes_span: self.attributes_span.into(),
@@ -288,6 +303,28 @@ struct Change {
     findings: Vec<Finding>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     migration: Option<Migration>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    references: Vec<Reference>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Reference {
+    resource: String,
+    name: String,
+    id: Option<String>,
+}
+
+impl Stored for Reference {
+    type Live = plan::Reference;
+
+    fn store(reference: &plan::Reference) -> Self {
+        let plan::Reference { resource, name, id } = reference.clone();
+        Self { resource, name, id }
+    }
+
+    fn load(self) -> Result<plan::Reference, String> {
+        Ok(plan::Reference { resource: self.resource, name: self.name, id: self.id })
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -324,6 +361,7 @@ impl Stored for Change {
                 plan::Count::Unknown(reason) => Count::Unknown(reason),
             }),
             findings: store_all(&change.findings),
+            references: store_all(&change.references),
             migration: change.migration.clone().map(|migration| Migration {
                 renamed_from: change.renamed_from.clone(),
                 discards_values: change.discards_values,
@@ -351,6 +389,7 @@ impl Stored for Change {
             renamed_from: self.migration.as_ref().and_then(|stored| stored.renamed_from.clone()),
             discards_values: self.migration.as_ref().is_some_and(|stored| stored.discards_values),
             migration: self.migration.map(load_migration).transpose()?,
+            references: load_all(self.references)?,
             attribute: self.attribute,
             action: self.action,
             differences: load_all(self.differences)?,

@@ -33,9 +33,12 @@ fn matches(expected: &[&str], actual: &[&str]) -> bool {
 
 #[test]
 fn each_console_session_prints_what_it_shows() {
-    for (page, commands) in
-        [("README.md", 6), ("docs/moving-values.md", 8), ("docs/moving-values-by-hand.md", 5)]
-    {
+    for (page, commands) in [
+        ("README.md", 6),
+        ("docs/moving-values.md", 8),
+        ("docs/moving-values-by-hand.md", 5),
+        ("docs/beyond-the-schema.md", 2),
+    ] {
         let project = Project::new();
         std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), project.path("examples")).unwrap();
         let session = format!("\n{}", blocks(page, "console").concat());

@@ -20,6 +20,7 @@ mod properties;
 mod review;
 mod sandbox;
 mod sandbox_users;
+mod side_effects;
 mod signing;
 mod stored_formats;
 mod support;

@@ -67,7 +67,7 @@ pub async fn run(args: &Args) -> Result<()> {
     let users = survey.to_write + misfits;
     let intent =
         format!("clear {name} for {}, after backing the values up to {backup}", count(users, "user"));
-    if !args.job.approve(&intent, users, &client)? {
+    if !args.job.approve(&intent, users, &client).await? {
         return Ok(());
     }
 

@@ -87,7 +87,7 @@ async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<(
         values => format!(", which replaces {}", count(values, "value")),
     };
     let intent = format!("write {name} for {}{replaced}{}", count(survey.to_write, "user"), others(&survey));
-    if !args.job.approve(&intent, survey.to_write, context.client)? {
+    if !args.job.approve(&intent, survey.to_write, context.client).await? {
         return check_finished(&survey, args);
     }
     let tally = unless_interrupted(job.run()).await.ok_or_else(interrupted)?.map_err(part_way)?;

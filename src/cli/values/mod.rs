@@ -7,9 +7,10 @@ use super::connection::{ConnectionArgs, WriteArgs, context};
 use super::console;
 use super::exit::Exit;
 use crate::client::{Client, Context};
-use crate::text::inert;
+use crate::plan::mail_warning;
+use crate::text::{count, inert};
 use crate::values::{self, Tally};
-use crate::{Error, Result};
+use crate::{Error, Result, reconcile};
 
 /// Export, back up, restore or copy users' values by hand
 #[derive(clap::Args)]
@@ -125,7 +126,11 @@ impl JobArgs {
     }
 
     /// Says what the job will do, and asks. A dry run gives false.
-    fn approve(&self, intent: &str, users: u64, client: &Client) -> Result<bool> {
+    async fn approve(&self, intent: &str, users: u64, client: &Client) -> Result<bool> {
+        if users > 0 {
+            let mails = format!("about {}", count(users, "e-mail"));
+            console::warn(mail_warning(&reconcile::mail_setting(client).await, &mails).as_slice());
+        }
         if self.dry_run {
             return say(&format!("Dry run, with nothing written. This would {intent}.")).map(|()| false);
         }

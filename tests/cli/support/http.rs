@@ -85,6 +85,10 @@ impl Request {
         self.target.ends_with("/Bulk")
     }
 
+    pub fn is_side_read(&self) -> bool {
+        self.method == "GET" && !self.target.contains("/Schemas/") && !self.target.contains("/Users")
+    }
+
     pub fn reads_users(&self) -> bool {
         self.target.starts_with("/admin/v1/Users")
     }

@@ -20,6 +20,7 @@ struct Shared {
     upstream: Address,
     handler: Mutex<Arc<Handler>>,
     log: Mutex<Vec<Request>>,
+    sees_side_reads: AtomicBool,
     is_closed: AtomicBool,
 }
 
@@ -34,6 +35,7 @@ impl Proxy {
             upstream: domain.address.clone(),
             handler: Mutex::new(Arc::new(forward)),
             log: Mutex::default(),
+            sees_side_reads: false.into(),
             is_closed: false.into(),
         });
         let proxy = Self { port: listener.local_addr().unwrap().port(), shared: shared.clone() };
@@ -52,6 +54,12 @@ impl Proxy {
             }
         });
         proxy
+    }
+
+    /// Without this, reads beyond the schema and users pass unseen, and take no number.
+    pub fn seeing_side_reads(self) -> Self {
+        self.shared.sees_side_reads.store(true, Ordering::Relaxed);
+        self
     }
 
     pub fn url(&self) -> String {
@@ -157,16 +165,23 @@ fn forward(_: usize, request: &Request, domain: &Address) -> Option<Response> {
 }
 
 impl Shared {
+    fn answer(&self, request: &Request) -> Option<Response> {
+        if request.is_side_read() && !self.sees_side_reads.load(Ordering::Relaxed) {
+            return Some(self.upstream.send(request));
+        }
+        let number = {
+            let mut log = self.log.lock().unwrap();
+            log.push(request.clone());
+            log.len() - 1
+        };
+        let handler = self.handler.lock().unwrap().clone();
+        handler(number, request, &self.upstream)
+    }
+
     fn converse(&self, stream: impl Read + Write) {
         let mut stream = BufReader::new(stream);
         while let Some(request) = Request::read(&mut stream) {
-            let number = {
-                let mut log = self.log.lock().unwrap();
-                log.push(request.clone());
-                log.len() - 1
-            };
-            let handler = self.handler.lock().unwrap().clone();
-            let Some(response) = handler(number, &request, &self.upstream) else { return };
+            let Some(response) = self.answer(&request) else { return };
             if stream.get_mut().write_all(&response.to_bytes()).is_err() {
                 return;
             }

@@ -1,0 +1,57 @@
+//! The attributes that one resource names.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use super::table::Resource;
+use crate::attribute::{SCHEMA_URN, Schema, is_name_character, is_valid_name, name_key};
+use crate::client::member;
+
+/// Each once, in the live spelling if there is one. A bare name counts only if it is live, since
+/// the built-in attributes are named in the same way.
+pub fn attributes_in(item: &Value, resource: &Resource, live: &Schema) -> Vec<String> {
+    let texts = |paths: &[&[&str]]| paths.iter().flat_map(|path| texts_at(item, path)).collect::<Vec<_>>();
+    let full = texts(resource.expressions).into_iter().flat_map(full_names);
+    let bare = texts(resource.bare_names).into_iter().filter(|name| live.get(name).is_some());
+    let spelt =
+        full.chain(bare).map(|name| (name_key(name), live.get(name).map_or(name, |live| live.name())));
+    spelt.collect::<BTreeMap<_, _>>().into_values().map(str::to_owned).collect()
+}
+
+fn texts_at<'a>(value: &'a Value, path: &[&str]) -> Vec<&'a str> {
+    match (value, path) {
+        (Value::Array(items), _) => items.iter().flat_map(|item| texts_at(item, path)).collect(),
+        (Value::Object(members), []) => members.values().flat_map(|value| texts_at(value, path)).collect(),
+        (_, []) => Vec::from_iter(value.as_str()),
+        (_, [key, rest @ ..]) => texts_at(member(value, key), rest),
+    }
+}
+
+/// The names that follow the schema's URN and a colon or a dot.
+fn full_names(text: &str) -> Vec<&str> {
+    let name_after = |(start, urn): (usize, &str)| {
+        let rest = text[start + urn.len()..].strip_prefix([':', '.'])?;
+        rest.split(|character| !is_name_character(character)).next().filter(|name| is_valid_name(name))
+    };
+    text.to_ascii_lowercase().match_indices(&SCHEMA_URN.to_ascii_lowercase()).filter_map(name_after).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_is_taken_whole_in_each_spelling() {
+        let cases = [
+            ("$user.URN.dept.*", vec!["dept"]),
+            ("İ $(user.URN:dept2) $subject.user.URN:a_b-c", vec!["dept2", "a_b-c"]),
+            (r#"{"value":"URN:dept\"}"#, vec!["dept"]),
+            ("dept URN URN: URNs:dept URN:€", vec![]),
+        ];
+        for (text, names) in cases {
+            assert_eq!(full_names(&text.replace("URN", SCHEMA_URN)), names);
+            assert_eq!(full_names(&text.replace("URN", &SCHEMA_URN.to_uppercase())), names);
+        }
+    }
+}
