@@ -196,7 +196,7 @@ fn sandbox_filter_paths() {
     feed(
         r#"attributes[name eq "a\"b" and not (required eq true or idcsMaxLength ge 40) or description pr].returned"#,
         |bytes| {
-            let path = sandbox::Path::parse(&String::from_utf8_lossy(bytes))
+            let path = sandbox::Path::parse(&String::from_utf8_lossy(bytes), "attributes")
                 .map_err(|refusal| crate::Error::failed(refusal.detail).help("correct the path"))?;
             path.filter.inspect(|filter| _ = filter.matches(false, &|name| Some(name.into())));
             Ok(())

@@ -24,7 +24,7 @@ pub enum Operator {
     NotEqual,
 }
 
-/// `attributes`, `attributes[filter]` or `attributes[filter].property`.
+/// `list`, `list[filter]` or `list[filter].property`.
 #[derive(Debug)]
 pub struct Path {
     pub filter: Option<Filter>,
@@ -32,10 +32,10 @@ pub struct Path {
 }
 
 impl Path {
-    pub fn parse(path: &str) -> Outcome<Self> {
+    pub fn parse(path: &str, list: &str) -> Outcome<Self> {
         let invalid = || Refusal::new(400, "invalidPath", format!("The path {path} is not valid."));
         let mut parser = Parser { rest: path };
-        if !parser.keyword("attributes") {
+        if !parser.keyword(list) {
             return Err(invalid());
         }
         if parser.rest.is_empty() {

@@ -8,6 +8,7 @@ mod domain;
 mod filter;
 mod history;
 mod operation;
+mod permissions;
 mod rate_limit;
 mod reading;
 mod reply;

@@ -56,6 +56,12 @@ pub enum Reading {
     SkippedItems,
     /// Users have no version, and If-Match on one is ignored
     NoUserVersions,
+    /// A new attribute gets no entry in the end-user permissions
+    NoPermissionEntry,
+    /// End users may only read a new attribute
+    ReadOnlyPermissions,
+    /// An attribute's end-user permission stays when the attribute is removed
+    LastingPermissions,
 }
 
 #[derive(Debug, Clone, Default)]

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use super::domain::Domain;
+use super::permissions::SETTINGS;
 use super::reading::Reading;
 use super::reply::{Outcome, Refusal, Reply};
 use super::resources::{LISTS, NOTIFICATIONS};
@@ -87,6 +88,12 @@ impl Domain {
             ("GET", "Users", Some(id)) => self.read_user(id, &request.query())?,
             ("GET", list, None) if LISTS.contains(&list) => self.list_resources(list, &request.query())?,
             ("GET", NOTIFICATIONS, Some(NOTIFICATIONS)) => self.notification_settings(&request.query()),
+            ("GET", SETTINGS, Some(SETTINGS)) => {
+                self.shown_schema().permissions_view(&self.behaviour.readings)
+            }
+            ("PATCH", SETTINGS, Some(SETTINGS)) => {
+                return self.write_once(request, |domain| domain.write_permissions(&request.json()?));
+            }
             ("PUT" | "PATCH", "Schemas", Some(URN)) => {
                 return self.write_once(request, |domain| domain.write_schema(request, actor));
             }
@@ -168,6 +175,9 @@ impl Domain {
                 .map(name_of)
                 .filter(|name| find_attribute(&schema.attributes, name).is_none());
             self.removed_names.extend(removed.map(|name| (name.to_owned(), Instant::now())));
+            if !self.behaviour.readings.has(Reading::LastingPermissions) {
+                schema.drop_permissions_of_removed();
+            }
             self.history.remember_schema(&before);
             self.is_unsaved = true;
             self.stale_schema = Some(before).filter(|_| self.behaviour.readings.has(Reading::LaggingReads));

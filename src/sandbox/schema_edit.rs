@@ -54,7 +54,7 @@ struct Draft<'a> {
 
 impl Draft<'_> {
     fn apply(&mut self, operation: &Operation, later: &[Operation]) -> Outcome {
-        let Path { filter, property } = Path::parse(&operation.path)?;
+        let Path { filter, property } = Path::parse(&operation.path, "attributes")?;
         let matched = match &filter {
             Some(filter) => self.matching(filter, &operation.path)?,
             None if operation.verb == Verb::Remove => (0..self.attributes.len()).collect(),

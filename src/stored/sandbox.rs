@@ -32,6 +32,9 @@ pub struct StoredSchema {
     pub last_modified: String,
     pub last_modified_by: Actor,
     pub attributes: Vec<Object>,
+    /// The end-user permissions, once any has been written. Since format version 2.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub attribute_settings: Option<Vec<Object>>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -75,6 +78,7 @@ impl Default for StoredSchema {
             created,
             last_modified_by,
             attributes: Vec::new(),
+            attribute_settings: None,
         }
     }
 }
@@ -108,7 +112,9 @@ impl State {
     }
 
     pub fn write(&mut self, file: &mut dyn std::io::Write) -> std::io::Result<()> {
-        let is_version_1 = self.resources.is_empty() && self.users.iter().all(|user| user.version == 0);
+        let is_version_1 = self.resources.is_empty()
+            && self.schema.attribute_settings.is_none()
+            && self.users.iter().all(|user| user.version == 0);
         self.format_version = if is_version_1 { 1 } else { 2 };
         serde_json::to_writer_pretty(&mut *file, self)?;
         file.write_all(b"\n")
