@@ -3,13 +3,15 @@
 use serde_json::{Map, Value};
 
 use super::property_value::is_empty;
-use super::{Attribute, COLUMN_PROPERTY, ColumnKind, Property, PropertyValue, is_read_only};
+use super::{Attribute, COLUMN_PROPERTY, ColumnKind, Permission, Property, PropertyValue, is_read_only};
+
+const PERMISSION: Property = Property::EndUserMutability;
 
 #[derive(Debug, Clone)]
 pub struct LiveAttribute {
-    /// The known properties that the service states.
+    /// The known properties that the service states, with the permission if that was read.
     pub stated: Attribute,
-    /// Everything that it sent, with lists sorted and empty properties dropped.
+    /// Everything that the schema has, with lists sorted and empty properties dropped.
     json: Map<String, Value>,
 }
 
@@ -26,6 +28,29 @@ impl LiveAttribute {
 
     pub fn json(&self) -> &Map<String, Value> {
         &self.json
+    }
+
+    /// With the permission, which the schema does not have.
+    pub fn whole_json(&self) -> Map<String, Value> {
+        let permission = self
+            .stated
+            .permission()
+            .map(|permission| (PERMISSION.name().to_owned(), permission.name().into()));
+        self.json.clone().into_iter().chain(permission).collect()
+    }
+
+    pub fn with_permission(self, permission: Option<Permission>) -> Self {
+        Self { stated: self.stated.with_permission(permission), ..self }
+    }
+
+    /// In the schema, or in a permission that both were read with.
+    pub fn differs_from(&self, other: &Self) -> bool {
+        self != other
+            || self
+                .stated
+                .permission()
+                .zip(other.stated.permission())
+                .is_some_and(|(ours, theirs)| ours != theirs)
     }
 
     pub fn column(&self) -> Option<&str> {
@@ -79,6 +104,7 @@ impl TryFrom<Map<String, Value>> for LiveAttribute {
     fn try_from(mut json: Map<String, Value>) -> Result<Self, String> {
         normalise_object(&mut json);
         let stated = Self::from(Attribute::from_json(&json)?).stated;
+        json.retain(|key, _| Property::named(key) != Some(PERMISSION));
         Ok(Self { stated, json })
     }
 }
@@ -87,7 +113,7 @@ impl From<Attribute> for LiveAttribute {
     fn from(attribute: Attribute) -> Self {
         let properties = attribute.properties.into_iter().map(|(property, value)| (property, value.sorted()));
         let stated = Attribute { name: attribute.name, properties: properties.collect() };
-        Self { json: stated.to_json(), stated }
+        Self { json: stated.clone().with_permission(None).to_json(), stated }
     }
 }
 

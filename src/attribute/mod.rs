@@ -5,6 +5,7 @@ mod csv_mapping;
 mod fit;
 mod live;
 mod obstacle;
+mod permission;
 mod property;
 mod property_value;
 mod route;
@@ -22,11 +23,12 @@ pub use csv_mapping::CsvMapping;
 pub use fit::Misfit;
 pub use live::LiveAttribute;
 pub use obstacle::Obstacle;
+pub use permission::{Permission, PermissionEntries};
 pub use property::{COLUMN_PROPERTY, Kind, Omitted, Property, READ_ONLY, Update, is_read_only};
 pub use property_value::PropertyValue;
 pub use route::{OnConflict, Place, Role, Route};
 pub use schema::{DomainId, LastChange, Schema};
-pub use scim::{SCHEMA_URN, patch_op, user_path};
+pub use scim::{SCHEMA_URN, custom_name, patch_op, user_path};
 pub use user_value::UserValue;
 
 /// A name and the properties stated for it.

@@ -1,7 +1,7 @@
 //! The one table of writable properties. It feeds validation, planning, export, the JSON Schema
 //! and the manifest reference.
 
-use super::PropertyValue;
+use super::{Permission, PropertyValue};
 
 /// What a property holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -126,6 +126,8 @@ properties! {
         "Whether users can be filtered by it. With the maximum length, it chooses the column.";
     Mutability "mutability": Kind::Choice(&["readWrite", "readOnly", "immutable", "writeOnly"]), Free, Reset, Implied::Text("readWrite"),
         "Whether values can be read and written.";
+    EndUserMutability "endUserMutability": Kind::Choice(Permission::CHOICES), Free, LeftAlone, Implied::Text("readWrite"),
+        "What users may do with it in their own profile. The console calls these Hide, Read-Only, Set once and Read-Write.";
     Returned "returned": Kind::Choice(&["always", "default", "request", "never"]), Free, Reset, Implied::Text("default"),
         "When a value comes back in a reply.";
     Uniqueness "uniqueness": Kind::Choice(&["none", "server", "global"]), Ignored, LeftAlone, Implied::Text("none"),

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::{LiveAttribute, SCHEMA_URN, name_key};
+use super::{LiveAttribute, Permission, PermissionEntries, SCHEMA_URN, name_key};
 use crate::text::excerpt;
 
 /// Which domain a plan or a backup belongs to.
@@ -55,6 +55,8 @@ pub struct LastChange {
 #[derive(Debug, Clone, Default)]
 pub struct Schema {
     attributes: BTreeMap<String, LiveAttribute>,
+    /// `None` unless they were read too.
+    pub permissions: Option<PermissionEntries>,
     /// The `ETag` or `meta.version`, verbatim.
     pub version: Option<String>,
     pub last_change: LastChange,
@@ -79,6 +81,7 @@ impl Schema {
         };
         let mut schema = Self {
             attributes: BTreeMap::new(),
+            permissions: None,
             version: text("/meta/version"),
             last_change: LastChange {
                 at: text("/meta/lastModified"),
@@ -95,7 +98,7 @@ impl Schema {
         };
         for json in listed {
             let Value::Object(json) = json else { return Err("an attribute is not an object".to_owned()) };
-            let attribute = LiveAttribute::try_from(json)?;
+            let attribute = LiveAttribute::try_from(json)?.with_permission(None);
             if let Some(twin) = schema.attributes.insert(attribute.stated.key(), attribute) {
                 return Err(format!("two attributes are named {}, letter case aside", excerpt(twin.name())));
             }
@@ -107,6 +110,20 @@ impl Schema {
         self.attributes.get(&name_key(name))
     }
 
+    pub fn with_permissions(mut self, entries: PermissionEntries) -> Self {
+        for live in self.attributes.values_mut() {
+            *live = live.clone().with_permission(Some(entries.of(live.name())));
+        }
+        Self { permissions: Some(entries), ..self }
+    }
+
+    /// Does nothing if there is no such attribute.
+    pub fn assume_permission(&mut self, name: &str, permission: Permission) {
+        if let Some(live) = self.attributes.get_mut(&name_key(name)) {
+            *live = live.clone().with_permission(Some(permission));
+        }
+    }
+
     /// In order of name.
     pub fn attributes(&self) -> impl Iterator<Item = &LiveAttribute> {
         self.attributes.values()
@@ -114,7 +131,9 @@ impl Schema {
 
     /// The attributes that differ in any property, known or not, or that one side lacks.
     pub fn differences<'a>(&'a self, other: &'a Self) -> Vec<&'a str> {
-        let changed = self.attributes().filter(|ours| other.get(ours.name()) != Some(ours));
+        let changed = self
+            .attributes()
+            .filter(|ours| other.get(ours.name()).is_none_or(|theirs| theirs.differs_from(ours)));
         let added = other.attributes().filter(|theirs| self.get(theirs.name()).is_none());
         changed.chain(added).map(LiveAttribute::name).collect()
     }

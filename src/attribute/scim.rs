@@ -13,3 +13,9 @@ pub fn patch_op(operations: Vec<Value>) -> Value {
 pub fn user_path(attribute: &str) -> String {
     format!("{SCHEMA_URN}:{attribute}")
 }
+
+/// `desk` from `<URN>:desk`.
+pub fn custom_name(full_name: &str) -> Option<&str> {
+    let (urn, name) = full_name.rsplit_once(':')?;
+    urn.eq_ignore_ascii_case(SCHEMA_URN).then_some(name)
+}

@@ -52,6 +52,10 @@ pub fn note(text: &str) {
     eprint(&format!("note: {}\n", inert(text)));
 }
 
+pub fn warning(text: &str) {
+    eprint(&format!("warning: {}\n", inert(text)));
+}
+
 pub fn log(line: &str) {
     if VERBOSE.load(Ordering::Relaxed) {
         eprint(&format!("http: {}\n", inert(line)));

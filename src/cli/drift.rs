@@ -5,9 +5,9 @@ use super::manifest_args::ManifestArgs;
 use super::{console, survey};
 use crate::Result;
 use crate::client::Client;
-use crate::plan::{self, Plan};
 use crate::render::drift;
 use crate::render::json::{self, View};
+use crate::{plan, reconcile};
 
 /// Say how the domain departs from the manifest, and who changed it last
 ///
@@ -35,12 +35,9 @@ pub async fn run(args: &Args) -> Result<Exit> {
     let options = plan::Options { ignore_limits: args.ignore_limits };
     let invocation = args.manifest.invocation(&args.connection, args.ignore_limits);
     let compare = async |client: &Client, desired| {
-        Ok(invocation.spell_out(Plan::new(
-            client.domain().clone(),
-            desired,
-            client.schema().await?,
-            &options,
-        )))
+        Ok(invocation.spell_out(
+            reconcile::compare(client, desired, &options, |desired, _| desired.states_permissions()).await?,
+        ))
     };
     let plans = survey::survey(domains, &args.connection, compare).await;
     let made = plans.iter().flatten();

@@ -4,11 +4,10 @@ use super::connection::{ConnectionArgs, ONE_DOMAIN_FLAGS};
 use super::console;
 use super::exit::Exit;
 use super::manifest_args::VariableArgs;
-use crate::Result;
 use crate::input::Source;
 use crate::manifest::{self, LiveFile, Manifest, Variables};
 use crate::plan::migration;
-use crate::text::inert;
+use crate::{Result, reconcile};
 
 /// Print the live schema as a manifest
 #[derive(clap::Args)]
@@ -31,14 +30,22 @@ pub async fn run(args: &Args) -> Result<Exit> {
             file.check_domain(domain)?;
             file.for_domain(domain, &args.variables.values())?.schema
         }
-        None => args.connection.connect(domain).await?.schema().await?,
+        None => {
+            let (schema, failure) = reconcile::read_whole(&args.connection.connect(domain).await?).await?;
+            if let Some(reason) = failure {
+                console::warning(&format!(
+                    "the end-user permissions could not be read ({reason}), so this lacks endUserMutability"
+                ));
+            }
+            schema
+        }
     };
     for hold in migration::holds(&schema) {
         let (name, holder) = (hold.record.old.name(), hold.live.name());
         let warning = format!(
             "a migration of {name} is unfinished, and values may be waiting in {holder}. This is the definition from before it, so applying it rolls the migration back"
         );
-        console::eprint(&format!("warning: {}\n", inert(&warning)));
+        console::warning(&warning);
     }
     let text = manifest::export(&migration::as_before_migrations(&schema));
     console::print(&text)?;

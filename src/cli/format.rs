@@ -73,13 +73,21 @@ fn patch(plan: &Plan) -> Result<String> {
     if plan.is_blocked() {
         console::note("the plan is blocked, so it has no requests; run without --format patch to see why");
     }
+    warn_of_permissions(plan);
     Ok(json_document(&json::request_bodies(plan)))
 }
 
 fn put(plan: &Plan) -> Result<String> {
     let body = plan.put_body()?;
-    console::eprint(
-        "warning: a PUT sets the whole schema, so it overwrites any change made after this plan\n",
-    );
+    console::warning("a PUT sets the whole schema, so it overwrites any change made after this plan");
+    warn_of_permissions(plan);
     Ok(json_document(&body))
+}
+
+fn warn_of_permissions(plan: &Plan) {
+    if !plan.settings_requests().is_empty() {
+        console::warning(
+            "this leaves out endUserMutability, which is not in the schema; `--format json` has its PATCH under settings_requests",
+        );
+    }
 }

@@ -87,10 +87,25 @@ async fn plan_each(args: &Args, domains: Vec<Desired>) -> Vec<Planned> {
 fn plan_offline(desired: Desired, file: &LiveFile, options: &PlanOptions, args: &Args) -> Planned {
     let domain = DomainId { name: desired.domain.clone(), url: None };
     let (name, variables) = (domain.name.as_deref(), args.manifest.variables.values());
-    let live = file.for_domain(name, &variables).map_err(|error| Failed::unconnected(name, error))?;
+    let mut live = file.for_domain(name, &variables).map_err(|error| Failed::unconnected(name, error))?;
+    let lacks_permissions =
+        live.desired.is_none() && desired.states_permissions() && live.schema.attributes().next().is_some();
+    for attribute in desired.attributes().filter(|_| lacks_permissions) {
+        attribute
+            .permission()
+            .into_iter()
+            .for_each(|stated| live.schema.assume_permission(&attribute.name, stated));
+    }
     let mut plan = Plan::new(domain, desired, live.schema, &options.for_planner());
     if let Some(earlier) = &live.desired {
         plan.warn_of_dropped_guards(earlier);
+    }
+    if lacks_permissions {
+        let message = "a saved schema has no endUserMutability, so that property was not compared";
+        plan.record_permissions_unchecked(
+            message.to_owned(),
+            "plan against the domain, or against a manifest",
+        );
     }
     plan.record_unknown("this plan compares files, and reads no users");
     plan.record_side_effects_unseen();

@@ -6,6 +6,7 @@ mod credentials;
 mod failure;
 mod oci_profile;
 mod pace;
+mod permissions;
 mod resources;
 mod retry;
 mod scan;

@@ -167,6 +167,12 @@ codes! {
     UsersEmailed "users-emailed" Error:
         "The domain would send users an e-mail for each write. A warning for the `values` commands, and if the setting can't be read."
         => "Switch that notification off for the run, or list the attribute under `allow`.";
+    PermissionLoosened "permission-loosened" Warning:
+        "`endUserMutability` changes so that users may see or edit more in their own profile."
+        => "Check that no application trusts the attribute's value.";
+    PermissionsUnchecked "permissions-unchecked" Warning:
+        "The end-user permissions could not be read, so a recreate or a rename can't keep them. A saved schema has none."
+        => "Check them in the console afterwards.";
     UsersUnknown "users-unknown" Warning:
         "The users that a change affects could not be counted."
         => "Remove the cause given, or go on: the service refuses to remove an attribute that holds values.";

@@ -42,6 +42,10 @@ impl Desired {
         self.declared.values().map(|declared| &declared.attribute)
     }
 
+    pub(crate) fn states_permissions(&self) -> bool {
+        self.attributes().any(|attribute| attribute.permission().is_some())
+    }
+
     /// The property's line, or else the attribute's, or else that of `attributes:`.
     pub(crate) fn locate(&self, name: &str, property: Option<Property>) -> Location {
         let span = self

@@ -46,6 +46,8 @@ fn scalar(text: &str) -> String {
 
 /// Leaves out what an add would set anyway, and live values that a manifest may not state.
 fn is_worth_stating(property: Property, value: &PropertyValue) -> bool {
-    let is_set_anyway = Property::FILLED_IN.contains(&property) || property.spec().omitted == Omitted::Reset;
+    let is_set_anyway = Property::FILLED_IN.contains(&property)
+        || property.spec().omitted == Omitted::Reset
+        || property == Property::EndUserMutability;
     property.spec().kind.allows(value) && !(is_set_anyway && property.implied().as_ref() == Some(value))
 }

@@ -1,6 +1,6 @@
 //! Judges each change: what blocks it, and what a reviewer should be warned of.
 
-use super::{Action, Change, Options, Plan, advice, limits, migration};
+use super::{Action, Change, Options, Plan, advice, limits, migration, permissions};
 use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue};
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::Desired;
@@ -57,6 +57,7 @@ fn of_change(change: &Change, plan: &Plan, options: &Options) -> Verdicts {
     if let Some(live) = live {
         verdicts.extend(exposure(change, live, target));
     }
+    verdicts.extend(permissions::loosening(change, &plan.live));
     if change.action == Action::Update {
         verdicts.extend(disputed(change));
         verdicts.extend(unstored(change, &plan.desired));

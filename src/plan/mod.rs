@@ -9,6 +9,7 @@ mod limits;
 pub mod migration;
 mod operation;
 mod order;
+mod permissions;
 mod progress;
 mod put_body;
 mod resume;
@@ -19,6 +20,7 @@ use serde::Serialize;
 
 pub use change::{Action, Change, Difference};
 pub use operation::{Operation, Request, Step};
+pub use permissions::{Grants, needs_permissions};
 pub use progress::Stage;
 pub use side_effects::{MailSetting, Reference, References, UncheckedList, Use, mail_warning};
 pub use usage::{Answers, Count, Counted, Question};

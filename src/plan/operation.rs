@@ -22,7 +22,7 @@ pub enum Step {
 
 impl Operation {
     pub fn add(attribute: Attribute) -> Self {
-        Self { attribute: attribute.name.clone(), step: Step::Add(attribute) }
+        Self { attribute: attribute.name.clone(), step: Step::Add(attribute.with_permission(None)) }
     }
 
     pub fn remove(name: &str) -> Self {

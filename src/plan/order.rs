@@ -38,8 +38,10 @@ pub fn requests(changes: &[Change], live: &Schema) -> Vec<Request> {
 pub fn updates(updated: &[(&LiveAttribute, &Vec<Difference>)], schema: &Schema) -> Vec<Operation> {
     let (mut operations, mut relabellings) = (Vec::new(), Vec::new());
     for &(live, differences) in updated {
-        let (of_labels, mut others): (Vec<_>, Vec<_>) =
-            differences.iter().partition(|difference| Property::LABELS.contains(&difference.property));
+        let (of_labels, mut others): (Vec<_>, Vec<_>) = differences
+            .iter()
+            .filter(|difference| difference.property != Property::EndUserMutability)
+            .partition(|difference| Property::LABELS.contains(&difference.property));
         others.sort_by_key(|difference| rank(difference, live));
         operations.extend(others.iter().map(|Difference { property, after, .. }| {
             Operation::edit(live, *property, after.as_ref(), live.stated.get(*property).is_none())

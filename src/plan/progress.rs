@@ -14,7 +14,7 @@ use crate::manifest;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stage {
     NotStarted,
-    /// For a recreate: removed, and not added again.
+    /// For a recreate: removed and not added again, or added and without its permission.
     Partial,
     Done,
     Unexpected,
@@ -22,17 +22,25 @@ pub enum Stage {
 
 pub struct Progress<'a> {
     plan: &'a Plan,
+    live: &'a Schema,
     /// By attribute: how many of its operations are done, if that can be told, and how many it has.
     steps: BTreeMap<&'a str, (Option<usize>, usize)>,
 }
 
 impl Progress<'_> {
     pub fn stage(&self, change: &Change) -> Stage {
-        match self.steps.get(change.attribute.as_str()).or(self.steps.get(change.old_name())) {
-            Some((Some(0), _)) => Stage::NotStarted,
-            Some((Some(done), total)) if done == total => Stage::Done,
-            Some((Some(_), _)) => Stage::Partial,
-            _ => Stage::Unexpected,
+        let steps = self.steps.get(change.attribute.as_str()).or(self.steps.get(change.old_name()));
+        let in_schema = steps.map(|steps| match steps {
+            (Some(0), _) => Stage::NotStarted,
+            (Some(done), total) if done == total => Stage::Done,
+            (Some(_), _) => Stage::Partial,
+            (None, _) => Stage::Unexpected,
+        });
+        match (in_schema, self.plan.permission_stage(change, self.live)) {
+            (Some(Stage::Unexpected), _) | (_, Some(Stage::Unexpected)) | (None, None) => Stage::Unexpected,
+            (Some(Stage::NotStarted), _) if change.action.creates() => Stage::NotStarted,
+            (Some(one), Some(other)) if one != other => Stage::Partial,
+            (Some(stage), _) | (_, Some(stage)) => stage,
         }
     }
 
@@ -71,7 +79,7 @@ impl Progress<'_> {
 }
 
 impl Plan {
-    pub(crate) fn progress(&self, live: &Schema) -> Progress<'_> {
+    pub(crate) fn progress<'a>(&'a self, live: &'a Schema) -> Progress<'a> {
         let steps_of = |(name, operations): (_, Vec<&Operation>)| {
             let mut json = self.live.get(name).map(|before| before.json().clone());
             let touched: Vec<Property> =
@@ -93,7 +101,7 @@ impl Plan {
                 steps.insert(&change.attribute, (Some(usize::from(is_done)), 1));
             }
         }
-        Progress { plan: self, steps }
+        Progress { plan: self, live, steps }
     }
 
     pub(super) fn operations_by_attribute(&self) -> BTreeMap<&str, Vec<&Operation>> {

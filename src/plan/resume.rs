@@ -9,7 +9,8 @@ impl Plan {
     /// that it does not explain.
     pub(crate) fn resume(&self, live: Schema) -> Result<Self, Vec<String>> {
         let (domain, desired) = (self.domain.clone(), self.desired.clone());
-        if compare::changes(&desired, &live).is_empty() {
+        let lacks_permission = |change| self.permission_stage(change, &live) == Some(Stage::NotStarted);
+        if compare::changes(&desired, &live).is_empty() && !self.changes.iter().any(lacks_permission) {
             return Ok(Self::unjudged(domain, desired, live));
         }
         if self.changes.iter().any(|change| change.migration.is_some()) && !self.is_blocked() {
@@ -34,6 +35,9 @@ impl Plan {
             |change: &Change| match (progress.stage(change), &change.target, live.get(&change.attribute)) {
                 (Stage::Done, ..) => None,
                 (Stage::Partial, Some(target), None) => Some(compare::addition(target)),
+                (Stage::Partial, Some(target), Some(live)) if change.action.creates() => {
+                    compare::alteration(compare::differences(target, live), live)
+                }
                 (Stage::Partial, Some(target), Some(live)) => {
                     Some(Change { differences: compare::differences(target, live), ..change.clone() })
                 }
@@ -68,12 +72,13 @@ impl Plan {
             let approved =
                 self.changes.iter().find(|change| change.names().any(|own| own.eq_ignore_ascii_case(name)));
             let Some(approved) = approved else { return migration::is_holding_name(name) };
-            let is_label = |property| Property::LABELS.contains(property);
+            let is_set_last =
+                |property| Property::LABELS.contains(property) || *property == Property::EndUserMutability;
             match rest.change(&approved.attribute) {
                 None => true,
                 Some(_) if approved.migration.is_none() => self.explains(approved, &progress, &rest.live),
                 Some(left) if left.action == Action::Update => {
-                    left.differences.iter().all(|difference| is_label(&difference.property))
+                    left.differences.iter().all(|difference| is_set_last(&difference.property))
                 }
                 // What a rename makes of a new name that is live is pinned by its target.
                 Some(left) if left.renamed_from.is_some() && left.attribute.eq_ignore_ascii_case(name) => {
@@ -107,7 +112,10 @@ impl Plan {
             // A definition that was put back after a refusal may be in another column.
             (Action::Recreate, Stage::NotStarted) => {
                 let definition = |schema: &Schema, name| {
-                    schema.get(name).map(LiveAttribute::definition).map(compare::ready_to_add)
+                    schema
+                        .get(name)
+                        .map(LiveAttribute::definition)
+                        .map(|definition| compare::ready_to_add(definition).with_permission(None))
                 };
                 change.names().all(|name| definition(&self.live, name) == definition(live, name))
             }

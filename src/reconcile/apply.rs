@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::ApplyOptions;
 use super::migrate::Migrator;
 use super::next_step::{Answer, LastAttempt, Next, Patience, next_step};
-use crate::attribute::Schema;
+use super::{ApplyOptions, permissions};
+use crate::attribute::{Permission, Schema};
 use crate::client::{Backoff, Context, Failure, retry_token};
-use crate::plan::migration::whereabouts;
-use crate::plan::{Action, Change, Plan, Request, Stage};
+use crate::plan::migration::{whereabouts, with_recorded_permissions};
+use crate::plan::{Action, Change, Grants, Plan, Request, Stage};
 use crate::text::count;
 use crate::{Error, Result};
 
@@ -119,7 +119,34 @@ impl<'a> Applier<'a> {
         if !changed.is_empty() {
             return Err(stale(changed.into_iter().map(str::to_owned).collect()));
         }
-        self.send_requests(0..self.plan.requests.len()).await.map(drop)
+        self.grant(self.plan.tightening_grants(), false).await?;
+        self.send_requests(0..self.plan.requests.len()).await?;
+        self.grant_the_rest().await
+    }
+
+    async fn grant_the_rest(&mut self) -> Result<()> {
+        let grants = self.plan.grants();
+        let is_new =
+            |(name, _): &(String, _)| self.plan.change(name).is_some_and(|change| change.action.creates());
+        let follows_add = grants.iter().any(is_new);
+        self.grant(grants, follows_add).await
+    }
+
+    /// Sets the end-user permissions of those that are live, and reads them back.
+    async fn grant(&mut self, mut grants: Grants, follows_add: bool) -> Result<()> {
+        // One that is left alone and shows as open is not worth a wait: at worst, it is closed.
+        grants.retain(|(name, wanted)| {
+            let is_stated =
+                self.plan.desired.get(name).is_some_and(|declared| declared.attribute.permission().is_some());
+            let shown = self.live.get(name).and_then(|live| live.stated.permission());
+            shown.is_some_and(|shown| is_stated || shown != *wanted || shown != Permission::read_write())
+        });
+        if !grants.is_empty() {
+            self.may_have_written = true;
+            let entries = permissions::set(self.context, &grants, follows_add.then(Instant::now)).await?;
+            self.live = with_recorded_permissions(self.live.clone().with_permissions(entries));
+        }
+        Ok(())
     }
 
     /// Removals free their columns first. The other requests come after the values have moved,
@@ -128,6 +155,7 @@ impl<'a> Applier<'a> {
         self.catch_up().await?;
         let mut migrator =
             Migrator::prepare(self.context, &self.plan, self.options.backup_dir.as_deref()).await?;
+        self.grant(self.plan.tightening_grants(), false).await?;
         let removes = self
             .plan
             .changes()
@@ -136,7 +164,11 @@ impl<'a> Applier<'a> {
         for (turn, requests) in
             [0..usize::from(removes), usize::from(removes)..self.plan.requests.len()].into_iter().enumerate()
         {
-            if self.send_requests(requests).await? {
+            let has_sent = self.send_requests(requests).await?;
+            if turn > 0 {
+                self.grant_the_rest().await?;
+            }
+            if has_sent {
                 self.context.let_writes_show(Instant::now()).await;
             } else if turn > 0 {
                 break;
@@ -322,10 +354,18 @@ impl<'a> Applier<'a> {
             if self.has_unread_write || self.live.get(&old.name).is_some() {
                 continue;
             }
-            let name = old.name.clone();
+            let (name, permission) = (old.name.clone(), old.permission());
             let outcome = self.write(&Request::adding(old), &retry_token()).await;
             let may_show = outcome.as_ref().err().is_none_or(Failure::leaves_outcome_unknown);
             let _ = self.read_until(|live| !may_show || live.get(&name).is_some()).await;
+            if let Err(error) =
+                self.grant(Vec::from_iter(permission.map(|kept| (name.clone(), kept))), true).await
+            {
+                notes.push(format!(
+                    "the endUserMutability of {name} could not be put back: {}",
+                    error.message
+                ));
+            }
             notes.push(match (self.live.get(&name), outcome) {
                 (Some(_), _) => format!("the old definition of {name} was put back"),
                 (None, Ok(())) => format!("the old definition of {name} was sent back, but does not show"),
@@ -356,7 +396,7 @@ impl<'a> Applier<'a> {
         let is_plain_recreate =
             |change: &&&Change| change.action == Action::Recreate && !change.writes_users();
         for change in not_done.iter().filter(is_plain_recreate) {
-            if progress.stage(change) == Stage::Partial {
+            if progress.stage(change) == Stage::Partial && self.live.get(&change.attribute).is_none() {
                 notes.push(format!("{} is removed, and not added again", change.attribute));
             }
         }
@@ -385,7 +425,8 @@ impl<'a> Applier<'a> {
 
     async fn read(&mut self) -> Result<(), Failure> {
         let read_at = Instant::now();
-        (self.live, self.read_at) = (self.context.client.schema().await?, read_at);
+        let live = self.context.client.schema_like(&self.plan.live).await?;
+        (self.live, self.read_at) = (with_recorded_permissions(live), read_at);
         self.has_unread_write = false;
         Ok(())
     }

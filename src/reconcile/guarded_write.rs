@@ -32,7 +32,7 @@ pub struct GuardedWriter<'a> {
     /// The holding attributes that have been seen with this run's nonce.
     claimed: BTreeSet<String>,
     /// Those that it has asked to remove, which may go without that being another run's doing.
-    released: BTreeSet<String>,
+    pub released: BTreeSet<String>,
     faults: Backoff,
 }
 
@@ -64,7 +64,7 @@ impl<'a> GuardedWriter<'a> {
     }
 
     pub async fn read(&mut self) -> Result<()> {
-        self.live = self.context.client.schema().await?;
+        self.live = self.context.client.schema_like(&self.live).await?;
         let is_ours = |hold: &Hold| hold.nonce().is_some_and(|nonce| nonce.starts_with(&self.run_id));
         let ours: BTreeSet<String> =
             holds(&self.live).into_iter().filter(is_ours).map(|hold| hold.live.name().to_owned()).collect();

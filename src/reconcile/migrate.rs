@@ -5,9 +5,10 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::guarded_write::{GuardedWriter, Written};
+use super::permissions;
 use crate::attribute::{LiveAttribute, Property, Role, Route, Schema};
 use crate::client::Context;
-use crate::plan::migration::{Edit, Job, MigrationStep, Passes, Stage, next_step};
+use crate::plan::migration::{Edit, Job, MigrationStep, Passes, Stage, is_holding_name, next_step};
 use crate::plan::{Action, Operation, Plan, Step};
 use crate::text::count;
 use crate::values::{self, Problem, Problems, Transfer};
@@ -16,6 +17,8 @@ use crate::{Error, Result};
 /// How often one stage of one job may be refused, and how often it may be sent at all.
 const MAX_REFUSALS: u8 = 4;
 const MAX_SENDS: u8 = 8;
+/// A migration sets permissions a few times. Many more mean that someone else is setting them back.
+const MAX_GRANTS: u8 = 20;
 /// After a refusal. A name that was just removed may take a few seconds to come free.
 const REFUSAL_PAUSE: Duration = Duration::from_millis(700);
 
@@ -114,14 +117,32 @@ impl<'a> Migrator<'a> {
 
     async fn take_steps(&mut self) -> Result<()> {
         self.writer.read().await?;
+        let mut grants_made = 0;
         loop {
             let nonce = self.writer.next_nonce();
             match next_step(&self.jobs, &self.writer.live, &self.passes, &nonce.replace('-', ""), &nonce) {
-                MigrationStep::Done => return Ok(()),
+                MigrationStep::Done => {
+                    let holds = self.writer.released.iter().filter(|name| is_holding_name(name));
+                    permissions::tidy(self.context.client, &self.writer.live, holds).await;
+                    return Ok(());
+                }
                 MigrationStep::Edit(edit) => self.edit(edit).await?,
-                MigrationStep::Move(routes) if self.writer.has_unclaimed_hold(&self.jobs) => {
-                    let jobs = routes.into_iter().map(|route| route.name).collect();
+                MigrationStep::Move(_) | MigrationStep::Grant(_)
+                    if self.writer.has_unclaimed_hold(&self.jobs) =>
+                {
+                    let jobs = self.jobs.iter().map(|job| job.name.clone()).collect();
                     self.edit(Edit { stage: Stage::Prepare, operations: Vec::new(), jobs }).await?;
+                }
+                MigrationStep::Grant(_) if grants_made == MAX_GRANTS => {
+                    return Err(Error::failed(
+                        "the end-user permissions keep changing back, so the migration stopped",
+                    )
+                    .help("stop whatever else sets them, and apply again"));
+                }
+                MigrationStep::Grant(grants) => {
+                    grants_made += 1;
+                    permissions::set(self.context, &grants, None).await?;
+                    self.writer.read().await?;
                 }
                 MigrationStep::Move(routes) => {
                     self.back_up(&routes).await?;

@@ -6,6 +6,7 @@ mod clear;
 mod guarded_write;
 mod migrate;
 mod next_step;
+mod permissions;
 
 pub use apply::{Applier, check_allowed};
 pub use clear::{ClearOptions, outlook};
@@ -13,6 +14,7 @@ pub use clear::{ClearOptions, outlook};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::attribute::Schema;
 use crate::client::{Client, Context};
 use crate::manifest::Desired;
 use crate::plan::{self, MailSetting, Plan};
@@ -58,16 +60,47 @@ pub struct ApplyOptions {
 
 /// Reads the domain and works out what has to change.
 pub async fn plan(context: &Context<'_>, desired: Desired, options: &PlanOptions) -> Result<Plan> {
-    let (domain, live) = (context.client.domain().clone(), context.client.schema().await?);
-    let mut plan = Plan::new(domain, desired, live, &options.for_planner());
+    let mut plan = compare(context.client, desired, &options.for_planner(), plan::needs_permissions).await?;
     complete(context, &mut plan, options).await;
     Ok(plan)
+}
+
+/// The plan as far as the schema and its permissions tell.
+pub async fn compare(
+    client: &Client,
+    desired: Desired,
+    options: &plan::Options,
+    needs_permissions: fn(&Desired, &Schema) -> bool,
+) -> Result<Plan> {
+    let schema = client.schema().await?;
+    let (live, failure) = if needs_permissions(&desired, &schema) {
+        permissions::add_to(client, schema).await
+    } else {
+        (schema, None)
+    };
+    let mut plan = Plan::new(client.domain().clone(), desired, live, options);
+    failure.into_iter().try_for_each(|failure| permissions::do_without(&mut plan, failure))?;
+    Ok(plan)
+}
+
+/// The schema with its permissions, or without them and with the reason.
+pub async fn read_whole(client: &Client) -> Result<(Schema, Option<String>)> {
+    let (schema, failure) = permissions::add_to(client, client.schema().await?).await;
+    Ok((schema, failure.map(|failure| failure.summary())))
 }
 
 /// What is left of a saved plan, with its users counted afresh.
 pub async fn resume(context: &Context<'_>, saved: &Plan, options: &PlanOptions) -> Result<Plan> {
     check_domain(context.client, saved)?;
-    let mut plan = saved.resume(context.client.schema().await?).map_err(apply::stale)?;
+    let (client, mut saved) = (context.client, saved.clone());
+    let schema = client.schema().await?;
+    let (live, failure) = match plan::needs_permissions(&saved.desired, &saved.live) {
+        true => permissions::add_to(client, schema).await,
+        false => (schema, None),
+    };
+    failure.into_iter().try_for_each(|failure| permissions::do_without(&mut saved, failure))?;
+    saved.adopt_permissions(&live);
+    let mut plan = saved.resume(live).map_err(apply::stale)?;
     // What was reviewed as blocked stays blocked, even if the users have gone since.
     if !plan.is_blocked() {
         complete(context, &mut plan, options).await;

@@ -26,6 +26,8 @@ pub struct PlanJson<'a> {
     findings: Vec<FindingJson<'a>>,
     /// The PATCH bodies, in order. Empty when the plan is blocked, or writes users.
     requests: Vec<Value>,
+    /// The same for `/admin/v1/UserAttributesSettings/UserAttributesSettings`, which has `endUserMutability`.
+    settings_requests: Vec<Value>,
     /// From `drift` only.
     #[serde(skip_serializing_if = "Option::is_none")]
     last_change: Option<&'a LastChange>,
@@ -144,6 +146,7 @@ impl<'a> PlanJson<'a> {
             changes: plan.changes().iter().map(|change| ChangeJson::new(change, view)).collect(),
             findings: plan.findings.iter().map(FindingJson::new).collect(),
             requests: request_bodies(plan),
+            settings_requests: plan.settings_requests(),
             last_change: (view == View::Drift).then_some(&plan.live.last_change),
             result: None,
         }

@@ -71,7 +71,12 @@ pub fn version_of(plan: &plan::Plan) -> u64 {
         || desired.declared.values().any(has_moves)
         || changes.iter().any(|change| change.migration.is_some() || !change.references.is_empty())
         || !desired.allow.is_empty()
-        || plan.findings.iter().any(|finding| finding.code == finding::Code::ReferencesUnchecked);
+        || plan.live.permissions.is_some()
+        || plan.desired.states_permissions()
+        || plan
+            .findings
+            .iter()
+            .any(|finding| matches!(finding.code, Code::ReferencesUnchecked | Code::PermissionsUnchecked));
     if is_version_2 { 2 } else { 1 }
 }
 
@@ -255,6 +260,9 @@ impl From<Span> for finding::Span {
 #[derive(Serialize, Deserialize)]
 struct Schema {
     attributes: BTreeMap<String, Object>,
+    /// By full name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    permissions: Option<BTreeMap<String, String>>,
     version: Option<String>,
     last_change: LastChange,
     name: Option<String>,
@@ -274,7 +282,13 @@ impl Stored for Schema {
     fn store(schema: &attribute::Schema) -> Self {
         let attribute::LastChange { at, by, by_type } = schema.last_change.clone();
         Self {
-            attributes: schema.attributes().map(|live| (live.stated.key(), live.json().clone())).collect(),
+            attributes: schema.attributes().map(|live| (live.stated.key(), live.whole_json())).collect(),
+            permissions: schema.permissions.as_ref().map(|entries| {
+                entries
+                    .iter()
+                    .map(|(name, permission)| (name.clone(), permission.name().to_owned()))
+                    .collect()
+            }),
             version: schema.version.clone(),
             last_change: LastChange { at, by, by_type },
             name: schema.name.clone(),
@@ -286,6 +300,9 @@ impl Stored for Schema {
         let LastChange { at, by, by_type } = self.last_change;
         let attributes = self.attributes.into_values().map(LiveAttribute::try_from);
         let mut schema: attribute::Schema = attributes.collect::<Result<_, _>>()?;
+        schema.permissions = self.permissions.map(|stored| {
+            stored.iter().map(|(name, permission)| (name.as_str(), permission.as_str().into())).collect()
+        });
         schema.last_change = attribute::LastChange { at, by, by_type };
         (schema.version, schema.name, schema.description) = (self.version, self.name, self.description);
         Ok(schema)

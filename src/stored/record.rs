@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{Object, check_version};
-use crate::attribute::LiveAttribute;
+use crate::attribute::{LiveAttribute, Permission};
 use crate::input::parse_json;
 use crate::{Error, Result};
 
@@ -20,6 +20,8 @@ pub struct Record {
     pub new_name: String,
     /// Whether an attribute of the new name was live before the migration began.
     pub had_both_names: bool,
+    /// The permission that it had then.
+    pub new_permission: Option<Permission>,
     pub renamed_values: BTreeMap<String, String>,
     /// The new names among them that users held already, which a revert can't tell from renamed ones.
     pub merged_values: BTreeSet<String>,
@@ -34,6 +36,8 @@ struct Version1 {
     old: Object,
     new_name: String,
     had_both_names: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    new_permission: Option<String>,
     renamed_values: BTreeMap<String, String>,
     merged_values: BTreeSet<String>,
     sequence: u32,
@@ -57,9 +61,10 @@ impl Record {
         let stored = Version1 {
             kind: KIND.to_owned(),
             format_version: 1,
-            old: self.old.json().clone(),
+            old: self.old.whole_json(),
             new_name: self.new_name.clone(),
             had_both_names: self.had_both_names,
+            new_permission: self.new_permission.as_ref().map(|permission| permission.name().to_owned()),
             renamed_values: self.renamed_values.clone(),
             merged_values: self.merged_values.clone(),
             sequence: self.sequence,
@@ -93,6 +98,7 @@ impl Record {
             old,
             new_name: stored.new_name,
             had_both_names: stored.had_both_names,
+            new_permission: stored.new_permission.as_deref().map(Permission::from),
             renamed_values: stored.renamed_values,
             merged_values: stored.merged_values,
             sequence: stored.sequence,

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Migration;
 use super::hold::{Hold, holds};
 use crate::attribute::{
-    Attribute, LiveAttribute, Property, PropertyValue, Schema, Update, name_key, user_path,
+    Attribute, LiveAttribute, Permission, Property, PropertyValue, Schema, Update, name_key, user_path,
 };
 use crate::manifest::{Declared, Desired};
 use crate::plan::{Action, Change, compare};
@@ -139,6 +139,9 @@ fn carried_over(declared: &Attribute, old: &LiveAttribute, live: &Schema) -> Cha
     if let (None, None) = (wanted.get(Property::DisplayName), base.stated.get(Property::DisplayName)) {
         wanted.set(Property::DisplayName, old.stated.get(Property::DisplayName).cloned());
     }
+    let kept =
+        [old, base].into_iter().filter_map(|live| live.stated.permission()).reduce(Permission::or_stricter);
+    let wanted = wanted.with_permission(declared.permission().or(kept));
     let mut differences = compare::differences(&wanted, base);
     let mut target = compare::ready_to_add(compare::applied(&differences, base));
     if is_renamed && new.is_none() {

@@ -30,6 +30,17 @@ pub fn holds(schema: &Schema) -> Vec<Hold<'_>> {
     holds
 }
 
+/// The schema with the permissions that its attributes had before a migration closed or added them.
+pub fn with_recorded_permissions(schema: Schema) -> Schema {
+    let mut recorded = schema.clone();
+    for Hold { record, .. } in holds(&schema).into_iter().filter(|_| schema.permissions.is_some()) {
+        let Some(old) = record.old.stated.permission() else { continue };
+        recorded.assume_permission(&record.new_name, record.new_permission.unwrap_or(old.clone()));
+        recorded.assume_permission(record.old.name(), old);
+    }
+    recorded
+}
+
 /// The schema with each unfinished migration undone.
 pub fn as_before_migrations(schema: &Schema) -> Schema {
     let mut attributes: Vec<LiveAttribute> = schema.attributes().cloned().collect();

@@ -3,11 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::hold::Hold;
+use super::permissions::working_permission;
 use super::places::{Job, Places};
 use crate::attribute::{
-    Attribute, ColumnKind, ColumnUse, LiveAttribute, Property, PropertyValue, Route, Schema, name_key,
+    Attribute, ColumnKind, ColumnUse, LiveAttribute, Permission, Property, PropertyValue, Route, Schema,
+    name_key,
 };
-use crate::plan::{Operation, compare, order};
+use crate::plan::{Grants, Operation, compare, order};
 use crate::stored::record::Record;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,6 +44,8 @@ pub struct Edit {
 
 pub enum MigrationStep {
     Edit(Edit),
+    /// Set end-user permissions.
+    Grant(Grants),
     Move(Vec<Route>),
     Done,
 }
@@ -85,12 +89,21 @@ impl Planner<'_> {
         let mut columns = ColumnUse::of(self.live.attributes());
         edit(Stage::Record, &moving, record)
             .or_else(|| edit(Stage::Remove, &moving, |places| self.removal(places)))
+            .or_else(|| {
+                let with_values = moving.iter().filter(|places| self.route(places).is_some());
+                grant(with_values.flat_map(|places| places.grants_for_the_move()).collect())
+            })
             .or_else(|| edit(Stage::Prepare, &moving, |places| self.preparation(places, &mut columns)))
             .or_else(|| {
                 let routes: Vec<Route> = moving.iter().filter_map(|places| self.route(places)).collect();
                 (!routes.is_empty()).then_some(MigrationStep::Move(routes))
             })
-            .or_else(|| edit(Stage::Finish, all, |places| Some(self.finish(places))))
+            .or_else(|| {
+                // A permission loosens only once its attribute is closed, and the record goes after both.
+                let grants: Grants = all.iter().filter_map(|places| places.final_grant()).collect();
+                edit(Stage::Finish, all, |places| Some(self.finish(places, grants.is_empty())))
+                    .or(grant(grants))
+            })
     }
 
     fn is_stuck(&self, places: &Places) -> bool {
@@ -118,6 +131,7 @@ impl Planner<'_> {
             old: old.clone(),
             new_name: job.name.clone(),
             had_both_names: places.had_both_names(),
+            new_permission: places.home.and_then(|home| home.stated.permission()),
             renamed_values: job.migration.renamed_values.clone(),
             merged_values: job.migration.merged_values.clone(),
             sequence: latest.map_or(1, |hold| hold.record.sequence.saturating_add(1)),
@@ -154,7 +168,12 @@ impl Planner<'_> {
             // With no column free, it waits for the old attribute's.
             let has_column = ColumnKind::chosen_for(target).is_none_or(|kind| columns.take(kind));
             if has_column || places.leaving.is_empty() {
-                operations.push(Operation::add(self.with_free_labels(&open_to_moves(target.clone()), &[])));
+                let mut added = self.with_free_labels(&open_to_moves(target.clone()), &[]);
+                // Its permission can be set only once it exists. Until then, nobody may write it.
+                if self.live.permissions.is_some() && working_permission(target) != Permission::read_write() {
+                    added.set(Property::Mutability, Some(PropertyValue::Text("readOnly".to_owned())));
+                }
+                operations.push(Operation::add(added));
             }
         }
         Some(operations)
@@ -178,11 +197,11 @@ impl Planner<'_> {
         Some(operations)
     }
 
-    fn finish(&self, places: &Places) -> Vec<Operation> {
+    fn finish(&self, places: &Places, removes_holds: bool) -> Vec<Operation> {
         let target = places.job.target.as_ref().map(|target| self.with_free_labels(target, &[]));
         let mut operations =
             places.home.zip(target).map(|(home, target)| self.update(home, &target)).unwrap_or_default();
-        if !self.is_stuck(places) {
+        if removes_holds && !self.is_stuck(places) {
             operations.extend(places.holds.iter().map(|hold| Operation::remove(hold.live.name())));
         }
         operations
@@ -226,6 +245,10 @@ fn open_to_moves(mut attribute: Attribute) -> Attribute {
         attribute.set(Property::Returned, Some(PropertyValue::Text("request".to_owned())));
     }
     attribute
+}
+
+fn grant(grants: Grants) -> Option<MigrationStep> {
+    (!grants.is_empty()).then_some(MigrationStep::Grant(grants))
 }
 
 fn edit(

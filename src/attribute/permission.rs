@@ -1,0 +1,122 @@
+//! What end users may do with an attribute in their own profile. The service keeps this in a list
+//! of settings, apart from the schema.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+
+use super::{Attribute, Property, PropertyValue, custom_name, name_key, user_path};
+
+const LIST: &str = "attributeSettings";
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Permission(String);
+
+impl Permission {
+    /// The strictest first.
+    pub const CHOICES: &[&str] = &["hidden", "readOnly", "immutable", "readWrite"];
+
+    pub fn hidden() -> Self {
+        Self("hidden".to_owned())
+    }
+
+    pub fn read_only() -> Self {
+        Self("readOnly".to_owned())
+    }
+
+    pub fn read_write() -> Self {
+        Self("readWrite".to_owned())
+    }
+
+    /// One that idschema doesn't know may allow anything.
+    fn freedom(&self) -> usize {
+        Self::CHOICES.iter().position(|choice| *choice == self.0).unwrap_or(Self::CHOICES.len())
+    }
+
+    pub fn is_stricter_than(&self, other: &Self) -> bool {
+        self.freedom() < other.freedom()
+    }
+
+    pub fn or_stricter(self, other: Self) -> Self {
+        if other.is_stricter_than(&self) { other } else { self }
+    }
+
+    pub fn name(&self) -> &str {
+        &self.0
+    }
+}
+
+impl From<&str> for Permission {
+    fn from(name: &str) -> Self {
+        Self(Property::EndUserMutability.spec().kind.choice(name).unwrap_or(name).to_owned())
+    }
+}
+
+impl Attribute {
+    /// `None` if it is left alone, or was not read.
+    pub fn permission(&self) -> Option<Permission> {
+        self.text(Property::EndUserMutability).map(Permission::from)
+    }
+
+    pub fn with_permission(mut self, permission: Option<Permission>) -> Self {
+        self.set(Property::EndUserMutability, permission.map(|permission| PropertyValue::Text(permission.0)));
+        self
+    }
+}
+
+/// The entries of the custom attributes, by key, each with its name as the service spells it.
+#[derive(Debug, Clone, Default)]
+pub struct PermissionEntries(BTreeMap<String, (String, Permission)>);
+
+/// From full names. Of two entries for one attribute, the looser counts.
+impl<'a> FromIterator<(&'a str, Permission)> for PermissionEntries {
+    fn from_iter<T: IntoIterator<Item = (&'a str, Permission)>>(listed: T) -> Self {
+        let mut entries = Self::default();
+        for (full_name, permission) in listed {
+            let Some(key) = custom_name(full_name).map(name_key) else { continue };
+            if entries.0.get(&key).is_none_or(|(_, known)| known.is_stricter_than(&permission)) {
+                entries.0.insert(key, (full_name.to_owned(), permission));
+            }
+        }
+        entries
+    }
+}
+
+impl PermissionEntries {
+    pub fn iter(&self) -> impl Iterator<Item = &(String, Permission)> {
+        self.0.values()
+    }
+
+    pub fn has(&self, attribute: &str) -> bool {
+        self.0.contains_key(&name_key(attribute))
+    }
+
+    /// With no entry, users are taken to be free to edit it.
+    pub fn of(&self, attribute: &str) -> Permission {
+        self.0
+            .get(&name_key(attribute))
+            .map_or_else(Permission::read_write, |(_, permission)| permission.clone())
+    }
+
+    /// It touches one entry. The list also holds those of the built-in attributes.
+    pub fn operation_to_set(&self, attribute: &str, permission: &Permission) -> Value {
+        let property = Property::EndUserMutability.name();
+        match self.path_of(attribute) {
+            Some(path) => {
+                json!({"op": "replace", "path": format!("{path}.{property}"), "value": permission.0})
+            }
+            None => {
+                json!({"op": "add", "path": LIST, "value": [{"name": user_path(attribute), property: permission.0}]})
+            }
+        }
+    }
+
+    pub fn operation_to_remove(&self, attribute: &str) -> Option<Value> {
+        Some(json!({"op": "remove", "path": self.path_of(attribute)?}))
+    }
+
+    fn path_of(&self, attribute: &str) -> Option<String> {
+        let (full_name, _) = self.0.get(&name_key(attribute))?;
+        Some(format!("{LIST}[name eq {}]", Value::from(full_name.as_str())))
+    }
+}

@@ -1,0 +1,132 @@
+//! The part of a plan that is about end-user permissions, which no request to the schema can make.
+
+use serde_json::Value;
+
+use super::progress::Stage;
+use super::{Action, Change, Plan, compare};
+use crate::attribute::{Permission, PermissionEntries, Property, Schema, patch_op, user_path};
+use crate::finding::{Code, Finding, Location};
+use crate::manifest::Desired;
+
+/// Attributes by name, each with the permission that it is to get.
+pub type Grants = Vec<(String, Permission)>;
+
+/// Whether a plan would have a permission to compare, to keep, or to tighten for a move.
+pub fn needs_permissions(desired: &Desired, live: &Schema) -> bool {
+    let is_concerned = |change: &Change| change.action == Action::Recreate || change.migration.is_some();
+    desired.states_permissions() || compare::changes(desired, live).iter().any(is_concerned)
+}
+
+impl Change {
+    fn permission_to_set(&self) -> Option<Permission> {
+        let is_set = self.action.creates() || self.difference(Property::EndUserMutability).is_some();
+        self.target.as_ref()?.permission().filter(|_| is_set)
+    }
+}
+
+pub(super) fn loosening(change: &Change, live: &Schema) -> Option<(Option<Property>, Finding)> {
+    let after = change.permission_to_set()?;
+    let before = change
+        .names()
+        .filter_map(|name| live.get(name)?.stated.permission())
+        .reduce(Permission::or_stricter)?;
+    let freedom = match after.name() {
+        "readOnly" => "see",
+        "immutable" => "set",
+        _ => "edit",
+    };
+    let message = format!(
+        "users may {freedom} {} in their own profile from now on, which `endUserMutability: {}` forbade",
+        change.attribute,
+        before.name()
+    );
+    let finding = Finding::new(
+        Code::PermissionLoosened,
+        message,
+        "check that this is meant, and that no application trusts its value",
+    );
+    before.is_stricter_than(&after).then_some((Some(Property::EndUserMutability), finding))
+}
+
+impl Plan {
+    /// For the changes that write no user. A migration sets its own.
+    pub(crate) fn grants(&self) -> Grants {
+        let plain = self.changes.iter().filter(|change| !change.writes_users());
+        plain.filter_map(|change| Some((change.attribute.clone(), change.permission_to_set()?))).collect()
+    }
+
+    /// Those that go before the schema's requests, since these may make an attribute writable.
+    pub(crate) fn tightening_grants(&self) -> Grants {
+        let mut grants = self.grants();
+        grants.retain(|(name, permission)| {
+            let before = self.live.get(name).and_then(|live| live.stated.permission());
+            before.is_some_and(|before| permission.is_stricter_than(&before))
+        });
+        grants
+    }
+
+    /// The PATCH of the permissions, as far as it can be told now. Apply decides from a fresh read.
+    pub(crate) fn settings_requests(&self) -> Vec<Value> {
+        let entries = self.live.permissions.clone().unwrap_or_default();
+        let is_due = |(name, permission): &(String, Permission)| {
+            *permission != Permission::read_write()
+                || self
+                    .change(name)
+                    .is_some_and(|change| change.difference(Property::EndUserMutability).is_some())
+        };
+        let operation = |(name, permission): (String, Permission)| {
+            // A new attribute is expected to get an entry, unless a live one has none.
+            let expects_entry = self.live.permissions.is_none()
+                || (self.live.get(&name).is_none()
+                    && self.live.attributes().all(|live| entries.has(live.name())));
+            match expects_entry {
+                true => PermissionEntries::from_iter([(user_path(&name).as_str(), Permission::read_write())])
+                    .operation_to_set(&name, &permission),
+                false => entries.operation_to_set(&name, &permission),
+            }
+        };
+        let operations: Vec<Value> = self.grants().into_iter().filter(is_due).map(operation).collect();
+        let can_be_sent = !operations.is_empty() && !self.is_blocked() && !self.writes_users();
+        Vec::from_iter(can_be_sent.then(|| patch_op(operations)))
+    }
+
+    /// `None` if the change sets no permission by itself.
+    pub(super) fn permission_stage(&self, change: &Change, live: &Schema) -> Option<Stage> {
+        let wanted =
+            change.permission_to_set().filter(|_| !change.writes_users() && live.permissions.is_some())?;
+        let of = |schema: &Schema| schema.get(&change.attribute)?.stated.permission();
+        Some(match of(live) {
+            Some(now) if now == wanted => Stage::Done,
+            now if change.action.creates() || now == of(&self.live) => Stage::NotStarted,
+            _ => Stage::Unexpected,
+        })
+    }
+
+    /// A plan that was saved without the permissions keeps them all the same.
+    pub(crate) fn adopt_permissions(&mut self, live: &Schema) {
+        for change in self.changes.iter_mut().filter(|change| change.action == Action::Recreate) {
+            let kept = change
+                .names()
+                .filter_map(|name| live.get(name)?.stated.permission())
+                .reduce(Permission::or_stricter);
+            change.target = change.target.take().map(|target| {
+                let permission = target.permission().or(kept);
+                target.with_permission(permission)
+            });
+        }
+    }
+
+    /// Whether it has a permission to keep, as it may from the record of a migration.
+    pub(crate) fn restricts_users(&self) -> bool {
+        self.changes
+            .iter()
+            .filter_map(Change::permission_to_set)
+            .any(|permission| permission != Permission::read_write())
+    }
+
+    pub(crate) fn record_permissions_unchecked(&mut self, message: String, help: &str) {
+        let location = Location::new(self.desired.file.clone(), self.desired.attributes_span);
+        self.findings.retain(|finding| finding.code != Code::PermissionsUnchecked);
+        self.findings.push(Finding::new(Code::PermissionsUnchecked, message, help).at(location));
+    }
+}

@@ -1,0 +1,99 @@
+//! Reads the end-user permissions for a plan, and sets them.
+
+use tokio::time::Instant;
+
+use crate::attribute::{PermissionEntries, Schema};
+use crate::client::{Backoff, Client, Context, Failure};
+use crate::plan::migration::with_recorded_permissions;
+use crate::plan::{Grants, Plan};
+use crate::{Error, Result};
+
+/// How often a write that has no effect is sent.
+const MAX_SENDS: u8 = 3;
+
+/// The schema with its permissions, or as it is with the reason.
+pub async fn add_to(client: &Client, schema: Schema) -> (Schema, Option<Failure>) {
+    match client.permissions().await {
+        Ok(entries) => (with_recorded_permissions(schema.with_permissions(entries)), None),
+        Err(failure) => (schema, Some(failure)),
+    }
+}
+
+/// A plan can do without the permissions only if it has none to set.
+pub fn do_without(plan: &mut Plan, failure: Failure) -> Result<()> {
+    if plan.desired.states_permissions() || plan.restricts_users() {
+        return Err(
+            Error::from(failure).note("endUserMutability is kept in these settings, and this plan needs it")
+        );
+    }
+    plan.record_permissions_unchecked(
+        format!(
+            "the end-user permissions could not be read ({}), so users may be able to edit an attribute that is recreated, or that holds values for a move",
+            failure.summary()
+        ),
+        "try again, or check the end-user permissions in the console afterwards",
+    );
+    Ok(())
+}
+
+/// Writes until a read shows the permissions. `last_add` is when any of their attributes was last
+/// added: until that has had time to show, a read may lack its entry, or have that of an earlier one.
+pub async fn set(
+    context: &Context<'_>,
+    grants: &Grants,
+    last_add: Option<Instant>,
+) -> Result<PermissionEntries> {
+    let (client, mut backoff, mut sends) = (context.client, Backoff::new(), 0);
+    let mut last_write = last_add;
+    loop {
+        let is_settled = last_write.is_none_or(|written| written.elapsed() >= context.settle);
+        let entries = client.permissions().await?;
+        // What can be closed at once is, since the attribute is open to its users meanwhile.
+        let is_due =
+            |(name, wanted): &&(String, _)| entries.of(name) != *wanted && (is_settled || entries.has(name));
+        let due: Vec<_> = grants.iter().filter(is_due).collect();
+        let names = due.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
+        if due.is_empty() && is_settled {
+            return Ok(entries);
+        }
+        if sends == MAX_SENDS {
+            return Err(Error::failed(format!(
+                "the service accepts the endUserMutability of {names}, and it does not take effect"
+            ))
+            .help("set it in the console, and apply again"));
+        }
+        if !due.is_empty() {
+            context.reporter.notice(&format!("{names}: setting what end users may do"));
+            let operations = due.iter().map(|(name, wanted)| entries.operation_to_set(name, wanted));
+            match client.patch_permissions(operations.collect()).await {
+                Ok(()) => sends += 1,
+                Err(failure) if failure.is_refusal() && !failure.is_conflict() && is_settled => {
+                    return Err(
+                        Error::from(failure).note(format!("the endUserMutability of {names} is not set"))
+                    );
+                }
+                Err(failure) if failure.is_refusal() && !is_settled => {}
+                Err(failure) if !client.back_off(&mut backoff, &failure).await => return Err(failure.into()),
+                // It could undo a later write.
+                Err(failure) if failure.leaves_outcome_unknown() => {
+                    context.let_late_writes_show(Instant::now()).await
+                }
+                Err(_) => {}
+            }
+            last_write = Some(Instant::now());
+        }
+        if let Some(written) = last_write {
+            context.let_writes_show(written).await;
+        }
+    }
+}
+
+/// Removes the entries that have outlived these attributes. They guard nothing, so a failure is no error.
+pub async fn tidy(client: &Client, live: &Schema, removed: impl Iterator<Item = &String>) {
+    let Some(entries) = &live.permissions else { return };
+    let gone = removed.filter(|name| live.get(name).is_none());
+    let operations: Vec<_> = gone.filter_map(|name| entries.operation_to_remove(name)).collect();
+    if !operations.is_empty() {
+        let _ = client.patch_permissions(operations).await;
+    }
+}
