@@ -27,6 +27,9 @@ const KINDS: [Kind; 8] = [
     Kind::Discard,
 ];
 
+/// The strictest first.
+pub const PERMISSIONS: [&str; 4] = ["hidden", "readOnly", "immutable", "readWrite"];
+
 /// One attribute, before and after the edit.
 #[derive(Debug, Clone)]
 pub struct Edit {
@@ -37,6 +40,9 @@ pub struct Edit {
     pub after: Value,
     /// Live, and in neither manifest.
     pub left_alone: Value,
+    pub old_permission: &'static str,
+    /// That of a new name that is live already.
+    pub new_permission: &'static str,
     /// Whether applications write the new name as soon as it exists, or the old while it does.
     pub prefers_new_name: bool,
 }
@@ -78,7 +84,8 @@ impl Edit {
         } else {
             name.to_owned()
         };
-        let change = match kind {
+        let [old_permission, new_permission, stated] = [(); 3].map(|()| random.choice(PERMISSIONS).unwrap());
+        let mut change = match kind {
             Kind::Longer => json!({"idcsMaxLength": 200}),
             Kind::Shorter => json!({"idcsMaxLength": 30}),
             Kind::MakeList | Kind::MakeSingle => json!({"multiValued": !is_list}),
@@ -86,6 +93,10 @@ impl Edit {
             Kind::RenameValue => json!({"canonicalValues": ["onsite", "hybrid", "remote"]}),
             Kind::Discard => json!({}),
         };
+        if random.u8(..4) == 0 {
+            (before["endUserMutability"], change["endUserMutability"]) =
+                (old_permission.into(), stated.into());
+        }
         let protection = random.choice(["none", "encrypt"]).unwrap();
         Self {
             kind,
@@ -94,8 +105,21 @@ impl Edit {
             after: overlay(&before, &change),
             before,
             left_alone: json!({"idcsDisplayName": format!("The {name}"), "idcsAuditable": true, "idcsSensitive": protection}),
+            old_permission,
+            new_permission,
             prefers_new_name: random.bool(),
         }
+    }
+
+    pub fn final_permission(&self, is_reverted: bool) -> &'static str {
+        let is_candidate = |permission: &&str| match self.after["endUserMutability"].as_str() {
+            Some(stated) if !is_reverted => *permission == stated,
+            _ => {
+                *permission == self.old_permission
+                    || (self.kind == Kind::RenameWithNoGap && *permission == self.new_permission)
+            }
+        };
+        PERMISSIONS.into_iter().find(is_candidate).unwrap()
     }
 
     pub fn is_always_a_list(&self) -> bool {
@@ -109,7 +133,8 @@ impl Edit {
             // As the console makes them.
             old.as_object_mut().unwrap().remove("multiValued");
         }
-        [Some(old), Some(new).filter(|_| self.kind == Kind::RenameWithNoGap)].into_iter().flatten().collect()
+        let both = [Some(old), Some(new).filter(|_| self.kind == Kind::RenameWithNoGap)];
+        both.into_iter().flatten().map(|live| overlay(&live, &json!({"endUserMutability": null}))).collect()
     }
 
     fn declared(&self, version: Version) -> Vec<Value> {
@@ -146,7 +171,9 @@ impl Edit {
 /// The edits, beside changes that write no user.
 pub fn manifest(edits: &[Edit], version: Version) -> Value {
     let mut attributes: Vec<Value> = edits.iter().flat_map(|edit| edit.declared(version)).collect();
-    attributes.extend(bystanders(version.is_reverted));
+    let [updated, mut other] = bystanders(version.is_reverted);
+    other["endUserMutability"] = edits[0].before["endUserMutability"].clone();
+    attributes.extend([updated, other]);
     let discarded = edits.iter().filter(|edit| edit.kind == Kind::Discard && !version.is_reverted);
     let migrates = !version.is_reverted || version.has_reverse_edit || version.takes_any_value;
     json!({

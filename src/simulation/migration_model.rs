@@ -203,6 +203,6 @@ impl Model for MigrationModel {
                 return Err(("a value was lost", format!("{item} of {id}, who has {}", json!(user.values))));
             }
         }
-        Ok(())
+        super::permission_model::check_meanwhile(domain, &self.edits)
     }
 }

@@ -12,7 +12,7 @@ use super::migration_model::{MigrationModel, plain};
 use super::world::{
     ANCHOR, Ending, Object, Simulation, Verdict, World, desired, items, new_user, random_domain,
 };
-use super::{Coverage, Violation, run_seeds};
+use super::{Coverage, Violation, permission_model, run_seeds};
 use crate::client::Context;
 use crate::input::Source;
 use crate::sandbox::Reading;
@@ -76,8 +76,9 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     let (if_match, runs_twice) = (random.u8(..3) == 0, random.u8(..5) == 0);
     let excluded =
         [if_match.then_some(Reading::NoUserVersions), runs_twice.then_some(Reading::LenientFilters)];
-    let domain =
+    let mut domain =
         random_domain(&attributes, users, &Vec::from_iter(excluded.into_iter().flatten()), &mut random);
+    permission_model::set_up(&mut domain, &edits);
     let (reverts, saves_plan) = (random.u8(..3) == 0, random.u8(..3) == 0);
     let mut world = World::calm(domain, model, random);
     world.if_match = if_match;
@@ -292,6 +293,6 @@ impl Pipeline<'_> {
                 }
             }
         }
-        Ok(())
+        permission_model::check_outcome(&world.domain, &self.edits, self.version.is_reverted)
     }
 }

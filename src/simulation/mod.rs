@@ -8,6 +8,7 @@ mod migration_model;
 mod migration_scenario;
 mod network;
 mod pacing;
+mod permission_model;
 mod values_jobs;
 mod values_model;
 mod values_scenario;

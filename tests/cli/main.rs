@@ -15,6 +15,7 @@ mod live_values;
 mod migration_plans;
 mod migrations;
 mod moves;
+mod permissions;
 mod plan;
 mod properties;
 mod review;

@@ -6,7 +6,7 @@ use std::process::{Child, Stdio};
 
 use serde_json::{Value, json};
 
-use super::{Project, Request, Response, SCHEMA_PATH, URN, user_id};
+use super::{Project, Request, Response, SCHEMA_PATH, SETTINGS_PATH, URN, user_id};
 
 pub struct Domain {
     process: Child,
@@ -101,6 +101,31 @@ impl Address {
     pub fn change(&self, name: &str, property: &str, value: Value) {
         let reply = self.patch(json!([{"op": "add", "path": format!("attributes[name eq \"{name}\"].{property}"), "value": value}]));
         assert_eq!(reply.status, 200, "{}", reply.json());
+    }
+
+    /// By full name.
+    pub fn permissions(&self) -> BTreeMap<String, Value> {
+        let settings = self.call("GET", SETTINGS_PATH, Value::Null).json();
+        let entries = settings["attributeSettings"].as_array().unwrap();
+        let by_name: BTreeMap<_, _> = entries
+            .iter()
+            .map(|entry| (entry["name"].as_str().unwrap().to_owned(), entry["endUserMutability"].clone()))
+            .collect();
+        assert_eq!(by_name.len(), entries.len(), "an entry is doubled: {settings}");
+        by_name
+    }
+
+    pub fn permit(&self, attribute: &str, permission: &str) {
+        let name = format!("{URN}:{attribute}");
+        let operation = match self.permissions().contains_key(&name) {
+            true => {
+                json!({"op": "replace", "path": format!("attributeSettings[name eq \"{name}\"].endUserMutability"), "value": permission})
+            }
+            false => {
+                json!({"op": "add", "path": "attributeSettings", "value": [{"name": name, "endUserMutability": permission}]})
+            }
+        };
+        assert_eq!(self.call("PATCH", SETTINGS_PATH, patch_op(json!([operation]))).status, 200);
     }
 
     /// Uses up the read that lags behind a write.

@@ -12,6 +12,7 @@ pub use proxy::{Fault, Proxy};
 
 pub const URN: &str = "urn:ietf:params:scim:schemas:idcs:extension:custom:User";
 pub const SCHEMA_PATH: &str = "/admin/v1/Schemas/urn:ietf:params:scim:schemas:idcs:extension:custom:User";
+pub const SETTINGS_PATH: &str = "/admin/v1/UserAttributesSettings/UserAttributesSettings";
 
 /// A searchable attribute of up to 100 characters, with `more` laid over it. Null takes a key out.
 pub fn attribute(name: &str, more: Value) -> Value {

@@ -1,0 +1,89 @@
+//! What end users may do with the attributes of a migration, at each moment and in the end.
+
+use serde_json::{Value, json};
+
+use super::migration_case::{Edit, Kind, PERMISSIONS};
+use super::world::{Object, Verdict};
+use crate::attribute::user_path;
+use crate::sandbox::Domain;
+
+const BUILT_IN: &str = "urn:ietf:params:scim:schemas:core:2.0:User:title";
+
+fn freedom(permission: &str) -> usize {
+    PERMISSIONS.iter().position(|known| *known == permission).unwrap()
+}
+
+fn entry(name: &str, permission: &str) -> Object {
+    json!({"name": name, "endUserMutability": permission}).as_object().unwrap().clone()
+}
+
+pub fn set_up(domain: &mut Domain, edits: &[Edit]) {
+    let mut entries = vec![entry(BUILT_IN, "immutable")];
+    for edit in edits {
+        entries.push(entry(&user_path(&edit.old_name), edit.old_permission));
+        entries.extend(
+            (edit.kind == Kind::RenameWithNoGap)
+                .then(|| entry(&user_path(&edit.new_name), edit.new_permission)),
+        );
+    }
+    domain.state.schema.attribute_settings = Some(entries);
+}
+
+/// The loosest of its entries, as they are now and not as reads show them.
+fn permission(domain: &Domain, full_name: &str) -> usize {
+    let entries = domain.state.schema.permission_entries(&domain.behaviour.readings);
+    let own = entries.iter().filter(|entry| entry["name"] == full_name);
+    own.map(|entry| freedom(entry["endUserMutability"].as_str().unwrap()))
+        .max()
+        .unwrap_or(freedom("readWrite"))
+}
+
+fn by_mutability(mutability: Option<&Value>) -> usize {
+    freedom(mutability.and_then(Value::as_str).unwrap_or("readWrite"))
+}
+
+/// At no moment may users do more than they could before the edit, or can after it.
+pub fn check_meanwhile(domain: &Domain, edits: &[Edit]) -> Verdict {
+    for attribute in &domain.state.schema.attributes {
+        let name = attribute["name"].as_str().unwrap();
+        let is_held = domain.state.users.iter().any(|user| user.values.contains_key(name));
+        let allowed = match edits.iter().find(|edit| edit.old_name == name || edit.new_name == name) {
+            // A revert may add one of these afresh.
+            Some(edit) if matches!(edit.kind, Kind::Discard | Kind::RenameWithNoGap) => {
+                by_mutability(edit.before.get("mutability"))
+            }
+            Some(edit) => {
+                let loosest = freedom(edit.old_permission).max(freedom(edit.final_permission(false)));
+                loosest.min(by_mutability(edit.before.get("mutability")))
+            }
+            None if name.starts_with("idschemaHold") && is_held => freedom("hidden"),
+            None => continue,
+        };
+        let actual = permission(domain, &user_path(name)).min(by_mutability(attribute.get("mutability")));
+        // Where there is no value, there is nothing to see.
+        if actual > allowed.max(if is_held { 0 } else { freedom("readOnly") }) {
+            return Err(("users may do too much", format!("{name} is {}", PERMISSIONS[actual])));
+        }
+    }
+    Ok(())
+}
+
+pub fn check_outcome(domain: &Domain, edits: &[Edit], is_reverted: bool) -> Verdict {
+    let is_checked =
+        |edit: &&Edit| edit.kind != Kind::Discard && !(edit.kind == Kind::RenameWithNoGap && is_reverted);
+    let of_edit = |edit: &Edit| {
+        (
+            user_path(if is_reverted { &edit.old_name } else { &edit.new_name }),
+            edit.final_permission(is_reverted),
+        )
+    };
+    for (name, expected) in
+        edits.iter().filter(is_checked).map(of_edit).chain([(BUILT_IN.to_owned(), "immutable")])
+    {
+        let actual = PERMISSIONS[permission(domain, &name)];
+        if actual != expected {
+            return Err(("a permission is lost", format!("{name} is {actual}, not {expected}")));
+        }
+    }
+    Ok(())
+}
