@@ -14,7 +14,7 @@ use crate::manifest::{Desired, LiveFile, Manifest, Variables, export};
 use crate::plan::{Options, Plan};
 use crate::render::commands::Invocation;
 use crate::render::json::View;
-use crate::render::{annotations, diagnostics, drift, json, markdown, terminal};
+use crate::render::{Width, annotations, diagnostics, drift, json, markdown, terminal};
 use crate::{Result, client, sandbox, stored};
 
 const MANIFEST: &str = include_str!("../tests/fixtures/manifest-v1.yaml");
@@ -91,7 +91,8 @@ fn feed(original: &'static str, read: impl Fn(&[u8]) -> Result<()>) {
         match read(&bytes) {
             Ok(()) => accepted.update(|count| count + 1),
             Err(error) => {
-                let shown = anstream::adapter::strip_str(&diagnostics::error(&error)).to_string();
+                let shown =
+                    anstream::adapter::strip_str(&diagnostics::error(&error, Width(Some(80)))).to_string();
                 prop_assert!(shown.contains("help: "), "no fix is named: {shown}");
                 let unstripped = error.to_string();
                 prop_assert!(!unstripped.contains(|c: char| c.is_control() && c != '\n'), "{unstripped:?}");
@@ -125,9 +126,13 @@ fn exercise(mut plan: Plan) {
         plan.mismatches(&plan.live),
         plan.put_body(),
     ));
-    drop((terminal::plan(&plan), json::plan(&plan, View::Plan), drift::text(&plan, &Invocation::default())));
+    drop((
+        terminal::plan(&plan, Width(Some(30))),
+        json::plan(&plan, View::Plan),
+        drift::text(&plan, &Invocation::default(), Width::default()),
+    ));
     let plans = [Ok(plan)];
-    drop((markdown::plans(&plans), annotations::sarif(&annotations::of_plans(&plans))));
+    drop((markdown::plans(&plans), annotations::sarif(&annotations::of_plans(&plans), "input")));
 }
 
 fn plan(desired: Desired, live: Schema) -> Plan {

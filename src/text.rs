@@ -77,13 +77,14 @@ pub fn shell_word(text: &str) -> String {
     shlex::try_quote(&text).expect("inert text has no NUL").into_owned()
 }
 
+/// People leave out Oracle's prefix and write `max_length` or `max-length`.
+pub fn stem(word: &str) -> String {
+    let word = shorten(word, 64).to_lowercase().replace(['_', '-', ' ', '.'], "");
+    word.trim_start_matches("idcs").to_owned()
+}
+
 /// The candidate that `typed` most likely misspells.
 pub fn closest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    // People leave out Oracle's prefix and write `max_length` or `max-length`.
-    fn stem(word: &str) -> String {
-        let word = shorten(word, 64).to_lowercase().replace(['_', '-', ' '], "");
-        word.trim_start_matches("idcs").to_owned()
-    }
     let typed = stem(typed);
     candidates
         .into_iter()

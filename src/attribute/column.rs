@@ -13,7 +13,7 @@ pub struct ColumnKind {
 
 impl ColumnKind {
     pub const SHORT_CAPACITY: i64 = 40;
-    const LONG_CAPACITY: i64 = 4000;
+    pub const LONG_CAPACITY: i64 = 4000;
 
     /// Reads a column name such as `I_VC_40_IFLEX_1`.
     pub fn of_column(name: &str) -> Option<Self> {

@@ -111,8 +111,9 @@ impl TryFrom<Map<String, Value>> for LiveAttribute {
 
 impl From<Attribute> for LiveAttribute {
     fn from(attribute: Attribute) -> Self {
-        let properties = attribute.properties.into_iter().map(|(property, value)| (property, value.sorted()));
-        let stated = Attribute { name: attribute.name, properties: properties.collect() };
+        let properties =
+            attribute.stated_values().map(|(property, value)| (*property, value.clone().sorted()));
+        let stated = Attribute { name: attribute.name.clone(), properties: properties.collect() };
         Self { json: stated.clone().with_permission(None).to_json(), stated }
     }
 }

@@ -28,7 +28,7 @@ pub use property::{COLUMN_PROPERTY, Kind, Omitted, Property, READ_ONLY, Update, 
 pub use property_value::PropertyValue;
 pub use route::{OnConflict, Place, Role, Route};
 pub use schema::{DomainId, LastChange, Schema};
-pub use scim::{SCHEMA_URN, custom_name, patch_op, user_path};
+pub use scim::{SCHEMA_URN, custom_name, patch_op, short_name, user_path};
 pub use user_value::UserValue;
 
 /// A name and the properties stated for it.
@@ -72,8 +72,18 @@ impl Attribute {
 
     pub fn to_json(&self) -> Map<String, Value> {
         let properties =
-            self.properties.iter().map(|(property, value)| (property.name().to_owned(), value.to_json()));
+            self.stated_values().map(|(property, value)| (property.name().to_owned(), value.to_json()));
         properties.chain([("name".to_owned(), self.name.as_str().into())]).collect()
+    }
+
+    /// Less those that a manifest states in order to remove them.
+    pub fn stated_values(&self) -> impl Iterator<Item = (&Property, &PropertyValue)> {
+        self.properties.iter().filter(|(_, value)| **value != PropertyValue::REMOVED)
+    }
+
+    pub fn without_removed(mut self) -> Self {
+        self.properties.retain(|_, value| *value != PropertyValue::REMOVED);
+        self
     }
 
     pub fn key(&self) -> String {

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::{CsvMapping, Kind};
 use crate::text::excerpt;
 
-/// Never empty: an empty text or list is the same as an absent property.
+/// Never empty, but for [`Self::REMOVED`]: an empty text or list is the same as an absent property.
 #[derive(Debug, Clone)]
 pub enum PropertyValue {
     Flag(bool),
@@ -36,6 +36,9 @@ impl PartialEq for PropertyValue {
 }
 
 impl PropertyValue {
+    /// What a manifest states to remove a property that it would otherwise leave alone.
+    pub const REMOVED: Self = Self::Text(String::new());
+
     /// Reads what the service sent. `None` means that it is not of this kind.
     pub fn from_json(kind: Kind, json: &Value) -> Option<Self> {
         Some(match kind {
@@ -73,6 +76,7 @@ impl PropertyValue {
     /// A text, the entries of a list, or the headers of CSV mappings.
     pub fn texts(&self) -> Vec<&str> {
         match self {
+            Self::Text(text) if text.is_empty() => Vec::new(),
             Self::Text(text) => vec![text],
             Self::List(list) => list.iter().map(String::as_str).collect(),
             Self::Mappings(mappings) => mappings.iter().map(|mapping| mapping.header.as_str()).collect(),

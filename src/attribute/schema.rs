@@ -68,12 +68,15 @@ pub struct Schema {
 impl Schema {
     pub const NAME: &str = "CustomUser";
 
+    pub fn is_identified_by(reply: &Value) -> bool {
+        // Oracle's CLI prints no id.
+        reply["id"].as_str().map_or(reply["name"] == Self::NAME, |id| id.eq_ignore_ascii_case(SCHEMA_URN))
+    }
+
     /// Reads a GET reply. Anything that does not identify itself as this schema is an error,
     /// because an empty schema, too, has no `attributes` key.
     pub fn from_reply(mut reply: Value) -> Result<Self, String> {
-        // Oracle's CLI prints no id.
-        if !reply["id"].as_str().map_or(reply["name"] == Self::NAME, |id| id.eq_ignore_ascii_case(SCHEMA_URN))
-        {
+        if !Self::is_identified_by(&reply) {
             return Err("it does not identify itself as the custom user schema".to_owned());
         }
         let text = |pointer| {

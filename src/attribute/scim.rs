@@ -19,3 +19,9 @@ pub fn custom_name(full_name: &str) -> Option<&str> {
     let (urn, name) = full_name.rsplit_once(':')?;
     urn.eq_ignore_ascii_case(SCHEMA_URN).then_some(name)
 }
+
+/// A name as it was typed, less the schema's URN, which the console puts before it.
+pub fn short_name(typed: &str) -> &str {
+    let (urn, rest) = typed.trim_start().split_at_checked(SCHEMA_URN.len()).unwrap_or_default();
+    rest.strip_prefix([':', '.']).filter(|_| urn.eq_ignore_ascii_case(SCHEMA_URN)).unwrap_or(typed)
+}

@@ -52,7 +52,7 @@ pub async fn run(args: &Args) -> Result<Exit> {
     let plan = args.manifest.invocation(&args.connection, options.ignore_limits).spell_out(plan);
     // JSON is printed last, since it says how the apply ended.
     if args.format != Format::Json {
-        console::print(&args.format.plans(&[Ok(plan.clone())], &[], false)?)?;
+        console::print(&args.format.plans(&[Ok(plan.clone())], &[], &plan.desired.file, false)?)?;
     }
     let outcome = if plan.is_empty() { Ok(()) } else { approve_and_write(args, &client, &plan).await };
     let result = match &outcome {
@@ -102,7 +102,7 @@ async fn approve_and_write(args: &Args, client: &Client, plan: &Plan) -> Result<
     if !args.write.auto_approve && args.plan.is_none() {
         // Whoever is asked must see the plan, even when standard output goes to a file.
         if console::can_ask() && (args.format != Format::Text || !console::is_output_shown()) {
-            console::eprint(&terminal::plan(plan));
+            console::eprint(&terminal::plan(plan, console::error_width()));
         }
         console::confirm(&format!("Apply these changes to {}?", plan.domain))?;
     }

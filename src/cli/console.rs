@@ -9,7 +9,7 @@ use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
 use super::progress::ProgressLines;
 use crate::finding::Finding;
-use crate::render::diagnostics;
+use crate::render::{Width, diagnostics};
 use crate::report::{Event, Reporter};
 use crate::text::inert;
 use crate::{Error, Result};
@@ -48,12 +48,25 @@ pub fn eprint(text: &str) {
     let _ = BARS.suspend(|| anstream::stderr().write_all(text.as_bytes()));
 }
 
+pub fn output_width() -> Width {
+    Width(terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| width.0.into()))
+}
+
+pub fn error_width() -> Width {
+    Width(terminal_size::terminal_size_of(io::stderr()).map(|(width, _)| width.0.into()))
+}
+
+/// A line of prose on standard error.
+pub fn tell(text: &str) {
+    eprint(&(error_width().wrap(&inert(text), "  ") + "\n"));
+}
+
 pub fn note(text: &str) {
-    eprint(&format!("note: {}\n", inert(text)));
+    tell(&format!("note: {text}"));
 }
 
 pub fn warning(text: &str) {
-    eprint(&format!("warning: {}\n", inert(text)));
+    tell(&format!("warning: {text}"));
 }
 
 pub fn log(line: &str) {
@@ -63,12 +76,12 @@ pub fn log(line: &str) {
 }
 
 pub fn report(error: &Error) {
-    eprint(&diagnostics::error(error));
+    eprint(&diagnostics::error(error, error_width()));
 }
 
 pub fn warn(findings: &[Finding]) {
     if !findings.is_empty() {
-        eprint(&diagnostics::findings(findings));
+        eprint(&diagnostics::findings(findings, error_width()));
     }
 }
 

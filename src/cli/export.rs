@@ -4,16 +4,18 @@ use super::connection::{ConnectionArgs, ONE_DOMAIN_FLAGS};
 use super::console;
 use super::exit::Exit;
 use super::manifest_args::VariableArgs;
+use crate::attribute::LiveAttribute;
 use crate::input::Source;
-use crate::manifest::{self, LiveFile, Manifest, Variables};
+use crate::manifest::{self, LiveFile, LiveSide, Manifest, Variables};
 use crate::plan::migration;
+use crate::text::shorten;
 use crate::{Result, reconcile};
 
 /// Print the live schema as a manifest
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  idschema export > idschema.yaml\n  idschema export --from schema.json")]
 pub struct Args {
-    /// Read a saved GET reply, the output of `oci identity-domains schema get`, or a manifest
+    /// Read a saved reply, the output of Oracle's CLI or SDK, a PATCH body, or a manifest
     #[arg(long, value_name = "FILE", conflicts_with_all = ONE_DOMAIN_FLAGS)]
     from: Option<PathBuf>,
     #[command(flatten)]
@@ -24,12 +26,26 @@ pub struct Args {
 
 pub async fn run(args: &Args) -> Result<Exit> {
     let domain = args.connection.domain.as_deref();
+    let mut text = String::new();
     let schema = match &args.from {
-        Some(path) => {
-            let file = LiveFile::load(path)?;
-            file.check_domain(domain)?;
-            file.for_domain(domain, &args.variables.values())?.schema
-        }
+        Some(path) => match LiveFile::load(path)? {
+            LiveFile::Patch(_, played) => {
+                for operation in &played.skipped {
+                    console::warning(&format!("{operation}, needs the live schema, and was passed over"));
+                }
+                text += "# A PATCH body does not list the whole schema, so other attributes stay.\nprune: false\n\n";
+                played.schema
+            }
+            file => {
+                file.check_domain(domain)?;
+                let LiveSide { schema, desired } = file.for_domain(domain, &args.variables.values())?;
+                if desired.is_some() {
+                    schema.attributes().map(LiveAttribute::definition).collect()
+                } else {
+                    schema
+                }
+            }
+        },
         None => {
             let (schema, failure) = reconcile::read_whole(&args.connection.connect(domain).await?).await?;
             if let Some(reason) = failure {
@@ -47,7 +63,14 @@ pub async fn run(args: &Args) -> Result<Exit> {
         );
         console::warning(&warning);
     }
-    let text = manifest::export(&migration::as_before_migrations(&schema));
+    let unknown = Vec::from_iter(manifest::unknown_keys(&schema)).join(", ");
+    if args.from.is_some() && !unknown.is_empty() {
+        console::warning(&format!(
+            "these keys are no properties that idschema knows, and are left out: {}",
+            shorten(&unknown, 600)
+        ));
+    }
+    text += &manifest::export(&migration::as_before_migrations(&schema));
     console::print(&text)?;
     let source = Source { name: "the export".to_owned(), text };
     if let Err(error) = Manifest::parse(source).and_then(|manifest| manifest.desired(None, &Variables::new()))

@@ -47,7 +47,13 @@ impl Format {
     }
 
     /// `warnings` are the manifest's. With `as_list`, JSON is an array even for one domain.
-    pub fn plans(self, plans: &[Planned], warnings: &[Finding], as_list: bool) -> Result<String> {
+    pub fn plans(
+        self,
+        plans: &[Planned],
+        warnings: &[Finding],
+        manifest: &str,
+        as_list: bool,
+    ) -> Result<String> {
         let made = || plans.iter().flatten();
         let annotations = || {
             annotations::of_findings(warnings)
@@ -56,14 +62,17 @@ impl Format {
                 .collect::<Vec<_>>()
         };
         Ok(match self {
-            Self::Text => made().map(terminal::plan).collect::<Vec<_>>().join("\n"),
+            Self::Text => made()
+                .map(|plan| terminal::plan(plan, console::output_width()))
+                .collect::<Vec<_>>()
+                .join("\n"),
             Self::Markdown => markdown::plans(plans),
             Self::Json if as_list => json::plans(plans, View::Plan),
             Self::Json => made().map(|plan| json::plan(plan, View::Plan)).collect(),
             Self::Patch => made().map(patch).collect::<Result<_>>()?,
             Self::Put => made().map(put).collect::<Result<_>>()?,
             Self::Github => annotations::github(&annotations()),
-            Self::Sarif => annotations::sarif(&annotations()),
+            Self::Sarif => annotations::sarif(&annotations(), manifest),
         })
     }
 }

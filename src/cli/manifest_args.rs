@@ -63,14 +63,32 @@ impl ManifestArgs {
     }
 
     pub fn load(&self) -> Result<Manifest> {
-        Manifest::load(self.path()).map_err(|mut error| {
-            if let ([missing], false) = (&mut error.findings[..], self.path().exists() || self.file.is_some())
-            {
-                missing.help =
-                    format!("name a manifest with -f, or start one with `idschema export > {DEFAULT_FILE}`");
+        Manifest::load(self.path()).map_err(|error| self.explain_absence(error))
+    }
+
+    pub fn explain_absence(&self, mut error: Error) -> Error {
+        let Some(missing) =
+            error.findings.first_mut().filter(|_| !self.path().exists() && self.path() != "-")
+        else {
+            return error;
+        };
+        let mut siblings =
+            ["yaml", "yml", "json", "yaml.txt"].map(|ending| self.path().with_extension(ending)).into_iter();
+        match (siblings.find(|sibling| sibling.is_file()), &self.file) {
+            (Some(sibling), _) => {
+                missing.help = format!(
+                    "{} is there; pass `-f {}`, or rename it",
+                    sibling.display(),
+                    shell_word(&sibling.to_string_lossy())
+                );
             }
-            error
-        })
+            (None, None) => {
+                missing.help =
+                    format!("name a manifest with -f, or start one with `idschema export > {DEFAULT_FILE}`")
+            }
+            (None, Some(_)) => {}
+        }
+        error
     }
 
     /// The manifest, for the chosen domain or for all of them.

@@ -19,6 +19,7 @@ mod references;
 mod sandbox;
 mod show;
 mod survey;
+mod usage;
 mod validate;
 mod values;
 
@@ -77,6 +78,9 @@ pub fn main() -> ExitCode {
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         Err(error) => {
+            let arguments: Vec<String> =
+                std::env::args_os().map(|argument| argument.to_string_lossy().into_owned()).collect();
+            let error = usage::with_likely_cause(error, &arguments);
             let _ = error.print();
             // clap's own code for misuse is 2, which here means that there are changes.
             return if error.use_stderr() { Exit::Failed } else { Exit::Done }.into();

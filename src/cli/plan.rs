@@ -57,7 +57,8 @@ pub async fn run(args: &Args) -> Result<Exit> {
     let invocation = args.manifest.invocation(&args.connection, args.planning.ignore_limits);
     let plans: Vec<Planned> = plans.into_iter().map(|planned| Ok(invocation.spell_out(planned?))).collect();
     console::warn(&warnings);
-    let rendered = args.format.plans(&plans, &warnings, args.all_domains)?;
+    let rendered =
+        args.format.plans(&plans, &warnings, &args.manifest.path().to_string_lossy(), args.all_domains)?;
     if let (Some(path), [Ok(plan)]) = (&args.out, &plans[..]) {
         save(plan, path, args)?;
     }
@@ -98,7 +99,7 @@ fn plan_offline(desired: Desired, file: &LiveFile, options: &PlanOptions, args: 
     }
     let mut plan = Plan::new(domain, desired, live.schema, &options.for_planner());
     if let Some(earlier) = &live.desired {
-        plan.warn_of_dropped_guards(earlier);
+        plan.compare_with_earlier(earlier);
     }
     if lacks_permissions {
         let message = "a saved schema has no endUserMutability, so that property was not compared";

@@ -15,7 +15,7 @@ use crate::{Result, references};
 #[command(after_help = "Example:\n  idschema references\n  idschema references nickName --format json")]
 pub struct Args {
     /// Only those of this attribute
-    #[arg(value_name = "ATTR")]
+    #[arg(value_name = "ATTR", value_parser = super::usage::attribute_name)]
     attribute: Option<String>,
     /// How to print them
     #[arg(long, default_value = "text", value_parser = Format::among(&[Format::Text, Format::Json]))]

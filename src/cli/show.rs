@@ -3,10 +3,12 @@ use std::path::{Path, PathBuf};
 use super::console;
 use super::exit::Exit;
 use super::format::Format;
-use crate::Result;
 use crate::input::Source;
+use crate::manifest::Manifest;
 use crate::plan::Plan;
 use crate::stored::plan_file;
+use crate::text::shell_word;
+use crate::{Error, Result};
 
 /// Render a saved plan, offline
 #[derive(clap::Args)]
@@ -20,10 +22,22 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
-    console::print(&args.format.plans(&[Ok(load(&args.plan)?)], &[], false)?)?;
+    let plan = load(&args.plan)?;
+    let manifest = plan.desired.file.clone();
+    console::print(&args.format.plans(&[Ok(plan)], &[], &manifest, false)?)?;
     Ok(Exit::Done)
 }
 
 pub fn load(path: &Path) -> Result<Plan> {
-    plan_file::read(&Source::read(path, plan_file::MAX_BYTES)?)
+    let source = Source::read(path, plan_file::MAX_BYTES)?;
+    plan_file::read(&source).map_err(|error| {
+        let (name, help) =
+            (source.name.clone(), format!("a manifest goes after -f: `-f {}`", shell_word(&source.name)));
+        let is_manifest = Manifest::parse(source).is_ok_and(|manifest| manifest.has_attributes_key());
+        if is_manifest {
+            Error::failed(format!("{name} is a manifest, not a saved plan")).help(help)
+        } else {
+            error
+        }
+    })
 }

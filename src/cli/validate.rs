@@ -34,7 +34,9 @@ pub fn run(args: &Args) -> Result<Exit> {
     console::print(&match (args.format, &outcome) {
         (Format::Json, _) => json::validation(findings),
         (Format::Github, _) => annotations::github(&annotations::of_findings(findings)),
-        (Format::Sarif, _) => annotations::sarif(&annotations::of_findings(findings)),
+        (Format::Sarif, _) => {
+            annotations::sarif(&annotations::of_findings(findings), &args.manifest.path().to_string_lossy())
+        }
         (_, Ok(resolved)) => {
             console::warn(findings);
             summary(resolved)

@@ -130,6 +130,9 @@ impl Failure {
             }
             (_, Some(409 | 412)) => "someone else is changing the schema; run again once they are done",
             (_, Some(429)) => "the domain's rate limit is used up; run again later",
+            (_, Some(400..500)) if self.rejection().is_some_and(|rejection| rejection.detail.is_none()) => {
+                "the reply gives no reason, so a proxy or gateway may have sent it; check the URL and HTTPS_PROXY, and run with -v to see the request"
+            }
             (_, Some(400..500)) => "correct what the service names, and run again",
             (Cause::Unreachable { is_tls: true, .. }, _) => {
                 "for a private certificate authority set SSL_CERT_FILE; for a local sandbox, start the URL with http://"

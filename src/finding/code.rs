@@ -59,6 +59,9 @@ codes! {
     Syntax "syntax" Error:
         "The file is not valid YAML or JSON, or is indented with tabs."
         => "Correct the line shown.";
+    CurlyQuotes "curly-quotes" Warning:
+        "A value starts with a curly quote, which YAML takes as part of the text."
+        => "Use straight quotes.";
     MergeConflict "merge-conflict" Error:
         "The file holds the markers of an unresolved merge."
         => "Resolve the conflict.";
@@ -156,7 +159,7 @@ codes! {
         "The domain has the record of a migration that is under way or was cut off."
         => "Apply, once no other run is going.";
     ForeignMigration "foreign-migration" Note:
-        "The domain has the record of a migration of an attribute that this manifest ignores."
+        "The domain has the record of a migration of an attribute that this manifest leaves to others."
         => "Leave it to the attribute's owner.";
     AttributeInUse "attribute-in-use" Error:
         "A claim, mapping or policy refers to an attribute that would be renamed or discarded. A warning for any other remove or recreate."
@@ -192,8 +195,11 @@ codes! {
         "An update turns `idcsValuePersisted` off. Oracle does not say what becomes of stored values."
         => "Save them first with `values export`. If users may hold any, pass `--allow-destroy`.";
     GuardDropped "guard-dropped" Warning:
-        "With `--from`, a pattern of the other manifest's `ignore` or `protect` is gone."
+        "With `--from`, a pattern of the other manifest's `ignore` or `protect` is gone, or its `prune: false`."
         => "Put it back, unless the attributes that it matched may be removed.";
+    LeftAlone "left-alone" Note:
+        "The manifest does not state a property or an attribute, so whatever the domain has stays."
+        => "State what you want. `idschema pull` states what the domain has.";
     DisputedUpdate "disputed-update" Warning:
         "Oracle's sources disagree on whether the service allows this update."
         => "Try it on a test domain first.";

@@ -36,7 +36,30 @@ fn unreadable(name: &str, error: &io::Error) -> Error {
     finding.at(Location::new(name, Span::START)).into()
 }
 
+pub fn read_bytes(path: &Path, limit: usize) -> Result<(String, Vec<u8>)> {
+    let (name, file) = open(path)?;
+    let mut bytes = Vec::new();
+    file.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(|error| unreadable(&name, &error))?;
+    if bytes.len() > limit {
+        let message = format!("{name} is larger than the limit of {} MiB", limit / MIB);
+        return Err(Finding::new(Code::TooLarge, message, "check that this is the right file")
+            .at(Location::new(name, Span::START))
+            .into());
+    }
+    Ok((name, bytes))
+}
+
+/// With the length of the byte-order mark.
+pub fn encoding_of(bytes: &[u8]) -> (&'static Encoding, usize) {
+    Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [1..=127, 0, ..] => (UTF_16LE, 0),
+        [0, 1..=127, ..] => (UTF_16BE, 0),
+        _ => (UTF_8, 0),
+    })
+}
+
 /// A decoded file, with LF line ends and no byte-order mark.
+#[derive(Clone)]
 pub struct Source {
     pub name: String,
     pub text: String,
@@ -44,24 +67,12 @@ pub struct Source {
 
 impl Source {
     pub fn read(path: &Path, limit: usize) -> Result<Self> {
-        let (name, file) = open(path)?;
-        let mut bytes = Vec::new();
-        file.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(|error| unreadable(&name, &error))?;
-        if bytes.len() > limit {
-            let message = format!("{name} is larger than the limit of {} MiB", limit / MIB);
-            return Err(Finding::new(Code::TooLarge, message, "check that this is the right file")
-                .at(Location::new(name, Span::START))
-                .into());
-        }
+        let (name, bytes) = read_bytes(path, limit)?;
         Self::decode(name, &bytes)
     }
 
     pub fn decode(name: String, bytes: &[u8]) -> Result<Self> {
-        let (encoding, mark_length) = Encoding::for_bom(bytes).unwrap_or(match bytes {
-            [1..=127, 0, ..] => (UTF_16LE, 0),
-            [0, 1..=127, ..] => (UTF_16BE, 0),
-            _ => (UTF_8, 0),
-        });
+        let (encoding, mark_length) = encoding_of(bytes);
         let mut decoder = encoding.new_decoder_without_bom_handling();
         let capacity = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
         let mut text = String::with_capacity(capacity.unwrap_or_default());

@@ -9,7 +9,9 @@ use super::patterns::Pattern;
 use super::report::Report;
 use super::variables::{Scope, Variables};
 use super::yaml::Node;
-use crate::attribute::{Attribute, CsvMapping, Kind, Property, PropertyValue, is_read_only, is_valid_name};
+use crate::attribute::{
+    Attribute, CsvMapping, Kind, Omitted, Property, PropertyValue, is_read_only, is_valid_name, short_name,
+};
 use crate::finding::Code;
 use crate::text::{excerpt, suggestion};
 
@@ -37,7 +39,7 @@ impl Reader<'_> {
             return None;
         }
         let name_node = fields.value("name").filter(|name| !name.is_null());
-        let name = name_node.and_then(|name| self.text(name, "name"));
+        let name = name_node.and_then(|name| self.name(name, "name"));
         let mut attribute = Attribute::new(name.clone().unwrap_or_default());
         let mut property_spans = BTreeMap::new();
         for &property in Property::ALL {
@@ -68,10 +70,15 @@ impl Reader<'_> {
     }
 
     pub fn patterns(&mut self, nodes: &[Node]) -> Vec<Pattern> {
-        nodes
-            .iter()
-            .filter_map(|node| Some(Pattern { text: self.text(node, "a pattern")?, span: node.span }))
-            .collect()
+        let pattern = |node: &Node| {
+            let pattern = Pattern { text: self.name(node, "a pattern")?, span: node.span };
+            match pattern.stray_character() {
+                Some(finding) => self.report.push(node.span, finding),
+                None => return Some(pattern),
+            }
+            None
+        };
+        nodes.iter().filter_map(pattern).collect()
     }
 
     fn lists_this_domain(&mut self, only: &Node) -> bool {
@@ -104,6 +111,11 @@ impl Reader<'_> {
         is_listed
     }
 
+    /// A name or a pattern, which may be in its full form.
+    pub fn name(&mut self, node: &Node, subject: &str) -> Option<String> {
+        self.text(node, subject).map(|text| short_name(&text).to_owned())
+    }
+
     pub fn text(&mut self, node: &Node, subject: &str) -> Option<String> {
         if self.scope.is_exhausted() || self.report.is_full() {
             return None;
@@ -131,8 +143,11 @@ impl Reader<'_> {
                 (!mappings.is_empty()).then_some(PropertyValue::Mappings(mappings))
             }
             kind => {
-                let text =
-                    self.text(node, property.name()).filter(|text| !text.is_empty() || kind != Kind::Text)?;
+                let text = self.text(node, property.name())?;
+                if kind == Kind::Text && text.is_empty() {
+                    // To leave out such a property would keep its live value.
+                    return (property.spec().omitted == Omitted::LeftAlone).then_some(PropertyValue::REMOVED);
+                }
                 let invalid = |(expected, help): (String, String)| {
                     self.report.add(
                         Code::InvalidValue,
@@ -186,18 +201,21 @@ impl Reader<'_> {
     }
 }
 
+pub fn flag(text: &str) -> Option<bool> {
+    match text.trim().to_ascii_lowercase().as_str() {
+        "true" | "yes" | "on" => Some(true),
+        "false" | "no" | "off" => Some(false),
+        _ => None,
+    }
+}
+
 /// The value, or what was expected and a help.
 fn scalar_value(kind: Kind, text: &str) -> Result<PropertyValue, (String, String)> {
     let word = text.trim();
     match kind {
-        Kind::Flag => match word.to_ascii_lowercase().as_str() {
-            "true" | "yes" | "on" => Ok(PropertyValue::Flag(true)),
-            "false" | "no" | "off" => Ok(PropertyValue::Flag(false)),
-            _ => Err((
-                "true or false".to_owned(),
-                suggestion(word, ["true", "false"], "write `true` or `false`"),
-            )),
-        },
+        Kind::Flag => flag(word).map(PropertyValue::Flag).ok_or_else(|| {
+            ("true or false".to_owned(), suggestion(word, ["true", "false"], "write `true` or `false`"))
+        }),
         Kind::Integer { min, max } => {
             let integer = PropertyValue::parse_integer(word);
             let invalid = || {

@@ -16,6 +16,8 @@ pub struct Desired {
     pub(crate) attributes_span: Span,
     /// By [`Attribute::key`].
     pub(crate) declared: BTreeMap<String, Declared>,
+    /// Whether live attributes that are not declared are removed.
+    pub(crate) prunes: bool,
     pub(crate) ignore: Patterns,
     pub(crate) protect: Patterns,
     pub(crate) migrate: Patterns,
@@ -36,6 +38,12 @@ impl Desired {
             declared.moves.renamed_from.iter().any(|old| old.text.eq_ignore_ascii_case(name))
         };
         self.get(name).or_else(|| self.declared.values().find(had_it))
+    }
+
+    /// Whether an attribute of this name is someone else's, by `ignore` or by `prune: false`.
+    pub(crate) fn leaves_to_others(&self, name: &str) -> bool {
+        let is_discarded = || self.discard.iter().any(|old| old.text.eq_ignore_ascii_case(name));
+        self.ignore.matches(name) || (!self.prunes && self.heir_of(name).is_none() && !is_discarded())
     }
 
     pub(crate) fn attributes(&self) -> impl Iterator<Item = &Attribute> {

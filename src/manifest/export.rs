@@ -1,7 +1,7 @@
 //! A live schema as a manifest.
 
 use super::{variables, yaml_text};
-use crate::attribute::{Omitted, Property, PropertyValue, Schema, is_valid_name};
+use crate::attribute::{Attribute, LiveAttribute, Omitted, Property, PropertyValue, Schema, is_valid_name};
 
 pub fn export(schema: &Schema) -> String {
     let (nameable, others): (Vec<_>, Vec<_>) =
@@ -9,12 +9,7 @@ pub fn export(schema: &Schema) -> String {
     let mut blocks = Vec::new();
     for live in nameable {
         let mut block = format!("  - name: {}\n", scalar(live.name()));
-        for (&property, value) in live
-            .definition()
-            .properties
-            .iter()
-            .filter(|(property, value)| is_worth_stating(**property, value))
-        {
+        for (&property, value) in &exported(live).properties {
             block.extend(property_lines(property, value).iter().map(|line| format!("    {line}\n")));
         }
         blocks.push(block);
@@ -29,6 +24,14 @@ pub fn export(schema: &Schema) -> String {
         manifest.extend(others.iter().map(|live| format!("  - {}\n", scalar(&pattern_for(live.name())))));
     }
     manifest
+}
+
+/// What a manifest states of a live attribute.
+pub fn exported(live: &LiveAttribute) -> Attribute {
+    // Without a column, a length that is not stated is unknown.
+    let mut attribute = if live.column().is_some() { live.definition() } else { live.stated.clone() };
+    attribute.properties.retain(|property, value| is_worth_stating(*property, value));
+    attribute
 }
 
 /// A property as a manifest states it.

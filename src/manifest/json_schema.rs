@@ -17,6 +17,7 @@ pub fn json_schema() -> Schema {
             "type": "array",
             "items": {"$ref": "#/definitions/attribute"},
         },
+        "prune": {"description": "With false, live attributes that are not declared stay, and are not drift.", "type": "boolean", "default": true},
         "ignore": patterns("Live attributes that others own. They are never changed, and are never drift."),
         "protect": patterns("Attributes that are never removed or recreated, whatever the flags."),
         "migrate": patterns("Attributes whose values a recreate keeps, by moving them out and back."),

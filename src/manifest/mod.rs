@@ -7,8 +7,11 @@ mod export;
 mod json_schema;
 mod moves;
 mod outline;
+mod pasted;
+mod patch_body;
 mod patterns;
 mod report;
+mod saved_keys;
 mod saved_schema;
 mod shape;
 mod variables;
@@ -19,16 +22,18 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 pub use desired::{Declared, Desired};
-pub use export::{export, property_lines};
+pub use export::{export, exported, property_lines};
 pub use json_schema::json_schema;
 pub use moves::Moves;
 pub use patterns::{Pattern, Patterns};
-pub use saved_schema::LiveFile;
-pub use variables::Variables;
+pub use saved_keys::unknown_keys;
+pub use saved_schema::{LiveFile, LiveSide};
+pub use variables::{Variables, escape as escape_variables, uses_variable};
 
 use self::outline::{MAX_TOTAL_WEIGHT, Outline};
 use self::report::Report;
 use self::variables::Scope;
+use crate::attribute::Attribute;
 use crate::finding::{Code, Finding, Span};
 use crate::input::{MAX_FILE_BYTES, Source};
 use crate::text::{excerpt, suggestion};
@@ -85,6 +90,10 @@ impl Manifest {
     /// With every problem in the manifest, or if it has domains and `domain` is not one of them.
     pub fn desired(&self, domain: Option<&str>, variables: &BTreeMap<String, String>) -> Result<Desired> {
         Ok(self.resolve(&[domain], variables)?.domains.remove(0))
+    }
+
+    pub(crate) fn has_attributes_key(&self) -> bool {
+        !self.report.has(Code::NoAttributes)
     }
 
     /// Each of its domains, or the one unnamed domain of a manifest that has none.
@@ -145,6 +154,30 @@ impl Manifest {
         })
     }
 
+    /// What each entry under `attributes` declares for the domain, if anything, whatever is wrong with it.
+    pub(crate) fn entries(&self, domain: Option<&str>, overrides: &Variables) -> Vec<Option<Attribute>> {
+        let mut report = Report::default();
+        let mut reader = self.reader(domain, overrides, &mut report);
+        self.outline.attributes.iter().map(|node| Some(reader.attribute(node)?.attribute)).collect()
+    }
+
+    fn reader<'a>(
+        &'a self,
+        domain: Option<&'a str>,
+        overrides: &'a Variables,
+        report: &'a mut Report,
+    ) -> declaration::Reader<'a> {
+        let Outline { domains, variables, .. } = &self.outline;
+        let layers = [Some(overrides), domain.and_then(|name| domains.get(name)), Some(variables)];
+        let budget = MAX_FILE_BYTES.min(MAX_TOTAL_WEIGHT / self.outline.copies());
+        declaration::Reader {
+            report,
+            scope: Scope::new(layers.into_iter().flatten().collect(), budget),
+            domain,
+            domains,
+        }
+    }
+
     fn resolve_one(
         &self,
         domain: Option<&str>,
@@ -152,13 +185,7 @@ impl Manifest {
         report: &mut Report,
         used: &mut BTreeSet<String>,
     ) -> Desired {
-        let Outline { domains, .. } = &self.outline;
-        let layers =
-            [Some(overrides), domain.and_then(|name| domains.get(name)), Some(&self.outline.variables)];
-        let copies = self.outline.copies();
-        let budget = MAX_FILE_BYTES.min(MAX_TOTAL_WEIGHT / copies);
-        let scope = Scope::new(layers.into_iter().flatten().collect(), budget);
-        let mut reader = declaration::Reader { report, scope, domain, domains };
+        let (mut reader, copies) = (self.reader(domain, overrides, report), self.outline.copies());
         let attributes = self.outline.attributes.iter().filter_map(|node| reader.attribute(node)).collect();
         let patterns = [&self.outline.ignore, &self.outline.protect, &self.outline.migrate]
             .map(|nodes| reader.patterns(nodes));
@@ -180,6 +207,7 @@ impl Manifest {
             migrate,
             discard,
             allow,
+            prunes: self.outline.prunes,
         };
         moves::check_old_names(&desired, report);
         desired

@@ -44,7 +44,7 @@ impl Reader<'_> {
     pub fn names(&mut self, nodes: &[Node], key: &str) -> Vec<Pattern> {
         let mut names = Vec::new();
         for node in nodes {
-            match self.text(node, &format!("a name in {key}")) {
+            match self.name(node, &format!("a name in {key}")) {
                 Some(text) if is_valid_name(&text) => names.push(Pattern { text, span: node.span }),
                 Some(text) => self.report.add(
                     Code::InvalidName,

@@ -10,11 +10,11 @@ use crate::finding::{Code, Span};
 use crate::input::MIB;
 use crate::text::{excerpt, number};
 
-const KEYS: [&str; 8] =
-    ["attributes", "ignore", "protect", "migrate", "discard", "allow", "variables", "domains"];
+pub const KEYS: [&str; 9] =
+    ["attributes", "prune", "ignore", "protect", "migrate", "discard", "allow", "variables", "domains"];
 /// The rest of a PUT body, which is skipped.
 pub const ENVELOPE: [&str; 5] = ["schemas", "id", "name", "description", "idcsResourceTypes"];
-const REPLY_KEYS: [&str; 2] = ["meta", "data"];
+const REPLY_KEYS: [&str; 3] = ["meta", "data", "Resources"];
 /// The budget for all domains together, since each gets a copy of the attributes.
 pub const MAX_TOTAL_WEIGHT: usize = 64 * MIB;
 const MAX_TOTAL_ATTRIBUTES: usize = 50_000;
@@ -24,6 +24,7 @@ pub struct Outline {
     pub attributes: Vec<Node>,
     /// Where to point for an attribute that is not in the file.
     pub attributes_span: Span,
+    pub prunes: bool,
     pub ignore: Vec<Node>,
     pub protect: Vec<Node>,
     pub migrate: Vec<Node>,
@@ -37,6 +38,11 @@ impl Outline {
     pub fn read(root: &Node, report: &mut Report) -> Option<Self> {
         const HELP: &str =
             "list the attributes under `attributes:`, or write `attributes: []` to ask for none";
+        if let Some(span) = patch_key(root) {
+            let message = "this is a PATCH body, which lists changes and not the whole schema";
+            report.add(Code::UnknownKey, span, message, super::patch_body::HELP);
+            return None;
+        }
         let Content::Map(entries) = &root.content else {
             // Any file can be named by mistake, a private key among them.
             report.hide_line(root.span.line);
@@ -45,10 +51,18 @@ impl Outline {
             } else {
                 format!("holds {}, not a mapping", root.describe())
             };
-            report.add(Code::NoAttributes, root.span, format!("the file {found}"), HELP);
+            let is_list = matches!(root.content, Content::List(_));
+            let help = if is_list {
+                "put the list under `attributes:`; a saved one goes through `idschema export --from FILE`"
+            } else {
+                HELP
+            };
+            report.add(Code::NoAttributes, root.span, format!("the file {found}"), help);
             return None;
         };
-        if let Some(entry) = entries.iter().find(|entry| REPLY_KEYS.contains(&&*entry.key)) {
+        if let Some(entry) =
+            entries.iter().find(|entry| REPLY_KEYS.iter().any(|key| key.eq_ignore_ascii_case(&entry.key)))
+        {
             let message =
                 format!("unknown key {}: this looks like a saved reply, not a manifest", excerpt(&entry.key));
             report.add(Code::UnknownKey, entry.key_span, message, "turn it into one with `idschema export --from FILE`, or compare with it through `plan --from FILE`");
@@ -81,6 +95,7 @@ impl Outline {
             protect: list("protect"),
             migrate: list("migrate"),
             discard: list("discard"),
+            prunes: fields.value("prune").is_none_or(|node| prunes(node, report)),
             allow: allow(fields.value("allow"), report),
             variables: variables(fields.value("variables"), report),
             domains: domains(fields.value("domains"), report),
@@ -113,6 +128,27 @@ impl Outline {
                 .then(|| format!("{} MiB over all its domains", MAX_TOTAL_WEIGHT / MIB))
         }
     }
+}
+
+/// Where a PATCH body, or the first of a list of bodies or operations, gives itself away.
+fn patch_key(node: &Node) -> Option<Span> {
+    match &node.content {
+        Content::List(items) => patch_key(items.first()?),
+        Content::Map(entries) => entries
+            .iter()
+            .find(|entry| entry.key.eq_ignore_ascii_case("Operations") || &*entry.key == "op")
+            .map(|entry| entry.key_span),
+        Content::Scalar { .. } => None,
+    }
+}
+
+fn prunes(node: &Node, report: &mut Report) -> bool {
+    let Some(text) = report.scalar(node, "prune") else { return true };
+    super::declaration::flag(text).unwrap_or_else(|| {
+        let message = format!("prune must be true or false, but it is {}", excerpt(text));
+        report.add(Code::InvalidValue, node.span, message, "write `true` or `false`");
+        true
+    })
 }
 
 fn allow(node: Option<&Node>, report: &mut Report) -> Vec<(Code, Vec<Node>)> {

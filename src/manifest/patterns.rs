@@ -16,20 +16,22 @@ pub struct Pattern {
 
 impl Pattern {
     fn compile(&self) -> Result<glob::Pattern, Box<Finding>> {
-        let invalid = |reason: &str| {
-            let message = format!("{} is not a valid pattern: {reason}", excerpt(&self.text));
-            Finding::new(
-                Code::InvalidValue,
-                message,
-                "write one pattern to an entry, with `*` for any characters and `?` for one",
-            )
-            .into()
-        };
-        // These would match no name, and so leave unguarded what the pattern was meant to guard.
-        match self.text.trim().chars().find(|character| "{|, ".contains(*character)) {
-            Some(character) => Err(invalid(&format!("no name holds {character:?}"))),
-            None => glob::Pattern::new(&name_key(self.text.trim())).map_err(|error| invalid(error.msg)),
-        }
+        glob::Pattern::new(&name_key(self.text.trim())).map_err(|error| self.invalid(error.msg).into())
+    }
+
+    /// A pattern that no name could match would leave unguarded what it was meant to guard.
+    pub fn stray_character(&self) -> Option<Finding> {
+        let can_match = |character: &char| character.is_alphanumeric() || "_-$.*?[]!".contains(*character);
+        let stray = self.text.trim().chars().find(|character| !can_match(character))?;
+        Some(self.invalid(&format!("no name holds {}", super::pasted::describe(stray))))
+    }
+
+    fn invalid(&self, reason: &str) -> Finding {
+        Finding::new(
+            Code::InvalidValue,
+            format!("{} is not a valid pattern: {reason}", excerpt(&self.text)),
+            "write one pattern to an entry, in straight quotes, with `*` for any characters and `?` for one",
+        )
     }
 }
 

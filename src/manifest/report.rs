@@ -8,6 +8,9 @@ use crate::input::Source;
 use crate::text::excerpt;
 
 const MAX_FINDINGS: usize = 1000;
+/// The errors that a stray character can cause.
+const SPELLING_CODES: [Code; 5] =
+    [Code::Syntax, Code::UnknownKey, Code::InvalidName, Code::InvalidValue, Code::NoAttributes];
 /// A line with one of these in its key is never shown, in case a credential was put in the file.
 const SECRET_WORDS: [&str; 7] = ["secret", "token", "pass", "key", "auth", "credential", "url"];
 
@@ -48,12 +51,26 @@ impl Report {
         self.hidden_lines.insert(line);
     }
 
+    pub fn has(&self, code: Code) -> bool {
+        self.found.iter().any(|(_, finding)| finding.code == code)
+    }
+
     pub fn is_full(&self) -> bool {
         self.found.len() >= MAX_FINDINGS
     }
 
     /// The findings in the order of the file, each with its line.
     pub fn finish(mut self, source: &Source) -> Vec<Finding> {
+        let is_unexplained = |finding: &Finding| finding.is_error() && SPELLING_CODES.contains(&finding.code);
+        let faulty: HashSet<u32> = self
+            .found
+            .iter()
+            .filter(|(_, finding)| is_unexplained(finding))
+            .map(|(span, _)| span.line)
+            .collect();
+        if !faulty.is_empty() {
+            self.found.extend(super::pasted::suspect(&source.text, |line| faulty.contains(&line)));
+        }
         self.found.sort_by_key(|(span, _)| *span);
         let wanted: HashSet<u32> = self.found.iter().map(|(span, _)| span.line).collect();
         let lines: HashMap<u32, Arc<str>> = (1..)

@@ -1,16 +1,24 @@
-//! The live side from a file: a saved GET reply, the output of Oracle's CLI, or another manifest.
+//! The live side from a file: a schema that some tool saved, a PATCH body, or another manifest.
 
 use std::path::Path;
 
 use serde_json::Value;
 
+use super::outline::KEYS;
+use super::patch_body::{self, Played};
+use super::saved_keys::{check_keys, in_service_spelling};
 use super::{Desired, Manifest, Variables};
 use crate::attribute::{SCHEMA_URN, Schema};
 use crate::input::{MAX_FILE_BYTES, Source};
 use crate::{Error, Result};
 
+/// JSON with one of these is no manifest, so its syntax errors are told as JSON's.
+const TELLING_KEYS: [&str; 4] = ["\"meta\":", "\"data\":", "\"Resources\":", "\"Operations\":"];
+
 pub enum LiveFile {
     Reply(Schema),
+    /// With the file's name.
+    Patch(String, Played),
     Manifest(Box<Manifest>),
 }
 
@@ -26,21 +34,36 @@ impl LiveFile {
     }
 
     pub fn parse(source: Source) -> Result<Self> {
-        let reply = match source.json("save the reply again, whole and unedited") {
-            Ok(mut json) if json["data"].is_object() => camel_case_keys(json["data"].take()),
-            Ok(json) if json["meta"].is_object() || json["id"] == SCHEMA_URN => camel_case_keys(json),
+        let name = source.name.clone();
+        let unusable = |reason: String| {
+            Error::failed(format!("{name} is not a saved copy of the custom user schema: {reason}"))
+                .help(format!("save the reply to GET /admin/v1/Schemas/{SCHEMA_URN}, or name a manifest"))
+        };
+        let as_manifest = |source| Manifest::parse(source).map(|manifest| Self::Manifest(Box::new(manifest)));
+        let json = match source.json("save the reply again, whole and unedited") {
+            Ok(json) => json,
             Err(error)
-                if source.text.trim_start().starts_with('{')
-                    && ["\"meta\":", "\"data\":"].iter().any(|key| source.text.contains(key)) =>
+                if source.text.trim_start().starts_with(['{', '['])
+                    && TELLING_KEYS.iter().any(|key| source.text.contains(key)) =>
             {
                 return Err(error);
             }
-            _ => return Manifest::parse(source).map(|manifest| Self::Manifest(Box::new(manifest))),
+            Err(_) => return as_manifest(source),
         };
-        Schema::from_reply(reply).map(Self::Reply).map_err(|reason| {
-            Error::failed(format!("{} is not a saved copy of the custom user schema: {reason}", source.name))
-                .help(format!("save the reply to GET /admin/v1/Schemas/{SCHEMA_URN}, or name a manifest"))
-        })
+        let is_manifest = KEYS.iter().any(|key| *key != "attributes" && json.get(key).is_some());
+        let json = in_service_spelling(json);
+        if let Some(operations) = patch_body::operations(&json) {
+            let played =
+                patch_body::play(&operations).and_then(|played| check_keys(&played.schema).map(|()| played));
+            return played.map(|played| Self::Patch(name.clone(), played)).map_err(|reason| {
+                Error::failed(format!("the PATCH body in {name} can't be read: {reason}"))
+                    .help("correct it, or export from the domain")
+            });
+        }
+        match schema_in(json).filter(|_| !is_manifest) {
+            Some(reply) => read_reply(reply).map(Self::Reply).map_err(unusable),
+            None => as_manifest(source),
+        }
     }
 
     pub fn check_domain(&self, domain: Option<&str>) -> Result<()> {
@@ -50,6 +73,12 @@ impl LiveFile {
     pub fn for_domain(&self, domain: Option<&str>, variables: &Variables) -> Result<LiveSide> {
         Ok(match self {
             Self::Reply(schema) => LiveSide { schema: schema.clone(), desired: None },
+            Self::Patch(name, _) => {
+                return Err(Error::failed(format!(
+                    "{name} is a PATCH body, which lists changes and not the whole schema"
+                ))
+                .help(patch_body::HELP));
+            }
             // The older manifest asked nothing of a domain that the newer one introduces.
             Self::Manifest(manifest) if domain.is_some() && !manifest.has_settings_for(domain) => {
                 LiveSide { schema: Schema::default(), desired: None }
@@ -62,22 +91,41 @@ impl LiveFile {
     }
 }
 
-/// Oracle's CLI prints `idcs-max-length` for `idcsMaxLength`.
-fn camel_case_keys(json: Value) -> Value {
-    let camel_case = |key: String| {
-        let mut words = key.split('-');
-        let first = words.next().unwrap_or_default().to_owned();
-        words.fold(first, |mut key, word| {
-            let mut letters = word.chars();
-            key.extend(letters.next().map(|initial| initial.to_ascii_uppercase()));
-            key + letters.as_str()
-        })
-    };
-    match json {
-        Value::Object(object) => {
-            object.into_iter().map(|(key, value)| (camel_case(key), camel_case_keys(value))).collect()
-        }
-        Value::Array(list) => list.into_iter().map(camel_case_keys).collect(),
-        scalar => scalar,
+/// The schema inside the envelopes of Oracle's CLI and of a list reply. `None` if this is no saved schema.
+fn schema_in(mut json: Value) -> Option<Value> {
+    let is_wrapped = json["data"].is_object() || json["data"].is_array();
+    if is_wrapped {
+        json = json["data"].take();
     }
+    if json["resources"].is_array() || json["totalResults"].is_number() {
+        let listed = json["resources"].as_array().into_iter().flatten();
+        return Some(
+            listed.into_iter().find(|schema| Schema::is_identified_by(schema)).cloned().unwrap_or_default(),
+        );
+    }
+    match &json {
+        Value::Array(items)
+            if items.iter().any(|item| item.get("attributes").is_some() || item.get("id").is_some()) =>
+        {
+            Some(items.iter().find(|schema| Schema::is_identified_by(schema)).cloned().unwrap_or_default())
+        }
+        Value::Array(items) if !items.is_empty() => {
+            Some(serde_json::json!({"id": SCHEMA_URN, "attributes": items}))
+        }
+        _ => (is_wrapped || json["meta"].is_object() || Schema::is_identified_by(&json)).then_some(json),
+    }
+}
+
+fn read_reply(reply: Value) -> Result<Schema, String> {
+    // An empty schema has no `attributes`, so attributes under another key would pass for none.
+    let holds_attributes = |value: &Value| value[0]["name"].is_string() || value.get("attributes").is_some();
+    let stray = reply.as_object().into_iter().flatten().find(|(_, value)| holds_attributes(value));
+    if let Some((key, _)) = stray.filter(|_| reply["attributes"].is_null()) {
+        return Err(format!(
+            "it has no `attributes`, but something like them under {}",
+            crate::text::excerpt(key)
+        ));
+    }
+    let schema = Schema::from_reply(reply)?;
+    check_keys(&schema).map(|()| schema)
 }

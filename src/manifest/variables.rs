@@ -74,6 +74,10 @@ impl<'a> Scope<'a> {
     }
 }
 
+pub fn uses_variable(typed: &str) -> bool {
+    typed.replace("$${", "").contains("${")
+}
+
 /// The text that expands to `text`.
 pub fn escape(text: &str) -> String {
     text.replace("${", "$${")

@@ -131,6 +131,9 @@ impl Builder<'_> {
                     if matches!(style, ScalarStyle::Plain { implicit: true, .. }) { "" } else { &*value };
                 let is_plain = matches!(style, ScalarStyle::Plain { .. })
                     && tag.as_deref().and_then(Tag::core_suffix) != Some("str");
+                if let Some(warning) = super::pasted::curly_quotes(value).filter(|_| is_plain) {
+                    self.report.push(span, warning);
+                }
                 let weight = NODE_WEIGHT + value.len();
                 self.spend(weight, span)?;
                 self.place(

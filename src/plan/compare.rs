@@ -19,7 +19,7 @@ pub fn changes(desired: &Desired, live: &Schema) -> Vec<Change> {
     });
     let undeclared = live.attributes().filter(|live| {
         desired.get(live.name()).is_none()
-            && !desired.ignore.matches(live.name())
+            && !desired.leaves_to_others(live.name())
             && !is_covered(&live.stated)
     });
     let mut changes: Vec<Change> = declared.chain(undeclared.map(removal)).collect();
@@ -35,8 +35,13 @@ pub fn addition(attribute: &Attribute) -> Change {
         after: Some(value.clone()),
         forces_recreate: None,
     };
-    let differences = attribute.properties.iter().map(appears).collect();
-    Change::new(&attribute.name, Action::Add, differences, Some(ready_to_add(attribute.clone())))
+    let differences = attribute.stated_values().map(appears).collect();
+    Change::new(
+        &attribute.name,
+        Action::Add,
+        differences,
+        Some(ready_to_add(attribute.clone().without_removed())),
+    )
 }
 
 /// States the defaults that the manifest promises, since the service may have others.
@@ -86,6 +91,7 @@ pub fn alteration(differences: Vec<Difference>, live: &LiveAttribute) -> Option<
 pub fn differences(desired: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
     let difference = |&property: &Property| {
         let after = match (desired.get(property), property.spec().omitted) {
+            (Some(value), _) if *value == PropertyValue::REMOVED => None,
             (Some(value), _) => match (value, live.stated.get(property)) {
                 (PropertyValue::Mappings(new), Some(PropertyValue::Mappings(old))) => {
                     Some(PropertyValue::Mappings(CsvMapping::completed(new, old)))

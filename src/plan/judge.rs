@@ -1,6 +1,6 @@
 //! Judges each change: what blocks it, and what a reviewer should be warned of.
 
-use super::{Action, Change, Options, Plan, advice, limits, migration, permissions};
+use super::{Action, Change, Count, Options, Plan, advice, limits, migration, permissions};
 use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue};
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::Desired;
@@ -65,12 +65,21 @@ fn of_change(change: &Change, plan: &Plan, options: &Options) -> Verdicts {
     verdicts
 }
 
+/// For a remove or recreate that moves no values.
+pub(super) fn data_loss(change: &Change, holders: Option<&Count>) -> Finding {
+    let consequence = match holders {
+        Some(Count::Exactly(0)) => "but no user holds a value in it, so none is lost",
+        _ => "and any value in it would be lost",
+    };
+    let message = format!("this {} deletes {}, {consequence}", change.action, change.attribute);
+    Finding::new(Code::DataLoss, message, "apply needs --allow-destroy")
+}
+
 fn destruction(change: &Change, plan: &Plan) -> Vec<Finding> {
-    let (name, action, job) = (&change.attribute, change.action, change.job());
+    let (action, job) = (change.action, change.job());
     let mut findings = Vec::new();
     if job.is_none() {
-        let message = format!("this {action} deletes {name}, and any value in it would be lost");
-        findings.push(Finding::new(Code::DataLoss, message, "apply needs --allow-destroy"));
+        findings.push(data_loss(change, None));
     }
     // Bringing held values back deletes nothing that `protect` is about.
     let only_returns_values =
@@ -184,33 +193,6 @@ fn unstored(change: &Change, desired: &Desired) -> Verdicts {
         Finding::new(Code::Protected, message, UNPROTECT)
     });
     protected.into_iter().chain([warning]).map(|finding| (Some(Property::ValuePersisted), finding)).collect()
-}
-
-impl Plan {
-    /// Two manifests can't show the attributes that a pattern matched, only that it is gone.
-    pub(crate) fn warn_of_dropped_guards(&mut self, earlier: &Desired) {
-        let location = Location::new(self.desired.file.clone(), self.desired.attributes_span);
-        for (key, before, now, consequence) in [
-            (
-                "ignore",
-                &earlier.ignore,
-                &self.desired.ignore,
-                "live attributes that it matched will be removed, unless they are declared",
-            ),
-            (
-                "protect",
-                &earlier.protect,
-                &self.desired.protect,
-                "attributes that it matched can now be removed or recreated",
-            ),
-        ] {
-            self.findings.extend(before.missing_from(now).map(|pattern| {
-                let message = format!("{} is no longer in `{key}`: {consequence}", excerpt(&pattern.text));
-                Finding::new(Code::GuardDropped, message, "put it back, unless that is meant")
-                    .at(location.clone())
-            }));
-        }
-    }
 }
 
 fn disputed(change: &Change) -> Verdicts {

@@ -90,7 +90,10 @@ pub fn taken_labels(plan: &Plan) -> FindingsByChange {
                 continue;
             };
             let (status, help) = match plan.desired.get(holder) {
-                None => ("is ignored", format!("choose another, or have the owner of {holder} change it")),
+                None => (
+                    if plan.desired.prunes { "is ignored" } else { "is not declared" },
+                    format!("choose another, or have the owner of {holder} change it"),
+                ),
                 Some(_) => {
                     ("keeps it", format!("choose another, or give {holder} a new {property} in the manifest"))
                 }

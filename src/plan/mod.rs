@@ -3,6 +3,7 @@
 mod advice;
 mod change;
 mod compare;
+mod earlier_manifest;
 mod judge;
 mod labels;
 mod limits;
@@ -14,6 +15,7 @@ mod progress;
 mod put_body;
 mod resume;
 mod side_effects;
+mod unstated;
 mod usage;
 
 use serde::Serialize;
@@ -23,6 +25,7 @@ pub use operation::{Operation, Request, Step};
 pub use permissions::{Grants, needs_permissions};
 pub use progress::Stage;
 pub use side_effects::{MailSetting, Reference, References, UncheckedList, Use, mail_warning};
+pub use unstated::strict_differences;
 pub use usage::{Answers, Count, Counted, Question};
 
 use crate::attribute::{DomainId, Schema};

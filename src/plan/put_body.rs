@@ -26,8 +26,9 @@ impl Plan {
         }
         // The service gives every attribute a column, so a side with none is a manifest.
         let was_read = self.live.name.is_some() || self.live.attributes().any(|live| live.column().is_some());
-        if !was_read && self.domain.url.is_none() && !self.desired.ignore.is_empty() {
-            return Err(Error::refused("one PUT can't make this plan: it would remove the ignored attributes, which a manifest does not describe")
+        if !was_read && self.domain.url.is_none() && !(self.desired.prunes && self.desired.ignore.is_empty())
+        {
+            return Err(Error::refused("one PUT can't make this plan: it would remove the ignored or undeclared attributes, which a manifest does not describe")
                 .help("plan against the domain, or a saved reply"));
         }
 

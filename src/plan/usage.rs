@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use super::migration::{self, Inspection};
-use super::{Action, Change, Difference, Plan, advice, order};
+use super::{Action, Change, Difference, Plan, advice, judge, order};
 use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue, UserValue};
 use crate::finding::{Code, Finding, Severity};
 use crate::text::count;
@@ -149,6 +149,10 @@ impl Plan {
                 self.desired.locate(&change.attribute, change.tightened().or(change.leading_property()));
             for finding in of_holders.into_iter().chain(rule_breakers.map(of_tightening)) {
                 change.report(finding.at(location.clone()));
+            }
+            let data_loss = judge::data_loss(change, holders);
+            if let Some(finding) = change.findings.iter_mut().find(|finding| finding.code == Code::DataLoss) {
+                finding.message = data_loss.message;
             }
             change.holders = holders.cloned();
         }

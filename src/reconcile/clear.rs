@@ -37,6 +37,13 @@ pub fn outlook(
             .help(format!("if they should go, take it out of `{key}`")));
         }
     }
+    if desired.leaves_to_others(name) {
+        return Err(Error::refused(format!(
+            "{} has `prune: false` and does not declare {name}, so its values stay",
+            desired.file
+        ))
+        .help(format!("if they should go, add `discard: [{name}]`")));
+    }
     let planner = plan::Options { ignore_limits: options.ignore_limits };
     let plan = Plan::new(context.client.domain().clone(), desired, live.clone(), &planner);
     let change =

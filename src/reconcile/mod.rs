@@ -70,7 +70,7 @@ pub async fn compare(
     client: &Client,
     desired: Desired,
     options: &plan::Options,
-    needs_permissions: fn(&Desired, &Schema) -> bool,
+    needs_permissions: impl Fn(&Desired, &Schema) -> bool,
 ) -> Result<Plan> {
     let schema = client.schema().await?;
     let (live, failure) = if needs_permissions(&desired, &schema) {

@@ -26,12 +26,13 @@ pub fn do_without(plan: &mut Plan, failure: Failure) -> Result<()> {
             Error::from(failure).note("endUserMutability is kept in these settings, and this plan needs it")
         );
     }
+    let consequence = match plan.removes_or_recreates() {
+        true => "users may be able to edit an attribute that is recreated, or that holds values for a move",
+        false => "endUserMutability was not compared",
+    };
     plan.record_permissions_unchecked(
-        format!(
-            "the end-user permissions could not be read ({}), so users may be able to edit an attribute that is recreated, or that holds values for a move",
-            failure.summary()
-        ),
-        "try again, or check the end-user permissions in the console afterwards",
+        format!("the end-user permissions could not be read ({}), so {consequence}", failure.summary()),
+        "try again, or check the end-user permissions in the console",
     );
     Ok(())
 }

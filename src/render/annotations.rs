@@ -7,14 +7,14 @@ use serde_json::{Value, json};
 
 use super::{Failed, Planned};
 use crate::attribute::DomainId;
-use crate::finding::{Finding, Location, Severity};
+use crate::finding::{Finding, Location, Severity, Span};
 use crate::plan::{Action, Change, Plan};
 use crate::text::{inert, json_document};
 
 pub struct Annotation {
     rule: String,
-    /// What the rule means, whatever the case at hand.
-    description: String,
+    /// What the rule means, and what to do about it, whatever the case at hand.
+    description: [String; 2],
     severity: Severity,
     /// Inert, but for its own line breaks.
     message: String,
@@ -47,7 +47,8 @@ pub fn of_plans(plans: &[Planned]) -> Vec<Annotation> {
             }
             Err(Failed { domain, error }) => annotations.push(Annotation {
                 rule: "failed".to_owned(),
-                description: "The domain could not be planned.".to_owned(),
+                description: ["The domain could not be planned.", "Remove the cause that the message names."]
+                    .map(str::to_owned),
                 severity: Severity::Error,
                 message: format!("{}{error}", inert(&domain_prefix(domain))),
                 location: None,
@@ -66,7 +67,7 @@ fn domain_prefix(domain: &DomainId) -> String {
 fn of_finding(finding: &Finding, prefix: &str) -> Annotation {
     Annotation {
         rule: finding.code().to_owned(),
-        description: format!("{} {}", finding.code.cause(), finding.code.fix()),
+        description: [finding.code.cause(), finding.code.fix()].map(str::to_owned),
         severity: finding.severity,
         message: format!("{}\nhelp: {}", inert(&format!("{prefix}{}", finding.message)), finding.full_help()),
         location: finding.location.clone(),
@@ -89,7 +90,10 @@ fn of_change(change: &Change, plan: &Plan, prefix: &str) -> Annotation {
     }
     Annotation {
         rule: change.action.to_string(),
-        description: format!("The plan will {} this attribute.", change.action),
+        description: [
+            format!("The plan will {} this attribute.", change.action),
+            "Check that this is meant.".to_owned(),
+        ],
         severity: Severity::Note,
         message: inert(&message).into_owned(),
         location: Some(plan.desired.locate(&change.attribute, change.leading_property())),
@@ -122,12 +126,15 @@ fn repository_path(file: &str) -> &str {
     file.trim_start_matches("./")
 }
 
-pub fn sarif(annotations: &[Annotation]) -> String {
-    let descriptions: BTreeMap<&String, &String> =
+/// GitHub refuses a whole upload if one result has no location, so those point at the `manifest`.
+pub fn sarif(annotations: &[Annotation], manifest: &str) -> String {
+    let descriptions: BTreeMap<&String, &[String; 2]> =
         annotations.iter().map(|annotation| (&annotation.rule, &annotation.description)).collect();
     let rules: Vec<Value> = descriptions
         .into_iter()
-        .map(|(id, text)| json!({"id": id, "shortDescription": {"text": text}}))
+        .map(|(id, [cause, fix])| {
+ json!({"id": id, "shortDescription": {"text": cause}, "fullDescription": {"text": format!("{cause} {fix}")}, "help": {"text": fix}})
+})
         .collect();
     json_document(&json!({
         "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
@@ -135,20 +142,20 @@ pub fn sarif(annotations: &[Annotation]) -> String {
         "runs": [{
             "tool": {"driver": {"name": "idschema", "version": env!("CARGO_PKG_VERSION"), "rules": rules}},
             "columnKind": "unicodeCodePoints",
-            "results": annotations.iter().map(sarif_result).collect::<Vec<_>>(),
+            "results": annotations.iter().map(|annotation| sarif_result(annotation, manifest)).collect::<Vec<_>>(),
         }],
     }))
 }
 
-fn sarif_result(annotation: &Annotation) -> Value {
+fn sarif_result(annotation: &Annotation, manifest: &str) -> Value {
     const IN_PATH: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_');
-    let locations = annotation.location.iter().map(|Location { file, span, .. }| {
-        json!({"physicalLocation": {
-            "artifactLocation": {"uri": utf8_percent_encode(&repository_path(file).replace('\\', "/"), IN_PATH).to_string()},
-            "region": {"startLine": span.line, "startColumn": span.column, "endColumn": span.column.saturating_add(span.length)},
-        }})
-    });
+    let Location { file, span, .. } =
+        annotation.location.clone().unwrap_or_else(|| Location::new(manifest, Span::START));
+    let location = json!({"physicalLocation": {
+        "artifactLocation": {"uri": utf8_percent_encode(&repository_path(&file).replace('\\', "/"), IN_PATH).to_string()},
+        "region": {"startLine": span.line, "startColumn": span.column, "endLine": span.line, "endColumn": span.column.saturating_add(span.length)},
+    }});
     // SARIF reads `[text](target)` in a plain message as a link.
     let text = annotation.message.replace('\\', "\\\\").replace('[', "\\[").replace(']', "\\]");
-    json!({"ruleId": annotation.rule, "level": annotation.severity, "message": {"text": text}, "locations": locations.collect::<Vec<_>>()})
+    json!({"ruleId": annotation.rule, "level": annotation.severity, "message": {"text": text}, "locations": [location]})
 }

@@ -2,6 +2,7 @@
 
 use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
 
+use super::Width;
 use super::style::{self, HELP, STRONG, paint};
 use crate::Error;
 use crate::finding::{Finding, Location, Severity, Span};
@@ -10,36 +11,37 @@ use crate::text::inert;
 /// How much of a long line to show on each side of the start of a span.
 const WINDOW: usize = 100;
 
-pub fn error(error: &Error) -> String {
-    let mut text = findings(&error.findings);
+pub fn error(error: &Error, width: Width) -> String {
+    let mut text = findings(&error.findings, width);
     // One finding says it all, and several get a count.
     if error.findings.len() == 1 {
         return text.trim_end().to_owned() + "\n";
     }
     let label = if error.is_refusal() { "refused" } else { "error" };
-    text += &format!(
-        "{}: {}\n",
-        paint(style::of_severity(Severity::Error), label),
-        paint(STRONG, &error.message)
-    );
-    text.extend(error.notes.iter().map(|note| format!("  {note}\n")));
-    text.extend(error.help.iter().map(|help| format!("  {}: {}\n", paint(HELP, "help"), inert(help))));
+    let headline =
+        format!("{}: {}\n", paint(style::of_severity(Severity::Error), label), paint(STRONG, &error.message));
+    let notes = error.notes.iter().map(|note| format!("  {note}\n"));
+    let help = error.help.iter().map(|help| format!("  {}: {}\n", paint(HELP, "help"), inert(help)));
+    text.extend([headline].into_iter().chain(notes).chain(help).map(|part| width.wrap(&part, "    ")));
     text
 }
 
-pub fn findings(findings: &[Finding]) -> String {
-    findings.iter().map(|found| finding(found) + "\n\n").collect()
+pub fn findings(findings: &[Finding], width: Width) -> String {
+    findings.iter().map(|found| finding(found, width) + "\n\n").collect()
 }
 
-fn finding(finding: &Finding) -> String {
+fn finding(finding: &Finding, width: Width) -> String {
     let level = match finding.severity {
         Severity::Error => Level::ERROR,
         Severity::Warning => Level::WARNING,
         Severity::Note => Level::NOTE,
     };
-    let group = Group::with_title(level.primary_title(inert(&finding.message)).id(finding.code()));
+    // The renderer puts the level and the code before the title, and a margin before the help.
+    let title = width.less(finding.code().len() + "warning[]: ".len()).wrap(&inert(&finding.message), "");
+    let help = width.less("     = help: ".len()).wrap(&finding.full_help(), "");
+    let group = Group::with_title(level.primary_title(title).id(finding.code()));
     let group = group.elements(finding.location.iter().flat_map(place));
-    let text = Renderer::styled().render(&[group.element(Level::HELP.message(finding.full_help()))]);
+    let text = Renderer::styled().render(&[group.element(Level::HELP.message(help))]);
     // A snippet that has no path gets an empty `:::` line, which reads like a command to CI.
     let is_wanted = |line: &&str| anstream::adapter::strip_str(line).to_string().trim() != ":::";
     text.lines().filter(is_wanted).collect::<Vec<_>>().join("\n")

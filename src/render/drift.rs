@@ -3,10 +3,12 @@
 use serde::Serialize;
 
 use super::commands::Invocation;
-use super::markdown_text::{as_many_as_fit, code, comment, fenced, opening};
+use super::markdown_domains::Comment;
+use super::markdown_text::{as_many_as_fit, code, fenced, opening, prose};
 use super::style::{ADDED, CHANGED, HELP, REMOVED, STRONG, paint};
-use super::{Planned, markdown, terminal};
-use crate::attribute::{LastChange, PropertyValue};
+use super::{Planned, Width, markdown, terminal};
+use crate::attribute::{LastChange, Property, PropertyValue};
+use crate::finding::Severity;
 use crate::manifest::yaml_text;
 use crate::plan::{Action, Change, Difference, Plan};
 use crate::text::{count, inert};
@@ -15,7 +17,7 @@ use crate::text::{count, inert};
 #[derive(Clone, Copy, PartialEq, Serialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Drift {
-    /// Added outside the manifest.
+    /// In the domain, and not in the manifest.
     Added,
     /// A property has another value.
     Changed,
@@ -38,16 +40,18 @@ fn phrase(change: &Change) -> &'static str {
         _ if change.is_resumed() => "has an unfinished migration",
         _ if change.renamed_from.is_some() => "is still live under an earlier name",
         _ if change.discards_values => "is still live, and is to be discarded",
-        Drift::Added => "was added outside the manifest",
-        Drift::Changed => "was changed",
+        Drift::Added => "is in the domain, but not in the manifest",
+        Drift::Changed => "differs between the domain and the manifest",
         Drift::Missing => "is missing from the domain",
     }
 }
 
-pub fn text(plan: &Plan, invocation: &Invocation) -> String {
+pub fn text(plan: &Plan, invocation: &Invocation, width: Width) -> String {
     let mut text = terminal::heading(&plan.domain);
+    let findings: String =
+        plan.findings.iter().map(|finding| terminal::of_finding(finding, "", width) + "\n").collect();
     if plan.is_empty() {
-        return text + &paint(ADDED.bold(), "No drift.") + " The domain matches the manifest.\n";
+        return text + &findings + &paint(ADDED.bold(), "No drift.") + " The domain matches the manifest.\n";
     }
     for change in plan.changes() {
         let (sign, style) = match Drift::of(change) {
@@ -60,26 +64,40 @@ pub fn text(plan: &Plan, invocation: &Invocation) -> String {
             paint(style.bold(), &format!("  {sign} {}", change.attribute)),
             phrase(change)
         );
-        text.extend(details(change).map(|line| format!("      {}\n", inert(&line))));
+        text.extend(
+            details(plan, change).map(|line| width.wrap(&format!("      {}\n", inert(&line)), "        ")),
+        );
         text.push('\n');
     }
-    text += &format!(
-        "{} {}\n",
-        paint(STRONG, &format!("{}.", verdict(plan))),
-        last_change(&plan.live.last_change, |text| inert(text).into_owned())
-    );
+    let author = last_change(&plan.live.last_change, |text| inert(text).into_owned());
+    text += &findings;
+    text += &width.wrap(&format!("{} {author}\n", paint(STRONG, &format!("{}.", verdict(plan)))), "");
     for (purpose, command) in remedies(plan, invocation) {
-        text += &format!("{}\n    {}\n", paint(HELP, purpose), inert(&command));
+        text += &width.wrap(&format!("{}\n    {}\n", paint(HELP, purpose), inert(&command)), "");
     }
     text
 }
 
 pub fn markdown(plans: &[Planned], invocation: &Invocation) -> String {
-    comment(plans, |planned, budget| match planned {
-        Ok(plan) if plan.is_empty() => opening("drift", &plan.domain, "✅ No drift"),
-        Ok(plan) => markdown_section(plan, invocation, budget),
+    let is_quiet = |plan: &Plan| {
+        plan.is_empty() && plan.findings.iter().all(|finding| finding.severity == Severity::Note)
+    };
+    Comment { command: "drift", subject: "Drift", is_quiet }.render(plans, |planned, budget| match planned {
+        Ok(plan) if plan.is_empty() => {
+            with_findings(opening("drift", &plan.domain, "✅ No drift"), plan, budget)
+        }
+        Ok(plan) => with_findings(markdown_section(plan, invocation, budget), plan, budget),
         Err(failed) => markdown::of_failure("drift", failed, budget),
     })
+}
+
+fn with_findings(section: String, plan: &Plan, budget: usize) -> String {
+    let lines =
+        plan.findings.iter().map(|finding| format!("- {}: {}\n", finding.severity, prose(&finding.message)));
+    match as_many_as_fit(lines, budget.saturating_sub(section.len() + 1)).0 {
+        listed if listed.is_empty() => section,
+        listed => format!("{}\n\n{listed}", section.trim_end()),
+    }
 }
 
 fn markdown_section(plan: &Plan, invocation: &Invocation, budget: usize) -> String {
@@ -88,12 +106,19 @@ fn markdown_section(plan: &Plan, invocation: &Invocation, budget: usize) -> Stri
         + &last_change(&plan.live.last_change, code)
         + "\n\n";
     let remedies = remedies(plan, invocation)
+        .into_iter()
         .map(|(purpose, command)| format!("\n{purpose}\n{}", fenced("sh", [command], "")))
-        .concat();
+        .collect::<String>();
     let budget = budget.saturating_sub(head.len() + remedies.len() + ROOM_FOR_COUNT);
     let title = |change: &Change| format!("- {} {}\n", code(&change.attribute), phrase(change));
-    let detailed: String =
-        plan.changes().iter().map(|change| title(change) + &fenced("text", details(change), "  ")).collect();
+    let block = |change: &Change| {
+        if change.differences.is_empty() {
+            String::new()
+        } else {
+            fenced("text", details(plan, change), "  ")
+        }
+    };
+    let detailed: String = plan.changes().iter().map(|change| title(change) + &block(change)).collect();
     if detailed.len() <= budget {
         return head + &detailed + &remedies;
     }
@@ -105,18 +130,23 @@ fn verdict(plan: &Plan) -> String {
     format!("Drift in {}", count(plan.changes().len() as u64, "attribute"))
 }
 
-fn details(change: &Change) -> impl Iterator<Item = String> {
+fn details<'a>(plan: &'a Plan, change: &'a Change) -> impl Iterator<Item = String> {
     let shown = |value: &Option<PropertyValue>| match value {
         None => "absent".to_owned(),
         Some(PropertyValue::Text(text)) if Drift::of(change) == Drift::Changed => crate::text::quote(text),
         Some(PropertyValue::Text(text)) => yaml_text::scalar(text),
         Some(other) => other.clone().sorted().to_json().to_string(),
     };
-    change.differences.iter().map(move |Difference { property, before, after, .. }| match Drift::of(change) {
-        Drift::Added => format!("{property}: {}", shown(before)),
-        Drift::Missing => format!("{property}: {}", shown(after)),
-        Drift::Changed => {
-            format!("{property}: {} in the domain, {} in the manifest", shown(before), shown(after))
+    change.differences.iter().map(move |difference @ Difference { property, before, after, .. }| {
+        match Drift::of(change) {
+            Drift::Added => format!("{property}: {}", shown(before)),
+            Drift::Missing => format!("{property}: {}", shown(after)),
+            Drift::Changed if *property != Property::CsvMappings && !plan.is_stated(change, difference) => {
+                format!("{property}: {} in the domain, left alone by the manifest", shown(before))
+            }
+            Drift::Changed => {
+                format!("{property}: {} in the domain, {} in the manifest", shown(before), shown(after))
+            }
         }
     })
 }
@@ -135,19 +165,27 @@ fn last_change(change: &LastChange, escape: fn(&str) -> String) -> String {
     }
 }
 
-fn remedies(plan: &Plan, invocation: &Invocation) -> [(&'static str, String); 2] {
-    const REVERT: &str = "To revert the domain to the manifest:";
-    let write = invocation.commands(&plan.domain);
-    let (purpose, revert) = match plan {
-        _ if plan.is_blocked() => ("A revert to the manifest is blocked. To see why:", "plan"),
-        _ if plan.is_destructive() => (REVERT, "apply --allow-destroy"),
-        _ => (REVERT, "apply"),
+fn remedies(plan: &Plan, invocation: &Invocation) -> Vec<(&'static str, String)> {
+    let command = |words| invocation.commands(&plan.domain).with_manifest(words);
+    let is_applied = |change: &Change| {
+        change.action != Action::Update
+            || change.differences.iter().any(|difference| plan.is_stated(change, difference))
     };
-    [
-        (purpose, write.with_manifest(revert)),
-        (
-            "To adopt the changes, `ignore` what was added, or edit the manifest to match the output of:",
-            write.without_manifest("export"),
-        ),
-    ]
+    let towards_manifest = match plan {
+        _ if !plan.changes().iter().any(is_applied) => None,
+        _ if plan.is_blocked() => {
+            Some(("To make the domain match the manifest is blocked. To see why:", command("plan")))
+        }
+        // Drift reads no users, whose values may block it.
+        _ if plan.is_destructive() => Some((
+            "To make the domain match the manifest, unless the plan is blocked:",
+            format!("{} && {}", command("plan"), command("apply --allow-destroy")),
+        )),
+        _ => Some(("To make the domain match the manifest:", command("apply"))),
+    };
+    let can_pull = !plan.changes().iter().any(Change::is_resumed);
+    towards_manifest
+        .into_iter()
+        .chain(can_pull.then(|| ("To make the manifest match the domain:", command("pull"))))
+        .collect()
 }

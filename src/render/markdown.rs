@@ -3,7 +3,8 @@
 
 use std::collections::BTreeMap;
 
-use super::markdown_text::{as_many_as_fit, code, comment, fenced, opening, prose};
+use super::markdown_domains::Comment;
+use super::markdown_text::{as_many_as_fit, code, fenced, opening, prose};
 use super::{Failed, Planned, diff};
 use crate::finding::{Code, Finding, Severity};
 use crate::plan::{Change, Count, Plan};
@@ -12,7 +13,12 @@ use crate::text::count;
 const SHORTENED: &str = "\n_Shortened to fit a comment. Run `idschema plan` for the rest._\n";
 
 pub fn plans(plans: &[Planned]) -> String {
-    comment(plans, |planned, budget| match planned {
+    let comment = Comment {
+        command: "plan",
+        subject: "Changes",
+        is_quiet: |plan| plan.is_empty() && plan.findings.is_empty(),
+    };
+    comment.render(plans, |planned, budget| match planned {
         Ok(plan) => of_plan(plan, budget),
         Err(failed) => of_failure("plan", failed, budget),
     })
@@ -54,7 +60,10 @@ fn of_plan(plan: &Plan, budget: usize) -> String {
 fn verdict(plan: &Plan) -> String {
     let (changes, summary) = (count(plan.changes().len() as u64, "change"), plan.summary());
     if plan.is_empty() && !plan.findings.is_empty() {
-        format!("⚠️ No changes to attributes, but {}", count(plan.findings.len() as u64, "warning"))
+        match plan.findings.iter().filter(|finding| finding.severity != Severity::Note).count() {
+            0 => format!("ℹ️ No changes to attributes, but {}", count(plan.findings.len() as u64, "note")),
+            warnings => format!("⚠️ No changes to attributes, but {}", count(warnings as u64, "warning")),
+        }
     } else if plan.is_empty() {
         "✅ No changes".to_owned()
     } else if plan.is_blocked() {
@@ -107,15 +116,19 @@ fn label(severity: Severity, code: Code) -> &'static str {
     }
 }
 
-fn findings(plan: &Plan, with_help: bool) -> String {
+pub fn findings(plan: &Plan, with_help: bool) -> String {
     let mut text = String::new();
     for (attribute, finding) in
         all_findings(plan).into_iter().filter(|(_, finding)| with_help || finding.severity != Severity::Note)
     {
+        let is_harmless = finding.code == Code::DataLoss
+            && attribute.and_then(|name| plan.change(name)).is_some_and(|change| {
+                change.migration.is_none() && change.holders == Some(Count::Exactly(0))
+            });
         let subject = attribute.map(|name| format!(" {}", code(name))).unwrap_or_default();
         text += &format!(
             "- {}{subject}: {} (`{}`)",
-            label(finding.severity, finding.code),
+            if is_harmless { "⚠️ **Warning**" } else { label(finding.severity, finding.code) },
             prose(&finding.message),
             finding.code()
         );

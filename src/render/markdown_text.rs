@@ -4,7 +4,7 @@ use crate::attribute::DomainId;
 use crate::text::{inert, shorten};
 
 /// GitHub's limit on a comment. It counts characters, and bytes are never fewer.
-const COMMENT_LIMIT: usize = 65_536;
+pub const COMMENT_LIMIT: usize = 65_536;
 
 fn longest_run_of_backticks(text: &str) -> usize {
     text.split(|character| character != '`').map(str::len).max().unwrap_or(0)
@@ -58,26 +58,34 @@ pub fn fenced(language: &str, lines: impl IntoIterator<Item = String>, indent: &
     format!("{indent}{fence}{language}\n{body}{indent}{fence}\n")
 }
 
-/// The hidden marker by which a job finds its own comment, and the heading with the verdict.
-pub fn opening(command: &str, domain: &DomainId, verdict: &str) -> String {
-    let label = domain.name.as_deref().or(domain.url.as_deref());
-    let key: String = label
+fn label(domain: &DomainId) -> Option<&str> {
+    domain.name.as_deref().or(domain.url.as_deref())
+}
+
+/// The hidden line by which a job finds its own comment.
+pub fn marker(command: &str, domain: &DomainId) -> String {
+    let key: String = label(domain)
         .unwrap_or("default")
         .chars()
         .filter(|character| character.is_ascii_alphanumeric() || "._:/-".contains(*character))
         .take(200)
         .collect();
-    let place = label.map(|label| format!(" · {}", code(label))).unwrap_or_default();
-    format!("<!-- idschema:{command}:{key} -->\n### {verdict}{place}\n\n")
+    format!("<!-- idschema:{command}:{key} -->\n")
 }
 
-/// One comment of several sections. `render` must stay within the bytes that it is given, and
+/// The marker, and the heading with the verdict.
+pub fn opening(command: &str, domain: &DomainId, verdict: &str) -> String {
+    let place = label(domain).map(|label| format!(" · {}", code(label))).unwrap_or_default();
+    format!("{}### {verdict}{place}\n\n", marker(command, domain))
+}
+
+/// Several sections in `limit` bytes. `render` must stay within the bytes that it is given, and
 /// what a short section leaves goes to the longer ones.
-pub fn comment<T>(sections: &[T], render: impl Fn(&T, usize) -> String) -> String {
+pub fn within_limit<T>(sections: &[T], limit: usize, render: impl Fn(&T, usize) -> String) -> String {
     let mut rendered: Vec<(usize, String)> =
         sections.iter().map(|section| render(section, usize::MAX)).enumerate().collect();
     rendered.sort_by_key(|(_, text)| text.len());
-    let mut left = COMMENT_LIMIT.saturating_sub(sections.len());
+    let mut left = limit.saturating_sub(sections.len());
     for (done, (index, text)) in rendered.iter_mut().enumerate() {
         let share = left / (sections.len() - done);
         if text.len() > share {

@@ -7,9 +7,13 @@ mod diff;
 pub mod drift;
 pub mod json;
 pub mod markdown;
+mod markdown_domains;
 mod markdown_text;
 mod style;
 pub mod terminal;
+mod wrap;
+
+pub use wrap::Width;
 
 use crate::Error;
 use crate::attribute::DomainId;

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::Width;
 use super::diff::{self, Line};
 use super::style::{self, ADDED, FAINT, HELP, PLAIN, REMOVED, STRONG, paint};
 use crate::attribute::DomainId;
@@ -12,14 +13,14 @@ use crate::text::inert;
 /// Where the reasons for a recreate line up, if the lines are short enough.
 const REASON_COLUMN: usize = 24;
 
-pub fn plan(plan: &Plan) -> String {
+pub fn plan(plan: &Plan, width: Width) -> String {
     let mut text = heading(&plan.domain);
     for change in plan.changes() {
-        text += &of_change(change);
+        text += &of_change(change, width);
         text.push('\n');
     }
     for finding in &plan.findings {
-        text += &of_finding(finding, "");
+        text += &of_finding(finding, "", width);
         text.push('\n');
     }
     let verdict = match plan.is_empty() {
@@ -37,19 +38,22 @@ pub fn heading(domain: &DomainId) -> String {
     }
 }
 
-fn of_change(change: &Change) -> String {
+fn of_change(change: &Change, width: Width) -> String {
     let (subject, title) = diff::title(change);
     // Of a migration that is under way, only the values that have yet to move are counted.
     let is_unused = change.holders == Some(Count::Exactly(0)) && !change.is_resumed();
     let unused = if is_unused { "; no user holds a value" } else { "" };
     let (header, title) = (format!("{:>3} {subject}", diff::symbol(change.action)), inert(&title));
-    let mut text = format!("{}{title}{unused}\n", paint(style::of_action(change.action).bold(), &header));
-    text.extend(diff::lines(change).iter().map(of_line));
-    text.extend(change.findings().iter().map(|finding| of_finding(finding, "    ")));
+    let mut text = width.wrap(
+        &format!("{}{title}{unused}\n", paint(style::of_action(change.action).bold(), &header)),
+        "    ",
+    );
+    text.extend(diff::lines(change).iter().map(|line| of_line(line, width)));
+    text.extend(change.findings().iter().map(|finding| of_finding(finding, "    ", width)));
     text
 }
 
-fn of_line(line: &Line) -> String {
+fn of_line(line: &Line, width: Width) -> String {
     let style = match line.sign {
         '+' => ADDED,
         '-' => REMOVED,
@@ -61,17 +65,23 @@ fn of_line(line: &Line) -> String {
         text += &paint(if run[0].0 { style.bold() } else { style }, &words);
     }
     if let Some(reason) = line.reason {
-        text += &" ".repeat(REASON_COLUMN.saturating_sub(line.text().chars().count()) + 2);
-        text += &paint(FAINT, &format!("# forces recreate: {reason}"));
+        let gap = " ".repeat(REASON_COLUMN.saturating_sub(line.text().chars().count()) + 2);
+        let comment = paint(FAINT, &format!("# forces recreate: {reason}"));
+        text += if width.holds(&format!("{text}{gap}{comment}")) { &gap } else { "\n      " };
+        text += &comment;
     }
     text + "\n"
 }
 
-fn of_finding(finding: &Finding, indent: &str) -> String {
+pub fn of_finding(finding: &Finding, indent: &str, width: Width) -> String {
     let label =
         paint(style::of_severity(finding.severity), &format!("{}[{}]", finding.severity, finding.code()));
     let help = finding.full_help().replace('\n', &format!("\n{indent}"));
-    format!("{indent}{label}: {}\n{indent}{}: {help}\n", inert(&finding.message), paint(HELP, "help"))
+    let parts = [
+        format!("{indent}{label}: {}\n", inert(&finding.message)),
+        format!("{indent}{}: {help}\n", paint(HELP, "help")),
+    ];
+    parts.map(|part| width.wrap(&part, &format!("{indent}  "))).concat()
 }
 
 /// The line that ends a successful apply.
@@ -86,6 +96,6 @@ pub fn applied(plan: &Plan) -> String {
 /// The diff that `idschema plan` prints, without colour.
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", anstream::adapter::strip_str(&plan(self)))
+        write!(f, "{}", anstream::adapter::strip_str(&plan(self, Width::default())))
     }
 }

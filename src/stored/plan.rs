@@ -61,22 +61,23 @@ struct Plan {
 /// The oldest format version that can hold the plan.
 pub fn version_of(plan: &plan::Plan) -> u64 {
     let Plan { desired, changes, .. } = Plan::store(plan);
-    let has_moves = |declared: &Declared| {
+    let has_new_keys = |declared: &Declared| {
         !declared.renamed_from.is_empty()
             || !declared.renamed_values.is_empty()
             || declared.on_conflict.is_some()
+            || !declared.removed.is_empty()
     };
     let is_version_2 = !desired.migrate.is_empty()
         || !desired.discard.is_empty()
-        || desired.declared.values().any(has_moves)
+        || desired.declared.values().any(has_new_keys)
         || changes.iter().any(|change| change.migration.is_some() || !change.references.is_empty())
         || !desired.allow.is_empty()
+        || desired.keeps_undeclared
         || plan.live.permissions.is_some()
         || plan.desired.states_permissions()
-        || plan
-            .findings
-            .iter()
-            .any(|finding| matches!(finding.code, Code::ReferencesUnchecked | Code::PermissionsUnchecked));
+        || plan.findings.iter().any(|finding| {
+            matches!(finding.code, Code::ReferencesUnchecked | Code::PermissionsUnchecked | Code::LeftAlone)
+        });
     if is_version_2 { 2 } else { 1 }
 }
 
@@ -123,6 +124,9 @@ struct Desired {
     /// By the code of a finding.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     allow: BTreeMap<String, Vec<Pattern>>,
+    /// `prune: false`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    keeps_undeclared: bool,
 }
 
 impl Stored for Desired {
@@ -140,6 +144,7 @@ impl Stored for Desired {
             protect: store_patterns(desired.protect.iter()),
             migrate: store_patterns(desired.migrate.iter()),
             discard: store_patterns(&desired.discard),
+            keeps_undeclared: !desired.prunes,
             allow: desired
                 .allow
                 .iter()
@@ -164,6 +169,7 @@ impl Stored for Desired {
             protect: load_patterns(self.protect).try_into()?,
             migrate: load_patterns(self.migrate).try_into()?,
             discard: load_patterns(self.discard),
+            prunes: !self.keeps_undeclared,
         })
     }
 }
@@ -173,6 +179,9 @@ struct Declared {
     attribute: Object,
     span: Span,
     property_spans: BTreeMap<String, Span>,
+    /// The properties that are stated as empty.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    removed: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     renamed_from: Vec<Pattern>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
@@ -187,10 +196,13 @@ impl Stored for Declared {
     fn store(declared: &manifest::Declared) -> Self {
         let spans =
             declared.property_spans.iter().map(|(property, span)| (property.to_string(), (*span).into()));
+        let removed =
+            declared.attribute.properties.iter().filter(|(_, value)| **value == PropertyValue::REMOVED);
         Self {
             attribute: declared.attribute.to_json(),
             span: declared.span.into(),
             property_spans: spans.collect(),
+            removed: removed.map(|(property, _)| property.to_string()).collect(),
             renamed_from: store_patterns(&declared.moves.renamed_from),
             renamed_values: declared.moves.renamed_values.clone(),
             on_conflict: store_on_conflict(declared.moves.on_conflict),
@@ -199,8 +211,12 @@ impl Stored for Declared {
 
     fn load(self) -> Result<manifest::Declared, String> {
         let spans = self.property_spans.into_iter().map(|(name, span)| Ok((property(&name)?, span.into())));
+        let mut attribute = Attribute::from_json(&self.attribute)?;
+        for name in &self.removed {
+            attribute.set(property(name)?, Some(PropertyValue::REMOVED));
+        }
         Ok(manifest::Declared {
-            attribute: Attribute::from_json(&self.attribute)?,
+            attribute,
             moves: manifest::Moves {
                 renamed_from: load_patterns(self.renamed_from),
                 renamed_values: self.renamed_values,

@@ -86,7 +86,7 @@ fn the_crontab_line_speaks_only_on_drift() {
         .replace("$HOME/.cargo/bin/", "");
     assert_eq!(shell(&project, &line).stdout, "");
     domain.put(&[plain("a")]);
-    shell(&project, &line).prints("a was added outside the manifest");
+    shell(&project, &line).prints("a is in the domain, but not in the manifest");
 }
 
 #[tokio::test]

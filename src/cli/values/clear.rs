@@ -16,7 +16,7 @@ use crate::{Error, Result};
 #[derive(clap::Args)]
 pub struct Args {
     /// The attribute
-    #[arg(value_name = "ATTR")]
+    #[arg(value_name = "ATTR", value_parser = crate::cli::usage::attribute_name)]
     attribute: String,
     /// A new file, or the unfinished backup of an earlier run; it will hold personal data
     #[arg(long, value_name = "FILE")]

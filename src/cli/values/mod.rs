@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use super::connection::{ConnectionArgs, WriteArgs, context};
 use super::console;
 use super::exit::Exit;
+use super::usage::attribute_name;
 use crate::client::{Client, Context};
 use crate::plan::mail_warning;
 use crate::text::{count, inert};
@@ -28,7 +29,7 @@ enum Command {
     #[command(after_help = "Example:\n  idschema values export nickName > nickName.jsonl")]
     Export {
         /// The attribute
-        #[arg(value_name = "ATTR")]
+        #[arg(value_name = "ATTR", value_parser = attribute_name)]
         attribute: String,
         #[command(flatten)]
         connection: ConnectionArgs,
@@ -44,7 +45,7 @@ enum Command {
         /// The backup, or - for standard input
         file: PathBuf,
         /// Write to this attribute, not the one that the backup names
-        #[arg(long, value_name = "ATTR")]
+        #[arg(long, value_name = "ATTR", value_parser = attribute_name)]
         to: Option<String>,
         /// Restore even if the attribute is less protected than the clear expected
         #[arg(long)]
@@ -56,8 +57,10 @@ enum Command {
     #[command(after_help = "Example:\n  idschema values copy nickName preferredName --dry-run")]
     Copy {
         /// The attribute to read
+        #[arg(value_parser = attribute_name)]
         from: String,
         /// The attribute to write
+        #[arg(value_parser = attribute_name)]
         to: String,
         #[command(flatten)]
         fill: fill::Args,
@@ -98,7 +101,7 @@ pub async fn run(args: &Args) -> Result<Exit> {
 }
 
 fn say(line: &str) -> Result<()> {
-    console::print(&format!("{}\n", inert(line)))
+    console::print(&(console::output_width().wrap(&inert(line), "  ") + "\n"))
 }
 
 /// Names each cause, and with `-v` each user.
@@ -135,7 +138,7 @@ impl JobArgs {
             return say(&format!("Dry run, with nothing written. This would {intent}.")).map(|()| false);
         }
         if users > 0 {
-            console::eprint(&format!("This will {}.\n", inert(intent)));
+            console::tell(&format!("This will {intent}."));
             if !self.write.auto_approve {
                 console::confirm(&format!("Write to {}?", client.domain()))?;
             }

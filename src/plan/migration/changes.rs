@@ -9,6 +9,7 @@ use crate::attribute::{
 };
 use crate::manifest::{Declared, Desired};
 use crate::plan::{Action, Change, compare};
+use crate::stored::record::Record;
 
 pub struct Migrations {
     pub changes: Vec<Change>,
@@ -59,7 +60,8 @@ pub fn has_name(names: &[String], name: &str) -> bool {
 /// Whether the manifest leaves the attribute of these names to someone else.
 pub fn is_foreign(desired: &Desired, names: &[String]) -> bool {
     names.iter().all(|name| desired.heir_of(name).is_none())
-        && names.iter().any(|name| desired.ignore.matches(name))
+        && (names.iter().any(|name| desired.ignore.matches(name))
+            || names.iter().all(|name| desired.leaves_to_others(name)))
 }
 
 pub fn changes(desired: &Desired, live: &Schema) -> Migrations {
@@ -186,7 +188,7 @@ pub fn stating_fixed_properties(mut target: Attribute) -> Attribute {
 
 /// Finishes a migration into whatever the manifest declares now, which may be the old definition.
 fn resumption(heir: Option<&Declared>, lineage: &Lineage, desired: &Desired, live: &Schema) -> Change {
-    let first = &lineage.holds[lineage.holds.len() - 1].record.old;
+    let Record { old: first, had_both_names, .. } = &lineage.holds[lineage.holds.len() - 1].record;
     let (mut change, mut migration) = match heir {
         Some(declared) => (carried_over(&declared.attribute, first, live), consent(declared)),
         None => (compare::removal(first), Migration::default()),
@@ -195,7 +197,9 @@ fn resumption(heir: Option<&Declared>, lineage: &Lineage, desired: &Desired, liv
         heir.is_none() && desired.discard.iter().any(|name| has_name(&lineage.names, &name.text));
     migration.is_resumed = true;
     for name in lineage.names.iter().filter(|name| !name.eq_ignore_ascii_case(&change.attribute)) {
-        if desired.get(name).is_some() || desired.ignore.matches(name) {
+        // A name that the migration itself added is nobody else's.
+        let is_others = desired.ignore.matches(name) || (*had_both_names && desired.leaves_to_others(name));
+        if desired.get(name).is_some() || is_others {
             migration.staying_name = Some(name.clone());
         } else if !has_name(&migration.old_names, name) {
             migration.old_names.push(name.clone());

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use super::Migration;
 use super::changes::{allows_renamed_value, has_name, stating_fixed_properties};
 use super::hold::{Hold, holds};
-use crate::attribute::{Attribute, LiveAttribute, Place, Property, PropertyValue, Role, Route, Schema};
+use crate::attribute::{
+    Attribute, LiveAttribute, Omitted, Place, Property, PropertyValue, Role, Route, Schema,
+};
 use crate::plan::{Change, compare};
 use crate::stored::record::Record;
 
@@ -32,9 +34,17 @@ pub struct Places<'a> {
 
 impl Change {
     pub(crate) fn job(&self) -> Option<Job> {
+        // A new name that is live already is changed in place, and must lose what the manifest removes.
+        let removed = self.differences.iter().filter(|difference| {
+            difference.after.is_none() && difference.property.spec().omitted == Omitted::LeftAlone
+        });
+        let mut target = self.target.clone();
+        if let Some(target) = &mut target {
+            target.properties.extend(removed.map(|difference| (difference.property, PropertyValue::REMOVED)));
+        }
         Some(Job {
             name: self.attribute.clone(),
-            target: self.target.clone(),
+            target,
             discards_values: self.discards_values,
             migration: self.migration.clone()?,
         })

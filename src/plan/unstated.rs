@@ -1,0 +1,92 @@
+//! Live properties that the manifest leaves alone, and that a plain add would not give.
+
+use super::{Action, Change, Difference, Plan, compare};
+use crate::attribute::{Attribute, ColumnKind, LiveAttribute, Omitted, Property, PropertyValue};
+use crate::finding::{Code, Finding};
+
+fn by_plain_add(property: Property) -> Option<PropertyValue> {
+    match property {
+        Property::Searchable => Some(PropertyValue::Flag(false)),
+        Property::MaxLength => Some(PropertyValue::Integer(ColumnKind::LONG_CAPACITY)),
+        other => other.implied(),
+    }
+}
+
+fn unstated(declared: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
+    let difference = |&property: &Property| {
+        let before =
+            live.definition().get(property).cloned().filter(|value| property.spec().kind.allows(value))?;
+        let after = match declared.get(property) {
+            None if property.spec().omitted == Omitted::LeftAlone => by_plain_add(property),
+            // A mapping's own keys can be left alone.
+            Some(mappings @ PropertyValue::Mappings(_)) => Some(mappings.clone()),
+            _ => return None,
+        };
+        (after.as_ref() != Some(&before)).then_some(Difference {
+            property,
+            before: Some(before),
+            after,
+            forces_recreate: None,
+        })
+    };
+    let stated = compare::differences(declared, live);
+    let is_open = |property: &&Property| stated.iter().all(|difference| difference.property != **property);
+    Property::ALL.iter().filter(is_open).filter_map(difference).collect()
+}
+
+/// With those that the manifest leaves alone.
+pub fn strict_differences(declared: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
+    let mut all = [compare::differences(declared, live), unstated(declared, live)].concat();
+    all.sort_by_key(|difference| difference.property);
+    all
+}
+
+impl Plan {
+    fn unstated(&self) -> Vec<(String, Vec<Difference>)> {
+        let of = |declared: &Attribute| {
+            let live = self
+                .live
+                .get(&declared.name)
+                .filter(|_| !self.change(&declared.name).is_some_and(Change::is_resumed))?;
+            Some((live.name().to_owned(), unstated(declared, live)))
+                .filter(|(_, differences)| !differences.is_empty())
+        };
+        self.desired.attributes().filter_map(of).collect()
+    }
+
+    /// For a report. The plan's requests stay as they are, since apply leaves these alone.
+    pub(crate) fn count_unstated_as_changes(&mut self) {
+        for (name, differences) in self.unstated() {
+            match self.changes.iter_mut().find(|change| change.attribute == name) {
+                Some(change) => change.differences.extend(differences),
+                None => self.changes.push(Change::new(&name, Action::Update, differences, None)),
+            }
+        }
+        self.changes
+            .sort_by_cached_key(|change| (change.action, crate::attribute::name_key(&change.attribute)));
+    }
+
+    pub(crate) fn note_unstated(&mut self) {
+        for (name, differences) in self.unstated() {
+            let properties: Vec<&str> =
+                differences.iter().map(|difference| difference.property.name()).collect();
+            let note = Finding::new(
+                Code::LeftAlone,
+                format!(
+                    "the domain sets {} of {name}, which the manifest leaves alone",
+                    properties.join(", ")
+                ),
+                "`drift --strict` counts this as drift, and `idschema pull` adds it to the manifest",
+            );
+            self.findings.push(note.at(self.desired.locate(&name, None)));
+        }
+    }
+
+    /// Whether apply would make this difference.
+    pub(crate) fn is_stated(&self, change: &Change, difference: &Difference) -> bool {
+        let sides = self.desired.get(&change.attribute).zip(self.live.get(&change.attribute));
+        sides.is_none_or(|(declared, live)| {
+            unstated(&declared.attribute, live).iter().all(|left| left.property != difference.property)
+        })
+    }
+}
