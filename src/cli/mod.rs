@@ -13,6 +13,7 @@ mod json_schema;
 mod manifest_args;
 mod plan;
 mod progress;
+mod pull;
 #[cfg(test)]
 mod reference;
 mod references;
@@ -65,6 +66,7 @@ enum Command {
     Apply(apply::Args),
     Show(show::Args),
     Drift(drift::Args),
+    Pull(pull::Args),
     Export(export::Args),
     References(references::Args),
     Values(values::Args),
@@ -101,6 +103,7 @@ fn run(command: Command) -> Result<Exit> {
         Command::Apply(args) => block_on(apply::run(&args)),
         Command::Show(args) => show::run(&args),
         Command::Drift(args) => block_on(drift::run(&args)),
+        Command::Pull(args) => block_on(pull::run(&args)),
         Command::Export(args) => block_on(export::run(&args)),
         Command::References(args) => block_on(references::run(&args)),
         Command::Values(args) => block_on(values::run(&args)),

@@ -5,6 +5,7 @@ pub mod commands;
 pub mod diagnostics;
 mod diff;
 pub mod drift;
+pub mod file_diff;
 pub mod json;
 pub mod markdown;
 mod markdown_domains;

@@ -18,6 +18,7 @@ mod moves;
 mod permissions;
 mod plan;
 mod properties;
+mod pull;
 mod real_files;
 mod review;
 mod sandbox;

@@ -242,7 +242,19 @@ fn an_export_plans_as_no_change_and_clones_the_schema() {
         let more = json!({"idcsDisplayName": label, "description": description, "canonicalValues": listed, "idcsDefaultValue": listed.first(), "idcsCsvAttributeNameMappings": mappings});
         [&source, &clone].iter().for_each(|domain| domain.put(&[]));
         source.put(&[attribute(name, more.clone())]);
-        project.manifest(project.expect(0, "export").stdout);
+        project.manifest("attributes: [{name: gone}]");
+        project.expect(0, "pull");
+        project.expect(0, "drift --strict");
+        let export = project.expect(0, "export").stdout;
+        // Another parser must read both as we mean them.
+        for text in [&project.read("idschema.yaml"), &export] {
+            let read = serde_yaml::from_str::<Value>(text).unwrap()["attributes"][0].to_string().replace("$${", "${");
+            let mut read: Value = serde_json::from_str(&read).unwrap();
+            read["canonicalValues"].as_array_mut().unwrap().sort_by_key(|text| text.as_str().map(str::to_owned));
+            let is_same = |(key, value): (&String, &Value)| read[key] == *value;
+            prop_assert!(read["name"] == name && more.as_object().unwrap().iter().all(is_same), "{}", text);
+        }
+        project.manifest(export);
         project.expect(0, "plan --detailed-exitcode");
         project.expect(0, &format!("apply --auto-approve --url {}", clone.url()));
         let (original, copy) = (&source.attributes()[name], &clone.attributes()[name]);

@@ -1,0 +1,80 @@
+//! Gives one property of one entry its live value, and touches as little as will do.
+
+use super::Reason;
+use super::document::{Node, Shape, Step};
+use super::literal::Literal;
+use super::splice::Editor;
+use crate::attribute::{CsvMapping, PropertyValue};
+use crate::manifest::{escape_variables, uses_variable};
+
+type Outcome = Result<(), Reason>;
+
+fn or_anchor(edit: Option<()>) -> Outcome {
+    edit.ok_or(Reason::Anchor)
+}
+
+fn has_variable(node: &Node) -> bool {
+    node.any(&|node| node.text().is_some_and(uses_variable))
+}
+
+/// `stated` is what the manifest gives the key now, and `None` for `wanted` takes the key out.
+pub fn set(
+    editor: &mut Editor,
+    path: &[Step],
+    key: &str,
+    stated: Option<&PropertyValue>,
+    wanted: Option<&PropertyValue>,
+) -> Outcome {
+    let written = editor.document.editable(path).ok_or(Reason::Anchor)?.child(Step::Key(key));
+    let list = &[path, &[Step::Key(key)]].concat();
+    match (written, stated, wanted) {
+        (None, Some(_), _) | (Some(Node { shape: Shape::Alias, .. }), ..) => Err(Reason::Anchor),
+        (Some(_), Some(PropertyValue::List(old)), Some(PropertyValue::List(new))) => {
+            set_items(editor, list, old, new)
+        }
+        (Some(_), Some(PropertyValue::Mappings(old)), Some(PropertyValue::Mappings(new))) => {
+            set_mappings(editor, list, old, new)
+        }
+        (Some(node), ..) if has_variable(node) => Err(Reason::Variable),
+        (.., Some(value)) => or_anchor(editor.set_key(path, key, &Literal::of_value(value))),
+        (.., None) => or_anchor(editor.remove_key(path, key)),
+    }
+}
+
+fn set_items(editor: &mut Editor, path: &[Step], old: &[String], new: &[String]) -> Outcome {
+    for added in new.iter().filter(|text| !old.contains(text)) {
+        or_anchor(editor.append_item(path, &Literal::text(added)))?;
+    }
+    for gone in old.iter().filter(|text| !new.contains(text)) {
+        let list = editor.document.editable(path).ok_or(Reason::Anchor)?;
+        let is_it = |index: &usize| list.items()[*index].text() == Some(&escape_variables(gone));
+        let places: Vec<usize> = (0..list.items().len()).rev().filter(is_it).collect();
+        if places.is_empty() {
+            return Err(if has_variable(list) { Reason::Variable } else { Reason::Anchor });
+        }
+        places.into_iter().try_for_each(|index| or_anchor(editor.remove_item(path, index)))?;
+    }
+    Ok(())
+}
+
+/// `old` is in the order of the file.
+fn set_mappings(editor: &mut Editor, path: &[Step], old: &[CsvMapping], new: &[CsvMapping]) -> Outcome {
+    let mut added = new.iter().filter(|mapping| old.iter().all(|own| own.header != mapping.header));
+    let mut gone = Vec::new();
+    for (index, own) in old.iter().enumerate() {
+        let Some(wanted) = new.iter().find(|mapping| mapping.header == own.header).or_else(|| added.next())
+        else {
+            gone.push(index);
+            continue;
+        };
+        for ((key, stated), wanted) in CsvMapping::KEYS.into_iter().zip(own.known()).zip(wanted.known()) {
+            let [stated, wanted] =
+                [stated, wanted].map(|text| text.map(|text| PropertyValue::Text(text.to_owned())));
+            if stated != wanted {
+                set(editor, &[path, &[Step::Index(index)]].concat(), key, stated.as_ref(), wanted.as_ref())?;
+            }
+        }
+    }
+    added.try_for_each(|mapping| or_anchor(editor.append_item(path, &Literal::of_mapping(mapping))))?;
+    gone.into_iter().rev().try_for_each(|index| or_anchor(editor.remove_item(path, index)))
+}

@@ -1,0 +1,206 @@
+//! Edits of YAML or JSON text at the parser's positions. No byte outside an edit changes.
+
+use std::ops::Range;
+
+use super::document::{Document, Node, Shape, Step};
+use super::literal::{Literal, Style, item_lines};
+use super::position::Positions;
+
+/// Replacements that do not overlap, in any order.
+type Splices = Vec<(Range<usize>, String)>;
+
+/// Each edit gives `None`, and changes nothing, if its place is shared through an anchor.
+pub struct Editor {
+    pub text: String,
+    pub document: Document,
+    flow_style: Style,
+}
+
+impl Editor {
+    pub fn new(text: String) -> Option<Self> {
+        let is_json = crate::input::parse_json(text.as_bytes()).is_ok();
+        Some(Self {
+            document: Document::parse(&text)?,
+            text,
+            flow_style: if is_json { Style::Json } else { Style::Flow },
+        })
+    }
+
+    fn splice(&mut self, mut splices: Splices) -> Option<()> {
+        let mut text = self.text.clone();
+        splices.sort_by_key(|(range, _)| (range.start, range.end));
+        for (range, replacement) in splices.into_iter().rev() {
+            text.get(range.clone())?;
+            text.replace_range(range, &replacement);
+        }
+        (self.document, self.text) = (Document::parse(&text)?, text);
+        Some(())
+    }
+
+    fn at(&self) -> Positions<'_> {
+        Positions(&self.text)
+    }
+
+    pub fn set_key(&mut self, path: &[Step], key: &str, value: &Literal) -> Option<()> {
+        let (map, at) = (self.document.editable(path)?, self.at());
+        let style = if map.is_flow() { self.flow_style } else { Style::Block };
+        let Some(index) = map.position(key) else {
+            let splices = match map.entries().last() {
+                _ if map.is_flow() => self.flow_append(map, value.inline_entry(key, style)),
+                Some(last) => vec![at.lines_after(
+                    at.entry_end(last),
+                    at.column(last.0.range.start),
+                    &value.entry_lines(key),
+                )],
+                None => return None,
+            };
+            return self.splice(splices);
+        };
+        let entry @ (old_key, _) = &map.entries()[index];
+        let old = self.document.editable(&[path, &[Step::Key(key)]].concat())?;
+        let splice = match old.shape {
+            Shape::Scalar { is_quoted, is_block: false, .. }
+                if value.is_scalar() && !old.range.is_empty() =>
+            {
+                (old.range.clone(), value.inline(if is_quoted { Style::Json } else { style }))
+            }
+            _ if value.is_scalar() || map.is_flow() || old.is_flow() => {
+                (old_key.range.end..at.entry_end(entry), format!(": {}", value.inline(style)))
+            }
+            _ => {
+                let (end, lines) =
+                    at.lines_after(at.entry_end(entry), at.column(old_key.range.start) + 2, &value.lines());
+                return self
+                    .splice(vec![(old_key.range.end..at.entry_end(entry), ":".to_owned()), (end, lines)]);
+            }
+        };
+        self.splice(vec![splice])
+    }
+
+    pub fn remove_key(&mut self, path: &[Step], key: &str) -> Option<()> {
+        let (map, at) = (self.document.editable(path)?, self.at());
+        let index = map.position(key)?;
+        let entry = &map.entries()[index];
+        if [&entry.0, &entry.1].iter().any(|node| node.any(&|node| self.document.is_shared(node))) {
+            return None;
+        }
+        let (start, end) = (entry.0.range.start, at.entry_end(entry));
+        let splices = match at.starts_line(start) {
+            _ if map.is_flow() => self.flow_remove(map, index),
+            true => vec![(at.whole_lines(start..end), String::new())],
+            // It follows the dash, which stays for the keys below.
+            false => vec![(self.text[..start].trim_end_matches(' ').len()..at.line_end(end), String::new())],
+        };
+        self.splice(splices)
+    }
+
+    pub fn append_item(&mut self, path: &[Step], item: &Literal) -> Option<()> {
+        let (list, at) = (self.document.editable(path)?, self.at());
+        let parent = self.document.editable(path.split_last()?.1)?;
+        let splices = match list.items() {
+            [] if !parent.is_flow() && !item.is_scalar() => {
+                let Some(Step::Key(key)) = path.last() else { return None };
+                let (key, _) = &parent.entries()[parent.position(key)?];
+                let lines = at.lines_after(
+                    list.range.end,
+                    at.column(key.range.start) + 2,
+                    &item_lines(item.lines(), "- "),
+                );
+                vec![(at.colon_end(key)..list.range.end, String::new()), lines]
+            }
+            _ if list.is_flow() => self.flow_append(list, self.like_last_item(list, item)),
+            [.., last] => {
+                let dash = at.dash_before(last.range.start)?;
+                let gap =
+                    self.text[dash + 1..].chars().take_while(|character| *character == ' ').count().max(1);
+                let lines = if last.is_flow() { vec![item.inline(Style::Flow)] } else { item.lines() };
+                let mut lines = item_lines(lines, &format!("-{}", " ".repeat(gap)));
+                if list.items().len() > 1
+                    && self.text[list.items()[list.items().len() - 2].range.end..dash].contains("\n\n")
+                {
+                    lines.insert(0, String::new());
+                }
+                vec![at.lines_after(at.node_end(last), at.column(dash), &lines)]
+            }
+            [] => return None,
+        };
+        self.splice(splices)
+    }
+
+    pub fn remove_item(&mut self, path: &[Step], index: usize) -> Option<()> {
+        let (list, at) = (self.document.editable(path)?, self.at());
+        let item = list.items().get(index).filter(|item| !item.any(&|node| self.document.is_shared(node)))?;
+        if list.is_flow() {
+            return self.splice(self.flow_remove(list, index));
+        }
+        let mut splices =
+            vec![(at.whole_lines(at.dash_before(item.range.start)?..at.node_end(item)), String::new())];
+        if let ([_], Some((Step::Key(key), above))) = (list.items(), path.split_last()) {
+            let parent = self.document.editable(above)?;
+            let colon = at.colon_end(&parent.entries()[parent.position(key)?].0);
+            splices.push((colon..colon, " []".to_owned()));
+        }
+        self.splice(splices)
+    }
+
+    /// One key to a line, if the last item is written that way.
+    fn like_last_item(&self, list: &Node, item: &Literal) -> String {
+        let first_key =
+            list.items().last().and_then(|last| last.entries().first()).map(|(key, _)| key.range.start);
+        match (item, first_key.filter(|key| self.at().starts_line(*key)), list.items().last()) {
+            (Literal::Map(entries), Some(key), Some(last)) => {
+                let line = |(name, value): &(&str, Literal)| {
+                    format!("\n{}{}", self.at().margin(key), value.inline_entry(name, self.flow_style))
+                };
+                format!(
+                    "{{{}\n{}}}",
+                    entries.iter().map(line).collect::<Vec<_>>().join(","),
+                    self.at().margin(last.range.start)
+                )
+            }
+            _ => item.inline(self.flow_style),
+        }
+    }
+
+    fn flow_append(&self, collection: &Node, member: String) -> Splices {
+        let (at, closer) = (self.at(), collection.range.end - 1);
+        let Some(last) = at.flow_members(collection).pop() else { return vec![(closer..closer, member)] };
+        let line_end = at.line_end(last.end);
+        if !at.starts_line(last.start) {
+            return vec![(last.end..last.end, format!(", {member}"))];
+        }
+        let own_line = format!("\n{}{member}", at.margin(last.start));
+        match at.comma_after(last.end) {
+            Some(comma) if comma < line_end && closer > line_end => {
+                vec![(line_end..line_end, own_line + ",")]
+            }
+            // A comment after the last one stays with it.
+            None if closer > line_end && last.end < line_end => {
+                vec![(last.end..last.end, ",".to_owned()), (line_end..line_end, own_line)]
+            }
+            _ => vec![(last.end..last.end, format!(",{own_line}"))],
+        }
+    }
+
+    fn flow_remove(&self, collection: &Node, index: usize) -> Splices {
+        let (at, members) = (self.at(), self.at().flow_members(collection));
+        let (member, own_comma) = (&members[index], at.comma_after(members[index].end));
+        let earlier_comma = index
+            .checked_sub(1)
+            .and_then(|earlier| at.comma_after(members[earlier].end))
+            .filter(|_| own_comma.is_none());
+        let end = own_comma.map_or(member.end, |comma| comma + 1);
+        let range = match earlier_comma {
+            _ if at.starts_line(member.start) && at.ends_line(end) => at.whole_lines(member.start..end),
+            Some(comma) if !at.starts_line(member.start) => return vec![(comma..end, String::new())],
+            _ if at.ends_line(end) => self.text[..member.start].trim_end_matches(' ').len()..end,
+            _ => member.start..self.text.len() - self.text[end..].trim_start_matches(' ').len(),
+        };
+        earlier_comma
+            .map(|comma| comma..comma + 1)
+            .into_iter()
+            .chain([range])
+            .map(|range| (range, String::new()))
+            .collect()
+    }
+}
