@@ -33,10 +33,10 @@ jobs:
         run: |
           # HEAD is the merge commit, so its first parent is the base branch.
           git show HEAD^1:idschema.yaml > "$RUNNER_TEMP/base.yaml" || echo 'attributes: []' > "$RUNNER_TEMP/base.yaml"
-          idschema plan --from "$RUNNER_TEMP/base.yaml" --format markdown > "$RUNNER_TEMP/plan.md" || true
+          idschema plan --all-domains --from "$RUNNER_TEMP/base.yaml" --format markdown > "$RUNNER_TEMP/plan.md" || true
           cat "$RUNNER_TEMP/plan.md" >> "$GITHUB_STEP_SUMMARY"
           # This fails the check if the manifest is invalid or a change is blocked.
-          idschema plan --from "$RUNNER_TEMP/base.yaml" --format github
+          idschema plan --all-domains --from "$RUNNER_TEMP/base.yaml" --format github
       # A fork's token can't comment. Its reviewers read the job summary.
       - name: Comment
         if: ${{ !cancelled() && github.event.pull_request.head.repo.full_name == github.repository }}

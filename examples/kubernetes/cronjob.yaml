@@ -25,7 +25,7 @@ spec:
               # Built from the Dockerfile beside this file. Load it into the cluster, or push it
               # to your registry and name it here.
               image: idschema:local
-              args: [drift, --file, /manifest/idschema.yaml]
+              args: [drift, --strict, --file, /manifest/idschema.yaml]
               envFrom:
                 - secretRef: {name: idschema}
               volumeMounts:
