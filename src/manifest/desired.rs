@@ -54,6 +54,10 @@ impl Desired {
         self.attributes().any(|attribute| attribute.permission().is_some())
     }
 
+    pub(crate) fn states_permission_of(&self, name: &str) -> bool {
+        self.get(name).is_some_and(|declared| declared.attribute.permission().is_some())
+    }
+
     /// The property's line, or else the attribute's, or else that of `attributes:`.
     pub(crate) fn locate(&self, name: &str, property: Option<Property>) -> Location {
         let span = self

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::progress::Stage;
 use super::{Action, Change, Plan, compare};
-use crate::attribute::{Permission, PermissionEntries, Property, Schema, patch_op, user_path};
+use crate::attribute::{Attribute, Permission, PermissionEntries, Property, Schema, patch_op, user_path};
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::Desired;
 
@@ -26,9 +26,13 @@ impl Change {
 
 pub(super) fn loosening(change: &Change, live: &Schema) -> Option<(Option<Property>, Finding)> {
     let after = change.permission_to_set()?;
+    // Its entry may be stricter than a migration's record says.
+    let entries =
+        change.names().filter_map(|name| Some(live.permissions.as_ref()?.of(live.get(name)?.name())));
     let before = change
         .names()
         .filter_map(|name| live.get(name)?.stated.permission())
+        .chain(entries)
         .reduce(Permission::or_stricter)?;
     let freedom = match after.name() {
         "readOnly" => "see",
@@ -36,14 +40,20 @@ pub(super) fn loosening(change: &Change, live: &Schema) -> Option<(Option<Proper
         _ => "edit",
     };
     let message = format!(
-        "users may {freedom} {} in their own profile from now on, which `endUserMutability: {}` forbade",
-        change.attribute,
-        before.name()
+        "endUserMutability goes from {} to {}, which lets users {freedom} {} in their own profile",
+        before.name(),
+        after.name(),
+        change.attribute
     );
     let finding = Finding::new(
         Code::PermissionLoosened,
         message,
-        "check that this is meant, and that no application trusts its value",
+        match change.is_resumed() {
+            true => {
+                "the migration may have restricted it, and now puts it back; if you did, state it in the manifest"
+            }
+            false => "check that this is meant, and that no application trusts its value",
+        },
     );
     before.is_stricter_than(&after).then_some((Some(Property::EndUserMutability), finding))
 }
@@ -102,18 +112,37 @@ impl Plan {
         })
     }
 
-    /// A plan that was saved without the permissions keeps them all the same.
+    /// A permission that a saved plan leaves alone is kept as it is now, if that is stricter or was not read.
     pub(crate) fn adopt_permissions(&mut self, live: &Schema) {
-        for change in self.changes.iter_mut().filter(|change| change.action == Action::Recreate) {
-            let kept = change
-                .names()
-                .filter_map(|name| live.get(name)?.stated.permission())
-                .reduce(Permission::or_stricter);
-            change.target = change.target.take().map(|target| {
-                let permission = target.permission().or(kept);
-                target.with_permission(permission)
-            });
+        for change in self.changes.iter_mut().filter(|change| {
+            change.action == Action::Recreate && !self.desired.states_permission_of(&change.attribute)
+        }) {
+            let saved = change.target.as_ref().and_then(Attribute::permission);
+            let now = change.names().filter_map(|name| live.get(name)?.stated.permission());
+            let kept = now.chain(saved).reduce(Permission::or_stricter);
+            change.target = change.target.take().map(|target| target.with_permission(kept));
         }
+    }
+
+    /// The attributes that are still to be replaced, and that someone has restricted further than
+    /// this plan knew, and than it would leave them.
+    pub(super) fn restricted_since(&self, live: &Schema) -> Vec<String> {
+        let mut names = Vec::new();
+        for change in self.changes.iter().filter(|change| change.action == Action::Recreate) {
+            let is_restricted = |name: &&str| {
+                let (Some(then), Some(now)) = (self.live.get(name), live.get(name)) else { return false };
+                let others = [then.stated.permission(), change.permission_to_set()];
+                then == now
+                    && others.iter().all(|other| {
+                        now.stated
+                            .permission()
+                            .zip(other.as_ref())
+                            .is_some_and(|(now, other)| now.is_stricter_than(other))
+                    })
+            };
+            names.extend(change.names().filter(is_restricted).map(str::to_owned));
+        }
+        names
     }
 
     /// Whether it has a permission to keep, as it may from the record of a migration.

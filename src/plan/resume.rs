@@ -9,6 +9,10 @@ impl Plan {
     /// that it does not explain.
     pub(crate) fn resume(&self, live: Schema) -> Result<Self, Vec<String>> {
         let (domain, desired) = (self.domain.clone(), self.desired.clone());
+        let restricted = self.restricted_since(&live);
+        if !restricted.is_empty() {
+            return Err(restricted);
+        }
         let lacks_permission = |change| self.permission_stage(change, &live) == Some(Stage::NotStarted);
         if compare::changes(&desired, &live).is_empty() && !self.changes.iter().any(lacks_permission) {
             return Ok(Self::unjudged(domain, desired, live));

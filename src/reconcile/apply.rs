@@ -136,8 +136,7 @@ impl<'a> Applier<'a> {
     async fn grant(&mut self, mut grants: Grants, follows_add: bool) -> Result<()> {
         // One that is left alone and shows as open is not worth a wait: at worst, it is closed.
         grants.retain(|(name, wanted)| {
-            let is_stated =
-                self.plan.desired.get(name).is_some_and(|declared| declared.attribute.permission().is_some());
+            let is_stated = self.plan.desired.states_permission_of(name);
             let shown = self.live.get(name).and_then(|live| live.stated.permission());
             shown.is_some_and(|shown| is_stated || shown != *wanted || shown != Permission::read_write())
         });

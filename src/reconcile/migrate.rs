@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::guarded_write::{GuardedWriter, Written};
 use super::permissions;
-use crate::attribute::{LiveAttribute, Property, Role, Route, Schema};
+use crate::attribute::{Attribute, LiveAttribute, Property, Role, Route, Schema};
 use crate::client::Context;
 use crate::plan::migration::{Edit, Job, MigrationStep, Passes, Stage, is_holding_name, next_step};
 use crate::plan::{Action, Operation, Plan, Step};
@@ -105,7 +105,7 @@ impl<'a> Migrator<'a> {
         }
         match outcome {
             Ok(()) if setbacks.is_empty() => Ok(self.writer.live.clone()),
-            Ok(()) if self.passes.stuck.is_empty() => Err(Error::failed("a change could not be made, and its values were moved back")
+            Ok(()) if self.passes.stuck.is_empty() => Err(Error::failed("a change could not be made, and any values that had moved were moved back")
                 .notes(setbacks)
                 .help("remove the cause that is named above, and apply again")),
             Ok(()) => Err(Error::failed("some values could not be moved, and stay where they are")
@@ -304,8 +304,10 @@ impl<'a> Migrator<'a> {
         self.attempts.retain(|(job, _), _| job != name);
         self.rolled_back.insert(reverse.name.clone());
         let staying = reverse.migration.staying_name.as_ref().and_then(|name| self.planned_against.get(name));
+        // It keeps the values that have moved into it, and so their permission.
+        let permission = reverse.target.as_ref().and_then(Attribute::permission);
         *job = reverse;
-        self.jobs.extend(staying.map(Job::closing));
+        self.jobs.extend(staying.map(|live| Job::closing(&live.clone().with_permission(permission))));
         true
     }
 }

@@ -10,6 +10,7 @@ mod permissions;
 
 pub use apply::{Applier, check_allowed};
 pub use clear::{ClearOptions, outlook};
+pub use permissions::copy_warning;
 
 use std::path::PathBuf;
 use std::time::Duration;

@@ -4,6 +4,7 @@ use tokio::time::Instant;
 
 use crate::attribute::{PermissionEntries, Schema};
 use crate::client::{Backoff, Client, Context, Failure};
+use crate::finding::{Code, Finding};
 use crate::plan::migration::with_recorded_permissions;
 use crate::plan::{Grants, Plan};
 use crate::{Error, Result};
@@ -32,7 +33,7 @@ pub fn do_without(plan: &mut Plan, failure: Failure) -> Result<()> {
     };
     plan.record_permissions_unchecked(
         format!("the end-user permissions could not be read ({}), so {consequence}", failure.summary()),
-        "try again, or check the end-user permissions in the console",
+        "try again; or note the end-user permissions in the console first, and set them again afterwards",
     );
     Ok(())
 }
@@ -87,6 +88,23 @@ pub async fn set(
             context.let_writes_show(written).await;
         }
     }
+}
+
+/// A warning if a copy would show values to users, or let them edit, more than the source does.
+pub async fn copy_warning(client: &Client, from: &str, to: &str) -> Option<Finding> {
+    let entries = client.permissions().await.ok()?;
+    let (source, target) = (entries.of(from), entries.of(to));
+    source.is_stricter_than(&target).then(|| {
+        Finding::new(
+            Code::PermissionLoosened,
+            format!(
+                "{from} is {} for end users, and its values would be {} in {to}",
+                source.name(),
+                target.name()
+            ),
+            format!("first give {to} `endUserMutability: {}`", source.name()),
+        )
+    })
 }
 
 /// Removes the entries that have outlived these attributes. They guard nothing, so a failure is no error.

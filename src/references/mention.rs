@@ -10,13 +10,34 @@ use crate::client::member;
 
 /// Each once, in the live spelling if there is one. A bare name counts only if it is live, since
 /// the built-in attributes are named in the same way.
-pub fn attributes_in(item: &Value, resource: &Resource, live: &Schema) -> Vec<String> {
-    let texts = |paths: &[&[&str]]| paths.iter().flat_map(|path| texts_at(item, path)).collect::<Vec<_>>();
-    let full = texts(resource.expressions).into_iter().flat_map(full_names);
-    let bare = texts(resource.bare_names).into_iter().filter(|name| live.get(name).is_some());
+pub fn attributes_in<'a>(item: &'a Value, resource: &Resource, live: &Schema) -> Vec<String> {
+    let texts = resource.expressions.iter().flat_map(|path| texts_at(item, path));
+    // In an expression, `$` may start the next variable, and `-` may join the two.
+    let up_to_variable =
+        |name: &'a str| match name.split_once('$').map(|(start, _)| start.trim_end_matches('-')) {
+            Some(start) if live.get(name).is_none() => start,
+            _ => name,
+        };
+    let full = texts.flat_map(full_names).map(up_to_variable);
+    let bare = resource
+        .bare_names
+        .iter()
+        .flat_map(|path| bare_names(item, path, resource))
+        .filter(|name| live.get(name).is_some());
     let spelt =
         full.chain(bare).map(|name| (name_key(name), live.get(name).map_or(name, |live| live.name())));
     spelt.collect::<BTreeMap<_, _>>().into_values().map(str::to_owned).collect()
+}
+
+/// Less those beside a full name, which says whose attribute it is.
+fn bare_names<'a>(item: &'a Value, path: &[&str], resource: &Resource) -> Vec<&'a str> {
+    let [list, field] = path else { return texts_at(item, path) };
+    let has_full_name = |entry: &Value| {
+        let siblings = resource.expressions.iter().filter(|path| path[0] == *list);
+        siblings.flat_map(|path| texts_at(entry, &path[1..])).any(|text| text.starts_with("urn:"))
+    };
+    let entries = member(item, list).as_array().into_iter().flatten();
+    entries.filter(|entry| !has_full_name(entry)).filter_map(|entry| member(entry, field).as_str()).collect()
 }
 
 fn texts_at<'a>(value: &'a Value, path: &[&str]) -> Vec<&'a str> {

@@ -41,7 +41,7 @@ fn use_by(attribute: String, item: &Value, resource: &Resource, lists: &[(&Resou
         Label::Field(field) => (resource.kind, text(item, field).or(text(item, "id"))),
         Label::Owner => {
             let (kind, name) = owner_of(item, lists).unwrap_or((resource.kind, None));
-            (kind, name.or(text(item, OWNER_ID)))
+            (kind, name.or(text(item, OWNER_ID)).or(text(item, "id")))
         }
         Label::None => (resource.kind, None),
     };

@@ -44,7 +44,7 @@ pub const RESOURCES: &[Resource] = &[
             &["attributeMappings", "managedObjectAttributeName"],
         ],
         bare_names: &[],
-        kind: "the attribute mapping of",
+        kind: "the attribute mapping",
         label: Label::Owner,
     },
     Resource {

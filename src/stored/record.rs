@@ -48,6 +48,16 @@ impl Record {
         [self.old.name(), &self.new_name].iter().any(|own| own.eq_ignore_ascii_case(name))
     }
 
+    /// The stricter of the two names', since values may have moved either way.
+    pub fn permission(&self) -> Option<Permission> {
+        self.old
+            .stated
+            .permission()
+            .into_iter()
+            .chain(self.new_permission.clone())
+            .reduce(Permission::or_stricter)
+    }
+
     /// Whether every `new` that users hold was one and the same other value before.
     pub fn can_undo(&self, new: &str) -> bool {
         !self.merged_values.contains(new) && self.is_one_to_one(new)

@@ -226,7 +226,7 @@ fn a_change_that_the_service_refuses_is_undone() {
     let adds_the_new_one =
         |request: &Request| String::from_utf8_lossy(&request.body).contains("\"idcsMaxLength\":200");
     scene.proxy.intercept(adds_the_new_one, |_, _| Response::new(400, json!({"detail": "Not that."})));
-    scene.project.expect(1, APPLY).complains("its values were moved back").complains("Not that.");
+    scene.project.expect(1, APPLY).complains("were moved back").complains("Not that.");
     assert_eq!((scene.domain.names().len(), scene.domain.values("nick")), (1, original));
     assert_eq!(scene.domain.attributes()["nick"]["idcsDisplayName"], "Nickname");
 }

@@ -148,3 +148,42 @@ fn no_value_moves_if_a_permission_is_refused_or_ignored() {
         assert_eq!((proxy.count(Request::is_bulk), domain.values("nick").len()), (0, 1));
     }
 }
+
+#[test]
+fn a_restriction_made_after_the_plan_or_during_a_pause_is_not_undone_unseen() {
+    let scene = scene("", &[nick(json!({}))], vec![json!({"nick": "x"})]);
+    let Scene { domain, project, .. } = &scene;
+    declare(project, &[nick(json!({"idcsMaxLength": 200}))], json!({"migrate": ["nick"]}));
+    project.expect(0, "plan --out left-alone.plan");
+    declare(
+        project,
+        &[nick(json!({"idcsMaxLength": 200, "endUserMutability": "immutable"}))],
+        json!({"migrate": ["nick"]}),
+    );
+    project.expect(0, "plan --out stated.plan");
+    domain.permit("nick", "readOnly");
+    project.expect(3, &format!("{APPLY} stated.plan")).complains("stale");
+    project.expect(0, &format!("{APPLY} left-alone.plan"));
+    assert_eq!(domain.permissions()[&format!("{URN}:nick")], "readOnly");
+
+    declare(project, &[nick(json!({}))], json!({"migrate": ["nick"]}));
+    stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, 1);
+    domain.permit("nick", "hidden");
+    domain.catch_up();
+    project.expect(0, "plan").prints("goes from hidden to readOnly");
+}
+
+#[test]
+fn values_under_a_second_name_are_not_shown_more_widely_unseen() {
+    let scene = scene("", &[nick(json!({})), plain("alias")], vec![json!({"nick": "x"}); 50]);
+    let Scene { domain, project, .. } = &scene;
+    domain.permit("nick", "hidden");
+    project
+        .expect(0, "values copy nick alias --dry-run --settle 0")
+        .complains("warning[permission-loosened]");
+    project.declare(&[attribute("alias", json!({"renamedFrom": "nick"}))]);
+    stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, 2);
+    project.declare(&[nick(json!({})), plain("alias")]);
+    project.expect(0, APPLY);
+    assert_eq!(domain.permissions()[&format!("{URN}:alias")], "hidden");
+}

@@ -5,7 +5,7 @@ use crate::attribute::Attribute;
 use crate::cli::console;
 use crate::cli::interrupt::unless_interrupted;
 use crate::client::Context;
-use crate::text::{count, inert};
+use crate::text::count;
 use crate::values::{self, Fill, Problem, RestoreSource, Tally};
 use crate::{Error, Result};
 
@@ -52,7 +52,7 @@ fn check_protection(source: &RestoreSource, target: &Attribute, is_allowed: bool
     );
     // An older file can't say whether that was meant.
     if is_allowed || source.header().expected_protection.is_none() {
-        console::eprint(&format!("warning: {}\n", inert(&message)));
+        console::warning(&message);
         return Ok(());
     }
     Err(Error::refused(format!("{message}, so nothing was written")).help(format!(
@@ -63,7 +63,9 @@ fn check_protection(source: &RestoreSource, target: &Attribute, is_allowed: bool
 pub async fn copy(from: &str, to: &str, args: &Args) -> Result<()> {
     let client = args.job.connect().await?;
     let context = args.job.write.context(&client);
-    fill(Fill::from_attribute(&context, from, to, args.overwrite).await?, &context, args).await
+    let job = Fill::from_attribute(&context, from, to, args.overwrite).await?;
+    console::warn(crate::reconcile::copy_warning(&client, from, to).await.as_slice());
+    fill(job, &context, args).await
 }
 
 async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<()> {

@@ -30,13 +30,13 @@ pub fn holds(schema: &Schema) -> Vec<Hold<'_>> {
     holds
 }
 
-/// The schema with the permissions that its attributes had before a migration closed or added them.
+/// The schema with the permissions that its records keep, in place of those that a migration has set.
 pub fn with_recorded_permissions(schema: Schema) -> Schema {
     let mut recorded = schema.clone();
     for Hold { record, .. } in holds(&schema).into_iter().filter(|_| schema.permissions.is_some()) {
-        let Some(old) = record.old.stated.permission() else { continue };
-        recorded.assume_permission(&record.new_name, record.new_permission.unwrap_or(old.clone()));
-        recorded.assume_permission(record.old.name(), old);
+        for name in [&record.new_name, record.old.name()] {
+            record.permission().into_iter().for_each(|kept| recorded.assume_permission(name, kept));
+        }
     }
     recorded
 }

@@ -95,12 +95,15 @@ impl Job {
         let record = places.holds.last().map(|hold| &hold.record);
         let old =
             record.map(|record| &record.old).or_else(|| self.places(before).leaving.first().copied())?;
+        let permission = record.map_or(old.stated.permission(), Record::permission);
         let had_both_names = record.map_or(before.get(&self.name).is_some(), |record| record.had_both_names);
         let mut old_names = [&self.migration.old_names[..], std::slice::from_ref(&self.name)].concat();
         old_names.retain(|name| !name.eq_ignore_ascii_case(old.name()));
         let staying_name = old_names.pop_if(|name| had_both_names && *name == self.name);
         Some(Self {
-            target: Some(stating_fixed_properties(compare::ready_to_add(old.definition()))),
+            target: Some(stating_fixed_properties(compare::ready_to_add(
+                old.definition().with_permission(permission),
+            ))),
             migration: Migration { old_names, staying_name, is_resumed: true, ..Migration::default() },
             ..Self::closing(old)
         })
