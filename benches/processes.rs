@@ -7,7 +7,7 @@ use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::process::{Child, Command, ExitCode, Stdio};
 use std::time::Instant;
 
-use aws_lc_rs::encoding::AsDer;
+use pkcs8::EncodePrivateKey;
 use serde_json::{Value, json};
 use wait4::Wait4;
 
@@ -58,8 +58,9 @@ fn plan() -> bool {
 
 fn oci(sandbox: &Sandbox) -> Option<Command> {
     Command::new("oci").arg("--version").output().ok().filter(|output| output.status.success())?;
-    let key = aws_lc_rs::rsa::KeyPair::generate(aws_lc_rs::rsa::KeySize::Rsa2048).unwrap();
-    fs::write("key.pem", pem::encode(&pem::Pem::new("PRIVATE KEY", key.as_der().unwrap().as_ref()))).unwrap();
+    let key = rsa::PrivateKey::new(&mut getrandom::SysRng, 2048).unwrap();
+    fs::write("key.pem", pem::encode(&pem::Pem::new("PRIVATE KEY", key.to_pkcs8_der().unwrap().as_bytes())))
+        .unwrap();
     let identity =
         format!("user=ocid1.user.oc1..a\ntenancy=ocid1.tenancy.oc1..a\nfingerprint={}", ["00"; 16].join(":"));
     fs::write("config", format!("[DEFAULT]\n{identity}\nregion=us-ashburn-1\nkey_file=key.pem\n")).unwrap();

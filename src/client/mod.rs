@@ -12,6 +12,7 @@ mod retry;
 mod scan;
 mod schema;
 mod signing;
+mod tls;
 mod transport;
 mod user_patch;
 mod user_write;

@@ -2,9 +2,9 @@
 
 use std::time::SystemTime;
 
-use aws_lc_rs::signature::{RSA_PKCS1_SHA256, RsaKeyPair};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use ring::signature::{RSA_PKCS1_SHA256, RsaKeyPair};
 use secrecy::{ExposeSecret, SecretString};
 use url::{Position, Url};
 
@@ -50,16 +50,16 @@ impl Signer {
                 ("content-type", "application/json".to_owned()),
                 (
                     "x-content-sha256",
-                    BASE64_STANDARD.encode(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, body)),
+                    BASE64_STANDARD.encode(ring::digest::digest(&ring::digest::SHA256, body)),
                 ),
             ]);
         }
         let lines: Vec<String> = headers.iter().map(|(name, value)| format!("{name}: {value}")).collect();
-        let mut signature = vec![0; self.key.public_modulus_len()];
+        let mut signature = vec![0; self.key.public().modulus_len()];
         self.key
             .sign(
                 &RSA_PKCS1_SHA256,
-                &aws_lc_rs::rand::SystemRandom::new(),
+                &ring::rand::SystemRandom::new(),
                 lines.join("\n").as_bytes(),
                 &mut signature,
             )

@@ -5,10 +5,11 @@ use std::time::{Duration, SystemTime};
 
 use futures_util::future::BoxFuture;
 use reqwest::header::HeaderMap;
-use reqwest::{Certificate, Request, StatusCode};
+use reqwest::{Request, StatusCode};
 
 use super::address::Address;
 use super::failure::Cause;
+use super::tls;
 use crate::input::MIB;
 use crate::{Error, Result};
 
@@ -39,31 +40,15 @@ impl Reply {
 }
 
 pub fn http_client(address: &Address) -> Result<reqwest::Client> {
-    let mut builder = reqwest::Client::builder()
+    let builder = reqwest::Client::builder()
         .user_agent(concat!("idschema/", env!("CARGO_PKG_VERSION")))
         .redirect(reqwest::redirect::Policy::none())
         .retry(reqwest::retry::never())
-        .connect_timeout(CONNECT_TIMEOUT);
-    if address.is_plain {
-        // A proxy would see the credentials, and loading the system's roots takes milliseconds.
-        builder = builder.no_proxy().tls_certs_only([]);
-    } else if let Some(path) = std::env::var_os("SSL_CERT_FILE").filter(|path| !path.is_empty()) {
-        let roots = std::fs::read(&path)
-            .ok()
-            .and_then(|pem| Certificate::from_pem_bundle(&pem).ok())
-            .filter(|roots| !roots.is_empty());
-        builder = builder.tls_certs_only(roots.ok_or_else(|| {
-            Error::failed(format!(
-                "SSL_CERT_FILE names {}, which can't be read or holds no certificate",
-                path.display()
-            ))
-            .help("point it at a PEM file, or unset it")
-        })?);
-    }
-    builder.build().map_err(|error| {
-        Error::failed(format!("can't set up TLS: {}", root_cause(&error)))
-            .help("install the system's CA certificates, or set SSL_CERT_FILE")
-    })
+        .connect_timeout(CONNECT_TIMEOUT)
+        .tls_backend_preconfigured(tls::config(address)?);
+    // A proxy would see the credentials.
+    let builder = if address.is_plain { builder.no_proxy() } else { builder };
+    builder.build().map_err(|error| Error::failed(format!("can't set up HTTP: {}", root_cause(&error))))
 }
 
 impl Wire for reqwest::Client {

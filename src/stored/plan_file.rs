@@ -41,7 +41,7 @@ pub fn read(source: &Source) -> Result<Plan> {
 /// Taken over the JSON values, so that another encoding or line end does not change it.
 fn checksum(file: &mut Value) -> String {
     file.sort_all_objects();
-    let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, file.to_string().as_bytes());
+    let digest = ring::digest::digest(&ring::digest::SHA256, file.to_string().as_bytes());
     digest.as_ref().iter().fold("sha256:".to_owned(), |hex, byte| hex + &format!("{byte:02x}"))
 }
 

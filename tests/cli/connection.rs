@@ -130,13 +130,11 @@ fn tls_front(domain: &Domain) -> (Proxy, String) {
     let key = KeyPair::generate().unwrap();
     let certificate =
         CertificateParams::new(["localhost".to_owned()]).unwrap().signed_by(&key, &authority).unwrap();
+    #[expect(deprecated, reason = "it lacks post-quantum key exchange, as the client does")]
+    let provider = rustls::crypto::ring::default_provider().into();
     let config =
-        rustls::ServerConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into());
-    let config = config
-        .with_safe_default_protocol_versions()
-        .unwrap()
-        .with_no_client_auth()
-        .with_single_cert(vec![certificate.der().clone()], key.into());
+        rustls::ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions().unwrap();
+    let config = config.with_no_client_auth().with_single_cert(vec![certificate.der().clone()], key.into());
     (Proxy::serve(domain, Some(Arc::new(config.unwrap()))), authority.pem())
 }
 

@@ -2,17 +2,18 @@
 
 use std::sync::LazyLock;
 
-use aws_lc_rs::encoding::AsDer;
-use aws_lc_rs::rsa::{KeyPair, KeySize};
-use aws_lc_rs::signature::{KeyPair as _, RSA_PKCS1_2048_8192_SHA256, UnparsedPublicKey};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use pkcs8::PrivateKeyInfoRef;
 use pkcs8::pkcs5::pbes2::Parameters;
+use pkcs8::{EncodePrivateKey, PrivateKeyInfoRef};
+use ring::signature::{RSA_PKCS1_2048_8192_SHA256, RsaKeyPair, UnparsedPublicKey};
 
 use crate::support::*;
 
-static KEY: LazyLock<KeyPair> = LazyLock::new(|| KeyPair::generate(KeySize::Rsa2048).unwrap());
+/// In PKCS#8 form.
+pub static KEY: LazyLock<Vec<u8>> = LazyLock::new(|| {
+    rsa::PrivateKey::new(&mut getrandom::SysRng, 2048).unwrap().to_pkcs8_der().unwrap().as_bytes().to_vec()
+});
 
 const CONFIG: &str = "\
 [DEFAULT]
@@ -41,8 +42,8 @@ security_token_file=~/.oci/token
 
 fn project_with_profiles(url: &str) -> Project {
     let project = Project::at(url, &[plain("a")]).env("IDSCHEMA_TOKEN", "");
-    let pkcs8 = KEY.as_der().unwrap();
-    let info = PrivateKeyInfoRef::try_from(pkcs8.as_ref()).unwrap();
+    let pkcs8 = KEY.as_slice();
+    let info = PrivateKeyInfoRef::try_from(pkcs8).unwrap();
     let encrypted = info
         .encrypt_with_params(
             Parameters::generate_pbkdf2_sha256_aes256cbc(100, &[1; 16], [2; 16]).unwrap(),
@@ -50,7 +51,7 @@ fn project_with_profiles(url: &str) -> Project {
         )
         .unwrap();
     let pem = |tag: &str, der: &[u8]| pem::encode(&pem::Pem::new(tag, der));
-    project.write(".oci/pkcs8.pem", pem("PRIVATE KEY", pkcs8.as_ref()) + "OCI_API_KEY");
+    project.write(".oci/pkcs8.pem", pem("PRIVATE KEY", pkcs8) + "OCI_API_KEY");
     project.write(".oci/pkcs1.pem", pem("RSA PRIVATE KEY", info.private_key.as_bytes()));
     project.write(".oci/encrypted.pem", pem("ENCRYPTED PRIVATE KEY", encrypted.as_bytes()));
     project.write(".oci/token", "session.token\n");
@@ -63,7 +64,7 @@ fn verify(request: &Request, key_id: &str) {
     let mut signed = vec!["date", "(request-target)", "host"];
     if request.method != "GET" {
         signed.extend(["content-length", "content-type", "x-content-sha256"]);
-        let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, &request.body);
+        let digest = ring::digest::digest(&ring::digest::SHA256, &request.body);
         assert_eq!(request.headers["x-content-sha256"], BASE64_STANDARD.encode(digest));
     }
     let line = |name: &&str| match *name {
@@ -78,7 +79,7 @@ fn verify(request: &Request, key_id: &str) {
         .decode(request.headers["authorization"].strip_prefix(&opening).unwrap().trim_end_matches('"'))
         .unwrap();
     let text = signed.iter().map(line).collect::<Vec<_>>().join("\n");
-    UnparsedPublicKey::new(&RSA_PKCS1_2048_8192_SHA256, KEY.public_key())
+    UnparsedPublicKey::new(&RSA_PKCS1_2048_8192_SHA256, RsaKeyPair::from_pkcs8(&KEY).unwrap().public())
         .verify(text.as_bytes(), &signature)
         .unwrap();
 }

@@ -89,7 +89,7 @@ fn sandbox_state_version_2() {
 fn with_url(saved: &str, url: &str) -> String {
     let mut moved: Value = serde_json::from_str(&saved.replace(FIXTURE_URL, url)).unwrap();
     moved.as_object_mut().unwrap().remove("checksum");
-    let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, moved.to_string().as_bytes());
+    let digest = ring::digest::digest(&ring::digest::SHA256, moved.to_string().as_bytes());
     moved["checksum"] =
         digest.as_ref().iter().fold("sha256:".to_owned(), |hex, byte| hex + &format!("{byte:02x}")).into();
     moved.to_string()
