@@ -5,7 +5,10 @@ use std::time::Duration;
 
 use super::console;
 use crate::attribute::DomainId;
-use crate::client::{Client, Connector, Context, Credentials, DEFAULT_SETTLE, DEFAULT_TIMEOUT_SECONDS};
+use crate::client::{
+    Client, Connector, Context, Credentials, DEFAULT_SETTLE, DEFAULT_TIMEOUT_SECONDS, OciChoice, OciMethod,
+    variable,
+};
 use crate::manifest::variable_prefix;
 use crate::output::folder_of;
 use crate::sandbox::{Sandbox, Settings};
@@ -22,11 +25,14 @@ pub struct ConnectionArgs {
     #[arg(long)]
     url: Option<String>,
     /// Use a sandbox inside this process, kept in FILE
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["url", "oci_profile"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["url", "oci_profile", "oci_auth"])]
     pub sandbox: Option<PathBuf>,
     /// Sign requests with a profile of OCI_CLI_CONFIG_FILE or ~/.oci/config [env: IDSCHEMA_OCI_PROFILE]
     #[arg(long, value_name = "NAME")]
     oci_profile: Option<String>,
+    /// Sign in by a method of Oracle's CLI [env: IDSCHEMA_OCI_AUTH]
+    #[arg(long, value_name = "METHOD", ignore_case = true)]
+    oci_auth: Option<OciMethod>,
     /// How long one request may take
     #[arg(long, value_name = "SECONDS", default_value_t = DEFAULT_TIMEOUT_SECONDS as f64, value_parser = timeout)]
     timeout: f64,
@@ -38,7 +44,7 @@ pub struct ConnectionArgs {
 }
 
 /// The flags that name one domain, and so can't go with `--all-domains` or `--from`.
-pub const ONE_DOMAIN_FLAGS: [&str; 3] = ["url", "sandbox", "oci_profile"];
+pub const ONE_DOMAIN_FLAGS: [&str; 4] = ["url", "sandbox", "oci_profile", "oci_auth"];
 
 #[derive(clap::Args)]
 pub struct WriteArgs {
@@ -86,11 +92,6 @@ fn timeout(text: &str) -> Result<f64, &'static str> {
         .and_then(|seconds| if seconds > 0.0 { Ok(seconds) } else { Err("a timeout must be more than 0") })
 }
 
-/// An empty variable counts as unset, since that is how CI passes a missing secret.
-fn variable(name: &str) -> Option<String> {
-    present(&std::env::var_os(name)?.to_string_lossy())
-}
-
 fn present(text: &str) -> Option<String> {
     Some(text.trim().to_owned()).filter(|text| !text.is_empty())
 }
@@ -111,7 +112,7 @@ impl ConnectionArgs {
                     Error::failed(format!("no domain: {prefix}URL is not set"))
                         .help("set it to the domain's URL, or pass --url; to try idschema with no account, pass --sandbox FILE")
                 })?;
-                let client = self.connector.client(&url, self.credentials(&prefix)?)?;
+                let client = self.connector.client(&url, self.credentials(&prefix, name.is_some())?)?;
                 let url = client.domain().url.clone();
                 (client, url)
             }
@@ -131,30 +132,35 @@ impl ConnectionArgs {
         client
     }
 
-    fn credentials(&self, prefix: &str) -> Result<Credentials> {
+    fn credentials(&self, prefix: &str, is_named: bool) -> Result<Credentials> {
         let setting = |name: &str| variable(&format!("{prefix}{name}"));
-        let profile = |name: &str| {
-            let config_file = variable("OCI_CLI_CONFIG_FILE").unwrap_or_else(|| "~/.oci/config".to_owned());
-            Credentials::oci_profile(Path::new(&config_file), name)
-        };
         let half = |set: &str, unset: &str| {
             Err(Error::failed(format!("{prefix}{set} is set, but {prefix}{unset} is not")).help("set both"))
         };
-        if let Some(name) = self.oci_profile.as_deref().and_then(present) {
-            return profile(&name);
-        }
-        match (setting("TOKEN"), setting("CLIENT_ID"), setting("CLIENT_SECRET"), setting("OCI_PROFILE")) {
+        let flags =
+            OciChoice { method: self.oci_auth, profile: self.oci_profile.as_deref().and_then(present) };
+        match (setting("TOKEN"), setting("CLIENT_ID"), setting("CLIENT_SECRET")) {
+            _ if flags.is_made() => {}
             (Some(token), ..) => {
-                Credentials::token(&token).map_err(|error| error.note(format!("it comes from {prefix}TOKEN")))
+                return Credentials::token(&token)
+                    .map_err(|error| error.note(format!("it comes from {prefix}TOKEN")));
             }
-            (_, Some(id), Some(secret), _) => Ok(Credentials::oauth_client(&id, &secret)),
-            (_, Some(_), None, _) => half("CLIENT_ID", "CLIENT_SECRET"),
-            (_, None, Some(_), _) => half("CLIENT_SECRET", "CLIENT_ID"),
-            (.., Some(name)) => profile(&name),
-            _ => Err(Error::failed("no credentials for the domain").help(format!(
-                "set {prefix}TOKEN; or {prefix}CLIENT_ID and {prefix}CLIENT_SECRET; or {prefix}OCI_PROFILE"
-            ))),
+            (_, Some(id), Some(secret)) => return Ok(Credentials::oauth_client(&id, &secret)),
+            (_, Some(_), None) => return half("CLIENT_ID", "CLIENT_SECRET"),
+            (_, None, Some(_)) => return half("CLIENT_SECRET", "CLIENT_ID"),
+            (None, None, None) => {}
         }
+        let method = flags.method.map_or_else(
+            || OciMethod::from_variable(&format!("{prefix}OCI_AUTH")),
+            |method| Ok(Some(method)),
+        )?;
+        let choice = OciChoice { method, profile: flags.profile.or(setting("OCI_PROFILE")) };
+        if choice.is_made() || (!is_named && OciChoice::is_in_environment()) {
+            return Credentials::oci(&choice);
+        }
+        Err(Error::failed("no credentials for the domain").help(format!(
+            "set one of these: {prefix}TOKEN; {prefix}CLIENT_ID and {prefix}CLIENT_SECRET; {prefix}OCI_PROFILE, such as DEFAULT; {prefix}OCI_AUTH"
+        )))
     }
 
     /// The flags that a suggested command must repeat.
@@ -162,7 +168,12 @@ impl ConnectionArgs {
         let sandbox = self.sandbox.as_ref().map(|file| file.display().to_string());
         // What follows the path of a pasted URL is of no use, and may be a session's secret.
         let url = self.url.as_ref().and_then(|url| url.split(['?', '#']).next()).and_then(present);
-        let given = [("url", url), ("sandbox", sandbox), ("oci-profile", self.oci_profile.clone())];
+        let given = [
+            ("url", url),
+            ("sandbox", sandbox),
+            ("oci-profile", self.oci_profile.clone()),
+            ("oci-auth", self.oci_auth.map(|method| method.to_string())),
+        ];
         given
             .into_iter()
             .filter_map(|(flag, value)| Some(format!(" --{flag} {}", shell_word(&value?))))

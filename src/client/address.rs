@@ -57,6 +57,16 @@ impl Address {
         Ok(Self { base, is_plain: url.scheme() == "http" })
     }
 
+    /// The metadata service speaks plain HTTP, and is sent no secret.
+    pub fn of_metadata(text: &str) -> Result<Self> {
+        let url = Url::parse(text).ok().filter(|url| url.scheme() == "http" && url.username().is_empty());
+        let plain = |url: Url| Self {
+            base: url.origin().ascii_serialization() + url.path().trim_end_matches('/'),
+            is_plain: true,
+        };
+        url.map_or_else(|| Self::parse(text), |url| Ok(plain(url)))
+    }
+
     /// `target` is a path and query, already percent-encoded.
     pub fn join(&self, target: &str) -> Url {
         Url::parse(&format!("{}{target}", self.base)).expect("a valid URL stays valid with a longer path")

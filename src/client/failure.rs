@@ -10,7 +10,11 @@ pub struct Failure {
     /// The method and the path.
     pub(super) request: String,
     pub(super) cause: Cause,
+    /// Whether it is signing in that failed, and not the request that was to follow.
     pub(super) is_sign_in: bool,
+    /// In place of the usual one.
+    pub(super) help: Option<&'static str>,
+    pub(super) is_write: bool,
 }
 
 #[derive(Debug)]
@@ -25,6 +29,8 @@ pub enum Cause {
     Cut(String),
     TooLarge,
     BadReply(String),
+    /// A key or a token can't be read or used.
+    Credentials(Box<Error>),
 }
 
 impl Cause {
@@ -46,11 +52,23 @@ pub struct Rejection {
     /// `messageId`, and the ids that Oracle's support asks for.
     pub references: Vec<(&'static str, String)>,
     pub retry_after: Option<Duration>,
+    /// Whether the request had a signature, which depends on the clock.
+    pub is_signed: bool,
 }
 
 impl Failure {
-    pub(super) fn while_signing_in(self) -> Self {
-        Self { is_sign_in: true, ..self }
+    pub(super) fn of_credentials(error: Error) -> Self {
+        Self {
+            request: "signing in".to_owned(),
+            cause: Cause::Credentials(error.into()),
+            is_sign_in: true,
+            help: None,
+            is_write: false,
+        }
+    }
+
+    pub(super) fn while_signing_in(self, help: Option<&'static str>) -> Self {
+        Self { is_sign_in: true, help, ..self }
     }
 
     pub(super) fn rejection(&self) -> Option<&Rejection> {
@@ -78,7 +96,7 @@ impl Failure {
         !self.is_sign_in
             && match self.cause {
                 Cause::Rejected(_) => matches!(self.status(), Some(408 | 500..)),
-                Cause::Unreachable { .. } => false,
+                Cause::Unreachable { .. } | Cause::Credentials(_) => false,
                 Cause::TimedOut(_) | Cause::Cut(_) | Cause::TooLarge | Cause::BadReply(_) => true,
             }
     }
@@ -104,6 +122,7 @@ impl Failure {
             Cause::Unreachable { reason, .. } => format!("no connection to {reason}"),
             Cause::TimedOut(timeout) => format!("it timed out after {} s", timeout.as_secs_f64()),
             Cause::Cut(reason) => format!("the connection was cut ({reason})"),
+            Cause::Credentials(error) => error.message.clone(),
             Cause::TooLarge => "the reply is too large".to_owned(),
             Cause::BadReply(reason) => format!("the reply is not what was asked for: {reason}"),
         }
@@ -116,11 +135,21 @@ impl Failure {
         detail.chain(rejection.references.iter().map(|(name, value)| format!("{name}: {value}"))).collect()
     }
 
-    fn help(&self) -> &'static str {
+    fn help(&self) -> String {
+        let is_signed = self.rejection().is_some_and(|rejection| rejection.is_signed);
+        let clock = (is_signed && self.status() == Some(401))
+            .then_some("A signature is also refused if this machine's clock is five minutes off");
+        // How a replica refuses a write is not documented.
+        let may_be_replica = self.is_write && matches!(self.status(), Some(300..=405 | 501 | 503));
+        let replica = may_be_replica.then_some(
+            "If this URL is a replica's, use the domain's homeRegionUrl: only the home region takes writes",
+        );
+        let main = self.help.unwrap_or_else(|| self.usual_help());
+        [Some(main), clock, replica].into_iter().flatten().collect::<Vec<_>>().join(". ")
+    }
+
+    fn usual_help(&self) -> &'static str {
         match (&self.cause, self.status()) {
-            (_, Some(400 | 401)) if self.is_sign_in => {
-                "check the client id and secret, and that the application is active and has the client credentials grant"
-            }
             (_, Some(401 | 403)) => {
                 "the token may have expired, or the account may lack the role Identity Domain Administrator"
             }
@@ -152,6 +181,9 @@ impl fmt::Display for Failure {
 
 impl From<Failure> for Error {
     fn from(failure: Failure) -> Self {
-        Self::failed(failure.to_string()).notes(failure.notes()).help(failure.help())
+        match failure.cause {
+            Cause::Credentials(error) => *error,
+            _ => Self::failed(failure.to_string()).notes(failure.notes()).help(failure.help()),
+        }
     }
 }

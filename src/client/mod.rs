@@ -1,17 +1,17 @@
 //! HTTP: credentials, retries, the schema and users.
 
 mod address;
+mod call;
 mod context;
-mod credentials;
 mod failure;
-mod oci_profile;
 mod pace;
 mod permissions;
+mod proof;
 mod resources;
 mod retry;
 mod scan;
 mod schema;
-mod signing;
+mod sign_in;
 mod tls;
 mod transport;
 mod user_patch;
@@ -24,21 +24,21 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 pub use context::{Context, DEFAULT_SETTLE};
-pub use credentials::Credentials;
 #[cfg(test)]
 pub use failure::Cause;
 pub use failure::Failure;
-#[cfg(test)]
-pub use oci_profile::Profile;
 pub use retry::Backoff;
 pub use schema::retry_token;
+#[cfg(test)]
+pub use sign_in::Profile;
+pub use sign_in::{Credentials, OciChoice, OciMethod, variable};
 pub use user_patch::{Edit, UserPatch};
 pub use user_write::{Write, WriteResult};
 pub use users::{Selection, User, member};
 
 pub use self::address::Address;
-use self::credentials::Session;
 use self::pace::Pace;
+use self::sign_in::Session;
 use self::wire::Wire;
 use crate::Result;
 use crate::attribute::DomainId;

@@ -3,8 +3,8 @@
 use reqwest::Method;
 use serde_json::Value;
 
+use super::call::{Call, Kind};
 use super::failure::Failure;
-use super::transport::{Call, Kind};
 use super::users::member;
 use super::{Client, retry_token};
 use crate::attribute::{Permission, PermissionEntries, Property, Schema, patch_op};

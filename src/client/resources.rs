@@ -7,8 +7,8 @@ use serde_json::Value;
 
 use super::Client;
 use super::address::encode;
+use super::call::{Call, Kind};
 use super::failure::{Cause, Failure};
-use super::transport::{Call, Kind};
 use super::users::{member, total};
 
 const PAGE_SIZE: usize = 200;

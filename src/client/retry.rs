@@ -4,13 +4,17 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder};
+use futures_util::future::BoxFuture;
 use tokio::time::Instant;
 
 use super::Client;
-use super::credentials::Proof;
+use super::address::Address;
+use super::call::{Call, Kind};
 use super::failure::{Cause, Failure};
-use super::transport::{Call, Kind};
-use super::wire::Reply;
+use super::proof::Proof;
+use super::sign_in::Courier;
+use super::transport::Server;
+use super::wire::{Reply, http_client};
 
 /// With the pauses below, ten waits last well over the minute of a per-minute limit.
 const THROTTLED_RETRIES: usize = 10;
@@ -68,12 +72,12 @@ impl Client {
 
     /// Sends a request until it succeeds, or until trying again would be useless or unsafe.
     pub(super) async fn send(&self, call: &Call) -> Result<Reply, Failure> {
-        let proof = self.proof().await?;
-        let mut outcome = self.with_retries(call, &proof).await;
+        let (server, grant) = (self.domain_server(), self.session.grant(self).await?);
+        let mut outcome = self.with_retries(server, call, &grant.proof).await;
         if outcome.as_ref().is_err_and(|failure| failure.status() == Some(401))
-            && self.session.expire(&proof).await
+            && self.session.expire(&grant).await
         {
-            outcome = self.with_retries(call, &self.proof().await?).await;
+            outcome = self.with_retries(server, call, &self.session.grant(self).await?.proof).await;
         }
         // Any other answer shows that the token is good.
         if outcome.as_ref().err().is_none_or(|failure| failure.status() != Some(401)) {
@@ -82,10 +86,15 @@ impl Client {
         outcome
     }
 
-    pub(super) async fn with_retries(&self, call: &Call, proof: &Proof<'_>) -> Result<Reply, Failure> {
+    pub(super) async fn with_retries(
+        &self,
+        server: Server<'_>,
+        call: &Call,
+        proof: &Proof,
+    ) -> Result<Reply, Failure> {
         let mut backoff = Backoff::new();
         loop {
-            match self.attempt(call, proof).await {
+            match self.attempt(server, call, proof).await {
                 Err(failure) if can_repeat(call, &failure) && self.back_off(&mut backoff, &failure).await => {
                 }
                 outcome => return outcome,
@@ -94,11 +103,32 @@ impl Client {
     }
 }
 
+impl Courier for Client {
+    fn deliver<'a>(
+        &'a self,
+        address: Option<&'a Address>,
+        call: &'a Call,
+        proof: &'a Proof,
+    ) -> BoxFuture<'a, Result<Reply, Failure>> {
+        Box::pin(async move {
+            let Some(address) = address else {
+                return self.with_retries(self.domain_server(), call, proof).await;
+            };
+            let wire = http_client(address).map_err(Failure::of_credentials)?;
+            self.with_retries(Server { wire: &wire, address }, call, proof).await
+        })
+    }
+
+    fn keep_secret(&self, secret: &str) {
+        self.session.keep_secret(secret);
+    }
+}
+
 /// Whether the same request may be sent again with no read in between, and might then succeed.
 fn can_repeat(call: &Call, failure: &Failure) -> bool {
     match failure.cause {
         _ if call.kind == Kind::WriteOnce => false,
-        Cause::TooLarge | Cause::BadReply(_) => false,
+        Cause::TooLarge | Cause::BadReply(_) | Cause::Credentials(_) => false,
         Cause::Unreachable { .. } => true,
         _ => failure.is_throttled() || (call.kind == Kind::Read && failure.leaves_outcome_unknown()),
     }

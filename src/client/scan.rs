@@ -9,8 +9,8 @@ use std::collections::HashSet;
 use serde_json::Value;
 
 use super::Context;
+use super::call::Call;
 use super::failure::{Cause, Failure};
-use super::transport::Call;
 use super::users::{Selection, User, total};
 use crate::report::Task;
 

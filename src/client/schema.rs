@@ -4,8 +4,8 @@ use reqwest::Method;
 use serde_json::Value;
 
 use super::Client;
+use super::call::{Call, Kind};
 use super::failure::{Cause, Failure};
-use super::transport::{Call, Kind};
 use crate::attribute::{SCHEMA_URN, Schema};
 
 /// A fresh `opc-retry-token`. It goes with one body, however often that is sent.

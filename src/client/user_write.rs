@@ -8,9 +8,9 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::address::encode;
+use super::call::{Call, Kind};
 use super::failure::{Cause, Failure};
 use super::retry::Backoff;
-use super::transport::{Call, Kind};
 use super::user_patch::UserPatch;
 use super::users::user_target;
 use super::{Client, Context, retry_token};
@@ -114,7 +114,7 @@ impl Client {
                 Ok(reply) => {
                     *faults = Backoff::new();
                     for (operation, write) in &mut pending {
-                        write.result = self.result_in(&reply, operation, &write.patch).await;
+                        write.result = self.result_in(&reply, operation, &write.patch);
                     }
                     call.may_be_made.store(false, Ordering::Relaxed);
                     let sent = pending.len();
@@ -143,7 +143,7 @@ impl Client {
         Ok(pending.into_iter().map(|(_, write)| write).collect())
     }
 
-    async fn result_in(&self, reply: &Value, operation: &Value, patch: &UserPatch) -> WriteResult {
+    fn result_in(&self, reply: &Value, operation: &Value, patch: &UserPatch) -> WriteResult {
         // Oracle's own captured replies have no bulkId.
         let is_answer = |answer: &&Value| match (answer["bulkId"].as_str(), answer["location"].as_str()) {
             (Some(id), _) if !id.is_empty() => operation["bulkId"] == id,
@@ -158,8 +158,7 @@ impl Client {
             Some(200..300) => WriteResult::Accepted,
             None | Some(408 | 500..) => WriteResult::Unknown { may_land_late: false },
             Some(status) => {
-                let detail =
-                    self.safe_text(answer["response"]["detail"].as_str().unwrap_or_default(), "").await;
+                let detail = self.safe_text(answer["response"]["detail"].as_str().unwrap_or_default(), "");
                 refused(status, &detail, patch)
             }
         }

@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 
 use super::Client;
 use super::address::encode;
+use super::call::Call;
 use super::failure::Failure;
-use super::transport::Call;
 use crate::attribute::{Attribute, Property, SCHEMA_URN, UserValue, user_path};
 
 const USERS: &str = "/admin/v1/Users";

@@ -231,7 +231,7 @@ impl<'a> Applier<'a> {
         }
         Err(Error::failed("the service accepted the write, but the schema that was read back differs from the manifest")
             .notes(mismatches)
-            .help("the service silently ignores some changes, and someone else may be writing; run plan to see what is left"))
+            .help("the service silently ignores some changes, someone else may be writing, or this URL may be a replica's, which lags behind the home region; run plan to see what is left"))
     }
 
     /// Sends what is left of one request until the service accepts or refuses it.

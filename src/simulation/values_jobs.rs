@@ -27,7 +27,7 @@ pub async fn clear(context: &Context<'_>, path: &Path, desired: Option<Desired>)
 
 /// With `--skip-invalid`.
 pub async fn restore(context: &Context<'_>, path: &Path) -> Result<()> {
-    let source = RestoreSource::open(context, path, None)?;
+    let source = RestoreSource::open(context, path, None, false)?;
     let schema = context.client.schema().await?;
     let target = values::find(&schema, SOURCE)?;
     if source.missing_protection(&target.stated).is_some() {

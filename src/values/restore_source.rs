@@ -26,16 +26,16 @@ enum File {
 }
 
 impl RestoreSource {
-    pub fn open(context: &Context, path: &Path, to: Option<&str>) -> Result<Self> {
+    pub fn open(context: &Context, path: &Path, to: Option<&str>, is_same_domain: bool) -> Result<Self> {
         let (header, mut reader) = stored::open(path)?;
         let (name, domain) = (reader.name.clone(), context.client.domain());
-        if header.domain.url != domain.url {
+        if header.domain.url != domain.url && !is_same_domain {
             return Err(Error::refused(format!(
                 "{name} is the backup of another domain, so nothing was written"
             ))
             .note(format!("the backup is of {}", header.domain.url.unwrap_or_default()))
             .note(format!("the connection is to {}", domain.url.as_deref().unwrap_or_default()))
-            .help("connect to the backup's domain; user ids mean nothing elsewhere"));
+            .help("if these are two URLs of one domain, such as its url and its homeRegionUrl, pass --same-domain; user ids mean nothing in another"));
         }
         let is_rollback =
             header.is_clearing && to.is_none_or(|to| to.eq_ignore_ascii_case(header.attribute.name()));

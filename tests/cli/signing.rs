@@ -36,11 +36,14 @@ key_file=~/.oci/encrypted.pem
 key_file=~/.oci/config
 [NO_USER]
 user=
+[CLOUD_SHELL]
+key_file=
+delegation_token_file=~/.oci/delegation
 [SESSION]
 security_token_file=~/.oci/token
 ";
 
-fn project_with_profiles(url: &str) -> Project {
+pub fn project_with_profiles(url: &str) -> Project {
     let project = Project::at(url, &[plain("a")]).env("IDSCHEMA_TOKEN", "");
     let pkcs8 = KEY.as_slice();
     let info = PrivateKeyInfoRef::try_from(pkcs8).unwrap();
@@ -55,13 +58,18 @@ fn project_with_profiles(url: &str) -> Project {
     project.write(".oci/pkcs1.pem", pem("RSA PRIVATE KEY", info.private_key.as_bytes()));
     project.write(".oci/encrypted.pem", pem("ENCRYPTED PRIVATE KEY", encrypted.as_bytes()));
     project.write(".oci/token", "session.token\n");
+    project.write(".oci/delegation", "delegation.token\n");
     project.write(".oci/config", CONFIG);
     project
 }
 
 /// Checks a request as the service would, from what was sent alone.
-fn verify(request: &Request, key_id: &str) {
-    let mut signed = vec!["date", "(request-target)", "host"];
+pub fn verify(request: &Request, key_id: &str) {
+    verify_with(request, key_id, &["host"], RsaKeyPair::from_pkcs8(&KEY).unwrap().public().as_ref());
+}
+
+pub fn verify_with(request: &Request, key_id: &str, headers: &[&str], public_key: &[u8]) {
+    let mut signed = [&["date", "(request-target)"], headers].concat();
     if request.method != "GET" {
         signed.extend(["content-length", "content-type", "x-content-sha256"]);
         let digest = ring::digest::digest(&ring::digest::SHA256, &request.body);
@@ -79,7 +87,7 @@ fn verify(request: &Request, key_id: &str) {
         .decode(request.headers["authorization"].strip_prefix(&opening).unwrap().trim_end_matches('"'))
         .unwrap();
     let text = signed.iter().map(line).collect::<Vec<_>>().join("\n");
-    UnparsedPublicKey::new(&RSA_PKCS1_2048_8192_SHA256, RsaKeyPair::from_pkcs8(&KEY).unwrap().public())
+    UnparsedPublicKey::new(&RSA_PKCS1_2048_8192_SHA256, public_key)
         .verify(text.as_bytes(), &signature)
         .unwrap();
 }
@@ -109,6 +117,7 @@ fn a_profile_that_cannot_sign_says_why_and_shows_no_secret() {
         ("NO_PHRASE", "is encrypted"),
         ("NOT_A_KEY", "not a private key"),
         ("NO_USER", "has no user"),
+        ("CLOUD_SHELL", "--oci-auth instance_obo_user"),
         ("SESSON", "did you mean `SESSION`?"),
     ] {
         project

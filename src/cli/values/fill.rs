@@ -1,4 +1,4 @@
-use std::path::Path;
+use std::path::PathBuf;
 
 use super::{JobArgs, interrupted, part_way, say, tell_problems};
 use crate::attribute::Attribute;
@@ -21,10 +21,30 @@ pub struct Args {
     job: JobArgs,
 }
 
-pub async fn restore(file: &Path, to: Option<&str>, allow_less_protected: bool, args: &Args) -> Result<()> {
+#[derive(clap::Args)]
+pub struct RestoreArgs {
+    /// The backup, or - for standard input
+    file: PathBuf,
+    /// Write to this attribute, not the one that the backup names
+    #[arg(long, value_name = "ATTR", value_parser = crate::cli::usage::attribute_name)]
+    to: Option<String>,
+    /// Restore even if the attribute is less protected than the clear expected
+    #[arg(long)]
+    allow_less_protected: bool,
+    /// The backup names another URL of this same domain, such as a replica's
+    #[arg(long)]
+    same_domain: bool,
+    #[command(flatten)]
+    fill: Args,
+}
+
+pub async fn restore(
+    RestoreArgs { file, to, allow_less_protected, same_domain, fill: args }: &RestoreArgs,
+) -> Result<()> {
+    let to = to.as_deref();
     let client = args.job.connect().await?;
     let context = args.job.write.context(&client);
-    let source = RestoreSource::open(&context, file, to)?;
+    let source = RestoreSource::open(&context, file, to, *same_domain)?;
     let schema = client.schema().await?;
     let target = values::find(&schema, to.unwrap_or(source.header().attribute.name()))?;
     let made = source
@@ -40,7 +60,7 @@ pub async fn restore(file: &Path, to: Option<&str>, allow_less_protected: bool, 
             count(users, "user")
         ));
     }
-    check_protection(&source, &target.stated, allow_less_protected)?;
+    check_protection(&source, &target.stated, *allow_less_protected)?;
     fill(Fill::from_backup(&context, source, target, args.overwrite)?, &context, args).await
 }
 

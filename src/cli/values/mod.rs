@@ -1,8 +1,6 @@
 mod clear;
 mod fill;
 
-use std::path::PathBuf;
-
 use super::connection::{ConnectionArgs, WriteArgs, context};
 use super::console;
 use super::exit::Exit;
@@ -41,18 +39,7 @@ enum Command {
     Clear(clear::Args),
     /// Write the values of a backup or an export back
     #[command(after_help = "Example:\n  idschema values restore nickName.jsonl --to preferredName")]
-    Restore {
-        /// The backup, or - for standard input
-        file: PathBuf,
-        /// Write to this attribute, not the one that the backup names
-        #[arg(long, value_name = "ATTR", value_parser = attribute_name)]
-        to: Option<String>,
-        /// Restore even if the attribute is less protected than the clear expected
-        #[arg(long)]
-        allow_less_protected: bool,
-        #[command(flatten)]
-        fill: fill::Args,
-    },
+    Restore(fill::RestoreArgs),
     /// Copy every user's value from one attribute to another
     #[command(after_help = "Example:\n  idschema values copy nickName preferredName --dry-run")]
     Copy {
@@ -92,9 +79,7 @@ pub async fn run(args: &Args) -> Result<Exit> {
             .await?;
         }
         Command::Clear(args) => clear::run(args).await?,
-        Command::Restore { file, to, allow_less_protected, fill } => {
-            fill::restore(file, to.as_deref(), *allow_less_protected, fill).await?;
-        }
+        Command::Restore(args) => fill::restore(args).await?,
         Command::Copy { from, to, fill } => fill::copy(from, to, fill).await?,
     }
     Ok(Exit::Done)

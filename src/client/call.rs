@@ -1,0 +1,86 @@
+//! One request, before it is signed.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use reqwest::Method;
+use serde_json::Value;
+
+use super::failure::{Cause, Failure};
+use super::wire::Reply;
+use crate::input::parse_json;
+
+pub struct Call {
+    pub kind: Kind,
+    pub method: Method,
+    /// The path and the query.
+    pub target: String,
+    pub headers: Vec<(&'static str, String)>,
+    pub body: Option<Vec<u8>>,
+    pub content_type: Option<&'static str>,
+    /// False until it leaves, and again once it has been turned away.
+    pub may_be_made: Arc<AtomicBool>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// Safe to repeat when its outcome is unknown.
+    Read,
+    /// A read that the caller can do without. Only a 429 makes it wait.
+    Glance,
+    Write,
+    /// A write that is not sent again without a fresh read, even after a 429.
+    WriteOnce,
+    /// A write with rate limits of its own.
+    Bulk,
+}
+
+impl Call {
+    pub fn read(method: Method, target: String) -> Self {
+        Self {
+            kind: Kind::Read,
+            method,
+            target,
+            headers: Vec::new(),
+            body: None,
+            content_type: None,
+            may_be_made: Arc::default(),
+        }
+    }
+
+    pub fn write(method: Method, target: String, retry_token: &str) -> Self {
+        Self {
+            kind: Kind::Write,
+            headers: vec![("opc-retry-token", retry_token.to_owned())],
+            ..Self::read(method, target)
+        }
+    }
+
+    pub fn if_match(mut self, version: Option<&str>) -> Self {
+        self.headers.extend(version.map(|version| ("if-match", version.to_owned())));
+        self
+    }
+
+    pub fn with_json(self, body: &Value) -> Self {
+        Self { body: Some(body.to_string().into()), content_type: Some("application/scim+json"), ..self }
+    }
+
+    pub fn bad_reply(&self, reason: &str) -> Failure {
+        self.failure(Cause::BadReply(reason.to_owned()))
+    }
+
+    pub fn failure(&self, cause: Cause) -> Failure {
+        let path = self.target.split('?').next().unwrap_or_default();
+        let is_write = !matches!(self.kind, Kind::Read | Kind::Glance);
+        Failure { request: format!("{} {path}", self.method), cause, is_sign_in: false, help: None, is_write }
+    }
+}
+
+impl Reply {
+    pub fn json(&self, call: &Call) -> Result<Value, Failure> {
+        parse_json(&self.body).map_err(|error| match error {
+            error if error.is_too_large() => call.failure(Cause::TooLarge),
+            error => call.failure(Cause::BadReply(format!("it is {error}"))),
+        })
+    }
+}

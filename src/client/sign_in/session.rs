@@ -1,0 +1,77 @@
+//! The current grant, when to get another, and the secrets that must stay out of every message.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use tokio::time::Instant;
+
+use super::credentials::Credentials;
+use super::method::{Courier, Grant, Method};
+use crate::client::address::encode;
+use crate::client::failure::Failure;
+
+pub struct Session {
+    method: Box<dyn Method>,
+    /// It stays locked while signing in, so that requests side by side share one grant.
+    state: tokio::sync::Mutex<State>,
+    secrets: Mutex<BTreeSet<String>>,
+}
+
+#[derive(Default)]
+struct State {
+    current: Option<Arc<Grant>>,
+    /// A renewed grant that is refused at once has not expired: the role is missing.
+    is_unproven_renewal: bool,
+}
+
+impl Session {
+    pub fn new(credentials: Credentials) -> Self {
+        Self { method: credentials.0, state: Default::default(), secrets: Mutex::default() }
+    }
+
+    /// Signs in first, if that is due.
+    pub async fn grant(&self, courier: &dyn Courier) -> Result<Arc<Grant>, Failure> {
+        let mut state = self.state.lock().await;
+        match state.current.clone().filter(|grant| grant.renew_at.is_none_or(|time| Instant::now() < time)) {
+            Some(grant) => Ok(grant),
+            None => Ok(state.current.insert(Arc::new(self.method.authorise(courier).await?)).clone()),
+        }
+    }
+
+    /// After a 401: whether another grant is worth a try.
+    pub async fn expire(&self, refused: &Arc<Grant>) -> bool {
+        let mut state = self.state.lock().await;
+        // A request that ran beside this one may have got there first.
+        if state.current.as_ref().is_none_or(|current| !Arc::ptr_eq(current, refused)) {
+            return true;
+        }
+        let is_worth_it = self.method.can_renew() && !state.is_unproven_renewal;
+        if is_worth_it {
+            *state = State { current: None, is_unproven_renewal: true };
+        }
+        is_worth_it
+    }
+
+    pub async fn mark_accepted(&self) {
+        self.state.lock().await.is_unproven_renewal = false;
+    }
+
+    pub fn keep_secret(&self, secret: &str) {
+        let spellings = [secret.to_owned(), encode(secret).to_string()];
+        self.secrets.lock().unwrap_or_else(PoisonError::into_inner).extend(spellings);
+    }
+
+    /// Servers and gateways sometimes echo a request's headers in an error.
+    pub fn redact(&self, text: &str, authorization: &str) -> String {
+        let known = self.secrets.lock().unwrap_or_else(PoisonError::into_inner);
+        let signature =
+            authorization.rsplit_once("signature=").map(|(_, signature)| signature.trim_matches('"'));
+        let signatures =
+            signature.into_iter().flat_map(|signature| [signature.to_owned(), encode(signature).to_string()]);
+        let mut secrets: Vec<String> =
+            known.iter().cloned().chain(signatures).filter(|secret| !secret.is_empty()).collect();
+        // One may be a part of another.
+        secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
+        secrets.iter().fold(text.to_owned(), |text, secret| text.replace(secret, "[redacted]"))
+    }
+}
