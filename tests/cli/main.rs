@@ -24,6 +24,7 @@ mod review;
 mod sandbox;
 mod sandbox_users;
 mod side_effects;
+mod sign_in;
 mod signing;
 mod stored_formats;
 mod support;
