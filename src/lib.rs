@@ -27,6 +27,7 @@ mod manifest;
 mod mutation_tests;
 mod output;
 mod plan;
+mod probe;
 mod pull;
 mod reconcile;
 mod references;

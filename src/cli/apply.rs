@@ -99,7 +99,7 @@ async fn approve_and_write(args: &Args, client: &Client, plan: &Plan) -> Result<
         ..ApplyOptions::default()
     };
     reconcile::check_allowed(plan, &options)?;
-    if !args.write.auto_approve && args.plan.is_none() {
+    if !args.write.approval.auto_approve && args.plan.is_none() {
         // Whoever is asked must see the plan, even when standard output goes to a file.
         if console::can_ask() && (args.format != Format::Text || !console::is_output_shown()) {
             console::eprint(&terminal::plan(plan, console::error_width()));

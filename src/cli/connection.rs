@@ -47,25 +47,35 @@ pub struct ConnectionArgs {
 pub const ONE_DOMAIN_FLAGS: [&str; 4] = ["url", "sandbox", "oci_profile", "oci_auth"];
 
 #[derive(clap::Args)]
-pub struct WriteArgs {
+pub struct ApprovalArgs {
     /// Don't ask before writing
     #[arg(long)]
     pub auto_approve: bool,
     /// How long reads may lag behind a write [default: 6, or 0 with --sandbox]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     settle: Option<f64>,
+}
+
+#[derive(clap::Args)]
+pub struct WriteArgs {
+    #[command(flatten)]
+    pub approval: ApprovalArgs,
     /// Write each user by a conditional request, so that no application's write is overwritten;
     /// slower than Bulk
     #[arg(long)]
     if_match: bool,
 }
 
+impl ApprovalArgs {
+    pub fn context<'a>(&self, client: &'a Client) -> Context<'a> {
+        let usual = context(client);
+        Context { settle: self.settle.map_or(usual.settle, Duration::from_secs_f64), ..usual }
+    }
+}
+
 impl WriteArgs {
     pub fn context<'a>(&self, client: &'a Client) -> Context<'a> {
-        let mut context = context(client);
-        context.settle = self.settle.map_or(context.settle, Duration::from_secs_f64);
-        context.if_match = self.if_match;
-        context
+        Context { if_match: self.if_match, ..self.approval.context(client) }
     }
 }
 

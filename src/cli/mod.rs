@@ -12,6 +12,7 @@ mod interrupt;
 mod json_schema;
 mod manifest_args;
 mod plan;
+mod probe;
 mod progress;
 mod pull;
 #[cfg(test)]
@@ -74,6 +75,7 @@ enum Command {
     Export(export::Args),
     References(references::Args),
     Values(values::Args),
+    Probe(probe::Args),
     Sandbox(sandbox::Args),
     JsonSchema(json_schema::Args),
     Completions(completions::Args),
@@ -111,6 +113,7 @@ fn run(command: Command) -> Result<Exit> {
         Command::Export(args) => block_on(export::run(&args)),
         Command::References(args) => block_on(references::run(&args)),
         Command::Values(args) => block_on(values::run(&args)),
+        Command::Probe(args) => block_on(probe::run(&args)),
         Command::Sandbox(args) => block_on(sandbox::run(args)),
         Command::JsonSchema(args) => json_schema::run(&args),
         Command::Completions(args) => completions::run(&args),

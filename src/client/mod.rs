@@ -3,6 +3,7 @@
 mod address;
 mod call;
 mod context;
+mod experiment;
 mod failure;
 mod pace;
 mod permissions;
@@ -36,7 +37,7 @@ pub use user_patch::{Edit, UserPatch};
 pub use user_write::{Write, WriteResult};
 pub use users::{Selection, User, member};
 
-pub use self::address::Address;
+pub use self::address::{Address, encode};
 use self::pace::Pace;
 use self::sign_in::Session;
 use self::wire::Wire;

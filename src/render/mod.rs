@@ -10,6 +10,7 @@ pub mod json;
 pub mod markdown;
 mod markdown_domains;
 mod markdown_text;
+pub mod probe;
 mod style;
 pub mod terminal;
 mod wrap;

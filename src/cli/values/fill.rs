@@ -94,7 +94,7 @@ async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<(
         |problem: &Problem| *problem != Problem::Deleted && !(args.skip_invalid && problem.can_be_skipped());
     let survey = job.survey(!args.job.dry_run, is_in_the_way).await?;
     let in_the_way = survey.problems.users(is_in_the_way);
-    if in_the_way > 0 || args.job.dry_run || !args.job.write.auto_approve {
+    if in_the_way > 0 || args.job.dry_run || !args.job.write.approval.auto_approve {
         tell_problems(context, &survey)?;
     }
     if in_the_way > 0 {

@@ -124,7 +124,7 @@ impl JobArgs {
         }
         if users > 0 {
             console::tell(&format!("This will {intent}."));
-            if !self.write.auto_approve {
+            if !self.write.approval.auto_approve {
                 console::confirm(&format!("Write to {}?", client.domain()))?;
             }
         }

@@ -1,0 +1,108 @@
+//! How users are found and written.
+
+use reqwest::Method;
+use serde_json::{Value, json};
+use tokio::time::sleep;
+
+use super::answer::Answer;
+use super::lab::{Lab, MARKER, is_accepted, set_value};
+use crate::Result;
+use crate::attribute::{patch_op, user_path};
+
+pub async fn is_atomic(lab: &Lab<'_>) -> Result<Answer> {
+    let name = "idschemaProbeFirst";
+    lab.add(name, json!({})).await?;
+    let operations = [set_value("add", name, "x"), set_value("replace", MARKER, "x".repeat(200))];
+    Ok(match lab.patch_user(&operations, None).await? {
+        true => Answer::unforeseen(
+            "a value that is too long is accepted",
+            "the service may cut or drop what it can't store; pass --backup-dir to each migration",
+        ),
+        false if lab.value(name).await?.is_null() => {
+            Answer::known("atomic", "a value is in its old place or its new one")
+        }
+        false => Answer::known(
+            "operations before a refusal stay",
+            "a value may be in both places for a while, and never in neither",
+        )
+        .reading("stepwise-users"),
+    })
+}
+
+pub async fn versions(lab: &Lab<'_>) -> Result<Answer> {
+    let user = lab.user(MARKER).await?;
+    let Some(version) = user["meta"]["version"].as_str() else {
+        return Ok(Answer::known(
+            "they have none",
+            "--if-match will refuse, so pause applications while values move",
+        )
+        .reading("no-user-versions"));
+    };
+    let write = async |text: &str| lab.patch_user(&[set_value("replace", MARKER, text)], Some(version)).await;
+    Ok(match (write("current").await?, write("stale").await?) {
+        (true, false) => Answer::known(
+            "they have one, and a stale one is refused",
+            "--if-match overwrites no application's write",
+        ),
+        (true, true) => Answer::unforeseen(
+            "they have one, and a stale one is accepted",
+            "--if-match protects nothing, so pause applications while values move",
+        ),
+        (false, _) => Answer::unforeseen(
+            "they have one, and a current one is refused",
+            "--if-match won't work, so pause applications while values move",
+        ),
+    })
+}
+
+/// How many users match, or `None` if the filter is refused.
+async fn matches(lab: &Lab<'_>, filter: &str) -> Result<Option<u64>> {
+    let reply =
+        lab.context.client.get("Users", &[("filter", filter), ("sortBy", "id"), ("count", "0")]).await;
+    let total = reply.as_ref().ok().and_then(|reply| reply["totalResults"].as_u64());
+    Ok(is_accepted(reply)?.then(|| total.unwrap_or_default()))
+}
+
+pub async fn id_filter(lab: &Lab<'_>) -> Result<Answer> {
+    lab.user(MARKER).await?;
+    let meaning = "nothing to do: idschema pages without it";
+    Ok(match matches(lab, &format!("id ge {}", Value::from(lab.user_id()?))).await? {
+        Some(1..) => Answer::known("it works", meaning),
+        _ => Answer::known("it does not work", meaning).reading("no-id-filter"),
+    })
+}
+
+pub async fn unsearchable_filter(lab: &Lab<'_>) -> Result<Answer> {
+    lab.user_id()?;
+    let filter = format!("{} pr", user_path(MARKER));
+    let mut found = matches(lab, &filter).await?;
+    if found == Some(0) {
+        sleep(lab.settle()).await;
+        found = matches(lab, &filter).await?;
+    }
+    let meaning = "idschema reads every user to count the holders of such an attribute";
+    Ok(match found {
+        None => Answer::known("it is refused", meaning),
+        Some(0) => Answer::known("it matches nobody", meaning).reading("silent-filter"),
+        Some(_) => Answer::unforeseen("it works", meaning),
+    })
+}
+
+pub async fn bulk_reply(lab: &Lab<'_>) -> Result<Answer> {
+    let path = format!("/{}", lab.user_target()?);
+    let operation = json!({"method": "PATCH", "path": path, "bulkId": "probe", "data": patch_op(vec![set_value("replace", MARKER, "bulk")])});
+    let body =
+        json!({"schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkRequest"], "Operations": [operation]});
+    let result = &lab.context.client.write(Method::POST, "Bulk", &body, None).await?["Operations"][0];
+    let meaning = "idschema can tell which user a refusal is about";
+    Ok(match result["location"].as_str() {
+        _ if result["bulkId"] == "probe" => Answer::known("by bulkId", meaning),
+        Some(location) if location.ends_with(&path) => {
+            Answer::known("by location alone", meaning).reading("no-bulk-id")
+        }
+        _ => Answer::unforeseen(
+            "not at all",
+            "idschema still reads each user back, but can't say why one was refused",
+        ),
+    })
+}
