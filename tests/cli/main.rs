@@ -17,6 +17,7 @@ mod migrations;
 mod moves;
 mod permissions;
 mod plan;
+mod probe;
 mod properties;
 mod pull;
 mod real_files;
