@@ -2,16 +2,20 @@
 //!
 //! Pages are offsets into a list that shifts. So each one starts a little before the last ended,
 //! and counts only if it has a user who was seen before: then nobody lies between the two. That
-//! needs no filter on ids, and nothing about their order but that it is stable.
+//! needs no filter on ids, and nothing about their order but that it is stable. Nor does it
+//! matter in which order the pages were served, so a scan that only reads asks for several at once.
 
-use std::collections::HashSet;
+use std::collections::{HashSet, VecDeque};
 
+use futures_util::future::join_all;
 use serde_json::Value;
 
 use super::Context;
 use super::call::Call;
 use super::failure::{Cause, Failure};
 use super::users::{Selection, User, total};
+use super::wire::Reply;
+use crate::input::MIB;
 use crate::report::Task;
 
 const PAGE_SIZE: u64 = 1000;
@@ -21,6 +25,10 @@ const OVERLAP_SHARE: u64 = 50;
 const REMEMBERED_IDS: usize = 2000;
 /// Requests in a row that may bring no new user.
 const MAX_FRUITLESS_PAGES: u32 = 40;
+
+/// Half of the 20 requests a second that a free domain allows.
+const MAX_PAGES_AT_ONCE: u64 = 10;
+const MAX_BYTES_AT_ONCE: u64 = 4 * MIB as u64;
 
 pub struct UserScan<'a> {
     context: &'a Context<'a>,
@@ -39,6 +47,12 @@ pub struct UserScan<'a> {
     last_listed: Option<(u64, Listed)>,
     total: u64,
     is_finished: bool,
+    /// The offset up to which pages may be read before they are needed.
+    ahead_until: u64,
+    /// The distance between two pages, and their size in bytes, as the latest one suggests.
+    stride: Option<(u64, u64)>,
+    /// By offset, in order.
+    read_ahead: VecDeque<(u64, Result<Reply, Failure>)>,
 }
 
 #[derive(PartialEq)]
@@ -63,11 +77,19 @@ impl Context<'_> {
             last_listed: None,
             total: 0,
             is_finished: false,
+            ahead_until: 0,
+            stride: None,
+            read_ahead: VecDeque::new(),
         }
     }
 }
 
 impl UserScan<'_> {
+    /// For a scan that writes nothing, and so does not mind a read that is a little older.
+    pub fn reading_ahead(self, max_users: u64) -> Self {
+        Self { ahead_until: max_users, ..self }
+    }
+
     pub fn is_finished(&self) -> bool {
         self.is_finished
     }
@@ -76,14 +98,23 @@ impl UserScan<'_> {
         let mut fruitless = 0;
         while !self.is_finished {
             let call = self.selection.page(self.offset, self.page_size);
-            match self.context.client.send(&call).await.and_then(|reply| reply.json(&call)) {
+            let reply = self.fetch().await;
+            let (offset, bytes) = (self.offset, reply.as_ref().map_or(0, |reply| reply.body.len() as u64));
+            self.stride = None;
+            match reply.and_then(|reply| reply.json(&call)) {
                 // Two users are the fewest that can overlap and advance.
                 Err(Failure { cause: Cause::TooLarge, .. }) if self.page_size > 2 => {
                     self.page_size = self.page_size.div_ceil(4).max(2);
+                    self.read_ahead.clear();
                 }
                 reply => match self.take_page(reply?, &call)? {
                     users if users.is_empty() && !self.is_finished => fruitless += 1,
-                    users => return Ok(Some(users)),
+                    users => {
+                        // After a page that had to be read again, one more shows whether the list has calmed down.
+                        self.stride =
+                            Some((self.offset.saturating_sub(offset), bytes)).filter(|_| fruitless == 0);
+                        return Ok(Some(users));
+                    }
                 },
             }
             if fruitless == MAX_FRUITLESS_PAGES {
@@ -91,6 +122,24 @@ impl UserScan<'_> {
             }
         }
         Ok(None)
+    }
+
+    /// The page at the offset, along with those that are likely to follow it.
+    async fn fetch(&mut self) -> Result<Reply, Failure> {
+        if self.read_ahead.front().is_none_or(|(offset, _)| *offset != self.offset) {
+            let (stride, bytes) = self.stride.unwrap_or_default();
+            let pages =
+                if stride == 0 { 1 } else { (MAX_BYTES_AT_ONCE / bytes.max(1)).min(MAX_PAGES_AT_ONCE) };
+            let later = (1..pages).map(|page| self.offset.saturating_add(page * stride));
+            let offsets = [self.offset]
+                .into_iter()
+                .chain(later.take_while(|offset| *offset < self.total.min(self.ahead_until)));
+            let read = async |offset| {
+                (offset, self.context.client.send(&self.selection.page(offset, self.page_size)).await)
+            };
+            self.read_ahead = join_all(offsets.map(read)).await.into();
+        }
+        self.read_ahead.pop_front().expect("the page at the offset comes first").1
     }
 
     /// The users who are new to this scan.

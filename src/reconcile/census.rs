@@ -102,7 +102,7 @@ async fn scan(context: &Context<'_>, questions: &[&Question<'_>], max_scan: u64)
         return Answers::new();
     }
     let selection = Selection::of(questions.iter().map(|question| &question.attribute.stated));
-    let mut scan = context.scan("Counting users", &selection);
+    let mut scan = context.scan("Counting users", &selection).reading_ahead(max_scan);
     let mut found = vec![0; questions.len()];
     let mut allowance = max_scan;
     let cut_short = loop {

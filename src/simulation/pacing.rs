@@ -8,7 +8,7 @@ use tokio::time::Instant;
 
 use super::world::{Ending, Landing, Model, Simulation, Verdict, World, desired, schema_path};
 use super::{Coverage, on_virtual_time};
-use crate::client::Context;
+use crate::client::{Context, Selection};
 use crate::sandbox::{Behaviour, Domain, DomainType};
 use crate::stored::sandbox::{State, User};
 use crate::{ApplyOptions, PlanOptions, reconcile};
@@ -100,10 +100,65 @@ fn after_a_first_429_bulk_calls_keep_to_the_limit() {
     assert_eq!((cost.throttled, cost.bulk_calls), (1, 103));
 }
 
+/// How long it takes to read everybody at 100 ms a request, and how many requests.
+fn scan(users: usize, reads_ahead: bool) -> (Duration, u64) {
+    on_virtual_time(0, async {
+        let behaviour = Behaviour { rate_limits: Some(DomainType::Paid), ..Behaviour::default() };
+        let mut domain = Domain::new(State::default(), behaviour, String::new());
+        let user = |number| User {
+            id: format!("{number:032x}"),
+            user_name: format!("user{number}"),
+            version: 0,
+            values: Default::default(),
+        };
+        domain.state.users.extend((0..users).map(user));
+        let mut world = World::calm(domain, Quiet, Rng::with_seed(0));
+        world.latency_ms = 100..=100;
+        let mut time = Duration::ZERO;
+        let job = async |context: &Context| {
+            context.client.schema().await?;
+            let (started, selection, mut seen) = (Instant::now(), Selection::of([]).with_user_names(), 0);
+            let mut scan =
+                context.scan("Reading", &selection).reading_ahead(if reads_ahead { u64::MAX } else { 0 });
+            while let Some(page) = scan.next_page().await? {
+                seen += page.len();
+            }
+            assert_eq!(seen, users);
+            time = started.elapsed();
+            Ok(())
+        };
+        let (_, run) = Simulation::start(world).run("scan", job).await;
+        let requests = run.seen().requests;
+        (time, requests)
+    })
+}
+
+#[test]
+fn reading_ahead_saves_round_trips_and_adds_no_request() {
+    let [(ahead, requests), (one_by_one, fewest)] =
+        [true, false].map(|reads_ahead| scan(10_000, reads_ahead));
+    assert_eq!((ahead.as_millis(), one_by_one.as_millis(), requests), (200, 1100, fewest));
+}
+
 #[test]
 #[ignore = "a part of `cargo bench`"]
 fn benchmark() {
     let mut missed = Vec::new();
+    let mut row = |work: String, measured: String, ratio: f64, target: f64| {
+        println!(
+            "| {work} | {measured} | {ratio:.2} times | at most {target} | {} |",
+            if ratio <= target { "met" } else { "MISSED" }
+        );
+        missed.extend((ratio > target).then_some(work));
+    };
+    for users in [10_000, 100_000] {
+        let [ahead, one_by_one] = [true, false].map(|reads_ahead| scan(users, reads_ahead).0.as_secs_f64());
+        let work = format!(
+            "A scan that only reads, {} users: against one page at a time",
+            crate::text::number(users as u64)
+        );
+        row(work, format!("{ahead:.1} s, {one_by_one:.1} s"), ahead / one_by_one, 0.4);
+    }
     let cases = [
         ("A recreate", &["a"][..], false, 10_000, 10_000),
         ("A recreate", &["a"], false, 100_000, 100_000),
@@ -118,27 +173,10 @@ fn benchmark() {
         let fewest_calls = (holders * if is_rename { 1 } else { 2 }) as f64 / 40.0;
         let (seconds, least_seconds) = (time.as_secs_f64(), fewest_calls * 60.0 / 200.0);
         let work = format!("{work}, {} users", crate::text::number(users as u64));
-        let rows = [
-            (
-                format!("{work}: Bulk calls against the fewest"),
-                format!("{bulk_calls}, {fewest_calls}"),
-                bulk_calls as f64 / fewest_calls,
-                1.1,
-            ),
-            (
-                "The same: time against Bulk's limit".to_owned(),
-                format!("{seconds:.0} s, {least_seconds:.0} s"),
-                seconds / least_seconds,
-                1.15,
-            ),
-        ];
-        for (what, measured, ratio, target) in rows {
-            println!(
-                "| {what} | {measured} | {ratio:.2} | at most {target} | {} |",
-                if ratio <= target { "met" } else { "MISSED" }
-            );
-            missed.extend((ratio > target).then(|| work.clone()));
-        }
+        let calls = format!("{bulk_calls} calls, {fewest_calls} calls");
+        row(format!("{work}: Bulk calls against the fewest"), calls, bulk_calls as f64 / fewest_calls, 1.1);
+        let times = format!("{seconds:.0} s, {least_seconds:.0} s");
+        row("The same: time against Bulk's limit".to_owned(), times, seconds / least_seconds, 1.15);
     }
     assert!(missed.is_empty(), "{missed:?}");
 }

@@ -183,7 +183,11 @@ impl<'a, G: Goal> Engine<'a, G> {
     async fn round(&mut self, task: &str) -> Result<()> {
         (self.tally, self.round_started) = (Tally::new(), Instant::now());
         self.unread = std::mem::replace(&mut self.to_read_next, Store::new());
-        let mut scan = self.context.scan(task, self.selection);
+        let mut scan = self.context.scan(task, self.selection).reading_ahead(if self.mode == Mode::Survey {
+            u64::MAX
+        } else {
+            0
+        });
         let at_once = self.context.users_at_once();
         let mut page = if self.reads_everybody { scan.next_page().await? } else { None };
         while let Some(users) = page {

@@ -53,7 +53,7 @@ pub async fn export(context: &Context<'_>, name: &str, output: &mut dyn Write) -
         return Err(defaults::refusal(&attribute.stated));
     }
     let selection = Selection::of([&attribute.stated]).with_user_names();
-    let mut scan = context.scan("Exporting", &selection);
+    let mut scan = context.scan("Exporting", &selection).reading_ahead(u64::MAX);
     let mut lines = Header::of_export(context.client.domain(), attribute).to_line();
     let line = |User { id, user_name, mut values, .. }| {
         let value = values.pop()?.filter(|value| !value.is_blank())?;

@@ -35,7 +35,7 @@ pub async fn back_up(
         ));
     }
     let selection = Selection::of(attributes.iter().map(|live| &live.stated)).with_user_names();
-    let mut scan = context.scan("Backing up", &selection);
+    let mut scan = context.scan("Backing up", &selection).reading_ahead(u64::MAX);
     while let Some(users) = scan.next_page().await? {
         for user in users {
             for (value, (backup, _)) in user.values.into_iter().zip(&mut backups) {

@@ -48,7 +48,8 @@ impl Transfer {
                 problems: Problems::new(),
             })
             .collect();
-        let (mut scan, mut allowance) = (context.scan("Reading values", &selection), max_users);
+        let (mut scan, mut allowance) =
+            (context.scan("Reading values", &selection).reading_ahead(max_users), max_users);
         while let Some(users) = scan.next_page().await? {
             for mut user in users {
                 let Some(left) = allowance.checked_sub(1) else { return Ok((surveys, false)) };
