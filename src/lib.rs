@@ -34,6 +34,7 @@ mod references;
 mod render;
 mod report;
 mod sandbox;
+mod saved_plan;
 #[cfg(test)]
 mod simulation;
 mod stored;

@@ -166,7 +166,7 @@ fn saved_plans() {
         {
             exercise(plan);
         }
-        stored::plan_file::read(&source(bytes)?).map(drop)
+        crate::saved_plan::read(&source(bytes)?).map(drop)
     });
 }
 

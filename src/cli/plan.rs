@@ -11,7 +11,7 @@ use crate::output::replace_file;
 use crate::plan::Plan;
 use crate::reconcile::{self, PlanOptions};
 use crate::render::{Failed, Planned};
-use crate::stored::plan_file;
+use crate::saved_plan;
 use crate::{Error, Result};
 
 /// Show what would change, and write nothing to the domain
@@ -127,6 +127,6 @@ fn save(plan: &Plan, path: &Path, args: &Args) -> Result<()> {
     if crate::stored::backup::header_of(path).is_some() {
         return Err(failed(&"that file holds users' values"));
     }
-    replace_file(path, |file| file.write_all(plan_file::write(plan).as_bytes()))
+    replace_file(path, |file| file.write_all(saved_plan::write(plan).as_bytes()))
         .map_err(|error| failed(&error))
 }

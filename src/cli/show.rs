@@ -6,7 +6,7 @@ use super::format::Format;
 use crate::input::Source;
 use crate::manifest::Manifest;
 use crate::plan::Plan;
-use crate::stored::plan_file;
+use crate::saved_plan;
 use crate::text::shell_word;
 use crate::{Error, Result};
 
@@ -29,8 +29,8 @@ pub fn run(args: &Args) -> Result<Exit> {
 }
 
 pub fn load(path: &Path) -> Result<Plan> {
-    let source = Source::read(path, plan_file::MAX_BYTES)?;
-    plan_file::read(&source).map_err(|error| {
+    let source = Source::read(path, saved_plan::MAX_BYTES)?;
+    saved_plan::read(&source).map_err(|error| {
         let (name, help) =
             (source.name.clone(), format!("a manifest goes after -f: `-f {}`", shell_word(&source.name)));
         let is_manifest = Manifest::parse(source).is_ok_and(|manifest| manifest.has_attributes_key());

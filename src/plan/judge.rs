@@ -1,6 +1,6 @@
 //! Judges each change: what blocks it, and what a reviewer should be warned of.
 
-use super::{Action, Change, Count, Options, Plan, advice, limits, migration, permissions};
+use super::{Action, Change, Count, Options, Plan, limits, migration, permissions, rename_hint};
 use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue};
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::Desired;
@@ -18,7 +18,7 @@ pub fn judge(plan: &mut Plan, options: &Options) {
     if !options.ignore_limits {
         of_several.extend(limits::full_columns(plan));
     }
-    of_several.extend(advice::renames(plan));
+    of_several.extend(rename_hint::renames(plan));
     for (index, property, finding) in of_several {
         verdicts[index].push((property, finding));
     }

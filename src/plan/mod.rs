@@ -13,6 +13,7 @@ mod order;
 mod permissions;
 mod progress;
 mod put_body;
+mod rename_hint;
 mod resume;
 mod side_effects;
 mod unstated;

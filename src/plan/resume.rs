@@ -1,8 +1,9 @@
 //! What is left of a plan that was saved, and perhaps begun.
 
 use super::progress::{Progress, Stage};
-use super::{Action, Change, Options, Plan, compare, migration};
+use super::{Action, Change, Options, Plan, compare};
 use crate::attribute::{LiveAttribute, Property, Schema, name_key};
+use crate::stored::record::is_holding_name;
 
 impl Plan {
     /// The part of this plan that is still to do, or the attributes that have changed in ways
@@ -75,7 +76,7 @@ impl Plan {
         let is_explained = |name: &&str| {
             let approved =
                 self.changes.iter().find(|change| change.names().any(|own| own.eq_ignore_ascii_case(name)));
-            let Some(approved) = approved else { return migration::is_holding_name(name) };
+            let Some(approved) = approved else { return is_holding_name(name) };
             let is_set_last =
                 |property| Property::LABELS.contains(property) || *property == Property::EndUserMutability;
             match rest.change(&approved.attribute) {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use super::migration::{self, Inspection};
-use super::{Action, Change, Difference, Plan, advice, judge, order};
+use super::{Action, Change, Difference, Plan, advice, judge, order, rename_hint};
 use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue, UserValue};
 use crate::finding::{Code, Finding, Severity};
 use crate::text::count;
@@ -135,7 +135,7 @@ impl Plan {
 
     /// Takes the answers to [`Self::questions`], in place of any earlier ones.
     pub(crate) fn record(&mut self, answers: &Answers) {
-        let likely_renames = advice::likely_renames(self);
+        let likely_renames = rename_hint::likely_renames(self);
         for change in self.changes.iter_mut().filter(|change| change.migration.is_none()) {
             let Some(live) = self.live.get(&change.attribute) else { continue };
             let answer = |counted| answers.get(&(change.attribute.clone(), counted));

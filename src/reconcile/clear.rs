@@ -3,8 +3,8 @@
 use crate::attribute::{Attribute, Schema};
 use crate::client::Context;
 use crate::manifest::Desired;
-use crate::plan::migration::is_holding_name;
 use crate::plan::{self, Action, Plan};
+use crate::stored::record::is_holding_name;
 use crate::values::Outlook;
 use crate::{Error, Result};
 

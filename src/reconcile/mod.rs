@@ -5,7 +5,6 @@ mod census;
 mod clear;
 mod guarded_write;
 mod migrate;
-mod next_step;
 mod permissions;
 
 pub use apply::{Applier, check_allowed};

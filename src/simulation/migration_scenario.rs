@@ -16,7 +16,7 @@ use super::{Coverage, Violation, permission_model, run_seeds};
 use crate::client::Context;
 use crate::input::Source;
 use crate::sandbox::Reading;
-use crate::stored::plan_file;
+use crate::saved_plan;
 use crate::{ApplyOptions, Error, PlanOptions, Result, reconcile};
 
 #[test]
@@ -111,7 +111,7 @@ impl Pipeline<'_> {
         let (manifest, saved) = (manifest(&self.edits, self.version), &mut self.saved_plan);
         let plan = async |context: &Context| {
             let plan = reconcile::plan(context, desired(&manifest)?, &PlanOptions::default()).await?;
-            *saved = (!plan.is_blocked()).then(|| plan_file::write(&plan));
+            *saved = (!plan.is_blocked()).then(|| saved_plan::write(&plan));
             Ok(())
         };
         self.simulation.run("plan --out", plan).await;
@@ -124,7 +124,7 @@ impl Pipeline<'_> {
             Some(text) => {
                 reconcile::resume(
                     context,
-                    &plan_file::read(&Source { name: "plan".to_owned(), text })?,
+                    &saved_plan::read(&Source { name: "plan".to_owned(), text })?,
                     &options,
                 )
                 .await?

@@ -5,8 +5,6 @@
 //! in the oldest version that can hold it.
 
 pub mod backup;
-mod plan;
-pub mod plan_file;
 pub mod record;
 pub mod sandbox;
 
@@ -16,9 +14,9 @@ use crate::attribute::DomainId;
 use crate::{Error, Result};
 
 /// An attribute in the service's own form.
-type Object = serde_json::Map<String, serde_json::Value>;
+pub type Object = serde_json::Map<String, serde_json::Value>;
 
-fn check_version(file: &str, version: Option<u64>, newest: u64) -> Result<u64> {
+pub fn check_version(file: &str, version: Option<u64>, newest: u64) -> Result<u64> {
     let version = version.unwrap_or_default();
     if (1..=newest).contains(&version) {
         return Ok(version);
@@ -28,7 +26,7 @@ fn check_version(file: &str, version: Option<u64>, newest: u64) -> Result<u64> {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Domain {
+pub struct Domain {
     name: Option<String>,
     url: Option<String>,
 }

@@ -6,10 +6,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{Object, check_version};
-use crate::attribute::{LiveAttribute, Permission};
+use crate::attribute::{LiveAttribute, Permission, Property, name_key};
 use crate::input::parse_json;
 use crate::{Error, Result};
 
+pub const HOLD_PREFIX: &str = "idschemaHold";
 const KIND: &str = "idschema-migration";
 const NEWEST_VERSION: u64 = 1;
 
@@ -41,6 +42,15 @@ struct Version1 {
     renamed_values: BTreeMap<String, String>,
     merged_values: BTreeSet<String>,
     sequence: u32,
+}
+
+pub fn is_holding_name(name: &str) -> bool {
+    name_key(name).starts_with(&name_key(HOLD_PREFIX))
+}
+
+pub fn record_of(live: &LiveAttribute) -> Option<Result<Record>> {
+    let description = live.stated.text(Property::Description).unwrap_or_default();
+    is_holding_name(live.name()).then(|| Record::from_description(live.name(), description))
 }
 
 impl Record {

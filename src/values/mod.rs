@@ -32,8 +32,8 @@ pub use transfer::{RouteSurvey, Transfer};
 use self::defaults::ShownDefault;
 use crate::attribute::{LiveAttribute, Obstacle, Schema, is_valid_name};
 use crate::client::{Context, Selection, User};
-use crate::plan::migration::{holds, is_holding_name};
 use crate::stored::backup::{Header, Line};
+use crate::stored::record::{is_holding_name, record_of};
 use crate::text::{excerpt, suggestion};
 use crate::{Error, Result};
 
@@ -42,10 +42,12 @@ pub async fn export(context: &Context<'_>, name: &str, output: &mut dyn Write) -
     let schema = context.client.schema().await?;
     let attribute = find(&schema, name)?;
     refuse_if(attribute.stated.read_obstacle())?;
-    for hold in holds(&schema).iter().filter(|hold| hold.record.concerns(name)) {
+    let is_its_hold =
+        |live: &&LiveAttribute| matches!(record_of(live), Some(Ok(record)) if record.concerns(name));
+    for hold in schema.attributes().filter(is_its_hold) {
         context.reporter.notice(&format!(
             "a migration of {name} is unfinished, so this export may lack values; some may be waiting in {}",
-            hold.live.name()
+            hold.name()
         ));
     }
     let shown_default = defaults::examine(context, &attribute.stated, u64::MAX).await?;

@@ -2,24 +2,13 @@
 
 use serde_json::{Value, json};
 
-use crate::attribute::{Attribute, ColumnKind, LiveAttribute, Property, PropertyValue, Schema, name_key};
-use crate::stored::record::Record;
-
-const PREFIX: &str = "idschemaHold";
+use crate::attribute::{Attribute, ColumnKind, LiveAttribute, Property, PropertyValue, Schema};
+use crate::stored::record::{HOLD_PREFIX, Record, record_of};
 
 #[derive(Debug, Clone)]
 pub struct Hold<'a> {
     pub live: &'a LiveAttribute,
     pub record: Record,
-}
-
-pub fn is_holding_name(name: &str) -> bool {
-    name_key(name).starts_with(&name_key(PREFIX))
-}
-
-pub fn record_of(live: &LiveAttribute) -> Option<crate::Result<Record>> {
-    let description = live.stated.text(Property::Description).unwrap_or_default();
-    is_holding_name(live.name()).then(|| Record::from_description(live.name(), description))
 }
 
 /// Those with a sound record, the one with the latest values first.
@@ -72,7 +61,7 @@ impl Hold<'_> {
 
     /// One that takes any value of `record.old` unaltered, and protects it as well.
     pub fn definition(suffix: &str, nonce: &str, record: &Record, kind: ColumnKind) -> Attribute {
-        let name = format!("{PREFIX}{suffix}");
+        let name = format!("{HOLD_PREFIX}{suffix}");
         let old = record.old.definition();
         let text = |text: &str| PropertyValue::Text(text.to_owned());
         let returned = old

@@ -3,13 +3,14 @@
 use std::collections::BTreeSet;
 
 use super::changes::is_foreign;
-use super::hold::{Hold, holds, record_of};
+use super::hold::{Hold, holds};
 use super::losses;
 use super::places::Places;
 use crate::attribute::{Attribute, ColumnUse, LiveAttribute, Misfit, Obstacle, Property};
 use crate::finding::{Code, Finding, Location};
 use crate::plan::limits::FindingsByChange;
 use crate::plan::{Action, Change, Count, Plan, advice};
+use crate::stored::record::record_of;
 use crate::text::{count, duration, excerpt};
 
 /// What a read of the users says about one migration.

@@ -1,10 +1,21 @@
 //! The file that `plan --out` writes: a plan, its version and a checksum.
+//!
+//! It follows the rules of `stored`, and stands apart because it needs `plan`. Each field that may be
+//! left out came with version 2.
+
+mod change;
+mod desired;
+mod finding;
+mod operation;
+mod plan;
+mod schema;
+mod twin;
 
 use serde_json::{Value, json};
 
-use super::check_version;
 use crate::input::{MIB, Source};
 use crate::plan::Plan;
+use crate::stored::check_version;
 use crate::text::json_document;
 use crate::{Error, Result};
 
@@ -15,7 +26,7 @@ pub const MAX_BYTES: usize = 32 * MIB;
 const REPLAN: &str = "make a new one with `idschema plan --out FILE`";
 
 pub fn write(plan: &Plan) -> String {
-    let mut file = json!({"kind": KIND, "format_version": super::plan::version_of(plan), "plan": plan});
+    let mut file = json!({"kind": KIND, "format_version": plan::version_of(plan), "plan": plan});
     file["checksum"] = checksum(&mut file).into();
     json_document(&file)
 }

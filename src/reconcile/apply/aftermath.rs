@@ -1,0 +1,97 @@
+//! After a failure or an interruption: what can be put back, and how far the plan has got.
+
+use super::{Applier, LAST_LOOK};
+use crate::Error;
+use crate::client::{Failure, retry_token};
+use crate::plan::migration::whereabouts;
+use crate::plan::{Action, Change, Request, Stage};
+use crate::text::count;
+
+impl Applier<'_> {
+    /// Says how far it got, once [`Self::run`] has been dropped part-way.
+    pub async fn interrupted(&mut self) -> Error {
+        if !self.may_have_written {
+            return Error::failed("interrupted before anything was written");
+        }
+        // The domain may be the reason for the interruption, so it gets only a moment.
+        let (before, may_differ) = (self.live.clone(), self.has_unread_write);
+        let last_look = self.read_until(|live| !may_differ || !live.differences(&before).is_empty());
+        let _ = tokio::time::timeout(LAST_LOOK, last_look).await;
+        self.with_status(
+            Error::failed("interrupted; a write that was under way may still take effect")
+                .help("run apply again to finish"),
+        )
+    }
+
+    /// Adds the old definition of each attribute that a recreate has removed and not replaced.
+    pub(super) async fn put_back(&mut self) -> Vec<String> {
+        let mut notes = Vec::new();
+        for old in self.plan.stranded(&self.live) {
+            // An add overwrites, so it needs a read that shows the name to be free.
+            if self.has_unread_write || self.live.get(&old.name).is_some() {
+                continue;
+            }
+            let (name, permission) = (old.name.clone(), old.permission());
+            let outcome = self.write(&Request::adding(old), &retry_token()).await;
+            let may_show = outcome.as_ref().err().is_none_or(Failure::leaves_outcome_unknown);
+            let _ = self.read_until(|live| !may_show || live.get(&name).is_some()).await;
+            if let Err(error) =
+                self.grant(Vec::from_iter(permission.map(|kept| (name.clone(), kept))), true).await
+            {
+                notes.push(format!(
+                    "the endUserMutability of {name} could not be put back: {}",
+                    error.message
+                ));
+            }
+            notes.push(match (self.live.get(&name), outcome) {
+                (Some(_), _) => format!("the old definition of {name} was put back"),
+                (None, Ok(())) => format!("the old definition of {name} was sent back, but does not show"),
+                (None, Err(failure)) => {
+                    format!("the old definition of {name} could not be put back: {}", failure.summary())
+                }
+            });
+        }
+        notes
+    }
+
+    /// Adds which attributes are done and which are not, and what a new plan could no longer see.
+    pub(super) fn with_status(&self, error: Error) -> Error {
+        let progress = self.plan.progress(&self.live);
+        let (done, not_done): (Vec<&Change>, Vec<&Change>) =
+            self.plan.changes().iter().partition(|change| progress.stage(change) == Stage::Done);
+        let names = |changes: &[&Change]| match changes {
+            [] => "nothing".to_owned(),
+            _ => changes.iter().map(|change| change.attribute()).collect::<Vec<_>>().join(", "),
+        };
+        let mut notes = vec![format!("done: {}", names(&done)), format!("not done: {}", names(&not_done))];
+        for (name, places) in whereabouts(&self.live) {
+            notes.push(format!("the values of {name} are all in the domain, in {}", places.join(" or ")));
+        }
+        if self.plan.has_record_in(&self.live) || (self.has_unread_write && self.plan.writes_users()) {
+            notes.push("the same apply finishes the migration, from any machine; applying the manifest from before it rolls it back".to_owned());
+        }
+        let is_plain_recreate =
+            |change: &&&Change| change.action == Action::Recreate && !change.writes_users();
+        for change in not_done.iter().filter(is_plain_recreate) {
+            if progress.stage(change) == Stage::Partial && self.live.get(&change.attribute).is_none() {
+                notes.push(format!("{} is removed, and not added again", change.attribute));
+            }
+        }
+        if self.has_unread_write {
+            notes.push(format!(
+                "the schema could not be read after the last write, so up to {} more may be done",
+                count(not_done.len() as u64, "change")
+            ));
+        }
+        // Even one that still shows may have been removed, since reads lag.
+        let recreates = not_done.iter().filter(is_plain_recreate);
+        let lines: Vec<String> = recreates.flat_map(|change| self.plan.left_alone_as_yaml(change)).collect();
+        if lines.is_empty() {
+            return error.notes(notes);
+        }
+        error.notes(notes).listing(
+            "once an attribute is removed, a new plan can't see what the manifest leaves alone; before you run apply again, add these lines",
+            lines,
+        )
+    }
+}

@@ -1,0 +1,243 @@
+//! Writes a plan: read again, write, read back. Whatever goes wrong, the next step is decided
+//! from a read, never from what a write seemed to do.
+
+mod aftermath;
+mod next_step;
+mod request;
+
+use std::ops::Range;
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::migrate::Migrator;
+use super::{ApplyOptions, permissions};
+use crate::attribute::{Permission, Schema};
+use crate::client::{Context, Failure};
+use crate::plan::migration::with_recorded_permissions;
+use crate::plan::{Action, Change, Grants, Plan, Request};
+use crate::{Error, Result};
+
+const LAST_LOOK: Duration = Duration::from_secs(3);
+const PLAN_AGAIN: &str = "plan again, and review the result";
+
+pub fn check_allowed(plan: &Plan, options: &ApplyOptions) -> Result<()> {
+    let listed = |is_listed: fn(&Change) -> bool| {
+        let changes: Vec<String> = plan
+            .changes()
+            .iter()
+            .filter(|change| is_listed(change))
+            .map(|change| format!("{} {}", change.action, change.attribute))
+            .collect();
+        changes.join(", ")
+    };
+    if plan.is_blocked() {
+        return Err(Error::refused(format!(
+            "the plan is blocked ({}), so nothing was written",
+            listed(Change::is_blocked)
+        ))
+        .help("follow the help under each blocked change"));
+    }
+    if plan.is_destructive() && !options.allow_destroy {
+        return Err(Error::refused(format!(
+            "the plan is destructive ({}), so nothing was written",
+            listed(Change::is_destructive)
+        ))
+        .help("if that is meant, pass --allow-destroy"));
+    }
+    Ok(())
+}
+
+pub fn stale(changed: Vec<String>) -> Error {
+    Error::refused("the plan is stale: the schema has changed since it was made, so nothing was written")
+        .note(format!("changed: {}", changed.join(", ")))
+        .help(PLAN_AGAIN)
+}
+
+pub struct Applier<'a> {
+    context: &'a Context<'a>,
+    plan: Plan,
+    options: &'a ApplyOptions,
+    /// The latest read.
+    live: Schema,
+    /// When that read was sent.
+    read_at: Instant,
+    /// Whether any write may have reached the domain.
+    may_have_written: bool,
+    /// Whether a write may have come after the latest read.
+    has_unread_write: bool,
+}
+
+impl<'a> Applier<'a> {
+    pub fn new(context: &'a Context<'a>, plan: &Plan, options: &'a ApplyOptions) -> Self {
+        Self {
+            context,
+            plan: plan.clone(),
+            options,
+            live: plan.live.clone(),
+            read_at: Instant::now(),
+            may_have_written: false,
+            has_unread_write: false,
+        }
+    }
+
+    pub async fn run(&mut self) -> Result<()> {
+        if self.plan.is_empty() {
+            return Ok(());
+        }
+        let written = if self.plan.writes_users() {
+            self.write_with_migrations().await
+        } else {
+            self.write_schema_only().await
+        };
+        match written {
+            // Nothing is put back from here on: an add that was accepted may only be slow to show.
+            Ok(()) => self.verify().map_err(|error| self.with_status(error)),
+            Err(error) if self.may_have_written => {
+                let error = error.notes(self.put_back().await);
+                Err(self.with_status(error))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    async fn write_schema_only(&mut self) -> Result<()> {
+        self.read().await?;
+        let changed = self.plan.live.differences(&self.live);
+        if !changed.is_empty() {
+            return Err(stale(changed.into_iter().map(str::to_owned).collect()));
+        }
+        self.grant(self.plan.tightening_grants(), false).await?;
+        self.send_requests(0..self.plan.requests.len()).await?;
+        self.grant_the_rest().await
+    }
+
+    async fn grant_the_rest(&mut self) -> Result<()> {
+        let grants = self.plan.grants();
+        let is_new =
+            |(name, _): &(String, _)| self.plan.change(name).is_some_and(|change| change.action.creates());
+        let follows_add = grants.iter().any(is_new);
+        self.grant(grants, follows_add).await
+    }
+
+    /// Sets the end-user permissions of those that are live, and reads them back.
+    async fn grant(&mut self, mut grants: Grants, follows_add: bool) -> Result<()> {
+        // One that is left alone and shows as open is not worth a wait: at worst, it is closed.
+        grants.retain(|(name, wanted)| {
+            let is_stated = self.plan.desired.states_permission_of(name);
+            let shown = self.live.get(name).and_then(|live| live.stated.permission());
+            shown.is_some_and(|shown| is_stated || shown != *wanted || shown != Permission::read_write())
+        });
+        if !grants.is_empty() {
+            self.may_have_written = true;
+            let entries = permissions::set(self.context, &grants, follows_add.then(Instant::now)).await?;
+            self.live = with_recorded_permissions(self.live.clone().with_permissions(entries));
+        }
+        Ok(())
+    }
+
+    /// Removals free their columns first. The other requests come after the values have moved,
+    /// and may free labels that a migrated attribute is waiting for.
+    async fn write_with_migrations(&mut self) -> Result<()> {
+        self.catch_up().await?;
+        let mut migrator =
+            Migrator::prepare(self.context, &self.plan, self.options.backup_dir.as_deref()).await?;
+        self.grant(self.plan.tightening_grants(), false).await?;
+        let removes = self
+            .plan
+            .changes()
+            .iter()
+            .any(|change| change.action == Action::Remove && !change.writes_users());
+        for (turn, requests) in
+            [0..usize::from(removes), usize::from(removes)..self.plan.requests.len()].into_iter().enumerate()
+        {
+            let has_sent = self.send_requests(requests).await?;
+            if turn > 0 {
+                self.grant_the_rest().await?;
+            }
+            if has_sent {
+                self.context.let_writes_show(Instant::now()).await;
+            } else if turn > 0 {
+                break;
+            }
+            (self.may_have_written, self.has_unread_write) = (true, true);
+            match migrator.run().await {
+                Ok(live) => (self.live, self.has_unread_write) = (live, false),
+                Err(error) => {
+                    let _ = tokio::time::timeout(LAST_LOOK, self.read()).await;
+                    return Err(error);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets whatever an earlier run sent land and show, and takes what is then left of the plan.
+    async fn catch_up(&mut self) -> Result<()> {
+        self.context.let_earlier_writes_show().await;
+        self.read().await?;
+        if self.plan.has_record_in(&self.live) {
+            self.context.let_late_writes_show(self.context.started).await;
+            self.read().await?;
+        }
+        if self.plan.live.differences(&self.live).is_empty() {
+            return Ok(());
+        }
+        let rest = self.plan.resume(self.live.clone()).map_err(stale)?;
+        check_allowed(&rest, self.options)?;
+        self.plan = rest;
+        Ok(())
+    }
+
+    /// Returns whether there were any.
+    async fn send_requests(&mut self, indices: Range<usize>) -> Result<bool> {
+        for index in indices.clone() {
+            self.complete(index).await?;
+        }
+        Ok(!indices.is_empty())
+    }
+
+    fn verify(&self) -> Result<()> {
+        let mismatches = self.plan.mismatches(&self.live);
+        if mismatches.is_empty() {
+            return Ok(());
+        }
+        Err(Error::failed("the service accepted the write, but the schema that was read back differs from the manifest")
+            .notes(mismatches)
+            .help("the service silently ignores some changes, someone else may be writing, or this URL may be a replica's, which lags behind the home region; run plan to see what is left"))
+    }
+
+    async fn write(&mut self, request: &Request, token: &str) -> Result<(), Failure> {
+        (self.may_have_written, self.has_unread_write) = (true, true);
+        self.context.client.patch_schema(&request.body(), self.live.version.as_deref(), token).await
+    }
+
+    async fn read(&mut self) -> Result<(), Failure> {
+        let read_at = Instant::now();
+        let live = self.context.client.schema_like(&self.plan.live).await?;
+        (self.live, self.read_at) = (with_recorded_permissions(live), read_at);
+        self.has_unread_write = false;
+        Ok(())
+    }
+
+    /// Reads until the schema is as expected, or reads have had their time to catch up.
+    async fn read_until(&mut self, is_expected: impl Fn(&Schema) -> bool) -> Result<(), Failure> {
+        let (written, settle) = (Instant::now(), self.context.settle);
+        self.read().await?;
+        while !is_expected(&self.live) && self.read_at < written + settle {
+            self.pause_before_reading(written, settle).await;
+            self.read().await?;
+        }
+        Ok(())
+    }
+
+    /// Pauses about as long as it has waited already, and not past `limit` after the write.
+    async fn pause_before_reading(&self, written: Instant, limit: Duration) {
+        let (waited, second) = (written.elapsed(), Duration::from_secs(1));
+        let pause = waited.clamp(Duration::from_millis(50), 2 * second).min(limit.saturating_sub(waited));
+        if waited < second && waited + pause >= second {
+            self.context.reporter.notice("waiting for the write to show in reads");
+        }
+        tokio::time::sleep(pause).await;
+    }
+}
