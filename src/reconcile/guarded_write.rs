@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::attribute::{Schema, patch_op};
+use crate::attribute::{Property, Schema, patch_op};
 use crate::client::{Backoff, Context, Failure};
 use crate::plan::migration::{Hold, Job, holds};
 use crate::plan::{Operation, Step};
@@ -73,10 +73,7 @@ impl<'a> GuardedWriter<'a> {
             .difference(&ours)
             .find(|name| !self.released.contains(*name) || self.live.get(name).is_some())
         {
-            return Err(Error::failed(format!(
-                "another run has taken over the migration in {lost}, so this one stopped"
-            ))
-            .help("let that run finish, and keep one writer for each domain"));
+            return Err(taken_over(lost));
         }
         self.claimed = ours;
         Ok(())
@@ -117,6 +114,21 @@ impl<'a> GuardedWriter<'a> {
             tokio::time::sleep((answered.elapsed() / 4).max(READ_PAUSE)).await;
             self.read().await?;
         }
-        Ok(written)
+        // Another run may have claimed a record between this write and the read after it.
+        let is_taken = |hold: &Hold| {
+            let earlier =
+                before.get(hold.live.name()).and_then(|live| live.stated.text(Property::DisplayName));
+            !self.claimed.contains(hold.live.name())
+                && earlier != hold.live.stated.text(Property::DisplayName)
+        };
+        match holds_of(jobs, &self.live).find(is_taken).filter(|_| matches!(written, Written::Made)) {
+            Some(hold) => Err(taken_over(hold.live.name())),
+            None => Ok(written),
+        }
     }
+}
+
+fn taken_over(hold: &str) -> Error {
+    Error::failed(format!("another run has taken over the migration in {hold}, so this one stopped"))
+        .help("let that run finish, and keep one writer for each domain")
 }

@@ -131,7 +131,9 @@ impl<'a> Migrator<'a> {
                 MigrationStep::Move(_) | MigrationStep::Grant(_)
                     if self.writer.has_unclaimed_hold(&self.jobs) =>
                 {
-                    let jobs = self.jobs.iter().map(|job| job.name.clone()).collect();
+                    let recorded =
+                        self.jobs.iter().filter(|job| !job.places(&self.writer.live).holds.is_empty());
+                    let jobs = recorded.map(|job| job.name.clone()).collect();
                     self.edit(Edit { stage: Stage::Prepare, operations: Vec::new(), jobs }).await?;
                 }
                 MigrationStep::Grant(_) if grants_made == MAX_GRANTS => {
