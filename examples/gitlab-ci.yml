@@ -2,9 +2,11 @@
 stages: [dev, plan, prod]
 
 default:
-  image: rust:1.95
+  image: buildpack-deps:bookworm-scm
   before_script:
-    - cargo install --locked --git "${IDSCHEMA_REPOSITORY:?}" --rev "${IDSCHEMA_REVISION:?}" idschema
+    - archive=idschema-linux-$(uname -m).tar.gz
+    - curl -fsSL --output-dir /tmp -O "${IDSCHEMA_RELEASE:?}/$archive" -O "$IDSCHEMA_RELEASE/$archive.sha256"
+    - (cd /tmp && sha256sum --check "$archive.sha256" && tar -xzf "$archive" -C /usr/local/bin idschema)
 
 # It needs no credentials, so the domain's can stay protected.
 review:

@@ -24,12 +24,7 @@ jobs:
       contents: read # the manifest
       issues: write # the report
     steps:
-      # Before the checkout, so that nothing in the repository can affect the build.
-      - name: Install idschema
-        env:
-          SOURCE: ${{ vars.IDSCHEMA_REPOSITORY }}
-          REVISION: ${{ vars.IDSCHEMA_REVISION }}
-        run: cargo install --locked --git "${SOURCE:?set IDSCHEMA_REPOSITORY}" --rev "${REVISION:?set IDSCHEMA_REVISION}" idschema
+      - uses: OWNER/idschema@0000000000000000000000000000000000000000 # fill in: see docs/gitops.md
       - uses: actions/checkout@de0fac2e4500dabe0009e67214ff5f5447ce83dd # v6.0.2
         with:
           persist-credentials: false
