@@ -2,15 +2,19 @@
 //!
 //! It needs `curl`. The comparison with Oracle's CLI runs only if `oci` is on the PATH.
 
+mod measure;
+mod tls_front;
+
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::process::{Child, Command, ExitCode, Stdio};
-use std::time::Instant;
 
 use pkcs8::EncodePrivateKey;
 use serde_json::{Value, json};
-use wait4::Wait4;
 
+use self::measure::{Cost, measure, row, times};
+
+const SYSTEM_BUNDLE: &str = "/etc/ssl/certs/ca-certificates.crt";
 const URN: &str = "urn:ietf:params:scim:schemas:idcs:extension:custom:User";
 
 fn main() -> ExitCode {
@@ -25,25 +29,40 @@ fn plan() -> bool {
     let sandbox = Sandbox::start("");
     write_manifest("full.yaml", 140, 0, 0);
     sandbox.run("apply -f full.yaml --auto-approve");
-    let mut curl = Command::new("curl");
-    curl.args([
-        "-qsf",
-        "--noproxy",
-        "*",
-        "-H",
-        "Authorization: Bearer sandbox",
-        &format!("{}/admin/v1/Schemas/{URN}", sandbox.url),
-    ]);
-    let [ours, curl] = measure(300, [sandbox.command("plan -f full.yaml --detailed-exitcode"), curl]);
-    let mut met = row("`plan` against `curl`", &times(&ours, &curl), ours.seconds / curl.seconds, ..=1.25);
-    met &= row("`plan`, peak memory in MB", "", ours.megabytes, ..=20.0);
+    let (url, authority) = tls_front::start(&sandbox.url);
+    let bundle =
+        fs::read_to_string(SYSTEM_BUNDLE).expect("the system's certificates are where Debian has them");
+    let mut met = true;
+    for (trusted, certificates) in
+        [("one trusted certificate", authority.clone()), ("the system's bundle", bundle + &authority)]
+    {
+        fs::write("trusted.pem", certificates).unwrap();
+        let mut curl = Command::new("curl");
+        curl.args([
+            "-qsf",
+            "--noproxy",
+            "*",
+            "--cacert",
+            "trusted.pem",
+            "-H",
+            "Authorization: Bearer sandbox",
+        ]);
+        curl.arg(format!("{url}/admin/v1/Schemas/{URN}"));
+        let mut ours = idschema("plan -f full.yaml --detailed-exitcode");
+        ours.envs([("IDSCHEMA_URL", &*url), ("SSL_CERT_FILE", "trusted.pem"), ("NO_PROXY", "localhost")]);
+        ours.envs([("IDSCHEMA_CLIENT_ID", "sandbox"), ("IDSCHEMA_CLIENT_SECRET", "sandbox")]);
+        let [ours, curl] = measure(300, [ours, curl]);
+        let work = format!("`plan` over HTTPS against `curl`, with {trusted}");
+        met &= row(&work, &times(&ours, &curl), (ours.seconds / curl.seconds, "times"), ..=0.8);
+        met &= row("The same: peak memory of `plan`", "", (ours.megabytes, "MB"), ..=12.0);
+    }
     match oci(&sandbox) {
         Some(oci) => {
             let [oci, ours] = measure(7, [oci, sandbox.command("plan -f full.yaml")]);
             met & row(
                 "`oci identity-domains schema get` against `plan`",
                 &times(&oci, &ours),
-                oci.seconds / ours.seconds,
+                (oci.seconds / ours.seconds, "times"),
                 50.0..,
             )
         }
@@ -93,7 +112,7 @@ fn drift() -> bool {
     };
     measure(1, [with_domains("apply --domain d0 --auto-approve")]);
     let [all, one] = measure(11, [with_domains("drift --all-domains"), with_domains("drift --domain d0")]);
-    row("`drift`, 32 domains against one", &times(&all, &one), all.seconds / one.seconds, ..=2.0)
+    row("`drift`, 32 domains against one", &times(&all, &one), (all.seconds / one.seconds, "times"), ..=2.0)
 }
 
 fn apply() -> bool {
@@ -104,7 +123,7 @@ fn apply() -> bool {
     assert!(String::from_utf8_lossy(&output.stdout).contains("100 updated"));
     let log = String::from_utf8_lossy(&output.stderr);
     let (patches, requests) = (log.matches("http: PATCH").count(), log.matches("http: ").count());
-    row("`apply` of 100 updates, requests", &format!("{patches} PATCH"), requests as f64, ..=4.0)
+    row("`apply` of 100 updates", &format!("{patches} PATCH"), (requests as f64, "requests"), ..=4.0)
         && patches == 1
 }
 
@@ -127,7 +146,7 @@ fn values_export() -> bool {
     row(
         "`values export`, 100,000 users against 10,000, time",
         &times(&many, &few),
-        many.seconds / few.seconds,
+        (many.seconds / few.seconds, "times"),
         ..=12.0,
     ) & memory_row("The same, peak memory", [many, few])
 }
@@ -175,7 +194,7 @@ fn memory_row(work: &str, [many, few]: [Cost; 2]) -> bool {
     row(
         work,
         &format!("{:.1} MB, {:.1} MB", many.megabytes, few.megabytes),
-        many.megabytes / few.megabytes,
+        (many.megabytes / few.megabytes, "times"),
         ..=1.5,
     )
 }
@@ -186,7 +205,7 @@ fn validate() -> bool {
     row(
         "`validate`, 1,400 attributes against 140",
         &times(&large, &full),
-        large.seconds / full.seconds,
+        (large.seconds / full.seconds, "times"),
         ..=12.0,
     )
 }
@@ -249,46 +268,4 @@ impl Drop for Sandbox {
         let _ = self.process.kill();
         let _ = self.process.wait();
     }
-}
-
-struct Cost {
-    /// The median.
-    seconds: f64,
-    /// The highest peak of resident memory.
-    megabytes: f64,
-}
-
-/// Runs the commands in turn, so that a change in the machine's load falls on all alike.
-fn measure<const N: usize>(rounds: usize, mut commands: [Command; N]) -> [Cost; N] {
-    let mut samples = [(); N].map(|()| (Vec::new(), 0));
-    for _ in 0..rounds {
-        for (command, (seconds, peak)) in commands.iter_mut().zip(&mut samples) {
-            let started = Instant::now();
-            let usage =
-                command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().and_then(Wait4::wait4).unwrap();
-            seconds.push(started.elapsed().as_secs_f64());
-            assert!(usage.status.success(), "{command:?} failed");
-            *peak = usage.rusage.maxrss.max(*peak);
-        }
-    }
-    samples.map(|(mut seconds, peak)| {
-        seconds.sort_by(f64::total_cmp);
-        Cost { seconds: seconds[rounds / 2], megabytes: peak as f64 / 1e6 }
-    })
-}
-
-fn times(first: &Cost, second: &Cost) -> String {
-    format!("{:.1} ms, {:.1} ms", first.seconds * 1e3, second.seconds * 1e3)
-}
-
-fn row(work: &str, measured: &str, result: f64, target: impl std::ops::RangeBounds<f64>) -> bool {
-    use std::ops::Bound::Included;
-    let wording = match (target.start_bound(), target.end_bound()) {
-        (Included(least), _) => format!("at least {least}"),
-        (_, Included(most)) => format!("at most {most}"),
-        _ => unreachable!("a target has one inclusive bound"),
-    };
-    let is_met = target.contains(&result);
-    println!("| {work} | {measured} | {result:.2} | {wording} | {} |", if is_met { "met" } else { "MISSED" });
-    is_met
 }
