@@ -10,7 +10,7 @@ use crate::manifest::{Desired, LiveFile, Resolved};
 use crate::output::replace_file;
 use crate::plan::Plan;
 use crate::reconcile::{self, PlanOptions};
-use crate::render::{Failed, Planned};
+use crate::render::{Planned, Unplanned};
 use crate::saved_plan;
 use crate::{Error, Result};
 
@@ -52,7 +52,9 @@ pub async fn run(args: &Args) -> Result<Exit> {
     let (plans, warnings) = match args.manifest.resolve(args.connection.domain.as_deref(), args.all_domains) {
         Ok(Resolved { domains, warnings }) => (plan_each(args, domains).await, warnings),
         // As a failed plan, an invalid manifest reaches the comment or the annotations too.
-        Err(error) => (vec![Err(Failed::unconnected(args.connection.domain.as_deref(), error))], Vec::new()),
+        Err(error) => {
+            (vec![Err(Unplanned::unconnected(args.connection.domain.as_deref(), error))], Vec::new())
+        }
     };
     let invocation = args.manifest.invocation(&args.connection, args.planning.ignore_limits);
     let plans: Vec<Planned> = plans.into_iter().map(|planned| Ok(invocation.spell_out(planned?))).collect();
@@ -81,14 +83,14 @@ async fn plan_each(args: &Args, domains: Vec<Desired>) -> Vec<Planned> {
     };
     match LiveFile::load(path) {
         Ok(file) => domains.into_iter().map(|desired| plan_offline(desired, &file, &options, args)).collect(),
-        Err(error) => vec![Err(Failed::unconnected(args.connection.domain.as_deref(), error))],
+        Err(error) => vec![Err(Unplanned::unconnected(args.connection.domain.as_deref(), error))],
     }
 }
 
 fn plan_offline(desired: Desired, file: &LiveFile, options: &PlanOptions, args: &Args) -> Planned {
     let domain = DomainId { name: desired.domain.clone(), url: None };
     let (name, variables) = (domain.name.as_deref(), args.manifest.variables.values());
-    let mut live = file.for_domain(name, &variables).map_err(|error| Failed::unconnected(name, error))?;
+    let mut live = file.for_domain(name, &variables).map_err(|error| Unplanned::unconnected(name, error))?;
     let lacks_permissions =
         live.desired.is_none() && desired.states_permissions() && live.schema.attributes().next().is_some();
     for attribute in desired.attributes().filter(|_| lacks_permissions) {

@@ -1,14 +1,17 @@
 //! The files that are generated from the code. These tests fail when one is stale, and rewrite it
 //! when `UPDATE_GENERATED` is set.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
-use clap::{Command, CommandFactory};
+use clap::{Arg, Command, CommandFactory, ValueEnum};
 
 use super::Cli;
+use super::format::Format;
 use super::json_schema::Subject;
 use crate::attribute::{Kind, Property};
 use crate::finding::Code;
+use crate::sandbox::Reading;
 
 const MARKER: &str = "<!-- Generated from here on: UPDATE_GENERATED=1 cargo test --lib reference -->\n";
 
@@ -33,21 +36,69 @@ fn json_schemas_are_current() {
     check("schemas/plan.schema.json", |_| Subject::Plan.json_schema());
 }
 
+/// Each command, with its full name.
+fn commands(command: &Command, name: &str) -> Vec<(String, Command)> {
+    let below = command.get_subcommands().filter(|command| command.get_name() != "help");
+    let below = below.flat_map(|command| commands(command, &format!("{name} {}", command.get_name())));
+    [(name.to_owned(), command.clone())].into_iter().chain(below).collect()
+}
+
+/// Its name and its help, which tell it from another of the same name.
+fn describe(flag: &Arg) -> Option<(String, String)> {
+    let short = flag.get_short().map(|short| format!("-{short}, ")).unwrap_or_default();
+    let default = flag.get_default_values().iter().filter(|_| flag.get_action().takes_values());
+    let default: String = default.map(|value| format!(" [default: {}]", value.display())).collect();
+    let choices: Vec<_> =
+        flag.get_possible_values().iter().map(|value| format!("`{}`", value.get_name())).collect();
+    let choices = if choices.is_empty() { String::new() } else { format!(" One of {}", choices.join(", ")) };
+    let help = format!("{}{default}.{choices}", flag.get_help()?);
+    flag.get_long()
+        .filter(|long| !["format", "help"].contains(long))
+        .map(|_| (format!("{short}{flag}").replace("...", ""), help))
+}
+
+fn choices<T: ValueEnum>(heading: &str, flag: &str) -> String {
+    let values = T::value_variants().iter().filter_map(T::to_possible_value);
+    let rows: String =
+        values.map(|value| format!("| `{}` | {} |\n", value.get_name(), value.get_help().unwrap())).collect();
+    format!("## {heading}\n\n| `{flag}` | Meaning |\n|---|---|\n{rows}")
+}
+
 #[test]
 fn command_reference_is_current() {
-    fn sections(command: &mut Command, name: &str) -> Vec<String> {
-        let help = command.clone().term_width(100).render_help().to_string();
-        assert!(help.contains("Example:\n  idschema "), "{name} has no example");
-        let help: Vec<&str> = help.lines().map(str::trim_end).collect();
-        let mut all = vec![format!("## {name}\n\n```text\n{}\n```\n", help.join("\n"))];
-        for subcommand in command.get_subcommands_mut().filter(|subcommand| subcommand.get_name() != "help") {
-            all.extend(sections(subcommand, &format!("{name} {}", subcommand.get_name())));
-        }
-        all
-    }
     let mut root = Cli::command();
     root.build();
-    check_tail("docs/commands.md", &sections(&mut root, "idschema").join("\n"));
+    let commands = commands(&root, "idschema");
+    let all: Vec<_> =
+        commands.iter().flat_map(|(_, command)| command.get_arguments().filter_map(describe)).collect();
+    let is_shared = |flag: &(String, String)| all.iter().filter(|other| *other == flag).count() >= 4;
+    let shared: BTreeSet<_> = all.iter().filter(|flag| is_shared(flag)).collect();
+    let mut rows: Vec<_> = shared.into_iter().collect();
+    rows.sort_by_key(|(flag, _)| flag.rsplit("--").next());
+    let rows: String = rows.iter().map(|(flag, help)| format!("| `{flag}` | {help} |\n")).collect();
+    let mut sections = vec![
+        format!("## Shared flags\n\n| Flag | Meaning |\n|---|---|\n{rows}"),
+        choices::<Format>("Formats", "--format"),
+    ];
+    for (name, command) in &commands {
+        let is_listed_above = |flag: &Arg| describe(flag).is_some_and(|flag| is_shared(&flag));
+        let taken = command.get_arguments().filter(|flag| is_listed_above(flag) && !flag.is_global_set());
+        let taken: Vec<String> = taken.map(|flag| format!("`--{}`", flag.get_long().unwrap())).collect();
+        let shorter = |flag: Arg| {
+            let (is_hidden, has_table) =
+                (is_listed_above(&flag) || flag.get_id() == "help", flag.get_id() == "readings");
+            flag.hide(is_hidden).hide_possible_values(has_table)
+        };
+        let about = command.get_long_about().or(command.get_about()).unwrap().clone();
+        let help = command.clone().mut_args(shorter).about(about).term_width(100).render_help().to_string();
+        assert!(help.contains("Example:\n  idschema "), "{name} has no example");
+        let help: Vec<&str> = help.lines().map(str::trim_end).collect();
+        let also =
+            if taken.is_empty() { String::new() } else { format!("\nIt also takes {}.\n", taken.join(", ")) };
+        sections.push(format!("## {name}\n\n```text\n{}\n```\n{also}", help.join("\n")));
+    }
+    sections.push(choices::<Reading>("Readings", "--reading"));
+    check_tail("docs/commands.md", &sections.join("\n"));
 }
 
 #[test]

@@ -26,7 +26,7 @@ pub struct Args {
     /// Start from the state in FILE, and keep every change in memory
     #[arg(long, value_name = "FILE", conflicts_with = "state")]
     load: Option<PathBuf>,
-    /// Follow a harsher reading of Oracle's documentation; may be repeated
+    /// Behave in another way that Oracle's documentation allows; may be repeated
     #[arg(long = "reading", value_name = "NAME", value_delimiter = ',')]
     readings: Vec<Reading>,
     /// Hold each reply back

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::client::Client;
 use crate::manifest::Desired;
 use crate::plan::Plan;
-use crate::render::{Failed, Planned};
+use crate::render::{Planned, Unplanned};
 
 const CONCURRENT_DOMAINS: usize = 32;
 
@@ -22,8 +22,8 @@ pub async fn survey(
         let planned = match connection.connect(desired.domain.as_deref()).await {
             Ok(client) => plan(&client, desired)
                 .await
-                .map_err(|error| Box::new(Failed { domain: client.domain().clone(), error })),
-            Err(error) => Err(Failed::unconnected(desired.domain.as_deref(), error)),
+                .map_err(|error| Box::new(Unplanned { domain: client.domain().clone(), error })),
+            Err(error) => Err(Unplanned::unconnected(desired.domain.as_deref(), error)),
         };
         (index, planned)
     };
@@ -34,7 +34,8 @@ pub async fn survey(
 }
 
 pub fn report_failures(plans: &[Planned]) {
-    for Failed { domain, error } in plans.iter().filter_map(|planned| planned.as_ref().err()).map(Box::as_ref)
+    for Unplanned { domain, error } in
+        plans.iter().filter_map(|planned| planned.as_ref().err()).map(Box::as_ref)
     {
         let mut error = error.clone();
         error

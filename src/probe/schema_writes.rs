@@ -48,7 +48,7 @@ pub async fn ignored_properties(lab: &Lab<'_>) -> Result<Answer> {
         accepted.push(is_accepted(lab.patch(&[edit(verb, name, property, value.clone())]).await)?);
     }
     let after = lab.attribute(name).await;
-    // If it has become required, it would stand in the way of every write to a user.
+    // If it has become required, it would block every write to a user.
     lab.patch(&[super::lab::removal(name)]).await?;
     let (after, mut departures) = (after?, Vec::new());
     for ((property, value), is_accepted) in changes.iter().zip(accepted) {

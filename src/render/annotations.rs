@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
-use super::{Failed, Planned};
+use super::{Planned, Unplanned};
 use crate::attribute::DomainId;
 use crate::finding::{Finding, Location, Severity, Span};
 use crate::plan::{Action, Change, Plan};
@@ -42,10 +42,10 @@ pub fn of_plans(plans: &[Planned]) -> Vec<Annotation> {
                 }
                 annotations.extend(plan.findings.iter().map(|finding| of_finding(finding, &prefix)));
             }
-            Err(Failed { error, .. }) if !error.findings.is_empty() => {
+            Err(Unplanned { error, .. }) if !error.findings.is_empty() => {
                 annotations.extend(of_findings(&error.findings))
             }
-            Err(Failed { domain, error }) => annotations.push(Annotation {
+            Err(Unplanned { domain, error }) => annotations.push(Annotation {
                 rule: "failed".to_owned(),
                 description: ["The domain could not be planned.", "Remove the cause that the message names."]
                     .map(str::to_owned),

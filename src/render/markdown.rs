@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::markdown_domains::Comment;
 use super::markdown_text::{as_many_as_fit, code, fenced, opening, prose};
-use super::{Failed, Planned, diff};
+use super::{Planned, Unplanned, diff};
 use crate::finding::{Code, Finding, Severity};
 use crate::plan::{Change, Count, Plan};
 use crate::text::count;
@@ -24,7 +24,7 @@ pub fn plans(plans: &[Planned]) -> String {
     })
 }
 
-pub fn of_failure(command: &str, Failed { domain, error }: &Failed, budget: usize) -> String {
+pub fn of_failure(command: &str, Unplanned { domain, error }: &Unplanned, budget: usize) -> String {
     let head = opening(command, domain, &format!("❌ The {command} failed"));
     let text = error.to_string();
     // The fence may grow as long as the text, on both sides.

@@ -22,12 +22,12 @@ use crate::attribute::DomainId;
 use crate::plan::Plan;
 
 /// A domain that has no plan.
-pub struct Failed {
+pub struct Unplanned {
     pub domain: DomainId,
     pub error: Error,
 }
 
-impl Failed {
+impl Unplanned {
     /// For a failure before there is a connection, and so a URL.
     pub fn unconnected(name: Option<&str>, error: Error) -> Box<Self> {
         Box::new(Self { domain: DomainId { name: name.map(str::to_owned), url: None }, error })
@@ -35,4 +35,4 @@ impl Failed {
 }
 
 /// What came of planning one domain.
-pub type Planned = Result<Plan, Box<Failed>>;
+pub type Planned = Result<Plan, Box<Unplanned>>;

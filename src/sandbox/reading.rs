@@ -1,4 +1,4 @@
-//! The harsher ways to read Oracle's documentation.
+//! The ways in which the service could behave where Oracle's documentation is unclear.
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum Reading {
@@ -69,7 +69,7 @@ pub struct Readings(pub Vec<Reading>);
 
 impl Readings {
     pub fn has(&self, reading: Reading) -> bool {
-        // The later ones can refuse what a plan allows, or are not harsher but only different.
+        // The later ones can refuse what a plan allows, or are no stricter but only different.
         self.0.contains(&reading) || (self.0.contains(&Reading::Harsh) && reading <= Reading::NoIdFilter)
     }
 }

@@ -33,7 +33,7 @@ pub fn write(plan: &Plan) -> String {
 
 pub fn read(source: &Source) -> Result<Plan> {
     let name = &source.name;
-    let mut file = source.json(&format!("this is not a saved plan, or it is torn; {REPLAN}"))?;
+    let mut file = source.json(&format!("this is not a saved plan, or it was cut short; {REPLAN}"))?;
     if file["kind"] != KIND {
         return Err(Error::failed(format!("{name} is not a saved plan"))
             .help(format!("{REPLAN}; a manifest goes after -f")));

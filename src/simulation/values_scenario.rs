@@ -83,7 +83,7 @@ impl Simulation<ValuesModel> {
         (0..4).for_each(|_| world.let_applications_act());
     }
 
-    /// One run, among faults or without. A default that is in the way comes off, as the help says.
+    /// One run, among faults or without. A default that blocks it comes off, as the help says.
     async fn attempt(
         &self,
         name: &str,

@@ -166,19 +166,19 @@ pub struct Reader<R> {
     input: R,
     pub name: String,
     line_number: u64,
-    may_be_torn: bool,
+    may_end_mid_line: bool,
     pub version: u64,
 }
 
 impl<R: BufRead> Reader<R> {
     pub fn open(input: R, name: String) -> Result<(Header, Self)> {
-        let mut reader = Self { input, name, line_number: 0, may_be_torn: false, version: 0 };
+        let mut reader = Self { input, name, line_number: 0, may_end_mid_line: false, version: 0 };
         let json = reader.next_json().ok().flatten().filter(|json| json["kind"] == KIND);
         let json = json.ok_or_else(|| reader.invalid("this is not the header of a backup"))?;
         reader.version = check_version(&reader.name, json["format_version"].as_u64(), NEWEST_VERSION)?;
         let header = Header::from_json(json)
             .map_err(|error| reader.invalid(&format!("the header is not valid: {error}")))?;
-        reader.may_be_torn = header.is_clearing;
+        reader.may_end_mid_line = header.is_clearing;
         Ok((header, reader))
     }
 
@@ -207,11 +207,13 @@ impl<R: BufRead> Reader<R> {
                 Ok(json) => Some(json),
                 Err(_) if line.trim_ascii().is_empty() => None,
                 // A clear was killed while it wrote this line, and so before it cleared this user.
-                Err(_) if self.may_be_torn && !line.ends_with(b"\n") => return Ok(None),
+                Err(_) if self.may_end_mid_line && !line.ends_with(b"\n") => return Ok(None),
                 Err(_) if str::from_utf8(&line).is_err() => {
                     return Err(self.invalid("this line is not UTF-8; save the file as UTF-8"));
                 }
-                Err(_) => return Err(self.invalid("this line is not valid JSON; the file may be torn")),
+                Err(_) => {
+                    return Err(self.invalid("this line is not valid JSON; the file may have been cut short"));
+                }
             };
             if json.is_some() {
                 return Ok(json);

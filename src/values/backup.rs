@@ -1,5 +1,5 @@
 //! The file that `values clear` keeps. It is replaced whole or it grows, so a kill at any moment
-//! costs at most a torn last line, whose users have not been cleared.
+//! costs at most half of a last line, whose users have not been cleared.
 
 use std::fs::{File, TryLockError};
 use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};

@@ -81,15 +81,11 @@ impl<'a> Fill<'a> {
 
     /// Counts the users to write, and finds those who can't be. If `will_run`, a first reading
     /// that finds nothing to do is not believed until reads have caught up.
-    pub async fn survey(
-        &mut self,
-        will_run: bool,
-        is_in_the_way: impl Fn(&Problem) -> bool,
-    ) -> Result<Tally> {
+    pub async fn survey(&mut self, will_run: bool, is_blocking: impl Fn(&Problem) -> bool) -> Result<Tally> {
         self.check_defaults().await?;
         let is_settled = self.context.have_earlier_writes_shown();
         let tally = Engine::new(self.context, &self.selection, &mut self.goal)?.survey().await?;
-        if !will_run || is_settled || tally.to_write > 0 || tally.problems.users(is_in_the_way) > 0 {
+        if !will_run || is_settled || tally.to_write > 0 || tally.problems.users(is_blocking) > 0 {
             return Ok(tally);
         }
         self.context.let_earlier_writes_show().await;

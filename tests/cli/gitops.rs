@@ -94,7 +94,7 @@ fn a_damaged_plan_is_an_error() {
     let saved = project.read("saved.plan");
     let cases = [
         (saved.replace("100", "200"), "checksum"),
-        (saved[..saved.len() / 2].to_owned(), "torn"),
+        (saved[..saved.len() / 2].to_owned(), "cut short"),
         (saved.replace("\"format_version\": 1", "\"format_version\": 20"), "upgrade"),
         (project.run("plan --format json").stdout, "not a saved plan"),
     ];

@@ -14,7 +14,7 @@ pub struct Args {
     /// Replace a different value that a user holds
     #[arg(long)]
     overwrite: bool,
-    /// Pass over users whose value doesn't fit or is in the way, or who were deleted, and write the rest
+    /// Pass over users whose value doesn't fit, who hold a different one, or who were deleted, and write the rest
     #[arg(long)]
     skip_invalid: bool,
     #[command(flatten)]
@@ -90,17 +90,17 @@ pub async fn copy(from: &str, to: &str, args: &Args) -> Result<()> {
 
 async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<()> {
     let name = job.target().name.clone();
-    let is_in_the_way =
+    let is_blocking =
         |problem: &Problem| *problem != Problem::Deleted && !(args.skip_invalid && problem.can_be_skipped());
-    let survey = job.survey(!args.job.dry_run, is_in_the_way).await?;
-    let in_the_way = survey.problems.users(is_in_the_way);
-    if in_the_way > 0 || args.job.dry_run || !args.job.write.approval.auto_approve {
+    let survey = job.survey(!args.job.dry_run, is_blocking).await?;
+    let blocked = survey.problems.users(is_blocking);
+    if blocked > 0 || args.job.dry_run || !args.job.write.approval.auto_approve {
         tell_problems(context, &survey)?;
     }
-    if in_the_way > 0 {
+    if blocked > 0 {
         let message = format!(
             "{name} can't be written for {}, as listed above, so nothing was written",
-            count(in_the_way, "user")
+            count(blocked, "user")
         );
         return Err(Error::refused(message).help(way_out(&survey)));
     }
