@@ -76,7 +76,9 @@ struct Planner<'a> {
 
 impl Planner<'_> {
     fn step(&self, all: &[&Places], suffix: &str, nonce: &str) -> Option<MigrationStep> {
-        let moving: Vec<&Places> = all.iter().copied().filter(|places| !self.is_stuck(places)).collect();
+        let mut moving: Vec<&Places> = all.iter().copied().filter(|places| !self.is_stuck(places)).collect();
+        // A free column goes first to those that can't wait for their old attribute's.
+        moving.sort_by_key(|places| places.extra_column().is_none());
         let mut columns = self.columns_with_room_for(&moving);
         let mut number = 0;
         let record = |places: &Places| {
