@@ -24,16 +24,17 @@ impl Change {
     }
 }
 
+/// Of the permissions under the change's names.
+fn strictest(change: &Change, schema: &Schema) -> Option<Permission> {
+    change.names().filter_map(|name| schema.get(name)?.stated.permission()).reduce(Permission::or_stricter)
+}
+
 pub(super) fn loosening(change: &Change, live: &Schema) -> Option<(Option<Property>, Finding)> {
     let after = change.permission_to_set()?;
     // Its entry may be stricter than a migration's record says.
     let entries =
         change.names().filter_map(|name| Some(live.permissions.as_ref()?.of(live.get(name)?.name())));
-    let before = change
-        .names()
-        .filter_map(|name| live.get(name)?.stated.permission())
-        .chain(entries)
-        .reduce(Permission::or_stricter)?;
+    let before = entries.chain(strictest(change, live)).reduce(Permission::or_stricter)?;
     let freedom = match after.name() {
         "readOnly" => "see",
         "immutable" => "set",
@@ -118,8 +119,7 @@ impl Plan {
             change.action == Action::Recreate && !self.desired.states_permission_of(&change.attribute)
         }) {
             let saved = change.target.as_ref().and_then(Attribute::permission);
-            let now = change.names().filter_map(|name| live.get(name)?.stated.permission());
-            let kept = now.chain(saved).reduce(Permission::or_stricter);
+            let kept = strictest(change, live).into_iter().chain(saved).reduce(Permission::or_stricter);
             change.target = change.target.take().map(|target| target.with_permission(kept));
         }
     }
@@ -134,7 +134,7 @@ impl Plan {
         {
             let is_restricted = |name: &&str| {
                 let (Some(then), Some(now)) = (self.live.get(name), live.get(name)) else { return false };
-                let others = [then.stated.permission(), change.permission_to_set()];
+                let others = [strictest(change, &self.live), change.permission_to_set()];
                 then == now
                     && others.iter().all(|other| {
                         now.stated

@@ -187,3 +187,15 @@ fn values_under_a_second_name_are_not_shown_more_widely_unseen() {
     project.expect(0, APPLY);
     assert_eq!(domain.permissions()[&format!("{URN}:alias")], "hidden");
 }
+
+#[test]
+fn a_saved_rename_is_not_stale_once_an_undo_has_given_both_names_the_stricter_permission() {
+    let Scene { domain, project, .. } =
+        &scene("", &[nick(json!({})), plain("alias")], vec![json!({"nick": "x"})]);
+    domain.permit("alias", "hidden");
+    project.declare(&[attribute("alias", json!({"renamedFrom": "nick", "endUserMutability": "readOnly"}))]);
+    project.expect(0, "plan --out saved.plan");
+    domain.permit("nick", "hidden");
+    project.expect(0, &format!("{APPLY} saved.plan"));
+    assert_eq!(domain.permissions()[&format!("{URN}:alias")], "readOnly");
+}
