@@ -16,6 +16,8 @@ pub struct Pace {
     /// From `--max-rate`.
     least_interval: Duration,
     lanes: Mutex<Lanes>,
+    /// Turns go in the order of asking, so that a stream of requests can't starve a single one.
+    queue: tokio::sync::Mutex<()>,
 }
 
 #[derive(Default)]
@@ -32,10 +34,11 @@ struct Lane {
 
 impl Pace {
     pub fn at_most(requests_a_second: f64) -> Self {
-        Self { least_interval: Duration::from_secs_f64(1.0 / requests_a_second), lanes: Mutex::default() }
+        Self { least_interval: Duration::from_secs_f64(1.0 / requests_a_second), ..Self::default() }
     }
 
     pub async fn wait_for_turn(&self, is_bulk: bool) {
+        let _at_the_front = self.queue.lock().await;
         while let Some(turn) = self.try_start(is_bulk) {
             tokio::time::sleep_until(turn).await;
         }

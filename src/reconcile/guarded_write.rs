@@ -14,6 +14,7 @@ use crate::plan::{Operation, Step};
 use crate::{Error, Result};
 
 const READ_PAUSE: Duration = Duration::from_millis(250);
+const WATCH_PAUSE: Duration = Duration::from_secs(10);
 
 pub enum Written {
     Made,
@@ -65,18 +66,33 @@ impl<'a> GuardedWriter<'a> {
 
     pub async fn read(&mut self) -> Result<()> {
         self.live = self.context.client.schema_like(&self.live).await?;
+        self.claimed = self.claims_in(&self.live)?;
+        Ok(())
+    }
+
+    /// Ends only once another run has taken over. Writes to users carry no guard, so this runs beside them.
+    pub async fn watch_for_takeover(&self) -> Error {
+        loop {
+            tokio::time::sleep(WATCH_PAUSE).await;
+            // A read that fails says nothing about another run.
+            if let Ok(live) = self.context.client.schema().await
+                && let Err(taken_over) = self.claims_in(&live)
+            {
+                return taken_over;
+            }
+        }
+    }
+
+    /// Fails if this run has lost one that it had.
+    fn claims_in(&self, live: &Schema) -> Result<BTreeSet<String>> {
         let is_ours = |hold: &Hold| hold.nonce().is_some_and(|nonce| nonce.starts_with(&self.run_id));
         let ours: BTreeSet<String> =
-            holds(&self.live).into_iter().filter(is_ours).map(|hold| hold.live.name().to_owned()).collect();
-        if let Some(lost) = self
-            .claimed
-            .difference(&ours)
-            .find(|name| !self.released.contains(*name) || self.live.get(name).is_some())
-        {
-            return Err(taken_over(lost));
+            holds(live).into_iter().filter(is_ours).map(|hold| hold.live.name().to_owned()).collect();
+        let is_lost = |name: &&String| !self.released.contains(*name) || live.get(name).is_some();
+        match self.claimed.difference(&ours).find(is_lost) {
+            Some(lost) => Err(taken_over(lost)),
+            None => Ok(ours),
         }
-        self.claimed = ours;
-        Ok(())
     }
 
     /// Sends the operations after a guard on each record of the jobs, and reads the result.

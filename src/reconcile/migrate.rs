@@ -269,7 +269,11 @@ impl<'a> Migrator<'a> {
             _ => "Moving values in",
         };
         self.context.reporter.notice(&format!("{names}: {}", task.to_lowercase()));
-        self.transfer.pass(self.context, routes, task).await
+        tokio::select! {
+            biased;
+            problems = self.transfer.pass(self.context, routes, task) => problems,
+            taken_over = self.writer.watch_for_takeover() => Err(taken_over),
+        }
     }
 
     fn conclude(&mut self, route: &Route, problems: &Problems) -> Result<()> {

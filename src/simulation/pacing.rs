@@ -1,12 +1,14 @@
 //! How fast requests are sent, and how many. Virtual time makes each figure exact.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use fastrand::Rng;
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::world::{Ending, Landing, Model, Simulation, Verdict, World, desired, schema_path};
+use super::network::Run;
+use super::world::{Ending, Landing, Model, Simulation, TIMEOUT, Verdict, World, desired, schema_path};
 use super::{Coverage, on_virtual_time};
 use crate::client::{Context, Selection};
 use crate::sandbox::{Behaviour, Domain, DomainType};
@@ -53,9 +55,32 @@ struct Cost {
     time: Duration,
 }
 
-/// Plans and applies on a paid domain at 100 ms a request. Each of `holders` holds every attribute.
-fn migrate(names: &[&str], is_rename: bool, holders: usize, users: usize) -> Cost {
+/// A paid domain at 100 ms a request, whose users hold each attribute with the value for their number.
+fn paid_domain(names: &[&str], users: usize, value: impl Fn(usize) -> Option<Value>) -> Simulation<Quiet> {
     let behaviour = Behaviour { rate_limits: Some(DomainType::Paid), ..Behaviour::default() };
+    let mut domain = Domain::new(State::default(), behaviour, String::new());
+    let attributes: Value = names.iter().map(|name| json!({"name": name, "idcsMaxLength": 40})).collect();
+    domain.call("PUT", &schema_path(), &json!({"schemas": [], "attributes": attributes}));
+    domain.state.users.extend((0..users).map(|number| {
+        let values = names.iter().filter_map(|name| Some(((*name).to_owned(), value(number)?))).collect();
+        User { id: format!("{number:032x}"), user_name: format!("user{number}"), version: 0, values }
+    }));
+    let mut world = World::calm(domain, Quiet, Rng::with_seed(0));
+    (world.latency_ms, world.settle) = (100..=100, Duration::ZERO);
+    Simulation::start(world)
+}
+
+async fn apply(simulation: &Simulation<Quiet>, manifest: &Value) -> (Ending, Arc<Run>) {
+    let job = async |context: &Context| {
+        let plan = reconcile::plan(context, desired(manifest)?, &PlanOptions::default()).await?;
+        let options = ApplyOptions { allow_destroy: true, ..ApplyOptions::default() };
+        reconcile::Applier::new(context, &plan, &options).run().await
+    };
+    simulation.run("apply", job).await
+}
+
+/// Each of `holders` holds every attribute.
+fn migrate(names: &[&str], is_rename: bool, holders: usize, users: usize) -> Cost {
     let value = |number: usize| {
         number.is_multiple_of(users / holders).then(|| Value::from(format!("value {number}")))
     };
@@ -66,22 +91,8 @@ fn migrate(names: &[&str], is_rename: bool, holders: usize, users: usize) -> Cos
     };
     let manifest = json!({"attributes": names.iter().map(edit).collect::<Value>(), "migrate": ["*"]});
     on_virtual_time(0, async {
-        let mut domain = Domain::new(State::default(), behaviour, String::new());
-        let attributes: Value = names.iter().map(|name| json!({"name": name, "idcsMaxLength": 40})).collect();
-        domain.call("PUT", &schema_path(), &json!({"schemas": [], "attributes": attributes}));
-        domain.state.users.extend((0..users).map(|number| {
-            let values = names.iter().filter_map(|name| Some(((*name).to_owned(), value(number)?))).collect();
-            User { id: format!("{number:032x}"), user_name: format!("user{number}"), version: 0, values }
-        }));
-        let mut world = World::calm(domain, Quiet, Rng::with_seed(0));
-        (world.latency_ms, world.settle) = (100..=100, Duration::ZERO);
-        let (simulation, started) = (Simulation::start(world), Instant::now());
-        let apply = async |context: &Context| {
-            let plan = reconcile::plan(context, desired(&manifest)?, &PlanOptions::default()).await?;
-            let options = ApplyOptions { allow_destroy: true, ..ApplyOptions::default() };
-            reconcile::Applier::new(context, &plan, &options).run().await
-        };
-        let (ending, run) = simulation.run("apply", apply).await;
+        let (simulation, started) = (paid_domain(names, users, value), Instant::now());
+        let (ending, run) = apply(&simulation, &manifest).await;
         assert!(matches!(ending, Ending::Done));
         for (number, user) in simulation.world().domain.state.users.iter().enumerate() {
             assert!(
@@ -95,6 +106,30 @@ fn migrate(names: &[&str], is_rename: bool, holders: usize, users: usize) -> Cos
 }
 
 #[test]
+fn a_run_that_is_taken_over_stops_in_the_middle_of_its_move() {
+    on_virtual_time(0, async {
+        let simulation = paid_domain(&["a"], 1200, |_| Some(json!("value")));
+        simulation.world().max_rate = Some(0.3);
+        let first = async {
+            let manifest = json!({"attributes": [{"name": "b", "renamedFrom": "a"}]});
+            (apply(&simulation, &manifest).await.0, Instant::now())
+        };
+        let revert = async {
+            while simulation.world().domain.state.users[0].values.contains_key("a") {
+                tokio::time::sleep(Duration::from_secs(1)).await;
+            }
+            simulation.world().max_rate = None;
+            (Instant::now(), apply(&simulation, &json!({"attributes": [{"name": "a"}]})).await.0)
+        };
+        let ((first, stopped), (started, revert)) = futures_util::future::join(first, revert).await;
+        assert!(matches!(first, Ending::Stopped(error) if error.to_string().contains("taken over")));
+        assert!(stopped - started < TIMEOUT + Duration::from_secs(15), "{:?}", stopped - started);
+        assert!(matches!(revert, Ending::Done));
+        assert!(simulation.world().domain.state.users.iter().all(|user| user.values["a"] == "value"));
+    });
+}
+
+#[test]
 fn after_a_first_429_bulk_calls_keep_to_the_limit() {
     let cost = migrate(&["a"], false, 2000, 2000);
     assert_eq!((cost.throttled, cost.bulk_calls), (1, 103));
@@ -103,17 +138,7 @@ fn after_a_first_429_bulk_calls_keep_to_the_limit() {
 /// How long it takes to read everybody at 100 ms a request, and how many requests.
 fn scan(users: usize, reads_ahead: bool) -> (Duration, u64) {
     on_virtual_time(0, async {
-        let behaviour = Behaviour { rate_limits: Some(DomainType::Paid), ..Behaviour::default() };
-        let mut domain = Domain::new(State::default(), behaviour, String::new());
-        let user = |number| User {
-            id: format!("{number:032x}"),
-            user_name: format!("user{number}"),
-            version: 0,
-            values: Default::default(),
-        };
-        domain.state.users.extend((0..users).map(user));
-        let mut world = World::calm(domain, Quiet, Rng::with_seed(0));
-        world.latency_ms = 100..=100;
+        let simulation = paid_domain(&[], users, |_| None);
         let mut time = Duration::ZERO;
         let job = async |context: &Context| {
             context.client.schema().await?;
@@ -127,7 +152,7 @@ fn scan(users: usize, reads_ahead: bool) -> (Duration, u64) {
             time = started.elapsed();
             Ok(())
         };
-        let (_, run) = Simulation::start(world).run("scan", job).await;
+        let (_, run) = simulation.run("scan", job).await;
         let requests = run.seen().requests;
         (time, requests)
     })
