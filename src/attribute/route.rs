@@ -62,6 +62,8 @@ pub struct Route {
     pub on_conflict: Option<OnConflict>,
     /// Whether applications used both names before the migration began.
     pub had_both_names: bool,
+    /// Whether it leads back to the old name of a rename that had begun.
+    pub undoes_rename: bool,
 }
 
 impl Route {

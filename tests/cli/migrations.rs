@@ -403,3 +403,50 @@ fn a_value_is_renamed_in_any_letter_case_that_the_attribute_took() {
     scene.project.expect(0, APPLY);
     assert_eq!(scene.domain.values("nick").into_values().collect::<Vec<_>>(), ["onsite", "remote"]);
 }
+
+#[test]
+fn the_last_free_column_goes_to_the_attribute_that_has_none_to_wait_for() {
+    let searchable = |name: &str| attribute(name, json!({"idcsMaxLength": 40, "idcsSearchable": true}));
+    let renamed = |name: &str, old: &str| overlay(searchable(name), &json!({"renamedFrom": old}));
+    let others = ["x", "y", "z"].map(searchable);
+    let live = [&others[..], &[searchable("a"), attribute("b", json!({"idcsSearchable": false}))]].concat();
+    let scene = Scene::new(&live, vec![json!({"a": "one", "b": "two"})]);
+    let Scene { domain, project, .. } = &scene;
+    project.declare(&[&others[..], &[renamed("aNew", "a"), renamed("bNew", "b")]].concat());
+    stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, 1);
+    assert_eq!(["aNew", "bNew"].map(|name| domain.attributes().contains_key(name)), [false, true]);
+    project.expect(0, APPLY);
+    assert_eq!(
+        (&domain.values("aNew")[&user_id(0)], &domain.values("bNew")[&user_id(0)]),
+        (&json!("one"), &json!("two"))
+    );
+}
+
+#[test]
+fn an_altered_copy_that_a_kill_leaves_does_not_replace_its_original() {
+    let longer = nick(json!({"idcsMaxLength": 200}));
+    let unsanitized = overlay(longer.clone(), &json!({"idcsSanitize": false}));
+    let renamed = attribute("alias", json!({"renamedFrom": "nick"}));
+    // The edit, where the copy goes, and the manifest after the kill.
+    in_parallel(
+        &[(longer, "nick", unsanitized), (renamed, "alias", nick(json!({})))],
+        |(edit, home, later)| {
+            let Scene { domain, proxy, project } = &Scene::with_flags(
+                "--reading sanitizing",
+                &[nick(json!({}))],
+                vec![json!({"nick": "<b>Jo</b>"})],
+            );
+            let original = domain.values("nick");
+            declare(project, std::slice::from_ref(edit), json!({"migrate": ["*"]}));
+            let path = json!(format!("{URN}:{home}"));
+            proxy.signal_after(project, APPLY, Signal::SIGKILL, move |_, request: &Request| {
+                let sets_home = |edit: &Value| edit["op"] != "remove" && edit["path"] == path;
+                request.is_bulk() && sets_home(&request.json()["Operations"][0]["data"]["Operations"][0])
+            });
+            assert_ne!(domain.values(home)[&user_id(0)], original[&user_id(0)]);
+            project.declare(std::slice::from_ref(later));
+            project.expect(0, APPLY);
+            assert_eq!((domain.names().len(), domain.values("nick")), (1, original));
+        },
+    );
+}

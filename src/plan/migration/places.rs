@@ -139,6 +139,10 @@ impl Places<'_> {
                 .any(|live| live.stated.ignores_case()),
             on_conflict: self.job.migration.on_conflict,
             had_both_names: self.had_both_names(),
+            undoes_rename: self.holds.last().is_some_and(|hold| {
+                !hold.record.new_name.eq_ignore_ascii_case(&self.job.name)
+                    && hold.record.old.name().eq_ignore_ascii_case(&self.job.name)
+            }),
         }
     }
 

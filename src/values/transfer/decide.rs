@@ -116,6 +116,10 @@ impl Decision<'_> {
         let (keeps_held, merges) = match (role, &held) {
             (Role::Staying, _) if self.reading.destination.is_some() => return Ok(Verdict::Nothing),
             (_, None) => (false, false),
+            (_, Some(held)) if self.memory.is_earlier_copy(home, held) => (false, false),
+            (_, Some(held)) if self.reading.has_altered_copy_to_undo() && !self.has_changed(home, held).0 => {
+                return Ok(self.keep(home, held.clone()));
+            }
             (Role::InUse, Some(held)) => match self.later_name(home, held, &incoming) {
                 Some(OnConflict::KeepOld) if !self.is_merged(home, held) => (false, false),
                 Some(OnConflict::KeepNew) if !self.is_merged(home, held) => (true, false),

@@ -111,6 +111,7 @@ fn is_conflict(reading: &Reading) -> bool {
         && !held.is_blank()
         && !incoming.is_blank()
         && reading.test.is_none()
+        && !reading.has_altered_copy_to_undo()
         && (route.had_both_names || !home.attribute.is(Property::MultiValued))
         && !may_be_altered_copy(route, &home.attribute, held, &incoming)
 }

@@ -65,9 +65,37 @@ impl<'a> Reading<'a> {
         })
     }
 
+    /// Whether the old name still has the original, and the new what a killed run's copy of it became.
+    pub fn has_altered_copy_to_undo(&self) -> bool {
+        let (Some((source, copy)), Some(original)) = (self.sources.first(), &self.destination) else {
+            return false;
+        };
+        (self.route.undoes_rename && !self.route.had_both_names && source.role == Role::InUse)
+            && !self.is_for_a_list()
+            && (copy != original && copy.resembles(original) && source.attribute.might_alter(original))
+    }
+
+    /// What a killed run's copy of the held value may have become, if the destination is about to get
+    /// other rules. Writing the original again could then no longer show what the old rules did.
+    pub fn untestable_copy(&self) -> Option<(&Attribute, &UserValue)> {
+        let (home, target) = (&self.route.destination.as_ref()?.attribute, self.route.target.as_ref()?);
+        let ((role, original), copy) = (self.incoming()?, self.destination.as_ref()?);
+        let changes = |property| target.get(property).is_some_and(|value| home.get(property) != Some(value));
+        let rules_change = changes(Property::MaxLength)
+            || changes(Property::Sanitize)
+            || (changes(Property::Trim) && original.texts().any(|text| text.trim() != text));
+        let may_be_altered = *copy != original && copy.resembles(&original) && home.might_alter(&original);
+        (role == Role::Holding && !self.is_for_a_list() && rules_change && may_be_altered)
+            .then_some((home, copy))
+    }
+
+    fn is_for_a_list(&self) -> bool {
+        self.route.target.as_ref().is_some_and(|target| target.is(Property::MultiValued))
+    }
+
     /// The value that is due at the destination, with its items renamed, and the role of its place.
     pub fn incoming(&self) -> Option<(Role, UserValue)> {
-        let is_list = self.route.target.as_ref().is_some_and(|target| target.is(Property::MultiValued));
+        let is_list = self.is_for_a_list();
         let mut renamed = self.sources.iter().map(|(place, value)| (place.role, self.route.renamed(value)));
         let (role, latest) = renamed.next()?;
         let earlier = renamed.filter(|(role, value)| is_list && *role != Role::Staying && !value.is_blank());
