@@ -27,6 +27,7 @@ pub struct MigrationModel {
     pub holdings: BTreeMap<(String, usize), Holding>,
     /// Whether some values have markup, or are too long for the new definition in some way.
     pub has_awkward_values: bool,
+    pub has_two_runs: bool,
     values_made: u64,
 }
 
@@ -35,9 +36,16 @@ pub fn plain(item: String) -> String {
     item.replace("onsite", "office")
 }
 
+/// While a copy that read back different is written again, a holding attribute has its own name in its value.
+fn has_value_under_test(values: &Object) -> bool {
+    values
+        .iter()
+        .any(|(name, value)| items(Some(value)).iter().any(|item| item.starts_with(&format!("{name}:"))))
+}
+
 impl MigrationModel {
     pub fn new(edits: Vec<Edit>, has_awkward_values: bool) -> Self {
-        Self { edits, holdings: BTreeMap::new(), has_awkward_values, values_made: 0 }
+        Self { edits, holdings: BTreeMap::new(), has_awkward_values, has_two_runs: false, values_made: 0 }
     }
 
     /// One that suits the live attribute.
@@ -147,6 +155,10 @@ impl Model for MigrationModel {
         {
             return None;
         }
+        // Like a removal while the value is away, a write of the very value under test shows no client anything.
+        if domain.state.user(user)?.values == before && has_value_under_test(&before) && verb != "remove" {
+            return Some(format!("{verb} {name} {value}, which changes nothing"));
+        }
         let elsewhere = self.places(index, domain, &before).into_iter().filter(|(place, _)| place != name);
         let stored = items(domain.state.user(user)?.values.get(name));
         let anywhere = self.anywhere(index, domain, &domain.state.user(user)?.values);
@@ -167,11 +179,7 @@ impl Model for MigrationModel {
         let Some(user) = domain.state.user(&landing.user).filter(|user| user.values != landing.before) else {
             return Ok(());
         };
-        if user
-            .values
-            .iter()
-            .any(|(name, value)| items(Some(value)).iter().any(|item| item.starts_with(&format!("{name}:"))))
-        {
+        if has_value_under_test(&user.values) {
             *coverage.entry("a copy that read back different").or_default() += 1;
         }
         for index in self.kept_edits() {
@@ -203,6 +211,6 @@ impl Model for MigrationModel {
                 return Err(("a value was lost", format!("{item} of {id}, who has {}", json!(user.values))));
             }
         }
-        super::permission_model::check_meanwhile(domain, &self.edits)
+        super::permission_model::check_meanwhile(domain, &self.edits, self.has_two_runs)
     }
 }

@@ -19,6 +19,8 @@ use crate::sandbox::Reading;
 use crate::saved_plan;
 use crate::{ApplyOptions, Error, PlanOptions, Result, reconcile};
 
+const UNDONE: &str = "a change that was undone";
+
 #[test]
 fn a_migration_puts_every_value_where_the_manifest_says() {
     let expected = [
@@ -31,7 +33,7 @@ fn a_migration_puts_every_value_where_the_manifest_says() {
         "a revert by the reverse edit",
         "a copy that read back different",
         "a copy that the service altered",
-        "a change that was undone",
+        UNDONE,
         "a run that was taken over",
         "a rename with no free column",
     ];
@@ -74,6 +76,7 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
         users.push(user);
     }
     let (if_match, runs_twice) = (random.u8(..3) == 0, random.u8(..5) == 0);
+    model.has_two_runs = runs_twice;
     let excluded =
         [if_match.then_some(Reading::NoUserVersions), runs_twice.then_some(Reading::LenientFilters)];
     let mut domain =
@@ -156,7 +159,7 @@ impl Pipeline<'_> {
         if let Ending::Stopped(error) = &ending {
             let situations = [
                 ("taken over", "a run that was taken over"),
-                ("were moved back", "a change that was undone"),
+                ("were moved back", UNDONE),
                 ("altered", "a copy that the service altered"),
             ];
             let met = situations.into_iter().filter(|(words, _)| error.to_string().contains(words));
@@ -204,6 +207,14 @@ impl Pipeline<'_> {
             if error.to_string().contains("list of several") && !std::mem::replace(&mut has_shortened, true) {
                 let World { model, domain, .. } = &mut *self.simulation.world();
                 model.shorten_merged_lists(domain);
+                continue;
+            }
+            // An undo can leave an attribute in another column, or open. The help says to plan again.
+            let is_stale = error.to_string().contains("the plan is stale");
+            if is_stale
+                && self.simulation.world().coverage.contains_key(UNDONE)
+                && self.saved_plan.take().is_some()
+            {
                 continue;
             }
             let followed = self.following(&error);

@@ -43,18 +43,20 @@ fn by_mutability(mutability: Option<&Value>) -> usize {
 }
 
 /// At no moment may users do more than they could before the edit, or can after it.
-pub fn check_meanwhile(domain: &Domain, edits: &[Edit]) -> Verdict {
+/// A write to the permissions can't be guarded, so with two runs one may set the final permission
+/// while the other has the attribute open.
+pub fn check_meanwhile(domain: &Domain, edits: &[Edit], has_two_runs: bool) -> Verdict {
     for attribute in &domain.state.schema.attributes {
         let name = attribute["name"].as_str().unwrap();
         let is_held = domain.state.users.iter().any(|user| user.values.contains_key(name));
         let allowed = match edits.iter().find(|edit| edit.old_name == name || edit.new_name == name) {
             // A revert may add one of these afresh.
             Some(edit) if matches!(edit.kind, Kind::Discard | Kind::RenameWithNoGap) => {
-                by_mutability(edit.before.get("mutability"))
+                by_mutability(edit.before.get("mutability").filter(|_| !has_two_runs))
             }
             Some(edit) => {
                 let loosest = freedom(edit.old_permission).max(freedom(edit.final_permission(false)));
-                loosest.min(by_mutability(edit.before.get("mutability")))
+                loosest.min(by_mutability(edit.before.get("mutability").filter(|_| !has_two_runs)))
             }
             None if name.starts_with("idschemaHold") && is_held => freedom("hidden"),
             None => continue,
