@@ -13,25 +13,28 @@ fn by_plain_add(property: Property) -> Option<PropertyValue> {
 }
 
 fn unstated(declared: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
+    let definition = live.definition();
     let difference = |&property: &Property| {
-        let before =
-            live.definition().get(property).cloned().filter(|value| property.spec().kind.allows(value))?;
+        let before = definition.get(property).filter(|value| property.spec().kind.allows(value))?;
         let after = match declared.get(property) {
             None if property.spec().omitted == Omitted::LeftAlone => by_plain_add(property),
             // A mapping's own keys can be left alone.
             Some(mappings @ PropertyValue::Mappings(_)) => Some(mappings.clone()),
             _ => return None,
         };
-        (after.as_ref() != Some(&before)).then_some(Difference {
+        (after.as_ref() != Some(before)).then(|| Difference {
             property,
-            before: Some(before),
+            before: Some(before.clone()),
             after,
             forces_recreate: None,
         })
     };
-    let stated = compare::differences(declared, live);
-    let is_open = |property: &&Property| stated.iter().all(|difference| difference.property != **property);
-    Property::ALL.iter().filter(is_open).filter_map(difference).collect()
+    let mut differences: Vec<Difference> = Property::ALL.iter().filter_map(difference).collect();
+    if !differences.is_empty() {
+        let stated = compare::differences(declared, live);
+        differences.retain(|open| stated.iter().all(|difference| difference.property != open.property));
+    }
+    differences
 }
 
 /// With those that the manifest leaves alone.
