@@ -18,7 +18,7 @@ fn blocks(page: &str, language: &str) -> Vec<String> {
 fn shell(project: &Project, command: &str) -> Run {
     let path =
         format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
-    let script = format!("exec 2>&1; {}", command.replace("cargo run -q --", "idschema"));
+    let script = format!("exec 2>&1; {command}");
     Run::new(command, project.program("/bin/sh").env("PATH", path).args(["-c", &script]).output().unwrap())
 }
 
@@ -34,7 +34,7 @@ fn matches(expected: &[&str], actual: &[&str]) -> bool {
 #[test]
 fn each_console_session_prints_what_it_shows() {
     for (page, commands) in [
-        ("README.md", 6),
+        ("README.md", 3),
         ("docs/moving-values.md", 8),
         ("docs/moving-values-by-hand.md", 5),
         ("docs/beyond-the-schema.md", 2),
@@ -47,9 +47,44 @@ fn each_console_session_prints_what_it_shows() {
             session.split("\n$ ").skip(1).map(|step| step.lines().collect()).collect();
         assert_eq!(steps.len(), commands, "{page}");
         for step in steps {
-            let run =
-                shell(&project, step[0]).exits(if step[0].starts_with("idschema plan") { 3 } else { 0 });
+            let run = shell(&project, step[0]).exits(0);
             assert!(matches(&step[1..], &run.stdout.lines().collect::<Vec<_>>()), "{page}: {run}");
+        }
+    }
+}
+
+#[test]
+fn the_readme_shows_the_manifest_that_its_command_applies() {
+    assert_eq!(blocks("README.md", "yaml")[0], include_str!("../../examples/short.yaml"));
+    let project = Project::new();
+    std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), project.path("examples")).unwrap();
+    let commands = blocks("README.md", "sh").remove(0);
+    let command = commands.lines().find(|line| line.starts_with("idschema")).unwrap();
+    shell(&project, command).exits(0).prints("1 added");
+    shell(&project, command).exits(0).prints("No changes");
+}
+
+#[test]
+fn each_link_leads_to_a_file_and_a_heading() {
+    let pages = fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|page| page.unwrap().path());
+    for page in pages.chain([Path::new(ROOT).join("README.md")]) {
+        for link in
+            fs::read_to_string(&page).unwrap().split("](").skip(1).map(|rest| rest.split(')').next().unwrap())
+        {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let is_it = |line: &str| {
+                line.starts_with('#')
+                    && line
+                        .trim_start_matches(['#', ' '])
+                        .to_lowercase()
+                        .replace([',', '\''], "")
+                        .replace(' ', "-")
+                        == anchor
+            };
+            let is_there = target.exists()
+                && (anchor.is_empty() || fs::read_to_string(&target).unwrap().lines().any(is_it));
+            assert!(is_there, "{}: {link}", page.display());
         }
     }
 }

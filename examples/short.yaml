@@ -1,0 +1,4 @@
+attributes:
+  - name: workMode
+    idcsMaxLength: 20
+    idcsSearchable: true
