@@ -56,7 +56,7 @@ Connection:
   Set IDSCHEMA_URL, and one of these:
     IDSCHEMA_CLIENT_ID and IDSCHEMA_CLIENT_SECRET    an OAuth client
     IDSCHEMA_TOKEN                                   an access token
-    IDSCHEMA_OCI_PROFILE or IDSCHEMA_OCI_AUTH        a profile or a method of Oracle's CLI
+    IDSCHEMA_OCI_PROFILE or IDSCHEMA_OCI_AUTH        sign in as Oracle's CLI
     the OCI_CLI_ variables                           as Oracle's CLI reads them
   With --domain prod, the names are IDSCHEMA_PROD_URL and so on.
   To try it with no account, pass --sandbox FILE.

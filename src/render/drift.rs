@@ -173,9 +173,10 @@ fn remedies(plan: &Plan, invocation: &Invocation) -> Vec<(&'static str, String)>
     };
     let towards_manifest = match plan {
         _ if !plan.changes().iter().any(is_applied) => None,
-        _ if plan.is_blocked() => {
-            Some(("To make the domain match the manifest is blocked. To see why:", command("plan")))
-        }
+        _ if plan.is_blocked() => Some((
+            "The plan that would make the domain match the manifest is blocked. To see why:",
+            command("plan"),
+        )),
         // Drift reads no users, whose values may block it.
         _ if plan.is_destructive() => Some((
             "To make the domain match the manifest, unless the plan is blocked:",
