@@ -118,6 +118,7 @@ impl<'a> Migrator<'a> {
 
     async fn take_steps(&mut self) -> Result<()> {
         self.writer.read().await?;
+        self.test_earlier_copies().await?;
         let mut grants_made = 0;
         loop {
             let nonce = self.writer.next_nonce();
@@ -131,10 +132,7 @@ impl<'a> Migrator<'a> {
                 MigrationStep::Move(_) | MigrationStep::Grant(_)
                     if self.writer.has_unclaimed_hold(&self.jobs) =>
                 {
-                    let recorded =
-                        self.jobs.iter().filter(|job| !job.places(&self.writer.live).holds.is_empty());
-                    let jobs = recorded.map(|job| job.name.clone()).collect();
-                    self.edit(Edit { stage: Stage::Prepare, operations: Vec::new(), jobs }).await?;
+                    self.claim_records().await?
                 }
                 MigrationStep::Grant(_) if grants_made == MAX_GRANTS => {
                     return Err(Error::failed(
@@ -154,6 +152,32 @@ impl<'a> Migrator<'a> {
                 }
             }
         }
+    }
+
+    async fn claim_records(&mut self) -> Result<()> {
+        let recorded = self.jobs.iter().filter(|job| !job.places(&self.writer.live).holds.is_empty());
+        let jobs = recorded.map(|job| job.name.clone()).collect();
+        self.edit(Edit { stage: Stage::Prepare, operations: Vec::new(), jobs }).await
+    }
+
+    async fn test_earlier_copies(&mut self) -> Result<()> {
+        let is_due =
+            |job: &&Job| job.migration.is_resumed && self.transfer.routes_to_test_first.contains(&job.name);
+        let routes: Vec<Route> = self
+            .jobs
+            .iter()
+            .filter(is_due)
+            .map(|job| job.places(&self.writer.live).readable_route())
+            .collect();
+        if routes.is_empty() {
+            return Ok(());
+        }
+        while self.writer.has_unclaimed_hold(&self.jobs) {
+            self.claim_records().await?;
+        }
+        self.back_up(&routes).await?;
+        self.transfer.test_earlier_copies(self.context, &routes).await?;
+        self.writer.read().await
     }
 
     async fn edit(&mut self, Edit { stage, operations, jobs }: Edit) -> Result<()> {

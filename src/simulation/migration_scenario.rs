@@ -182,6 +182,11 @@ impl Pipeline<'_> {
                 }
             };
             join(self.run(), second).await;
+            // Its owner may loosen the rules before any run has asked for that.
+            let has_awkward_values = self.simulation.world().model.has_awkward_values;
+            if has_awkward_values && self.simulation.world().random.u8(..4) == 0 {
+                (self.version.takes_any_value, self.saved_plan) = (true, None);
+            }
             if reverts && attempt == reverts_after {
                 (self.version.is_reverted, self.saved_plan) = (true, None);
             }
@@ -240,7 +245,8 @@ impl Pipeline<'_> {
     fn following(&self, error: &Error) -> Version {
         let (text, mut version) = (error.to_string(), self.version);
         version.settles_conflicts |= text.contains("rename-conflict") || text.contains("onConflict");
-        version.has_reverse_edit |= version.is_reverted && text.contains("holds-user-data");
+        version.has_reverse_edit |= version.is_reverted
+            && ["holds-user-data", "canonicalValues"].iter().any(|words| text.contains(words));
         let is_about_a_value = ["altered", "characters"].iter().any(|words| text.contains(words));
         version.takes_any_value |= is_about_a_value && self.simulation.world().model.has_awkward_values;
         if version.has_reverse_edit {

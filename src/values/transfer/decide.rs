@@ -116,7 +116,6 @@ impl Decision<'_> {
         let (keeps_held, merges) = match (role, &held) {
             (Role::Staying, _) if self.reading.destination.is_some() => return Ok(Verdict::Nothing),
             (_, None) => (false, false),
-            (_, Some(held)) if self.memory.is_earlier_copy(home, held) => (false, false),
             (_, Some(held)) if self.reading.has_altered_copy_to_undo() && !self.has_changed(home, held).0 => {
                 return Ok(self.keep(home, held.clone()));
             }

@@ -76,6 +76,10 @@ impl Transfer {
                 {
                     survey.settled_conflicts +=
                         u64::from(reading.route.on_conflict.is_some() && is_conflict(&reading));
+                    if reading.must_be_tested_first() {
+                        self.to_test_first.insert(&user.id, &())?;
+                        self.routes_to_test_first.insert(reading.route.name.clone());
+                    }
                     match problem_of(&reading, &user.id, fitter)? {
                         Some(problem) => survey.problems.add(&user.id, problem)?,
                         None if is_plain(&reading) => {

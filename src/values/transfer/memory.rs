@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::reading::Reading;
 use crate::attribute::{Attribute, Role, Route, UserValue};
 use crate::client::{User, Write, WriteResult};
 
@@ -15,8 +14,6 @@ pub struct Memory {
     familiar: BTreeMap<String, Vec<UserValue>>,
     /// By destination: a copy that has yet to read back right.
     pub copies: BTreeMap<String, Copy>,
-    /// By destination: what counts as an earlier run's altered copy, and not as an application's value.
-    earlier_copies: BTreeMap<String, UserValue>,
     pub accepted_writes: u32,
     pub was_refused: bool,
 }
@@ -43,17 +40,7 @@ impl Memory {
     pub fn at_start(user: &User, routes: &[Route]) -> Option<Self> {
         let mut memory = Self::default();
         memory.see(user, routes);
-        for reading in Reading::of_each(routes, user) {
-            memory
-                .earlier_copies
-                .extend(reading.untestable_copy().map(|(home, copy)| (home.key(), copy.clone())));
-        }
-        let has_familiar = memory.familiar.values().any(|values| !values.is_empty());
-        (has_familiar || !memory.earlier_copies.is_empty()).then_some(memory)
-    }
-
-    pub fn is_earlier_copy(&self, attribute: &Attribute, value: &UserValue) -> bool {
-        self.earlier_copies.get(&attribute.key()) == Some(value)
+        Some(memory).filter(|memory| memory.familiar.values().any(|values| !values.is_empty()))
     }
 
     fn see(&mut self, user: &User, routes: &[Route]) {

@@ -6,7 +6,7 @@ mod inspect;
 mod memory;
 mod reading;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub use inspect::RouteSurvey;
 
@@ -17,9 +17,9 @@ use super::engine::{Engine, Goal, Need};
 use super::fitter::Fitter;
 use super::problems::{Problem, Problems};
 use super::store::Store;
-use crate::Result;
 use crate::attribute::Route;
 use crate::client::{Context, Selection, User, Write};
+use crate::{Error, Result};
 
 /// What one run knows of the users whose values it moves.
 pub struct Transfer {
@@ -28,6 +28,9 @@ pub struct Transfer {
     first_holders: BTreeMap<String, String>,
     /// Users whose list was merged with one that an application wrote meanwhile.
     merged: Store<()>,
+    /// The users and routes for [`Self::test_earlier_copies`].
+    to_test_first: Store<()>,
+    pub routes_to_test_first: BTreeSet<String>,
 }
 
 fn selection(context: &Context, routes: &[Route]) -> Selection {
@@ -42,22 +45,51 @@ fn fitters(routes: &[Route]) -> Vec<Option<Fitter>> {
 
 impl Transfer {
     pub fn new() -> Self {
-        Self { memories: Store::new(), first_holders: BTreeMap::new(), merged: Store::new() }
+        Self {
+            memories: Store::new(),
+            first_holders: BTreeMap::new(),
+            merged: Store::new(),
+            to_test_first: Store::new(),
+            routes_to_test_first: BTreeSet::new(),
+        }
     }
 
     /// Moves every user's values along the routes, and reads that back.
     pub async fn pass(&mut self, context: &Context<'_>, routes: &[Route], task: &str) -> Result<Problems> {
         let selection = selection(context, routes);
-        let mut goal = Moves { transfer: self, routes, fitters: fitters(routes), is_trial: true };
+        let mut goal = Moves { transfer: self, routes, fitters: fitters(routes), scope: Scope::Trial };
         let trial =
             Engine::new(context, &selection, &mut goal)?.on_expected_users_only().converge(task).await?;
         if trial.problems.has(&Problem::Altered) {
             return Ok(trial.problems);
         }
-        goal.is_trial = false;
+        goal.scope = Scope::Everybody;
         let mut problems = Engine::new(context, &selection, &mut goal)?.converge(task).await?.problems;
         problems.forget(&Problem::Deleted);
         Ok(problems)
+    }
+
+    /// Finds out which values that look like a killed run's altered copies are that, and removes those.
+    /// It must come before their attribute gets other rules.
+    pub async fn test_earlier_copies(&mut self, context: &Context<'_>, routes: &[Route]) -> Result<()> {
+        let selection = selection(context, routes);
+        let mut goal =
+            Moves { transfer: self, routes, fitters: fitters(routes), scope: Scope::EarlierCopies };
+        let engine = Engine::new(context, &selection, &mut goal)?.on_expected_users_only();
+        // The move itself meets any other problem again, and reports it.
+        if engine.converge("Testing earlier copies").await?.problems.has(&Problem::Unanswered) {
+            return Err(Error::failed(
+                "the service did not answer the writes that test an earlier run's copies",
+            )
+            .help("apply again"));
+        }
+        self.routes_to_test_first.clear();
+        // Under the new rules, each value gets a fresh try.
+        self.to_test_first.for_each(|id, ()| {
+            let mut memory = self.memories.get(id)?.unwrap_or_default();
+            memory.copies.clear();
+            self.memories.insert(id, &memory)
+        })
     }
 
     pub fn merged_lists(&self) -> Result<Problems> {
@@ -71,8 +103,15 @@ struct Moves<'a> {
     transfer: &'a mut Transfer,
     routes: &'a [Route],
     fitters: Vec<Option<Fitter>>,
-    /// Whether only the first holders' values are copied, and none is removed.
-    is_trial: bool,
+    scope: Scope,
+}
+
+#[derive(PartialEq)]
+enum Scope {
+    /// Only the first holders' values are copied, and none is removed.
+    Trial,
+    EarlierCopies,
+    Everybody,
 }
 
 impl Goal for Moves<'_> {
@@ -87,7 +126,7 @@ impl Goal for Moves<'_> {
         let (mut edits, mut problem, mut has_learnt) = (Vec::new(), None, false);
         for (reading, fitter) in Reading::of_each(self.routes, user).zip(&mut self.fitters) {
             let is_first_holder = self.transfer.first_holders.get(&reading.route.name) == Some(&user.id);
-            if self.is_trial && !is_first_holder {
+            if self.scope == Scope::Trial && !is_first_holder {
                 continue;
             }
             let mut decision = Decision {
@@ -101,7 +140,7 @@ impl Goal for Moves<'_> {
             };
             match decision.decide()? {
                 Verdict::Nothing => {}
-                Verdict::Move(_) if self.is_trial => {}
+                Verdict::Move(_) if self.scope == Scope::Trial => {}
                 Verdict::Copy(more) | Verdict::Move(more) => edits.extend(more),
                 Verdict::Problem(found) => problem = problem.or(Some(found)),
             }
@@ -131,7 +170,10 @@ impl Goal for Moves<'_> {
 
     fn expected_users(&self) -> Result<Store<()>> {
         let mut users = Store::new();
-        for route in self.routes.iter().filter(|route| self.is_trial && route.target.is_some()) {
+        if self.scope == Scope::EarlierCopies {
+            self.transfer.to_test_first.for_each(|id, ()| users.insert(id, &()))?;
+        }
+        for route in self.routes.iter().filter(|route| self.scope == Scope::Trial && route.target.is_some()) {
             self.transfer.first_holders.get(&route.name).iter().try_for_each(|id| users.insert(id, &()))?;
         }
         Ok(users)

@@ -75,18 +75,20 @@ impl<'a> Reading<'a> {
             && (copy != original && copy.resembles(original) && source.attribute.might_alter(original))
     }
 
-    /// What a killed run's copy of the held value may have become, if the destination is about to get
-    /// other rules. Writing the original again could then no longer show what the old rules did.
-    pub fn untestable_copy(&self) -> Option<(&Attribute, &UserValue)> {
-        let (home, target) = (&self.route.destination.as_ref()?.attribute, self.route.target.as_ref()?);
-        let ((role, original), copy) = (self.incoming()?, self.destination.as_ref()?);
-        let changes = |property| target.get(property).is_some_and(|value| home.get(property) != Some(value));
-        let rules_change = changes(Property::MaxLength)
-            || changes(Property::Sanitize)
-            || (changes(Property::Trim) && original.texts().any(|text| text.trim() != text));
-        let may_be_altered = *copy != original && copy.resembles(&original) && home.might_alter(&original);
-        (role == Role::Holding && !self.is_for_a_list() && rules_change && may_be_altered)
-            .then_some((home, copy))
+    /// Whether the destination may hold what a killed run's copy was turned into, and is about to
+    /// get other rules. Writing the original again could then no longer show what the old rules did.
+    pub fn must_be_tested_first(&self) -> bool {
+        let (Some(home), Some(target), Some(copy), Some((_, original))) =
+            (&self.route.destination, &self.route.target, &self.destination, self.incoming())
+        else {
+            return false;
+        };
+        let changes =
+            |property| target.get(property).is_some_and(|value| home.attribute.get(property) != Some(value));
+        [Property::MaxLength, Property::Sanitize, Property::Trim].into_iter().any(changes)
+            && *copy != original
+            && copy.resembles(&original)
+            && home.attribute.might_alter(&original)
     }
 
     fn is_for_a_list(&self) -> bool {
