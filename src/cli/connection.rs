@@ -168,7 +168,10 @@ impl ConnectionArgs {
         if choice.is_made() || (!is_named && OciChoice::is_in_environment()) {
             return Credentials::oci(&choice);
         }
-        Err(Error::failed("no credentials for the domain").help(format!(
+        let unused = OciChoice::is_in_environment().then(|| {
+            format!("with --domain, the OCI_CLI_ variables count only once {prefix}OCI_AUTH is set")
+        });
+        Err(Error::failed("no credentials for the domain").notes(unused).help(format!(
             "set one of these: {prefix}TOKEN; {prefix}CLIENT_ID and {prefix}CLIENT_SECRET; {prefix}OCI_PROFILE, such as DEFAULT; {prefix}OCI_AUTH"
         )))
     }

@@ -179,6 +179,7 @@ fn a_token_is_renewed_before_it_expires_and_a_file_is_read_again_after_a_401() {
 #[test]
 fn a_missing_piece_is_named_with_its_method() {
     let pem = key_pem();
+    let bare_key = pem.lines().filter(|line| !line.starts_with('-')).collect::<Vec<_>>().join("\n");
     let cases = [
         (
             vec![("OCI_CLI_CONFIG_FILE", "none"), ("OCI_CLI_TENANCY", "t")],
@@ -196,6 +197,9 @@ fn a_missing_piece_is_named_with_its_method() {
         (vec![("OCI_CLI_AUTH", "resource_principal"), ("OCI_RESOURCE_PRINCIPAL_VERSION", "1.1")], "2.2"),
         (vec![("OCI_CLI_AUTH", "instance-principal")], "did you mean `instance_principal`"),
         (vec![("OCI_CLI_KEY_FILE", &pem)], "OCI_CLI_KEY_CONTENT"),
+        (vec![("OCI_CLI_KEY_FILE", &bare_key)], "OCI_CLI_KEY_FILE names no file"),
+        (vec![("OCI_CLI_CONFIG_FILE", "[DEFAULT]\npass_phrase=MII")], "OCI_CLI_CONFIG_FILE"),
+        (vec![("OCI_CLI_KEY_FILE", "nowhere.pem")], "OCI_CLI_KEY_FILE names this file"),
     ];
     for (variables, complaint) in cases {
         let Scene { front, cloud, project, .. } = &scene(&variables, 0);

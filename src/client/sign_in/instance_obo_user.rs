@@ -16,7 +16,10 @@ pub struct InstanceOboUser {
 
 impl InstanceOboUser {
     pub fn new(settings: &Settings) -> Result<Self> {
-        let delegation_token = Secret::File(settings.required("delegation_token_file")?.into());
+        let delegation_token = Secret::File(
+            "`delegation_token_file` or OCI_CLI_DELEGATION_TOKEN_FILE",
+            settings.required("delegation_token_file")?.into(),
+        );
         delegation_token.token()?;
         Ok(Self { instance: InstancePrincipal::from_environment()?, delegation_token })
     }

@@ -22,6 +22,7 @@ const VARIABLES: [(&str, &str); 8] = [
     ("security_token_file", "OCI_CLI_SECURITY_TOKEN_FILE"),
     ("delegation_token_file", "OCI_CLI_DELEGATION_TOKEN_FILE"),
 ];
+const CONFIG_FILE_SETTING: &str = "OCI_CLI_CONFIG_FILE, or its default,";
 /// These can't make a profile sign as someone else, so they may fill its gaps.
 const COMPLETING: [&str; 2] = ["pass_phrase", "delegation_token_file"];
 
@@ -96,7 +97,8 @@ pub struct Settings {
 
 impl Settings {
     pub fn of_profile(config_file: &Path, name: &str, method: Option<OciMethod>) -> Result<Self> {
-        let Profile { description, settings, has_session } = Profile::parse(&read_file(config_file)?, name)?;
+        let Profile { description, settings, has_session } =
+            Profile::parse(&read_file(CONFIG_FILE_SETTING, config_file)?, name)?;
         let method = method.unwrap_or(if has_session { OciMethod::SecurityToken } else { OciMethod::ApiKey });
         Ok(Self { method, values: settings, origin: Ok(description), takes_variables: false })
     }
@@ -145,7 +147,7 @@ impl Settings {
     pub fn key(&self) -> Result<Key> {
         let pem = match self.values.get("key_content") {
             Some(text) => Secret::Text("OCI_CLI_KEY_CONTENT", text.as_str().into()),
-            None => Secret::File(self.required("key_file")?.into()),
+            None => Secret::File("`key_file` or OCI_CLI_KEY_FILE", self.required("key_file")?.into()),
         };
         Ok(Key {
             pem,

@@ -37,7 +37,7 @@ pub fn from_environment() -> Result<SecurityToken> {
 fn secret(name: &'static str) -> Option<Secret> {
     variable(name).map(|value| {
         if Path::new(&value).is_absolute() {
-            Secret::File(value.into())
+            Secret::File(name, value.into())
         } else {
             Secret::Text(name, value.into())
         }

@@ -8,19 +8,20 @@ use secrecy::{ExposeSecret, SecretString};
 use crate::input::{MAX_FILE_BYTES, Source};
 use crate::{Error, Result};
 
-const LONGEST_FILE_NAME: usize = 255;
+/// Every key and token is longer.
+const LONGEST_SHOWN_PATH: usize = 255;
 
+/// With the name of its setting.
 pub enum Secret {
     /// It is read each time, since another program may renew it.
-    File(PathBuf),
-    /// With the name of its setting.
+    File(&'static str, PathBuf),
     Text(&'static str, SecretString),
 }
 
 impl Secret {
     pub fn read(&self) -> Result<Source> {
         match self {
-            Self::File(path) => read_file(path),
+            Self::File(setting, path) => read_file(setting, path),
             Self::Text(name, text) => {
                 Ok(Source { name: (*name).to_owned(), text: text.expose_secret().to_owned() })
             }
@@ -54,20 +55,24 @@ pub fn is_token(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic())
 }
 
-pub fn read_file(path: &Path) -> Result<Source> {
+pub fn read_file(setting: &str, path: &Path) -> Result<Source> {
     let text = path.to_string_lossy();
-    if text.contains("-----BEGIN")
-        || text.starts_with("eyJ")
-        || path.iter().any(|part| part.len() > LONGEST_FILE_NAME)
-    {
-        return Err(Error::failed("a setting that should name a file holds a key or a token itself")
-            .help("save it in a file, and name that; a key's text can go in OCI_CLI_KEY_CONTENT"));
-    }
     let path: PathBuf = match (path.strip_prefix("~"), std::env::home_dir()) {
         (Ok(rest), Some(home)) => home.join(rest),
         _ => path.to_owned(),
     };
-    Source::read(&path, MAX_FILE_BYTES)
+    let may_be_secret = text.len() > LONGEST_SHOWN_PATH
+        || text.contains(['\n', '\r', '='])
+        || text.contains("-----BEGIN")
+        || text.starts_with("eyJ");
+    if may_be_secret && !path.exists() {
+        return Err(Error::failed(format!("{setting} names no file, and may hold a file's text itself"))
+            .help("save that in a file, and name the file; a key's text can go in OCI_CLI_KEY_CONTENT"));
+    }
+    Source::read(&path, MAX_FILE_BYTES).map_err(|mut error| {
+        error.findings.iter_mut().for_each(|finding| finding.help += &format!("; {setting} names this file"));
+        error
+    })
 }
 
 /// Reads a PKCS#1, PKCS#8 or encrypted PKCS#8 key. Text around the PEM block is skipped.
@@ -78,7 +83,10 @@ pub fn private_key(source: &Source, pass_phrase: Option<&str>) -> Result<RsaKeyP
     let blocks = pem::parse_many(source.text.replace("\\n", "\n")).unwrap_or_default();
     let block = blocks.iter().find(|block| block.tag().ends_with("PRIVATE KEY"));
     let block = block.ok_or_else(|| {
-        unusable("is not a private key in PEM form", "give the private key, not the public one")
+        unusable(
+            "is not a private key in PEM form",
+            "give the private key, not the public one; a path goes in `key_file` or OCI_CLI_KEY_FILE",
+        )
     })?;
     let key = match block.tag() {
         _ if block.headers().get("DEK-Info").is_some() => {

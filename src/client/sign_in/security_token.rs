@@ -20,7 +20,8 @@ impl SecurityToken {
     }
 
     pub fn from_settings(settings: &Settings) -> Result<Self> {
-        Self::new(Secret::File(settings.required("security_token_file")?.into()), settings.key()?)
+        let path = settings.required("security_token_file")?.into();
+        Self::new(Secret::File("`security_token_file` or OCI_CLI_SECURITY_TOKEN_FILE", path), settings.key()?)
     }
 }
 
