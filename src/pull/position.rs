@@ -67,6 +67,17 @@ impl<'a> Positions<'a> {
         if self.0[next..].starts_with(':') { next + 1 } else { key.range.end }
     }
 
+    /// With the spaces before it, if the value starts on a later line. Otherwise empty.
+    pub fn comment_after_key(self, entry: &(Node, Node)) -> &'a str {
+        let colon_end = self.colon_end(&entry.0);
+        let mut rest = &self.0[colon_end..self.line_end(colon_end)];
+        if rest.trim_start().starts_with(['|', '>']) {
+            rest = rest.trim_start().trim_start_matches(|character: char| !character.is_whitespace());
+        }
+        let has_one = rest.trim_start().starts_with('#') && self.entry_end(entry) > self.line_end(colon_end);
+        if has_one { rest } else { "" }
+    }
+
     pub fn entry_end(self, (key, value): &(Node, Node)) -> usize {
         if value.range.is_empty() { self.colon_end(key) } else { self.node_end(value) }
     }

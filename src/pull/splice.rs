@@ -58,6 +58,7 @@ impl Editor {
         };
         let entry @ (old_key, _) = &map.entries()[index];
         let old = self.document.editable(&[path, &[Step::Key(key)]].concat())?;
+        let comment = if map.is_flow() { "" } else { at.comment_after_key(entry) };
         let splice = match old.shape {
             Shape::Scalar { is_quoted, is_block: false, .. }
                 if value.is_scalar() && !old.range.is_empty() =>
@@ -65,13 +66,15 @@ impl Editor {
                 (old.range.clone(), value.inline(if is_quoted { Style::Json } else { style }))
             }
             _ if value.is_scalar() || map.is_flow() || old.is_flow() => {
-                (old_key.range.end..at.entry_end(entry), format!(": {}", value.inline(style)))
+                (old_key.range.end..at.entry_end(entry), format!(": {}{comment}", value.inline(style)))
             }
             _ => {
                 let (end, lines) =
                     at.lines_after(at.entry_end(entry), at.column(old_key.range.start) + 2, &value.lines());
-                return self
-                    .splice(vec![(old_key.range.end..at.entry_end(entry), ":".to_owned()), (end, lines)]);
+                return self.splice(vec![
+                    (old_key.range.end..at.entry_end(entry), format!(":{comment}")),
+                    (end, lines),
+                ]);
             }
         };
         self.splice(vec![splice])

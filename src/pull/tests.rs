@@ -214,6 +214,11 @@ fn each_edit_follows_the_style_around_it() {
             "attributes:\n- name: a\n  canonicalValues: [x, w, \"a,b\"] # c\n  DESCRIPTION:   \"new\" # d\n",
         ),
         (
+            "attributes:\n- name: a\n  description: >-  # c\n    old # text\n  idcsDisplayName: |\n    # text\n",
+            vec![a(json!({"description": "new", "idcsDisplayName": "A"}))],
+            "attributes:\n- name: a\n  description: new  # c\n  idcsDisplayName: A\n",
+        ),
+        (
             "attributes:\n- name: a\n  description:\n  canonicalValues: # c\n",
             vec![a(json!({"canonicalValues": ["x"], "description": "new", "idcsAuditable": true}))],
             "attributes:\n- name: a\n  description: new\n  canonicalValues: # c\n    - x\n  idcsAuditable: true\n",
