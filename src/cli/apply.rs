@@ -19,7 +19,7 @@ use crate::render::terminal;
 /// With a saved plan it does not ask, and does only what that plan holds.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  idschema apply -f examples/idschema.yaml --sandbox demo.json\n  idschema apply prod.plan --allow-destroy"
+    after_help = "Example:\n  idschema apply -f examples/short.yaml --sandbox demo.json\n  idschema apply prod.plan --allow-destroy"
 )]
 pub struct Args {
     /// A plan that `plan --out` saved

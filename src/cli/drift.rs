@@ -21,7 +21,7 @@ pub struct Args {
     /// How to print the report
     #[arg(long, default_value = "text", value_parser = Format::among(&[Format::Text, Format::Markdown, Format::Json]))]
     format: Format,
-    /// Count as drift each property that the manifest leaves out, and that a plain add would not give
+    /// Count as drift each property that the manifest leaves out, and that differs from a new attribute's default
     #[arg(long)]
     strict: bool,
     /// Check every domain of the manifest

@@ -80,5 +80,5 @@ fn left_to_edit(leftovers: Vec<Leftover>) -> Error {
     let listed = leftovers.into_iter().fold(error, |error, Leftover { name, reason, yaml }| {
         error.listing(&format!("{name}: {reason}. To match the domain"), yaml)
     });
-    listed.help("paste these in. For one domain alone, use a variable, or two entries with `only`")
+    listed.help("merge these keys into the entries, and delete any `discard` or `renamedFrom` that stands against them. For one domain alone, use a variable, or two entries with `only`")
 }

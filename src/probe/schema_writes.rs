@@ -56,7 +56,7 @@ pub async fn ignored_properties(lab: &Lab<'_>) -> Result<Answer> {
             if is_accepted { (after[property] == *value).then_some("changes") } else { Some("is refused") };
         departures.extend(fate.map(|fate| format!("{property} {fate}")));
     }
-    let meaning = "idschema recreates an attribute to change any of these seven";
+    let meaning = "idschema recreates an attribute to change its type, idcsSearchable, uniqueness, caseExact, idcsSensitive, multiValued or required";
     Ok(match &departures[..] {
         [] => Answer::known("all seven are ignored", meaning),
         [only] if only == "required changes" => {

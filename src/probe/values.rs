@@ -51,7 +51,7 @@ pub async fn trimming(lab: &Lab<'_>) -> Result<Answer> {
     Ok(match lab.store(name, " x ").await?.ok_or_else(refused)?.as_str() {
         Some(" x ") => Answer::known(
             "they are kept",
-            "state `idcsTrimStringValue: false` to move such values all the same",
+            "idschema doesn't rely on that: it moves such a value only if you state `idcsTrimStringValue: false`",
         ),
         Some("x") => Answer::known("they are dropped", "state `idcsTrimStringValue: false` to keep them")
             .reading("trimming"),

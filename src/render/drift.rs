@@ -172,7 +172,11 @@ fn remedies(plan: &Plan, invocation: &Invocation) -> Vec<(&'static str, String)>
             || change.differences.iter().any(|difference| plan.is_stated(change, difference))
     };
     let towards_manifest = match plan {
-        _ if !plan.changes().iter().any(is_applied) => None,
+        _ if plan.changes().is_empty() => None,
+        _ if !plan.changes().iter().any(is_applied) => Some((
+            "To undo this in the domain, state the old values in the manifest, and then:",
+            command("apply"),
+        )),
         _ if plan.is_blocked() => Some((
             "The plan that would make the domain match the manifest is blocked. To see why:",
             command("plan"),

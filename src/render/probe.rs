@@ -14,9 +14,9 @@ pub fn answer(outcome: &Outcome, width: Width) -> String {
     let details = match &outcome.answer {
         Ok(answer) => {
             let sandbox = match &answer.sandbox {
-                Rehearsal::AsItIs => "does the same".to_owned(),
+                Rehearsal::AsItIs => "behaves like this by default".to_owned(),
                 Rehearsal::Flags(flags) => format!("pass `{flags}`"),
-                Rehearsal::Impossible => "can't do the same".to_owned(),
+                Rehearsal::Impossible => "can't behave like this".to_owned(),
             };
             vec![
                 format!("answer: {} ({verdict})", inert(&answer.text)),
@@ -46,7 +46,10 @@ pub fn summary(outcomes: &[Outcome]) -> String {
     let command: Vec<&str> = ["idschema sandbox"].into_iter().chain(readings).chain(longest_lag).collect();
     let safe = outcomes.iter().filter(|outcome| outcome.is_safe()).count();
     let verdict = paint(STRONG, &format!("{safe} of {} are safe.", count(outcomes.len() as u64, "answer")));
-    format!("{verdict} To rehearse against a domain like this one:\n    {}\n", command.join(" "))
+    format!(
+        "{verdict} Safe means that idschema is built for it;\nthe line \"for you\" may still ask something of you.\nTo rehearse against a domain like this one:\n    {}\n",
+        command.join(" ")
+    )
 }
 
 /// With no address, id or name of the domain.

@@ -55,7 +55,7 @@ fn a_console_change_goes_through_drift_and_pull_to_an_empty_plan() {
         .expect(2, "drift --strict --domain dev")
         .prints("idcsValuePersisted: false in the domain, left alone by the manifest")
         .prints("idschema pull --domain dev")
-        .never_says("idschema apply");
+        .prints("state the old values in the manifest");
 
     dev.change("mode", "description", json!("Their place: ${x}"));
     dev.change("mode", "canonicalValues", json!(["NO"]));

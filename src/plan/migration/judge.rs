@@ -113,7 +113,7 @@ fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
             change.attribute
         ),
         Some(old) => format!(
-            "the values of {users} move from {old} to {}. For {time}, applications may find a value under either name, and one that they remove under the other name comes back",
+            "the values of {users} move from {old} to {}. For {time}, applications may find a value under either name, and a value that they remove may come back",
             change.attribute
         ),
         None if places.home.is_some() || places.leaving.is_empty() => {
@@ -134,7 +134,7 @@ fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
             change.attribute
         ));
     }
-    let help = "apply needs --allow-destroy. Pause the applications that write it: without --if-match their writes can be overwritten, and one that PUTs whole users can erase a held value. --backup-dir is the insurance";
+    let help = "apply needs --allow-destroy. Pause the applications that write it: without --if-match their writes can be overwritten, and one that PUTs whole users can erase a held value. --backup-dir keeps a copy";
     Finding::new(Code::ValuesMove, message, help)
 }
 
