@@ -36,8 +36,8 @@ pub struct ValuesModel {
     pub backup: PathBuf,
     pub is_list: bool,
     pub applications_write: bool,
-    /// The backup is deleted when the next write lands, and is missing until that run ends.
-    pub deletes_backup: bool,
+    /// The backup is deleted when this run's next write lands, and is missing until the run ends.
+    pub deletes_backup_of_run: Option<u64>,
     pub is_backup_deleted: bool,
     values_made: u64,
     parsed: (Vec<u8>, BackupFile),
@@ -58,7 +58,7 @@ impl ValuesModel {
             backup,
             is_list,
             applications_write: true,
-            deletes_backup: false,
+            deletes_backup_of_run: None,
             is_backup_deleted: false,
             values_made: 0,
             parsed: Default::default(),
@@ -146,7 +146,7 @@ impl Model for ValuesModel {
         let backup = self.backup_file();
         let backed_up = backup.values.get(id).cloned().unwrap_or_default();
         let was_announced = backup.announced.get(id).is_some_and(|clears| *clears > 0);
-        if std::mem::take(&mut self.deletes_backup) {
+        if self.deletes_backup_of_run.take_if(|run| *run == landing.run).is_some() {
             self.is_backup_deleted = std::fs::remove_file(&self.backup).is_ok();
         }
         let person = self.people.entry(id.clone()).or_default();

@@ -100,15 +100,16 @@ impl Simulation<ValuesModel> {
                 } else {
                     world.stir()
                 }
-                world.model.deletes_backup = name == "clear" && !is_calm && world.random.u8(..10) == 0;
+                let deletes_backup = name == "clear" && !is_calm && world.random.u8(..10) == 0;
+                world.model.deletes_backup_of_run = deletes_backup.then_some(world.runs + 1);
                 // Nothing can save the values of a run that loses its backup and is then killed.
-                if world.model.deletes_backup {
+                if deletes_backup {
                     world.faults.retain(|fault| !fault.is_crash());
                 }
             }
             let (ending, run) = self.run(name, job).await;
             let mut world = self.world();
-            world.model.deletes_backup = false;
+            world.model.deletes_backup_of_run = None;
             if std::mem::take(&mut world.model.is_backup_deleted) {
                 world.meet("a deleted backup");
             }
