@@ -52,8 +52,6 @@ pub struct Route {
     pub sources: Vec<Place>,
     /// `None` while it does not exist, or if the values are to be deleted.
     pub destination: Option<Place>,
-    /// Earlier holding attributes, when the destination is a later one. They are only read.
-    pub earlier_holds: Vec<Place>,
     /// The definition that the values must fit in the end. `None` if they are to be deleted.
     pub target: Option<Attribute>,
     pub renamed_values: BTreeMap<String, String>,
@@ -62,14 +60,17 @@ pub struct Route {
     pub on_conflict: Option<OnConflict>,
     /// Whether applications used both names before the migration began.
     pub had_both_names: bool,
-    /// Whether it leads back to the old name of a rename that had begun.
-    pub undoes_rename: bool,
 }
 
 impl Route {
-    /// The sources, the destination, and the earlier holding attributes.
+    /// The sources, and then the destination.
     pub fn places(&self) -> impl Iterator<Item = &Place> {
-        self.sources.iter().chain(&self.destination).chain(&self.earlier_holds)
+        self.sources.iter().chain(&self.destination)
+    }
+
+    /// The latest holding attribute.
+    pub fn hold(&self) -> Option<&Attribute> {
+        self.places().find(|place| place.role == Role::Holding).map(|place| &place.attribute)
     }
 
     fn is_same_text(&self, one: &str, other: &str) -> bool {

@@ -62,6 +62,12 @@ impl UserValue {
             .ok()
     }
 
+    /// The items that pass the check, if there are any.
+    pub fn only(&self, check: impl Fn(&Self) -> bool) -> Option<Self> {
+        let passes = |item: &&Value| check(&Self((*item).clone()));
+        Value::from_iter(self.items().iter().filter(passes).cloned()).try_into().ok()
+    }
+
     /// Whether trimming, sanitising or cutting `original` short could have given this.
     pub fn resembles(&self, original: &Self) -> bool {
         self.texts().all(|text| original.texts().any(|source| could_come_from(&text, &source)))

@@ -176,7 +176,19 @@ impl<'a> Migrator<'a> {
             self.claim_records().await?;
         }
         self.back_up(&routes).await?;
-        self.transfer.test_earlier_copies(self.context, &routes).await?;
+        let problems = self.transfer.test_earlier_copies(self.context, &routes).await?;
+        if !problems.is_empty() {
+            problems.report_each(&self.context.reporter)?;
+            let help = match problems.has(&Problem::Conflict) {
+                true => "add `onConflict: keep-old` or `keep-new` to the renamed attribute, and apply again",
+                false => {
+                    "apply again; if that changes nothing, remove by hand the one of each user's two values that is wrong"
+                }
+            };
+            return Err(Error::failed("some users have two values that look alike, so no value was moved")
+                .notes(problems.lines())
+                .help(help));
+        }
         self.writer.read().await
     }
 

@@ -93,6 +93,9 @@ impl Edit {
             Kind::RenameValue => json!({"canonicalValues": ["onsite", "hybrid", "remote"]}),
             Kind::Discard => json!({}),
         };
+        if kind == Kind::Rename && random.u8(..3) == 0 {
+            change["multiValued"] = (!is_list).into();
+        }
         if random.u8(..4) == 0 {
             (before["endUserMutability"], change["endUserMutability"]) =
                 (old_permission.into(), stated.into());
@@ -154,7 +157,7 @@ impl Edit {
             attribute["onConflict"] =
                 if self.prefers_new_name == version.is_reverted { "keep-old" } else { "keep-new" }.into();
         }
-        if version.takes_any_value && self.kind != Kind::RenameWithNoGap {
+        if version.takes_any_value {
             attribute["idcsSanitize"] = false.into();
         }
         if version.takes_any_value && self.old_name == self.new_name {

@@ -18,7 +18,7 @@ pub struct Holding {
     pub latest: BTreeSet<String>,
     /// What they have dropped, and no client could know of.
     pub may_come_back: BTreeSet<String>,
-    application_wrote: Option<Instant>,
+    pub application_wrote: Option<Instant>,
 }
 
 pub struct MigrationModel {
@@ -43,6 +43,11 @@ fn has_value_under_test(values: &Object) -> bool {
         .any(|(name, value)| items(Some(value)).iter().any(|item| item.starts_with(&format!("{name}:"))))
 }
 
+/// Whether the item is an altered form of one of these, which is then the user's value.
+fn is_whole_in(items: &BTreeSet<String>, item: &str) -> bool {
+    items.iter().any(|other| other != item && other.contains(item))
+}
+
 impl MigrationModel {
     pub fn new(edits: Vec<Edit>, has_awkward_values: bool) -> Self {
         Self { edits, holdings: BTreeMap::new(), has_awkward_values, has_two_runs: false, values_made: 0 }
@@ -58,9 +63,9 @@ impl MigrationModel {
             match (attribute["canonicalValues"].as_array(), random.u8(..12)) {
                 (Some(allowed), _) => random.choice(allowed).unwrap().as_str().unwrap().to_owned(),
                 (_, 0) => "hybrid".to_owned(),
-                _ if !self.has_awkward_values || edit.kind == Kind::RenameWithNoGap => text,
+                _ if !self.has_awkward_values => text,
                 (_, 1..=3) => format!("<{text}>"),
-                (_, 4) if edit.kind != Kind::Rename => text + &"€".repeat(14),
+                (_, 4) if edit.old_name == edit.new_name => text + &"€".repeat(14),
                 _ => text,
             }
         });
@@ -80,8 +85,7 @@ impl MigrationModel {
             })
         };
         let unpack = |name: &str, item: String| match item.strip_prefix(&format!("{name}:")) {
-            Some(both) => serde_json::from_str::<Vec<Value>>(both)
-                .unwrap()
+            Some(both) => serde_json::from_str::<Vec<Value>>(both).unwrap()[..2]
                 .iter()
                 .flat_map(|value| items(Some(value)))
                 .collect(),
@@ -170,6 +174,7 @@ impl Model for MigrationModel {
         let is_written = |item: &String| !appends || !items(before.get(name)).contains(item);
         holding.latest.extend(stored.into_iter().filter(is_written).map(plain));
         // The service may alter the other items of a list when an application adds one.
+        holding.may_come_back.extend(holding.latest.extract_if(.., |item| is_whole_in(&anywhere, item)));
         holding.latest.retain(|item| anywhere.contains(item));
         holding.application_wrote = Some(Instant::now());
         Some(format!("{verb} {name} {value}"))
@@ -194,7 +199,8 @@ impl Model for MigrationModel {
                 if !self.edits[index].is_always_a_list() && anywhere.len() > 1 {
                     holding.latest.clear();
                 }
-                holding.latest.retain(|item| anywhere.contains(item));
+                // And it can bring back whole an item that the service altered when the application wrote the list.
+                holding.latest.retain(|item| anywhere.contains(item) && !is_whole_in(&anywhere, item));
                 holding.may_come_back.extend(anywhere);
             }
         }

@@ -295,9 +295,10 @@ impl Pipeline<'_> {
                 let none = Default::default();
                 let holding = world.model.holdings.get(&(user.id.clone(), index)).unwrap_or(&none);
                 let known = || holding.latest.iter().chain(&holding.may_come_back);
-                // A kill can leave a list with a copy that the service altered, beside the original.
+                // Once an application has replaced the original, nothing shows an altered copy to be one.
                 let is_altered_twin = |item: &String| {
                     attribute["multiValued"] == true
+                        && holding.application_wrote.is_some()
                         && known().any(|other| other.contains(&item[..5.min(item.len())]))
                 };
                 let is_explained = |item: &String| {

@@ -1,6 +1,7 @@
 //! The real binary, over real HTTP on loopback.
 #![cfg(unix)]
 
+mod altered_copies;
 mod apply;
 mod census;
 mod connection;

@@ -421,38 +421,3 @@ fn the_last_free_column_goes_to_the_attribute_that_has_none_to_wait_for() {
         (&json!("one"), &json!("two"))
     );
 }
-
-#[test]
-fn an_altered_copy_that_a_kill_leaves_does_not_replace_its_original() {
-    let (longer, renamed) =
-        (nick(json!({"idcsMaxLength": 200})), attribute("alias", json!({"renamedFrom": "nick"})));
-    let with = |attribute: &Value, more| overlay(attribute.clone(), &more);
-    let (unsanitized, short) = (json!({"idcsSanitize": false}), with(&renamed, json!({"idcsMaxLength": 10})));
-    // The reading, the edit, and the manifest after the kill.
-    let cases = [
-        ("sanitizing", longer.clone(), with(&longer, unsanitized.clone())),
-        ("sanitizing", renamed.clone(), with(&renamed, unsanitized)),
-        ("sanitizing", renamed.clone(), nick(json!({}))),
-        ("cut-values", short, with(&renamed, json!({"idcsMaxLength": 30}))),
-    ];
-    // The kill follows the copy, or the write that tests it.
-    let cases: Vec<_> = cases.iter().flat_map(|case| [(case, 1), (case, 2)]).collect();
-    in_parallel(&cases, |&((reading, edit, later), writes)| {
-        let users = vec![json!({"nick": "<b>éééééé"})];
-        let Scene { domain, proxy, project } =
-            &Scene::with_flags(&format!("--reading {reading}"), &[nick(json!({}))], users);
-        let (original, home) = (domain.values("nick"), edit["name"].as_str().unwrap());
-        declare(project, std::slice::from_ref(edit), json!({"migrate": ["*"]}));
-        let (path, seen) = (json!(format!("{URN}:{home}")), AtomicUsize::new(0));
-        proxy.signal_after(project, APPLY, Signal::SIGKILL, move |_, request: &Request| {
-            let sets_home = |edit: &Value| edit["op"] != "remove" && edit["path"] == path;
-            request.is_bulk()
-                && sets_home(&request.json()["Operations"][0]["data"]["Operations"][0])
-                && seen.fetch_add(1, Ordering::Relaxed) + 1 == writes
-        });
-        assert_ne!(domain.values(home)[&user_id(0)], original[&user_id(0)]);
-        project.declare(std::slice::from_ref(later));
-        project.expect(0, APPLY);
-        assert_eq!((domain.names().len(), domain.values(later["name"].as_str().unwrap())), (1, original));
-    });
-}

@@ -128,7 +128,6 @@ impl Places<'_> {
             name: self.job.name.clone(),
             sources: leaving.chain(holds).chain(staying).collect(),
             destination: self.home.map(|live| place(live, Role::InUse)),
-            earlier_holds: Vec::new(),
             target: self.job.target.clone().map(|target| self.as_judge_of_values(target)),
             renamed_values: self.renamed_values(),
             ignores_case: self
@@ -139,10 +138,6 @@ impl Places<'_> {
                 .any(|live| live.stated.ignores_case()),
             on_conflict: self.job.migration.on_conflict,
             had_both_names: self.had_both_names(),
-            undoes_rename: self.holds.last().is_some_and(|hold| {
-                !hold.record.new_name.eq_ignore_ascii_case(&self.job.name)
-                    && hold.record.old.name().eq_ignore_ascii_case(&self.job.name)
-            }),
         }
     }
 
@@ -167,8 +162,7 @@ impl Places<'_> {
     pub fn route_out(&self) -> Option<Route> {
         let mut route = self.route_home();
         route.sources.retain(|source| source.role == Role::InUse);
-        let mut holds = self.holds.iter().map(|hold| place(hold.live, Role::Holding));
-        Some(Route { destination: Some(holds.next()?), earlier_holds: holds.collect(), ..route })
+        Some(Route { destination: Some(place(self.holds.first()?.live, Role::Holding)), ..route })
     }
 
     /// The manifest's, and those of the records, in whichever direction leads into the target.

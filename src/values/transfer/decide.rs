@@ -3,7 +3,7 @@
 use super::memory::{Copy, Memory};
 use super::reading::{Reading, Test};
 use crate::Result;
-use crate::attribute::{Attribute, Misfit, OnConflict, Place, Property, Role, Route, UserValue};
+use crate::attribute::{Attribute, Misfit, OnConflict, Place, Property, Role, UserValue};
 use crate::client::Edit;
 use crate::values::fitter::Fitter;
 use crate::values::problems::Problem;
@@ -25,6 +25,8 @@ pub struct Decision<'a> {
     pub fitter: &'a mut Option<Fitter>,
     pub memory: &'a mut Memory,
     pub is_first_holder: bool,
+    /// If not, lookalikes are tested and nothing more.
+    pub is_moving: bool,
     /// Whether the memory has changed.
     pub has_learnt: bool,
     pub has_merged: bool,
@@ -38,10 +40,26 @@ impl From<Misfit> for Verdict {
 
 impl Decision<'_> {
     pub fn decide(&mut self) -> Result<Verdict> {
+        if let Some(verdict) = self.test_lookalikes() {
+            return Ok(verdict);
+        }
         match &self.reading.route.destination {
+            _ if !self.is_moving => Ok(self.only_find_conflict()),
             Some(Place { attribute, role: Role::Holding }) => self.move_out(attribute),
             Some(Place { attribute, .. }) => self.move_home(attribute),
             None => Ok(self.only_remove()),
+        }
+    }
+
+    /// A lookalike that is no copy leaves the user with two values, which the plan could not know.
+    fn only_find_conflict(&self) -> Verdict {
+        match self.reading.two_values() {
+            Some((home, held, incoming))
+                if !self.is_merged(home, held) && self.later_name(home, held, &incoming).is_none() =>
+            {
+                Verdict::Problem(Problem::Conflict)
+            }
+            _ => Verdict::Nothing,
         }
     }
 
@@ -65,43 +83,18 @@ impl Decision<'_> {
     /// Values keep their old names here, so that a rollback gets them back as they were.
     fn move_out(&mut self, hold: &Attribute) -> Result<Verdict> {
         let (route, held) = (self.reading.route, self.reading.destination.clone());
-        let Some((place, value)) = self.reading.sources.first().cloned() else {
+        let Some((_, original)) = self.reading.sources.first().cloned() else {
             let misfit = held.map(|held| self.fit(&route.renamed(&held))).transpose()?.and_then(Result::err);
             return Ok(misfit.map_or(Verdict::Nothing, Verdict::from));
         };
         let is_list = |attribute: &Attribute| attribute.is(Property::MultiValued);
         let merges =
             is_list(hold) && route.target.as_ref().is_some_and(is_list) && self.reading.test.is_none();
-        // It may be what an earlier run's copy of the held value was turned into.
-        let source = &place.attribute;
-        let held_earlier = self.reading.held_earlier.as_ref().and_then(|earlier| source.in_shape(earlier));
-        if let Some(original) = held
-            .or(held_earlier)
-            .filter(|held| !merges && self.reading.test.is_none() && *held != value && value.resembles(held))
-            && source.might_alter(&original)
-            && let Some(original) = source.in_shape(&original)
-        {
-            return Ok(self.start_test(source, original, value));
-        }
-        let proven = self.reading.test.as_ref().and_then(|test| match &value {
-            value if *value == route.renamed(&test.original) || *value == test.original => {
-                Some(test.displaced.clone())
-            }
-            value if *value == test.displaced && value.resembles(&test.original) => {
-                Some(test.original.clone())
-            }
-            _ => None,
-        });
-        let (is_proven, original) = (proven.is_some(), proven.unwrap_or(value));
         if let Err(misfit) = self.fit(&route.renamed(&original))? {
             return Ok(misfit.into());
         }
         Ok(match hold.fit(&original, hold) {
             Err(misfit) => misfit.into(),
-            // The hold has kept it unaltered during the test, and a mere copy would forget the result.
-            Ok(original) if is_proven => {
-                Verdict::Move([Edit::set(hold, None, original)].into_iter().chain(self.removals()).collect())
-            }
             Ok(original) => self.deliver(hold, original, merges),
         })
     }
@@ -116,9 +109,6 @@ impl Decision<'_> {
         let (keeps_held, merges) = match (role, &held) {
             (Role::Staying, _) if self.reading.destination.is_some() => return Ok(Verdict::Nothing),
             (_, None) => (false, false),
-            (_, Some(held)) if self.reading.has_altered_copy_to_undo() && !self.has_changed(home, held).0 => {
-                return Ok(self.keep(home, held.clone()));
-            }
             (Role::InUse, Some(held)) => match self.later_name(home, held, &incoming) {
                 Some(OnConflict::KeepOld) if !self.is_merged(home, held) => (false, false),
                 Some(OnConflict::KeepNew) if !self.is_merged(home, held) => (true, false),
@@ -128,7 +118,9 @@ impl Decision<'_> {
             (_, Some(_)) => (!is_list, is_list),
         };
         match (self.fit(&incoming)?, held.filter(|_| keeps_held)) {
-            (Ok(original), Some(held)) if self.is_delicate(home, &original) && !is_list => {
+            (Ok(original), Some(held))
+                if self.is_delicate(home, &original) && !is_list && !self.memory.is_genuine(home, &held) =>
+            {
                 Ok(self.start_test(home, original, held))
             }
             (_, Some(held)) => Ok(self.keep(home, held)),
@@ -153,9 +145,15 @@ impl Decision<'_> {
         match self.has_changed(home, held) {
             (true, false) => Some(OnConflict::KeepOld),
             (false, true) => Some(OnConflict::KeepNew),
-            _ if may_be_altered_copy(self.reading.route, home, held, incoming) => Some(OnConflict::KeepNew),
+            // That leads to a test, which removes it if it is a copy.
+            _ if self.may_be_altered_copy(home, held, incoming) => Some(OnConflict::KeepNew),
             _ => self.reading.route.on_conflict,
         }
+    }
+
+    fn may_be_altered_copy(&self, home: &Attribute, held: &UserValue, incoming: &UserValue) -> bool {
+        (!self.reading.route.had_both_names && !self.memory.is_genuine(home, held))
+            && (home.might_alter(incoming) && held.resembles(incoming))
     }
 
     /// The destination's value stays.
@@ -173,7 +171,7 @@ impl Decision<'_> {
     }
 
     fn hold(&self) -> Option<&Attribute> {
-        self.reading.route.places().find(|place| place.role == Role::Holding).map(|place| &place.attribute)
+        self.reading.route.hold()
     }
 
     /// Sets the destination. A value that might be altered leaves its old place only once a read
@@ -234,8 +232,7 @@ impl Decision<'_> {
     }
 
     fn start_test(&self, home: &Attribute, original: UserValue, displaced: UserValue) -> Verdict {
-        let test =
-            self.hold().map(|hold| Test { hold, original: original.clone(), displaced: displaced.clone() });
+        let test = self.hold().map(|hold| Test::new(hold, home, original.clone(), displaced.clone()));
         match test.and_then(|test| Some((test.hold, test.to_value()?))) {
             Some((hold, both)) => {
                 Verdict::Copy(vec![Edit::set(home, Some(&displaced), original), Edit::set(hold, None, both)])
@@ -271,9 +268,4 @@ impl Decision<'_> {
             _ => self.fit(&displaced)?.map_or_else(Verdict::from, |displaced| self.keep(home, displaced)),
         }))
     }
-}
-
-/// Whether what the new name holds could be what an earlier run's copy was turned into.
-pub fn may_be_altered_copy(route: &Route, home: &Attribute, held: &UserValue, incoming: &UserValue) -> bool {
-    !route.had_both_names && home.might_alter(incoming) && held.resembles(incoming)
 }

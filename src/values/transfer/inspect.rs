@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use super::decide::may_be_altered_copy;
 use super::memory::Memory;
 use super::reading::Reading;
 use super::{Transfer, fitters, selection};
@@ -76,7 +75,7 @@ impl Transfer {
                 {
                     survey.settled_conflicts +=
                         u64::from(reading.route.on_conflict.is_some() && is_conflict(&reading));
-                    if reading.must_be_tested_first() {
+                    if reading.needs_test() {
                         self.to_test_first.insert(&user.id, &())?;
                         self.routes_to_test_first.insert(reading.route.name.clone());
                     }
@@ -105,19 +104,7 @@ fn is_plain(reading: &Reading) -> bool {
 
 /// Whether the user holds different values under two names, and only `onConflict` can choose.
 fn is_conflict(reading: &Reading) -> bool {
-    let route = reading.route;
-    let (Some((Role::InUse, incoming)), Some(held), Some(home)) =
-        (reading.incoming(), &reading.destination, &route.destination)
-    else {
-        return false;
-    };
-    *held != incoming
-        && !held.is_blank()
-        && !incoming.is_blank()
-        && reading.test.is_none()
-        && !reading.has_altered_copy_to_undo()
-        && (route.had_both_names || !home.attribute.is(Property::MultiValued))
-        && !may_be_altered_copy(route, &home.attribute, held, &incoming)
+    reading.two_values().is_some() && (reading.route.had_both_names || !reading.needs_test())
 }
 
 fn problem_of(reading: &Reading, user_id: &str, fitter: &mut Option<Fitter>) -> Result<Option<Problem>> {

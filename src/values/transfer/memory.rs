@@ -14,6 +14,8 @@ pub struct Memory {
     familiar: BTreeMap<String, Vec<UserValue>>,
     /// By destination: a copy that has yet to read back right.
     pub copies: BTreeMap<String, Copy>,
+    /// By attribute: the items that look like altered copies, and that a test has shown not to be.
+    genuine: BTreeMap<String, UserValue>,
     pub accepted_writes: u32,
     pub was_refused: bool,
 }
@@ -55,6 +57,15 @@ impl Memory {
 
     pub fn is_new(&self, attribute: &Attribute, value: &UserValue) -> bool {
         self.familiar.get(&attribute.key()).is_none_or(|familiar| !familiar.contains(value))
+    }
+
+    pub fn is_genuine(&self, attribute: &Attribute, value: &UserValue) -> bool {
+        self.genuine.get(&attribute.key()).is_some_and(|genuine| value.without(genuine).is_none())
+    }
+
+    pub fn note_genuine(&mut self, attribute: &Attribute, value: &UserValue) {
+        let genuine = self.genuine.entry(attribute.key()).or_insert_with(|| value.clone());
+        *genuine = genuine.merged_with(value);
     }
 
     pub fn take_in(&mut self, Write { patch, result, .. }: &Write, routes: &[Route]) {

@@ -3,6 +3,7 @@
 
 mod decide;
 mod inspect;
+mod lookalike;
 mod memory;
 mod reading;
 
@@ -17,9 +18,9 @@ use super::engine::{Engine, Goal, Need};
 use super::fitter::Fitter;
 use super::problems::{Problem, Problems};
 use super::store::Store;
+use crate::Result;
 use crate::attribute::Route;
 use crate::client::{Context, Selection, User, Write};
-use crate::{Error, Result};
 
 /// What one run knows of the users whose values it moves.
 pub struct Transfer {
@@ -69,27 +70,17 @@ impl Transfer {
         Ok(problems)
     }
 
-    /// Finds out which values that look like a killed run's altered copies are that, and removes those.
-    /// It must come before their attribute gets other rules.
-    pub async fn test_earlier_copies(&mut self, context: &Context<'_>, routes: &[Route]) -> Result<()> {
+    /// Removes a killed run's altered copies. It must come before their attribute gets other rules,
+    /// under which writing the original again could no longer show what the old rules did.
+    pub async fn test_earlier_copies(&mut self, context: &Context<'_>, routes: &[Route]) -> Result<Problems> {
         let selection = selection(context, routes);
         let mut goal =
             Moves { transfer: self, routes, fitters: fitters(routes), scope: Scope::EarlierCopies };
         let engine = Engine::new(context, &selection, &mut goal)?.on_expected_users_only();
-        // The move itself meets any other problem again, and reports it.
-        if engine.converge("Testing earlier copies").await?.problems.has(&Problem::Unanswered) {
-            return Err(Error::failed(
-                "the service did not answer the writes that test an earlier run's copies",
-            )
-            .help("apply again"));
-        }
+        let mut problems = engine.converge("Testing earlier copies").await?.problems;
+        problems.forget(&Problem::Deleted);
         self.routes_to_test_first.clear();
-        // Under the new rules, each value gets a fresh try.
-        self.to_test_first.for_each(|id, ()| {
-            let mut memory = self.memories.get(id)?.unwrap_or_default();
-            memory.copies.clear();
-            self.memories.insert(id, &memory)
-        })
+        Ok(problems)
     }
 
     pub fn merged_lists(&self) -> Result<Problems> {
@@ -135,6 +126,7 @@ impl Goal for Moves<'_> {
                 fitter,
                 memory: &mut memory,
                 is_first_holder,
+                is_moving: self.scope != Scope::EarlierCopies,
                 has_learnt: false,
                 has_merged: false,
             };

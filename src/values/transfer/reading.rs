@@ -1,5 +1,6 @@
 //! What one user holds in the places of one route.
 
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::attribute::{Attribute, Place, Property, Role, Route, UserValue};
@@ -10,33 +11,47 @@ pub struct Reading<'a> {
     /// The sources that hold a value, the latest first.
     pub sources: Vec<(&'a Place, UserValue)>,
     pub destination: Option<UserValue>,
-    /// The latest value in an earlier holding attribute.
-    pub held_earlier: Option<UserValue>,
     pub test: Option<Test<'a>>,
 }
 
 /// A copy read back different, so the original has been written again, to see if the service
 /// alters it. The value that it displaced may be an application's, and a run can die at any
 /// moment, so until the answer is known the holding attribute keeps both.
+#[derive(Clone)]
 pub struct Test<'a> {
     pub hold: &'a Attribute,
     pub original: UserValue,
     pub displaced: UserValue,
+    /// The attribute that was written. `None` stands for the destination.
+    tested: Option<String>,
 }
 
+/// What follows the holding attribute's name in its value.
+#[derive(Serialize, Deserialize)]
+struct StoredTest(UserValue, UserValue, #[serde(default)] Option<String>);
+
 impl<'a> Test<'a> {
+    pub fn new(hold: &'a Attribute, tested: &Attribute, original: UserValue, displaced: UserValue) -> Self {
+        Self { hold, original, displaced, tested: Some(tested.name.clone()) }
+    }
+
+    pub fn is_of(&self, attribute: &Attribute, route: &Route) -> bool {
+        attribute.name.eq_ignore_ascii_case(self.tested.as_ref().unwrap_or(&route.name))
+    }
+
     /// `None` if the two are too long for the holding attribute.
     pub fn to_value(&self) -> Option<UserValue> {
-        let text = format!("{}:{}", self.hold.name, json!([self.original, self.displaced]));
+        let stored = StoredTest(self.original.clone(), self.displaced.clone(), self.tested.clone());
+        let text = format!("{}:{}", self.hold.name, json!(stored));
         let fits = self.hold.integer(Property::MaxLength).is_some_and(|longest| text.len() as i64 <= longest);
         self.hold.fit(&Value::from(text).try_into().ok()?, self.hold).ok().filter(|_| fits)
     }
 
     fn from_value(hold: &'a Attribute, value: &UserValue) -> Option<Self> {
         let text = value.texts().next()?;
-        let (original, displaced) =
+        let StoredTest(original, displaced, tested) =
             serde_json::from_str(text.strip_prefix(&hold.name)?.strip_prefix(':')?).ok()?;
-        Some(Self { hold, original, displaced })
+        Some(Self { hold, original, displaced, tested })
     }
 }
 
@@ -59,36 +74,28 @@ impl<'a> Reading<'a> {
             };
             let sources = route.sources.iter().filter_map(|place| Some((place, read(place)?))).collect();
             let destination = route.destination.as_ref().and_then(read);
-            let earlier = values.by_ref().take(route.earlier_holds.len());
-            let held_earlier = earlier.flatten().reduce(|latest, _| latest);
-            Self { route, sources, destination, held_earlier, test }
+            Self { route, sources, destination, test }
         })
     }
 
-    /// Whether the old name still has the original, and the new what a killed run's copy of it became.
-    pub fn has_altered_copy_to_undo(&self) -> bool {
-        let (Some((source, copy)), Some(original)) = (self.sources.first(), &self.destination) else {
-            return false;
-        };
-        (self.route.undoes_rename && !self.route.had_both_names && source.role == Role::InUse)
-            && !self.is_for_a_list()
-            && (copy != original && copy.resembles(original) && source.attribute.might_alter(original))
+    /// The places that hold a value: the sources, and then the destination.
+    pub fn held(&self) -> impl Iterator<Item = (&'a Place, &UserValue)> {
+        let sources = self.sources.iter().map(|(place, value)| (*place, value));
+        sources.chain(self.route.destination.as_ref().zip(self.destination.as_ref()))
     }
 
-    /// Whether the destination may hold what a killed run's copy was turned into, and is about to
-    /// get other rules. Writing the original again could then no longer show what the old rules did.
-    pub fn must_be_tested_first(&self) -> bool {
-        let (Some(home), Some(target), Some(copy), Some((_, original))) =
-            (&self.route.destination, &self.route.target, &self.destination, self.incoming())
-        else {
-            return false;
-        };
-        let changes =
-            |property| target.get(property).is_some_and(|value| home.attribute.get(property) != Some(value));
-        [Property::MaxLength, Property::Sanitize, Property::Trim].into_iter().any(changes)
-            && *copy != original
-            && copy.resembles(&original)
-            && home.attribute.might_alter(&original)
+    pub fn value_of(&self, attribute: &Attribute) -> Option<&UserValue> {
+        self.held().find(|(place, _)| place.attribute.name == attribute.name).map(|(_, value)| value)
+    }
+
+    /// The attribute of the new name, its value and the old name's, if the user has one under each
+    /// and they can't simply be merged.
+    pub fn two_values(&self) -> Option<(&'a Attribute, &UserValue, UserValue)> {
+        let (home, held) = (&self.route.destination.as_ref()?.attribute, self.destination.as_ref()?);
+        let (role, incoming) = self.incoming()?;
+        let differ = role == Role::InUse && *held != incoming && !held.is_blank() && !incoming.is_blank();
+        (differ && (self.route.had_both_names || !home.is(Property::MultiValued)))
+            .then_some((home, held, incoming))
     }
 
     fn is_for_a_list(&self) -> bool {

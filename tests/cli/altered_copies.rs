@@ -1,0 +1,141 @@
+//! A copy that the service alters never passes for the user's value, nor a user's value for such a copy.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use nix::sys::signal::Signal;
+use serde_json::{Value, json};
+
+use crate::migrations::{APPLY, declare};
+use crate::support::*;
+use crate::values::{Scene, nick};
+
+/// Both readings that alter a value alter this one.
+const ORIGINAL: &str = "<b>éééééé";
+
+fn with(attribute: &Value, more: Value) -> Value {
+    overlay(attribute.clone(), &more)
+}
+
+fn unsanitized(attribute: &Value) -> Value {
+    with(attribute, json!({"idcsSanitize": false}))
+}
+
+fn list(attribute: &Value) -> Value {
+    with(attribute, json!({"multiValued": true}))
+}
+
+fn renamed() -> Value {
+    attribute("alias", json!({"renamedFrom": "nick"}))
+}
+
+/// Applies the edit, and kills the run once it has written the attribute that often.
+fn kill_after_writes(Scene { proxy, project, .. }: &Scene, edit: &Value, writes: usize) {
+    declare(project, std::slice::from_ref(edit), json!({"migrate": ["*"]}));
+    let path = json!(format!("{URN}:{}", edit["name"].as_str().unwrap()));
+    let seen = AtomicUsize::new(0);
+    let run = proxy.signal_after(project, APPLY, Signal::SIGKILL, move |_, request: &Request| {
+        let sets_it = |edit: &Value| edit["op"] != "remove" && edit["path"] == path;
+        request.is_bulk()
+            && sets_it(&request.json()["Operations"][0]["data"]["Operations"][0])
+            && seen.fetch_add(1, Ordering::Relaxed) + 1 == writes
+    });
+    assert_eq!(run.code, None, "{run}");
+}
+
+/// Every text that the first user holds, with its attribute.
+fn all_held(scene: &Scene) -> Vec<(String, String)> {
+    let mut held = Vec::new();
+    for name in scene.domain.names() {
+        let Some(value) = scene.domain.values(&name).remove(&user_id(0)) else { continue };
+        let items = value.as_array().cloned().unwrap_or_else(|| vec![value]);
+        held.extend(items.iter().map(|item| (name.clone(), item.as_str().unwrap().to_owned())));
+    }
+    held.sort();
+    held
+}
+
+fn pairs(held: &[(&str, &str)]) -> Vec<(String, String)> {
+    held.iter().map(|(name, text)| (name.to_string(), text.to_string())).collect()
+}
+
+#[test]
+#[rustfmt::skip]
+fn a_copy_that_a_kill_leaves_is_removed_whichever_way_the_next_run_goes() {
+    let (old, alias, renamed) = (nick(json!({})), attribute("alias", json!({})), renamed());
+    let (longer, short) = (nick(json!({"idcsMaxLength": 200})), with(&renamed, json!({"idcsMaxLength": 10})));
+    // The reading, the live attributes, the edit, the manifest after the kill, its exit code, and where the value ends.
+    let cases = [
+        ("sanitizing", vec![old.clone()], longer.clone(), vec![unsanitized(&longer)], 0, "nick"),
+        ("sanitizing", vec![old.clone()], longer, vec![unsanitized(&renamed)], 0, "alias"),
+        ("sanitizing", vec![old.clone()], renamed.clone(), vec![unsanitized(&renamed)], 0, "alias"),
+        ("sanitizing", vec![old.clone()], renamed.clone(), vec![old.clone()], 0, "nick"),
+        ("sanitizing", vec![old.clone()], list(&renamed), vec![list(&renamed)], 1, "nick"),
+        ("sanitizing", vec![list(&old)], renamed.clone(), vec![unsanitized(&list(&old))], 0, "nick"),
+        ("sanitizing", vec![list(&old)], list(&renamed), vec![unsanitized(&list(&renamed))], 0, "alias"),
+        ("sanitizing", vec![old.clone(), alias.clone()], renamed.clone(), vec![old.clone(), alias], 0, "nick"),
+        ("cut-values", vec![old], short, vec![with(&renamed, json!({"idcsMaxLength": 30}))], 0, "alias"),
+    ];
+    // The kill follows the copy, or the write that tests it.
+    let cases: Vec<_> = cases.iter().flat_map(|case| [(case, 1), (case, 2)]).collect();
+    in_parallel(&cases, |&((reading, live, edit, later, code, home), writes)| {
+        let value = if live[0]["multiValued"] == true { json!([ORIGINAL]) } else { json!(ORIGINAL) };
+        let scene = Scene::with_flags(&format!("--reading {reading}"), live, vec![json!({"nick": value})]);
+        kill_after_writes(&scene, edit, writes);
+        assert!(all_held(&scene).iter().any(|(_, text)| !text.contains(ORIGINAL)));
+        scene.project.declare(later);
+        scene.project.expect(*code, APPLY);
+        assert_eq!((scene.domain.names().len(), all_held(&scene)), (later.len(), pairs(&[(home, ORIGINAL)])));
+    });
+}
+
+#[test]
+fn an_item_that_only_looks_like_a_copy_stays_in_its_list() {
+    let scene = Scene::new(&[list(&nick(json!({})))], vec![json!({"nick": ["R&D"]})]);
+    kill_after_writes(&scene, &list(&renamed()), 1);
+    scene.domain.set_value(0, "alias", json!(["RD"]));
+    scene.project.expect(0, APPLY);
+    assert_eq!(all_held(&scene), pairs(&[("alias", "R&D"), ("alias", "RD")]));
+}
+
+#[test]
+fn a_value_that_only_looks_like_a_copy_is_a_conflict_for_the_manifest_to_settle() {
+    in_parallel(&[("keep-old", "R&D"), ("keep-new", "RD")], |&(choice, kept)| {
+        let scene = Scene::new(&[nick(json!({}))], vec![json!({"nick": "R&D"})]);
+        kill_after_writes(&scene, &renamed(), 1);
+        scene.domain.set_value(0, "alias", json!("RD"));
+        scene.project.expect(1, APPLY).complains("add `onConflict: keep-old`");
+        assert_eq!(all_held(&scene), pairs(&[("alias", "RD"), ("nick", "R&D")]));
+        scene.project.declare(&[with(&renamed(), json!({"onConflict": choice}))]);
+        scene.project.expect(0, APPLY);
+        assert_eq!(all_held(&scene), pairs(&[("alias", kept)]));
+    });
+}
+
+#[test]
+fn a_revert_leaves_no_altered_copy_of_a_value_under_a_name_that_stays() {
+    let live = [list(&nick(json!({}))), unsanitized(&list(&attribute("alias", json!({}))))];
+    let users = vec![json!({"alias": [ORIGINAL, "Al"]}), json!({"nick": ["Jo"]})];
+    let scene = Scene::with_flags("--reading sanitizing", &live, users);
+    kill_after_writes(&scene, &unsanitized(&list(&renamed())), 1);
+    scene.project.declare(&live);
+    scene.project.expect(1, APPLY).complains("idcsSanitize: false");
+    assert_eq!(all_held(&scene), pairs(&[("alias", ORIGINAL), ("alias", "Al")]));
+    scene.project.declare(&live.each_ref().map(unsanitized));
+    scene.project.expect(0, APPLY);
+    assert_eq!(
+        all_held(&scene),
+        pairs(&[("alias", ORIGINAL), ("alias", "Al"), ("nick", ORIGINAL), ("nick", "Al")])
+    );
+}
+
+#[test]
+fn a_held_test_that_does_not_name_its_attribute_is_read_as_one_of_the_destination() {
+    let scene = Scene::with_flags("--reading sanitizing", &[nick(json!({}))], vec![json!({"nick": "<Jo>"})]);
+    let longer = nick(json!({"idcsMaxLength": 200}));
+    kill_after_writes(&scene, &longer, 1);
+    let hold = scene.domain.names().remove(0);
+    scene.domain.set_value(0, &hold, json!(format!(r#"{hold}:["<Jo>","Jo"]"#)));
+    scene.project.declare(&[unsanitized(&longer)]);
+    scene.project.expect(0, APPLY);
+    assert_eq!(all_held(&scene), pairs(&[("nick", "<Jo>")]));
+}
