@@ -60,6 +60,8 @@ pub struct Route {
     pub on_conflict: Option<OnConflict>,
     /// Whether applications used both names before the migration began.
     pub had_both_names: bool,
+    /// The attributes that the migration has added, and whose values all came in under today's rules.
+    pub added_names: Vec<String>,
 }
 
 impl Route {

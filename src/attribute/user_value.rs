@@ -97,8 +97,12 @@ impl UserValue {
     }
 }
 
-/// Whether the letters and digits of `text`, less any escapes, all stand in `source`, in that order.
+/// Whether the letters and digits of `text`, less any escapes, all stand in `source`, in that order,
+/// and it has no more markup.
 fn could_come_from(text: &str, source: &str) -> bool {
+    if text.matches(['<', '>']).count() > source.matches(['<', '>']).count() {
+        return false;
+    }
     let mut pieces = text.split('&');
     let first = pieces.next();
     let unescaped = pieces.map(|piece| {

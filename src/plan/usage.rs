@@ -176,7 +176,7 @@ impl Plan {
         }
         self.requests = order::requests(&self.changes, &self.live);
         let lacking = if self.ignores_limits { Vec::new() } else { migration::full_columns(self) };
-        for (index, property, finding) in lacking {
+        for (index, property, finding) in lacking.into_iter().chain(migration::crossing_moves(self)) {
             let location = self.desired.locate(&self.changes[index].attribute, property);
             self.changes[index].report(finding.at(location));
         }

@@ -64,7 +64,9 @@ impl MigrationModel {
                 (Some(allowed), _) => random.choice(allowed).unwrap().as_str().unwrap().to_owned(),
                 (_, 0) => "hybrid".to_owned(),
                 _ if !self.has_awkward_values => text,
-                (_, 1..=3) => format!("<{text}>"),
+                (_, 1..=2) => format!("<{text}>"),
+                // Its altered copy looks as if it could be altered too.
+                (_, 3) => format!("<{text}&>"),
                 (_, 4) if edit.old_name == edit.new_name => text + &"€".repeat(14),
                 _ => text,
             }
@@ -85,10 +87,12 @@ impl MigrationModel {
             })
         };
         let unpack = |name: &str, item: String| match item.strip_prefix(&format!("{name}:")) {
-            Some(both) => serde_json::from_str::<Vec<Value>>(both).unwrap()[..2]
-                .iter()
-                .flat_map(|value| items(Some(value)))
-                .collect(),
+            Some(test) => {
+                let mut values: Vec<Value> = serde_json::from_str(test).unwrap();
+                // The name of the attribute under test.
+                values.remove(2);
+                values.iter().flat_map(|value| items(Some(value))).collect()
+            }
             None => vec![item],
         };
         let places = values

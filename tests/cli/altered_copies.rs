@@ -139,3 +139,68 @@ fn a_held_test_that_does_not_name_its_attribute_is_read_as_one_of_the_destinatio
     scene.project.expect(0, APPLY);
     assert_eq!(all_held(&scene), pairs(&[("nick", "<Jo>")]));
 }
+
+#[test]
+fn a_copy_that_could_be_altered_again_is_not_taken_for_an_original() {
+    let old = nick(json!({"idcsTrimStringValue": false}));
+    let short = with(&list(&old), json!({"idcsMaxLength": 9}));
+    // The reading, the live attribute, its value, the edit, and an edit that takes the value.
+    let cases = [
+        ("sanitizing", old.clone(), json!("<RD> "), renamed(), unsanitized(&renamed())),
+        ("sanitizing", list(&old), json!(["<RD> "]), renamed(), unsanitized(&renamed())),
+        (
+            "sanitizing",
+            unsanitized(&old),
+            json!("Jo <"),
+            with(&renamed(), json!({"idcsSanitize": true})),
+            renamed(),
+        ),
+        ("cut-values", list(&old), json!(["éééé ééé"]), short, list(&old)),
+    ];
+    in_parallel(&cases, |(reading, live, value, edit, loose)| {
+        let users = vec![json!({"nick": value})];
+        let scene = Scene::with_flags(&format!("--reading {reading}"), std::slice::from_ref(live), users);
+        let original = all_held(&scene).remove(0).1;
+        for (edit, code) in [(edit, 1), (loose, 0)] {
+            declare(&scene.project, std::slice::from_ref(edit), json!({"migrate": ["*"]}));
+            scene.project.expect(code, APPLY);
+            assert_eq!(
+                Vec::from_iter(all_held(&scene).into_iter().map(|(_, text)| text)),
+                [original.as_str()]
+            );
+        }
+    });
+}
+
+#[test]
+fn a_copy_that_equals_another_item_does_not_stand_for_the_whole_list() {
+    let old = unsanitized(&list(&nick(json!({}))));
+    let scene = Scene::with_flags("--reading sanitizing", &[old], vec![json!({"nick": ["RD", "<RD>"]})]);
+    kill_after_writes(&scene, &nick(json!({"idcsMaxLength": 20, "idcsSanitize": true})), 1);
+    let single = unsanitized(&nick(json!({"idcsMaxLength": 20, "multiValued": false})));
+    scene.project.declare(std::slice::from_ref(&single));
+    scene.project.expect(3, APPLY).prints("list of several");
+    scene.project.declare(&[list(&single)]);
+    scene.project.expect(0, APPLY);
+    assert_eq!(all_held(&scene), pairs(&[("nick", "<RD>"), ("nick", "RD")]));
+}
+
+#[test]
+fn a_lookalike_that_an_application_writes_during_a_test_wins() {
+    let scene =
+        Scene::with_flags("--reading sanitizing", &[nick(json!({}))], vec![json!({"nick": "Jo <Li>"})]);
+    kill_after_writes(&scene, &nick(json!({"idcsMaxLength": 200})), 2);
+    scene.domain.set_value(0, "nick", json!("Jo"));
+    scene.project.expect(0, APPLY);
+    assert_eq!(all_held(&scene), pairs(&[("nick", "Jo")]));
+}
+
+#[test]
+fn a_name_that_stays_is_not_recreated_while_a_rename_to_it_is_rolled_back() {
+    let live = [nick(json!({})), attribute("alias", json!({}))];
+    let scene = Scene::new(&live, vec![json!({"nick": "Jo"})]);
+    kill_after_writes(&scene, &renamed(), 1);
+    let both = [live[0].clone(), with(&live[1], json!({"idcsMaxLength": 20}))];
+    declare(&scene.project, &both, json!({"migrate": ["*"]}));
+    scene.project.expect(3, APPLY).prints("declare alias as it is live");
+}

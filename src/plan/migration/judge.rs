@@ -264,6 +264,26 @@ pub fn full_columns(plan: &Plan) -> FindingsByChange {
     lacking.into_iter().map(|index| (index, None, finding.clone())).collect()
 }
 
+/// A rollback reads the values under a name that stays, so those can't be moving too.
+pub fn crossing_moves(plan: &Plan) -> FindingsByChange {
+    let crossing = |change: &Change| {
+        let staying = change.migration.as_ref()?.staying_name.as_ref()?;
+        plan.change(staying).filter(|other| other.action == Action::Recreate)?;
+        Some(Finding::new(
+            Code::CannotMigrate,
+            format!("the rename to {staying} is being rolled back, and {staying} needs a recreate too"),
+            format!(
+                "make one change at a time: declare {staying} as it is live, and change it in the apply after this"
+            ),
+        ))
+    };
+    plan.changes
+        .iter()
+        .enumerate()
+        .filter_map(|(index, change)| Some((index, None, crossing(change)?)))
+        .collect()
+}
+
 /// Notes on migrations that are someone else's.
 pub fn of_others(plan: &Plan) -> Vec<Finding> {
     let note = |Hold { live, record }: Hold| {

@@ -13,7 +13,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub use changes::{changes, whereabouts};
 pub use hold::{Hold, as_before_migrations, holds, with_recorded_permissions};
-pub use judge::{Inspection, findings, full_columns, of_others, unreadable_record};
+pub use judge::{Inspection, crossing_moves, findings, full_columns, of_others, unreadable_record};
 pub use places::{Job, Places};
 pub use step::{Edit, MigrationStep, Passes, Stage, next_step};
 

@@ -124,6 +124,7 @@ impl Places<'_> {
         let leaving = self.leaving.iter().map(|live| place(live, Role::InUse));
         let holds = self.holds.iter().map(|hold| place(hold.live, Role::Holding));
         let staying = self.staying.map(|live| place(live, Role::Staying));
+        let records = self.holds.iter().map(|hold| &hold.record);
         Route {
             name: self.job.name.clone(),
             sources: leaving.chain(holds).chain(staying).collect(),
@@ -138,6 +139,10 @@ impl Places<'_> {
                 .any(|live| live.stated.ignores_case()),
             on_conflict: self.job.migration.on_conflict,
             had_both_names: self.had_both_names(),
+            added_names: records
+                .filter(|record| !record.had_both_names)
+                .map(|record| record.new_name.clone())
+                .collect(),
         }
     }
 

@@ -118,15 +118,21 @@ impl Decision<'_> {
             (_, Some(_)) => (!is_list, is_list),
         };
         match (self.fit(&incoming)?, held.filter(|_| keeps_held)) {
-            (Ok(original), Some(held))
-                if self.is_delicate(home, &original) && !is_list && !self.memory.is_genuine(home, &held) =>
-            {
+            (Ok(original), Some(held)) if !is_list && self.is_worth_a_test(home, &original, &held) => {
                 Ok(self.start_test(home, original, held))
             }
             (_, Some(held)) => Ok(self.keep(home, held)),
             (Ok(original), None) => Ok(self.deliver(home, original, merges)),
             (Err(misfit), None) => Ok(misfit.into()),
         }
+    }
+
+    fn is_worth_a_test(&self, home: &Attribute, original: &UserValue, held: &UserValue) -> bool {
+        // A value that was stored under other rules might not survive being put back.
+        let can_put_back = !home.might_alter(held)
+            || self.memory.copies.contains_key(&home.key())
+            || self.may_be_altered_copy(home, held, original);
+        self.is_delicate(home, original) && can_put_back && !self.memory.is_genuine(home, held)
     }
 
     fn has_changed(&self, home: &Attribute, held: &UserValue) -> (bool, bool) {
@@ -145,9 +151,9 @@ impl Decision<'_> {
         match self.has_changed(home, held) {
             (true, false) => Some(OnConflict::KeepOld),
             (false, true) => Some(OnConflict::KeepNew),
+            _ if self.reading.route.on_conflict.is_some() => self.reading.route.on_conflict,
             // That leads to a test, which removes it if it is a copy.
-            _ if self.may_be_altered_copy(home, held, incoming) => Some(OnConflict::KeepNew),
-            _ => self.reading.route.on_conflict,
+            _ => self.may_be_altered_copy(home, held, incoming).then_some(OnConflict::KeepNew),
         }
     }
 
@@ -194,14 +200,13 @@ impl Decision<'_> {
             return self.keep(destination, value);
         }
         // Writing a merged list could alter the items that it had, so they too need a second place.
-        if let Some((hold, merged)) = self
-            .hold()
-            .filter(|_| !is_hold && value != original)
-            .and_then(|hold| Some((hold, hold.in_shape(&value)?)))
-            && held
-                .as_ref()
-                .and_then(|held| held.without(&original))
-                .is_some_and(|own| destination.might_alter(&own))
+        let own = held.as_ref().and_then(|held| match &copy {
+            Some(copy) => held.without_alterations_of(&original, copy.replaced.as_ref())?.without(&original),
+            None => held.without(&original),
+        });
+        if let Some(hold) = self.hold().filter(|_| !is_hold && value != original)
+            && let Some(own) = own.filter(|own| destination.might_alter(own))
+            && let Some(merged) = hold.in_shape(&own.merged_with(&original))
         {
             return Verdict::Copy(vec![Edit::set(hold, None, merged)]);
         }
@@ -251,6 +256,13 @@ impl Decision<'_> {
         };
         let (hold, displaced) = (test.hold, route.renamed(&test.displaced));
         Ok(Some(match self.reading.destination.clone() {
+            Some(held)
+                if held == displaced
+                    && let Some(earlier) = &test.earlier =>
+            {
+                self.fit(&route.renamed(earlier))?
+                    .map_or_else(Verdict::from, |earlier| self.keep(home, earlier))
+            }
             // It has changed the same way twice, so the service did it. The copy goes.
             Some(held) if held == displaced && held.resembles(incoming) => {
                 let is_elsewhere = self.reading.sources[0].0.role == Role::InUse;

@@ -5,6 +5,7 @@
 //! original is written in the lookalike's place, and a lookalike that returns is the service's work.
 
 use super::decide::{Decision, Verdict};
+use super::memory::Memory;
 use super::reading::{Reading, Test};
 use crate::attribute::{Attribute, Place, Property, Role, UserValue};
 use crate::client::Edit;
@@ -26,7 +27,7 @@ impl<'a> Suspect<'a> {
         let delicate = elsewhere
             .without(held)?
             .only(|item| attribute.might_alter(item) && attribute.check_rules(item, attribute).is_ok())?;
-        let lookalikes = held.without(&elsewhere)?.only(|item| item.resembles(&delicate))?;
+        let lookalikes = held.only(|item| item.resembles(&delicate))?;
         let originals =
             delicate.only(|original| lookalikes.only(|item| item.resembles(original)).is_some())?;
         Some(Self { attribute, held: held.clone(), lookalikes, elsewhere, originals })
@@ -45,19 +46,26 @@ fn merged(values: impl IntoIterator<Item = UserValue>) -> Option<UserValue> {
 
 impl<'a> Reading<'a> {
     pub fn needs_test(&self) -> bool {
-        self.test.is_some() || self.suspects().next().is_some()
+        self.test.is_some() || self.suspects(&Memory::default()).next().is_some()
     }
 
-    fn suspects(&self) -> impl Iterator<Item = Suspect<'a>> {
+    fn suspects(&self, memory: &Memory) -> impl Iterator<Item = Suspect<'a>> {
         let can_have_copies = self.route.target.is_some() && self.route.hold().is_some();
         let in_use = self.held().filter(move |(place, _)| can_have_copies && place.role != Role::Holding);
         in_use.filter(|(place, _)| is_open(&place.attribute)).filter_map(|(place, held)| {
-            let others = self.held().filter(|(other, _)| other.attribute.name != place.attribute.name);
-            let mut others = others.map(|(_, value)| value.clone());
-            match place.attribute.is(Property::MultiValued) {
-                true => Suspect::find(&place.attribute, held, &merged(others)?),
-                false => others.find_map(|other| Suspect::find(&place.attribute, held, &other)),
+            let attribute = &place.attribute;
+            let others = self.held().filter(|(other, _)| other.attribute.name != attribute.name);
+            if attribute.is(Property::MultiValued) {
+                return Suspect::find(attribute, held, &merged(others.map(|(_, value)| value.clone()))?);
             }
+            // A value that was stored under other rules might not survive being put back, and under
+            // two names it has no second place. That user is left to `onConflict`.
+            let can_put_back = !attribute.might_alter(held)
+                || self.route.added_names.contains(&attribute.name)
+                || memory.copies.contains_key(&attribute.key());
+            others
+                .filter(|(other, _)| other.role == Role::Holding || can_put_back)
+                .find_map(|(_, value)| Suspect::find(attribute, held, value))
         })
     }
 }
@@ -71,14 +79,33 @@ impl Decision<'_> {
                     && !self.is_tested_by_the_move(suspect.attribute)
                     && !self.is_copying_into_list(suspect.attribute)
             };
-            let suspect = self.reading.suspects().find(is_due)?;
+            let suspect = self.reading.suspects(self.memory).find(is_due)?;
             return Some(self.write_originals(suspect).unwrap_or(Verdict::Problem(Problem::Altered)));
         };
         let route = self.reading.route;
         let tested =
             route.places().map(|place| &place.attribute).find(|attribute| test.is_of(attribute, route));
-        let tested = tested.filter(|tested| is_open(tested) && !self.is_tested_by_the_move(tested))?;
-        Some(self.end_test(&test, tested).unwrap_or(Verdict::Problem(Problem::Altered)))
+        let tested = tested.filter(|tested| is_open(tested))?;
+        if let Some(verdict) = self.repeat_test(&test, tested) {
+            return Some(verdict);
+        }
+        (!self.is_tested_by_the_move(tested))
+            .then(|| self.end_test(&test, tested).unwrap_or(Verdict::Problem(Problem::Altered)))
+    }
+
+    /// A second lookalike may be the service's work, or what an application has written meanwhile.
+    fn repeat_test(&self, test: &Test, tested: &Attribute) -> Option<Verdict> {
+        let now = self.reading.value_of(tested).filter(|_| !tested.is(Property::MultiValued))?;
+        let is_new = ![&test.original, &test.displaced].contains(&now);
+        if !is_new || !now.resembles(&test.original) || test.earlier.is_some() {
+            return None;
+        }
+        Some(test.repeated_for(now.clone()).to_value().map_or(Verdict::Problem(Problem::Altered), |all| {
+            Verdict::Copy(vec![
+                Edit::set(tested, Some(now), test.original.clone()),
+                Edit::set(test.hold, Some(&test.original), all),
+            ])
+        }))
     }
 
     /// A move tests a single value at its destination itself, and finishes in fewer rounds.
@@ -125,13 +152,18 @@ impl Decision<'_> {
             true => list_after_test(test, tested, now.as_ref(), others.as_ref().unwrap_or(&test.original)),
             false => value_after_test(test, now.as_ref()),
         };
-        if let Some(genuine) = genuine {
-            self.memory.note_genuine(tested, &genuine);
+        if let Some(genuine) = &genuine {
+            self.memory.note_genuine(tested, genuine);
             self.has_learnt = true;
         }
         let nowhere_else = match merged(others.into_iter().chain(result.clone())) {
             Some(safe) => test.original.without(&safe),
             None => Some(test.original.clone()),
+        };
+        // Putting these back could alter them, so they too need a second place.
+        let to_hold = match genuine.and_then(|genuine| genuine.only(|item| tested.might_alter(item))) {
+            Some(delicate) if !tested.is(Property::MultiValued) => Some(delicate),
+            delicate => merged(nowhere_else.into_iter().chain(delicate)),
         };
         let put_back = |attribute, held, value: Option<UserValue>| match value {
             Some(value) => Some(Edit::set(attribute, held, Attribute::in_shape(attribute, &value)?)),
@@ -141,7 +173,7 @@ impl Decision<'_> {
         if result != now {
             edits.push(put_back(tested, now.as_ref(), result)?);
         }
-        edits.push(put_back(test.hold, Some(&test.original), nowhere_else)?);
+        edits.push(put_back(test.hold, Some(&test.original), to_hold)?);
         Some(Verdict::Copy(edits))
     }
 }
@@ -149,11 +181,11 @@ impl Decision<'_> {
 /// What the attribute is to hold, and what has been shown to be no copy.
 type Outcome = (Option<UserValue>, Option<UserValue>);
 
-fn value_after_test(Test { original, displaced, .. }: &Test, now: Option<&UserValue>) -> Outcome {
+fn value_after_test(Test { original, displaced, earlier, .. }: &Test, now: Option<&UserValue>) -> Outcome {
     match now {
         None => (Some(displaced.clone()), None),
         Some(applications) if !applications.resembles(original) => (now.cloned(), None),
-        Some(copy) if copy == displaced => (None, None),
+        Some(copy) if copy == displaced => (earlier.clone(), earlier.clone()),
         Some(_) => (Some(displaced.clone()), Some(displaced.clone())),
     }
 }

@@ -24,24 +24,37 @@ pub struct Test<'a> {
     pub displaced: UserValue,
     /// The attribute that was written. `None` stands for the destination.
     tested: Option<String>,
+    /// What an earlier test displaced, if its result had to be tested in turn.
+    pub earlier: Option<UserValue>,
 }
 
 /// What follows the holding attribute's name in its value.
 #[derive(Serialize, Deserialize)]
-struct StoredTest(UserValue, UserValue, #[serde(default)] Option<String>);
+struct StoredTest(
+    UserValue,
+    UserValue,
+    #[serde(default)] Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")] Option<UserValue>,
+);
 
 impl<'a> Test<'a> {
     pub fn new(hold: &'a Attribute, tested: &Attribute, original: UserValue, displaced: UserValue) -> Self {
-        Self { hold, original, displaced, tested: Some(tested.name.clone()) }
+        Self { hold, original, displaced, tested: Some(tested.name.clone()), earlier: None }
+    }
+
+    /// The same test, of a value that has appeared during this one.
+    pub fn repeated_for(&self, displaced: UserValue) -> Self {
+        Self { displaced, earlier: Some(self.displaced.clone()), ..self.clone() }
     }
 
     pub fn is_of(&self, attribute: &Attribute, route: &Route) -> bool {
         attribute.name.eq_ignore_ascii_case(self.tested.as_ref().unwrap_or(&route.name))
     }
 
-    /// `None` if the two are too long for the holding attribute.
+    /// `None` if the values are too long for the holding attribute.
     pub fn to_value(&self) -> Option<UserValue> {
-        let stored = StoredTest(self.original.clone(), self.displaced.clone(), self.tested.clone());
+        let Self { original, displaced, tested, earlier, .. } = self.clone();
+        let stored = StoredTest(original, displaced, tested, earlier);
         let text = format!("{}:{}", self.hold.name, json!(stored));
         let fits = self.hold.integer(Property::MaxLength).is_some_and(|longest| text.len() as i64 <= longest);
         self.hold.fit(&Value::from(text).try_into().ok()?, self.hold).ok().filter(|_| fits)
@@ -49,9 +62,9 @@ impl<'a> Test<'a> {
 
     fn from_value(hold: &'a Attribute, value: &UserValue) -> Option<Self> {
         let text = value.texts().next()?;
-        let StoredTest(original, displaced, tested) =
+        let StoredTest(original, displaced, tested, earlier) =
             serde_json::from_str(text.strip_prefix(&hold.name)?.strip_prefix(':')?).ok()?;
-        Some(Self { hold, original, displaced, tested })
+        Some(Self { hold, original, displaced, tested, earlier })
     }
 }
 
@@ -107,7 +120,10 @@ impl<'a> Reading<'a> {
         let is_list = self.is_for_a_list();
         let mut renamed = self.sources.iter().map(|(place, value)| (place.role, self.route.renamed(value)));
         let (role, latest) = renamed.next()?;
-        let earlier = renamed.filter(|(role, value)| is_list && *role != Role::Staying && !value.is_blank());
-        Some((role, earlier.fold(latest, |merged, (_, value)| merged.merged_with(&value))))
+        // A part of an earlier list may be all that the service kept of a copy.
+        let is_due = |earlier: &UserValue| is_list || latest.without(earlier).is_none();
+        let earlier =
+            renamed.filter(|(role, value)| is_due(value) && *role != Role::Staying && !value.is_blank());
+        Some((role, earlier.fold(latest.clone(), |merged, (_, value)| merged.merged_with(&value))))
     }
 }
