@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::guarded_write::{GuardedWriter, Written};
 use super::permissions;
-use crate::attribute::{Attribute, LiveAttribute, Property, Role, Route, Schema};
+use crate::attribute::{LiveAttribute, Property, Role, Route, Schema};
 use crate::client::Context;
 use crate::plan::migration::{Edit, Job, MigrationStep, Passes, Stage, next_step};
 use crate::plan::{Action, Operation, Plan, Step};
@@ -347,10 +347,9 @@ impl<'a> Migrator<'a> {
         self.attempts.retain(|(job, _), _| job != name);
         self.rolled_back.insert(reverse.name.clone());
         let staying = reverse.migration.staying_name.as_ref().and_then(|name| self.planned_against.get(name));
-        // It keeps the values that have moved into it, and so their permission.
-        let permission = reverse.target.as_ref().and_then(Attribute::permission);
+        let closing = staying.map(|live| job.closing_after(&reverse, live));
         *job = reverse;
-        self.jobs.extend(staying.map(|live| Job::closing(&live.clone().with_permission(permission))));
+        self.jobs.extend(closing);
         true
     }
 }

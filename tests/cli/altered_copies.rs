@@ -204,3 +204,15 @@ fn a_name_that_stays_is_not_recreated_while_a_rename_to_it_is_rolled_back() {
     declare(&scene.project, &both, json!({"migrate": ["*"]}));
     scene.project.expect(3, APPLY).prints("declare alias as it is live");
 }
+
+#[test]
+fn an_undo_closes_a_name_that_stays_and_that_a_killed_run_had_opened() {
+    let closed = |attribute: &Value| with(attribute, json!({"mutability": "readOnly"}));
+    let live = [nick(json!({})), attribute("alias", json!({}))].each_ref().map(closed);
+    let scene = Scene::with_flags("--reading sanitizing", &live, vec![json!({"nick": ORIGINAL})]);
+    kill_after_writes(&scene, &closed(&renamed()), 1);
+    assert_eq!(scene.domain.attributes()["alias"]["mutability"], "readWrite");
+    scene.project.declare(&[with(&closed(&renamed()), json!({"onConflict": "keep-old"}))]);
+    scene.project.expect(1, APPLY).complains("moved back");
+    assert_eq!(scene.domain.attributes()["alias"]["mutability"], "readOnly");
+}

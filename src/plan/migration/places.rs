@@ -89,6 +89,25 @@ impl Job {
         }
     }
 
+    /// The job that closes this one's new name, which stays when `reverse` undoes it.
+    pub fn closing_after(&self, reverse: &Self, staying: &LiveAttribute) -> Self {
+        // It keeps the values that have moved into it, and so their permission.
+        let permission = reverse.target.as_ref().and_then(Attribute::permission);
+        let mut job = Self::closing(&staying.clone().with_permission(permission));
+        // An earlier run may have opened it, and the record does not say how it was before.
+        if let (true, Some(closed), Some(declared)) =
+            (self.migration.is_resumed, &mut job.target, &self.target)
+        {
+            for property in [Property::Mutability, Property::Returned, Property::DefaultValue] {
+                declared
+                    .get(property)
+                    .into_iter()
+                    .for_each(|value| closed.set(property, Some(value.clone())));
+            }
+        }
+        job
+    }
+
     /// The job that undoes this one. `before` is the schema that was planned against.
     pub fn rolled_back(&self, live: &Schema, before: &Schema) -> Option<Self> {
         let places = self.places(live);
