@@ -112,21 +112,37 @@ impl MigrationModel {
         self.places(index, domain, values).into_iter().flat_map(|(_, items)| items).collect()
     }
 
-    /// A merge can leave a list of several where one is due. This is its owner correcting that.
-    pub fn shorten_merged_lists(&self, domain: &mut Domain) {
+    /// An append or a merge can leave several items where one is due. This is the owner keeping one.
+    pub fn shorten_lists(&mut self, domain: &mut Domain) {
         for mut user in domain.state.users.clone() {
-            for index in (0..self.edits.len()).filter(|index| !self.edits[*index].is_always_a_list()) {
-                let latest =
-                    self.holdings.get(&(user.id.clone(), index)).and_then(|holding| holding.latest.first());
-                for (name, held) in self.places(index, domain, &user.values) {
-                    if user.values[&name].as_array().is_some_and(|list| list.len() > 1) {
-                        user.values[&name] =
-                            json!([latest.filter(|latest| held.contains(latest)).unwrap_or(&held[0])]);
+            for index in self.kept_edits() {
+                let (anywhere, places) =
+                    (self.anywhere(index, domain, &user.values), self.places(index, domain, &user.values));
+                let is_in_a_list = places.iter().any(|(name, _)| user.values[name].is_array());
+                if self.edits[index].is_always_a_list() || !is_in_a_list || anywhere.len() < 2 {
+                    continue;
+                }
+                let holding = self.holdings.entry((user.id.clone(), index)).or_default();
+                let kept = holding.latest.first().or(anywhere.first()).unwrap().clone();
+                holding.latest.retain(|item| *item == kept);
+                let mut has_one = false;
+                for (name, held) in places {
+                    if !held.contains(&kept) || std::mem::replace(&mut has_one, true) {
+                        user.values.remove(&name);
+                    } else {
+                        let is_list = user.values[&name].is_array();
+                        user.values[&name] = if is_list { json!([kept]) } else { json!(kept) };
                     }
                 }
             }
             domain.store_user(&user.id.clone(), Some(user));
         }
+    }
+
+    /// Whether an application has given a user a second item, where one may be due.
+    pub fn has_appended_to_single(&self) -> bool {
+        let is_single = |index: usize| !self.edits[index].is_always_a_list();
+        self.holdings.iter().any(|((_, index), holding)| is_single(*index) && holding.latest.len() > 1)
     }
 
     fn kept_edits(&self) -> Vec<usize> {
@@ -148,7 +164,7 @@ impl Model for MigrationModel {
         let before = domain.state.user(user).filter(|_| user != ANCHOR)?.values.clone();
         let (verb, appends) = match (random.u8(..4), before.contains_key(name)) {
             (0, true) => ("remove", false),
-            (1, _) if edit.is_always_a_list() && edit.kind != Kind::RenameWithNoGap => ("add", true),
+            (1, _) if attribute["multiValued"] == true && edit.kind != Kind::RenameWithNoGap => ("add", true),
             (_, true) => ("replace", false),
             (_, false) => ("add", false),
         };

@@ -36,6 +36,7 @@ fn a_migration_puts_every_value_where_the_manifest_says() {
         UNDONE,
         "a run that was taken over",
         "a rename with no free column",
+        "a list of several where one is due",
     ];
     run_seeds(1000, &expected, simulate);
 }
@@ -100,6 +101,10 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     }
     pipeline.play(runs_twice, reverts).await;
     simulation.finish()
+}
+
+fn is_conflict(error: &Error) -> bool {
+    ["rename-conflict", "onConflict"].iter().any(|words| error.to_string().contains(words))
 }
 
 struct Pipeline<'a> {
@@ -209,9 +214,13 @@ impl Pipeline<'_> {
                 Ending::Stopped(error) => error,
                 Ending::Crashed => return,
             };
-            if error.to_string().contains("list of several") && !std::mem::replace(&mut has_shortened, true) {
+            // `onConflict` would delete one of an appended list's two items, with consent.
+            let has_several = error.to_string().contains("list of several")
+                || (is_conflict(&error) && self.simulation.world().model.has_appended_to_single());
+            if has_several && !std::mem::replace(&mut has_shortened, true) {
+                self.simulation.world().meet("a list of several where one is due");
                 let World { model, domain, .. } = &mut *self.simulation.world();
-                model.shorten_merged_lists(domain);
+                model.shorten_lists(domain);
                 continue;
             }
             // An undo can leave an attribute in another column, or open. The help says to plan again.
@@ -244,7 +253,7 @@ impl Pipeline<'_> {
 
     fn following(&self, error: &Error) -> Version {
         let (text, mut version) = (error.to_string(), self.version);
-        version.settles_conflicts |= text.contains("rename-conflict") || text.contains("onConflict");
+        version.settles_conflicts |= is_conflict(error);
         version.has_reverse_edit |= version.is_reverted
             && ["holds-user-data", "canonicalValues"].iter().any(|words| text.contains(words));
         let is_about_a_value = ["altered", "characters"].iter().any(|words| text.contains(words));

@@ -25,6 +25,7 @@ mod real_files;
 mod review;
 mod sandbox;
 mod sandbox_users;
+mod shrinking_lists;
 mod side_effects;
 mod sign_in;
 mod signing;

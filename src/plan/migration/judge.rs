@@ -146,6 +146,10 @@ fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> F
                 .unwrap_or_else(|| format!("renamedValues: {{{}: …}}", excerpt(old)));
             format!("add `{line}` to the attribute, or keep the value among the canonicalValues")
         }
+        (Misfit::SeveralItems, _, Some(hold)) => format!(
+            "some of the items may be in {}. Declare `multiValued: true` and apply, which joins them; then leave each user one. -v lists the users",
+            hold.live.name()
+        ),
         (.., Some(hold)) => format!(
             "change the definition, or back those values up with `idschema values clear {}`; -v lists the users",
             hold.live.name()

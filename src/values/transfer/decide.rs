@@ -87,10 +87,11 @@ impl Decision<'_> {
             let misfit = held.map(|held| self.fit(&route.renamed(&held))).transpose()?.and_then(Result::err);
             return Ok(misfit.map_or(Verdict::Nothing, Verdict::from));
         };
-        let is_list = |attribute: &Attribute| attribute.is(Property::MultiValued);
         let merges =
-            is_list(hold) && route.target.as_ref().is_some_and(is_list) && self.reading.test.is_none();
-        if let Err(misfit) = self.fit(&route.renamed(&original))? {
+            hold.is(Property::MultiValued) && self.reading.adds_to_earlier() && self.reading.test.is_none();
+        let earlier = held.filter(|held| merges && !held.is_blank() && !original.is_blank());
+        let all = earlier.map_or(original.clone(), |earlier| earlier.merged_with(&original));
+        if let Err(misfit) = self.fit(&route.renamed(&all))? {
             return Ok(misfit.into());
         }
         Ok(match hold.fit(&original, hold) {
@@ -109,6 +110,9 @@ impl Decision<'_> {
         let (keeps_held, merges) = match (role, &held) {
             (Role::Staying, _) if self.reading.destination.is_some() => return Ok(Verdict::Nothing),
             (_, None) => (false, false),
+            (Role::InUse, Some(held)) if !is_list && self.may_have_appended(home, held) => {
+                return Ok(Misfit::SeveralItems.into());
+            }
             (Role::InUse, Some(held)) => match self.later_name(home, held, &incoming) {
                 Some(OnConflict::KeepOld) if !self.is_merged(home, held) => (false, false),
                 Some(OnConflict::KeepNew) if !self.is_merged(home, held) => (true, false),
@@ -138,6 +142,11 @@ impl Decision<'_> {
     fn has_changed(&self, home: &Attribute, held: &UserValue) -> (bool, bool) {
         let (old, value) = &self.reading.sources[0];
         (self.memory.is_new(&old.attribute, value), self.memory.is_new(home, held))
+    }
+
+    /// Whether an application has written the old name's list since `held` left it.
+    fn may_have_appended(&self, home: &Attribute, held: &UserValue) -> bool {
+        self.reading.adds_to_earlier() && self.has_changed(home, held) == (true, false)
     }
 
     /// Lists under two names are merged, unless they differed before the migration began.

@@ -6,7 +6,7 @@ use super::memory::Memory;
 use super::reading::Reading;
 use super::{Transfer, fitters, selection};
 use crate::Result;
-use crate::attribute::{OnConflict, Property, Role, Route};
+use crate::attribute::{Misfit, OnConflict, Property, Role, Route};
 use crate::client::Context;
 use crate::values::defaults::{self, ShownDefault};
 use crate::values::engine::no_versions;
@@ -121,5 +121,9 @@ fn problem_of(reading: &Reading, user_id: &str, fitter: &mut Option<Fitter>) -> 
             _ => {}
         }
     }
-    Ok(fitter.fit(user_id, &incoming)?.err().map(Problem::Misfit))
+    let misfit = fitter.fit(user_id, &incoming)?.err();
+    // One of two items may be an altered copy of the other, which only apply can find out.
+    let may_be_one =
+        reading.needs_test() && reading.sources.iter().all(|(_, value)| value.texts().count() == 1);
+    Ok(misfit.filter(|misfit| !(may_be_one && *misfit == Misfit::SeveralItems)).map(Problem::Misfit))
 }

@@ -111,17 +111,21 @@ impl<'a> Reading<'a> {
             .then_some((home, held, incoming))
     }
 
-    fn is_for_a_list(&self) -> bool {
-        self.route.target.as_ref().is_some_and(|target| target.is(Property::MultiValued))
+    /// Whether the latest value joins the earlier ones, and does not replace them. An application
+    /// that adds an item to an emptied list writes the same as one that replaces the list.
+    pub fn adds_to_earlier(&self) -> bool {
+        let latest = self.sources.first().filter(|(_, value)| !value.is_blank());
+        let source = latest.map(|(place, _)| &place.attribute);
+        self.route.target.iter().chain(source).any(|attribute| attribute.is(Property::MultiValued))
     }
 
     /// The value that is due at the destination, with its items renamed, and the role of its place.
     pub fn incoming(&self) -> Option<(Role, UserValue)> {
-        let is_list = self.is_for_a_list();
+        let merges = self.adds_to_earlier();
         let mut renamed = self.sources.iter().map(|(place, value)| (place.role, self.route.renamed(value)));
         let (role, latest) = renamed.next()?;
         // A part of an earlier list may be all that the service kept of a copy.
-        let is_due = |earlier: &UserValue| is_list || latest.without(earlier).is_none();
+        let is_due = |earlier: &UserValue| merges || latest.without(earlier).is_none();
         let earlier =
             renamed.filter(|(role, value)| is_due(value) && *role != Role::Staying && !value.is_blank());
         Some((role, earlier.fold(latest.clone(), |merged, (_, value)| merged.merged_with(&value))))
