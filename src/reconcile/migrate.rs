@@ -344,6 +344,9 @@ impl<'a> Migrator<'a> {
             self.passes.emptied.remove(&key);
         }
         self.context.reporter.notice(&format!("{name}: the change can't be made, so it is undone"));
+        if job.migration.on_conflict.is_some() {
+            self.setbacks.push(format!("{name}: a value that `onConflict` has deleted does not come back"));
+        }
         self.attempts.retain(|(job, _), _| job != name);
         self.rolled_back.insert(reverse.name.clone());
         let staying = reverse.migration.staying_name.as_ref().and_then(|name| self.planned_against.get(name));

@@ -35,6 +35,10 @@ pub enum Problem {
     Deleted,
     /// Different values under the two names of a rename, and nothing says which is later.
     Conflict,
+    /// An application wrote a list under the old name, and the new name takes one value and has another.
+    Appended,
+    /// A merge would write a list's own items again, and the holding attribute has no room for them.
+    MergeCouldAlter,
     /// Nothing failed, but the result is worth a look.
     Merged,
 }
@@ -67,6 +71,8 @@ impl fmt::Display for Problem {
             Self::Unanswered => "the service gave no answer to the write",
             Self::KeepsChanging => "an application keeps writing the attribute, or the writes don't take effect",
             Self::Conflict => "the old name and the new hold different values, and `onConflict` does not say which to keep",
+            Self::Appended => "an application wrote the old name's list, and the new name holds another value: together they are a list of several, and the new name is single-valued",
+            Self::MergeCouldAlter => "the list under the new name has an item that the service may alter if the old name's value is added",
             Self::Merged => "an application wrote the list while it moved, so the two were merged",
             Self::Deleted => "the domain no longer has them",
         })

@@ -216,3 +216,25 @@ fn an_undo_closes_a_name_that_stays_and_that_a_killed_run_had_opened() {
     scene.project.expect(1, APPLY).complains("moved back");
     assert_eq!(scene.domain.attributes()["alias"]["mutability"], "readOnly");
 }
+
+#[test]
+fn a_merge_does_not_write_again_an_item_that_has_no_second_place() {
+    let live = [nick(json!({})), list(&attribute("alias", json!({})))].each_ref().map(unsanitized);
+    let users = vec![json!({"nick": ORIGINAL, "alias": [ORIGINAL]})];
+    let scene = Scene::with_flags("--reading sanitizing", &live, users);
+    let edit = with(&list(&renamed()), json!({"idcsSanitize": true}));
+    scene.project.declare(std::slice::from_ref(&edit));
+    let patches = AtomicUsize::new(0);
+    scene.proxy.intercept(Request::is_patch, move |request, domain| {
+        if patches.fetch_add(1, Ordering::Relaxed) == 0 {
+            domain.set_value(0, "nick", json!("Ann"));
+        }
+        domain.send(request)
+    });
+    let run = scene.project.expect(1, APPLY).complains("may alter");
+    assert!(!run.stderr.contains("were merged"), "{run}");
+    assert_eq!(all_held(&scene), pairs(&[("alias", ORIGINAL), ("nick", "Ann")]));
+    scene.project.declare(&[with(&edit, json!({"onConflict": "keep-new"}))]);
+    scene.project.expect(0, APPLY);
+    assert_eq!(all_held(&scene), pairs(&[("alias", ORIGINAL)]));
+}

@@ -38,7 +38,8 @@ fn an_item_that_is_added_during_the_move_undoes_the_change() {
             }
             domain.send(request)
         });
-        scene.project.expect(1, APPLY).complains("list of several").complains("moved back");
+        let run = scene.project.expect(1, APPLY).complains("list of several").complains("moved back");
+        assert_eq!(run.stderr.contains("does not come back"), edit.get("onConflict").is_some(), "{run}");
         assert_both_items_are_back(&scene);
     });
 }
@@ -68,4 +69,19 @@ fn an_item_that_is_added_after_a_kill_blocks_the_plan_until_the_list_is_declared
         scene.project.expect(0, APPLY);
         assert_both_items_are_back(&scene);
     });
+}
+
+#[test]
+fn the_help_after_a_killed_rename_names_the_list() {
+    let scene = Scene::new(&[shaped(true)], vec![json!({"nick": ["old"]}); 3]);
+    scene.project.declare(&[attribute("alias", json!({"renamedFrom": "nick", "multiValued": false}))]);
+    let is_first_copy = |_, request: &Request| request.is_bulk();
+    assert_eq!(scene.proxy.signal_after(&scene.project, APPLY, Signal::SIGKILL, is_first_copy).code, None);
+    assert_eq!(scene.domain.set_value(1, "nick", json!(["added"])).status, 200);
+    scene.domain.wait_until(|domain| domain.values("nick")[&user_id(1)] != json!(["old"]));
+
+    scene.project.expect(3, APPLY).prints("declares nick with `multiValued: true`");
+    scene.project.declare(&[shaped(true)]);
+    scene.project.expect(0, APPLY);
+    assert_both_items_are_back(&scene);
 }

@@ -146,9 +146,9 @@ fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> F
                 .unwrap_or_else(|| format!("renamedValues: {{{}: …}}", excerpt(old)));
             format!("add `{line}` to the attribute, or keep the value among the canonicalValues")
         }
-        (Misfit::SeveralItems, _, Some(hold)) => format!(
-            "some of the items may be in {}. Declare `multiValued: true` and apply, which joins them; then leave each user one. -v lists the users",
-            hold.live.name()
+        (Misfit::SeveralItems, _, Some(_)) => format!(
+            "apply a manifest that declares {} with `multiValued: true`, such as the one before this edit. That brings each user's items together. Then leave each user one, and repeat the edit; -v lists the users",
+            places.leaving.first().map_or(change.attribute.as_str(), |list| list.name())
         ),
         (.., Some(hold)) => format!(
             "change the definition, or back those values up with `idschema values clear {}`; -v lists the users",

@@ -111,7 +111,7 @@ impl Decision<'_> {
             (Role::Staying, _) if self.reading.destination.is_some() => return Ok(Verdict::Nothing),
             (_, None) => (false, false),
             (Role::InUse, Some(held)) if !is_list && self.may_have_appended(home, held) => {
-                return Ok(Misfit::SeveralItems.into());
+                return Ok(Verdict::Problem(Problem::Appended));
             }
             (Role::InUse, Some(held)) => match self.later_name(home, held, &incoming) {
                 Some(OnConflict::KeepOld) if !self.is_merged(home, held) => (false, false),
@@ -215,9 +215,15 @@ impl Decision<'_> {
         });
         if let Some(hold) = self.hold().filter(|_| !is_hold && value != original)
             && let Some(own) = own.filter(|own| destination.might_alter(own))
-            && let Some(merged) = hold.in_shape(&own.merged_with(&original))
         {
-            return Verdict::Copy(vec![Edit::set(hold, None, merged)]);
+            if let Some(merged) = hold.in_shape(&own.merged_with(&original)) {
+                return Verdict::Copy(vec![Edit::set(hold, None, merged)]);
+            }
+            // With no second place, only items that have passed today's rules are written again.
+            if !self.reading.route.added_names.contains(&destination.name) {
+                self.has_merged = false;
+                return Verdict::Problem(Problem::MergeCouldAlter);
+            }
         }
         if (held.as_ref() == Some(&value) && self.reading.test.is_none())
             || !self.is_delicate(destination, &original)
