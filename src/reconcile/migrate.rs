@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::guarded_write::{GuardedWriter, Written};
 use super::permissions;
-use crate::attribute::{LiveAttribute, Property, Role, Route, Schema};
+use crate::attribute::{LiveAttribute, Property, PropertyValue, Role, Route, Schema};
 use crate::client::Context;
 use crate::plan::migration::{Edit, Job, MigrationStep, Passes, Stage, next_step};
 use crate::plan::{Action, Operation, Plan, Step};
@@ -39,7 +39,6 @@ pub struct Migrator<'a> {
     rolled_back: BTreeSet<String>,
     /// Why a job was rolled back, or is stuck.
     setbacks: Vec<String>,
-    has_met_altered_value: bool,
 }
 
 #[derive(Default)]
@@ -89,7 +88,6 @@ impl<'a> Migrator<'a> {
             attempts: BTreeMap::new(),
             rolled_back: BTreeSet::new(),
             setbacks: Vec::new(),
-            has_met_altered_value: false,
         })
     }
 
@@ -101,9 +99,6 @@ impl<'a> Migrator<'a> {
         merged.lines().iter().for_each(|line| self.context.reporter.notice(line));
         let (mut setbacks, mut seen) = (std::mem::take(&mut self.setbacks), BTreeSet::new());
         setbacks.retain(|line| seen.insert(line.clone()));
-        if self.has_met_altered_value {
-            setbacks.push("`idcsSanitize: false` on the attribute, or a greater idcsMaxLength, may keep a value unaltered".to_owned());
-        }
         match outcome {
             Ok(()) if setbacks.is_empty() => Ok(self.writer.live.clone()),
             Ok(()) if self.passes.stuck.is_empty() => Err(Error::failed("a change could not be made, and any values that had moved were moved back")
@@ -319,8 +314,9 @@ impl<'a> Migrator<'a> {
             return Ok(());
         }
         problems.report_each(&self.context.reporter)?;
-        self.has_met_altered_value |= problems.has(&Problem::Altered);
-        self.setbacks.extend(problems.lines().iter().map(|line| format!("{}: {line}", route.name)));
+        let advice = advice(route, problems, self.rolled_back.contains(&route.name));
+        let lines = problems.lines().into_iter().chain(advice.map(str::to_owned));
+        self.setbacks.extend(lines.map(|line| format!("{}: {line}", route.name)));
         let is_old_attribute_left = route.sources.iter().any(|source| source.role == Role::InUse);
         if !(is_old_attribute_left && self.roll_back(&route.name)) {
             self.passes.stuck.insert(route.name.clone());
@@ -355,6 +351,21 @@ impl<'a> Migrator<'a> {
         self.jobs.extend(closing);
         true
     }
+}
+
+/// What the manifest can do about the problems, leaving out what it does already.
+fn advice(route: &Route, problems: &Problems, is_undoing: bool) -> Option<&'static str> {
+    let is_altered = problems.has(&Problem::Altered);
+    if is_undoing {
+        return (is_altered || problems.has(&Problem::Conflict)).then_some(
+            "that was on the way back, where the manifest's `idcsSanitize` and `onConflict` don't apply",
+        );
+    }
+    let sanitize = route.target.as_ref().and_then(|target| target.get(Property::Sanitize));
+    is_altered.then_some(match sanitize {
+        Some(PropertyValue::Flag(false)) => "a greater idcsMaxLength may keep a value unaltered",
+        _ => "`idcsSanitize: false`, or a greater idcsMaxLength, may keep a value unaltered",
+    })
 }
 
 /// A name that stays is opened for the move too, and must end as the plan has it.

@@ -70,7 +70,7 @@ impl fmt::Display for Problem {
             Self::Refused(reason) => reason,
             Self::Unanswered => "the service gave no answer to the write",
             Self::KeepsChanging => "an application keeps writing the attribute, or the writes don't take effect",
-            Self::Conflict => "the old name and the new hold different values, and `onConflict` does not say which to keep",
+            Self::Conflict => "the old name and the new hold different values, and only `onConflict` can choose",
             Self::Appended => "an application wrote the old name's list, and the new name holds another value: together they are a list of several, and the new name is single-valued",
             Self::MergeCouldAlter => "the list under the new name has an item that the service may alter if the old name's value is added",
             Self::Merged => "an application wrote the list while it moved, so the two were merged",

@@ -238,3 +238,27 @@ fn a_merge_does_not_write_again_an_item_that_has_no_second_place() {
     scene.project.expect(0, APPLY);
     assert_eq!(all_held(&scene), pairs(&[("alias", ORIGINAL)]));
 }
+
+#[test]
+fn the_advice_on_an_altered_value_leaves_out_what_the_manifest_says_already() {
+    let scene =
+        Scene::with_flags("--reading cut-values", &[nick(json!({}))], vec![json!({"nick": ORIGINAL})]);
+    scene.project.declare(&[unsanitized(&with(&renamed(), json!({"idcsMaxLength": 10})))]);
+    scene.project.expect(1, APPLY).complains("a greater idcsMaxLength").never_says("`idcsSanitize: false`");
+    assert_eq!(all_held(&scene), pairs(&[("nick", ORIGINAL)]));
+}
+
+#[test]
+fn a_value_that_is_altered_on_the_way_back_is_not_blamed_on_the_manifest() {
+    let scene =
+        Scene::with_flags("--reading sanitizing", &[nick(json!({}))], vec![json!({"nick": ORIGINAL})]);
+    let longer = unsanitized(&nick(json!({"idcsMaxLength": 200})));
+    declare(&scene.project, &[longer], json!({"migrate": ["*"]}));
+    let adds_the_new_one =
+        |request: &Request| String::from_utf8_lossy(&request.body).contains("\"idcsMaxLength\":200");
+    scene.proxy.intercept(adds_the_new_one, |_, _| Response::new(400, json!({"detail": "Not that."})));
+    scene.project.expect(1, APPLY).complains("on the way back").never_says("`idcsSanitize: false`");
+    scene.proxy.behave();
+    scene.project.expect(0, APPLY);
+    assert_eq!(all_held(&scene), pairs(&[("nick", ORIGINAL)]));
+}
