@@ -29,17 +29,28 @@ pub(crate) struct Note {
 impl fmt::Display for Note {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "note: {}", inert(&self.text))?;
-        self.listing.iter().try_for_each(|line| write!(f, "\n      {}", inert(line)))
+        self.listing
+            .iter()
+            .try_for_each(|line| write!(f, "\n      {}", inert(line)))
     }
 }
 
 impl Error {
     pub(crate) fn failed(message: impl Into<String>) -> Self {
-        Self { message: message.into(), notes: Vec::new(), help: None, findings: Vec::new(), refusal: false }
+        Self {
+            message: message.into(),
+            notes: Vec::new(),
+            help: None,
+            findings: Vec::new(),
+            refusal: false,
+        }
     }
 
     pub(crate) fn refused(message: impl Into<String>) -> Self {
-        Self { refusal: true, ..Self::failed(message) }
+        Self {
+            refusal: true,
+            ..Self::failed(message)
+        }
     }
 
     pub(crate) fn note(self, note: impl Into<String>) -> Self {
@@ -47,12 +58,18 @@ impl Error {
     }
 
     pub(crate) fn notes(mut self, notes: impl IntoIterator<Item = String>) -> Self {
-        self.notes.extend(notes.into_iter().map(|text| Note { text, listing: Vec::new() }));
+        self.notes.extend(notes.into_iter().map(|text| Note {
+            text,
+            listing: Vec::new(),
+        }));
         self
     }
 
     pub(crate) fn listing(mut self, note: &str, listing: Vec<String>) -> Self {
-        self.notes.push(Note { text: format!("{note}:"), listing });
+        self.notes.push(Note {
+            text: format!("{note}:"),
+            listing,
+        });
         self
     }
 
@@ -75,10 +92,18 @@ impl Error {
 impl From<Vec<Finding>> for Error {
     fn from(findings: Vec<Finding>) -> Self {
         let errors = findings.iter().filter(|finding| finding.is_error()).count();
-        let file =
-            findings.iter().find_map(|finding| finding.location.as_ref()).map_or("the input", |at| &at.file);
-        let message = format!("could not use {file}: {}", crate::text::count(errors as u64, "error"));
-        Self { findings, ..Self::failed(message) }
+        let file = findings
+            .iter()
+            .find_map(|finding| finding.location.as_ref())
+            .map_or("the input", |at| &at.file);
+        let message = format!(
+            "could not use {file}: {}",
+            crate::text::count(errors as u64, "error")
+        );
+        Self {
+            findings,
+            ..Self::failed(message)
+        }
     }
 }
 
@@ -97,7 +122,9 @@ impl fmt::Display for Error {
         for note in &self.notes {
             write!(f, "\n  {note}")?;
         }
-        self.help.iter().try_for_each(|help| write!(f, "\n  help: {}", inert(help)))
+        self.help
+            .iter()
+            .try_for_each(|help| write!(f, "\n  help: {}", inert(help)))
     }
 }
 

@@ -14,7 +14,8 @@ use crate::report::Reporter;
 ///
 /// If the schema can't be read. A blocked plan is no error: see [`Plan::is_blocked`].
 pub async fn plan(client: &Client, desired: Desired, options: &PlanOptions) -> Result<Plan> {
-    let plan = reconcile::plan(&Context::new(client, Reporter::default()), desired, options).await?;
+    let plan =
+        reconcile::plan(&Context::new(client, Reporter::default()), desired, options).await?;
     Ok(Invocation::default().spell_out(plan))
 }
 
@@ -29,6 +30,7 @@ pub async fn apply(client: &Client, plan: &Plan, options: &ApplyOptions) -> Resu
     reconcile::check_domain(client, plan)?;
     reconcile::check_allowed(plan, options)?;
     let mut context = Context::new(client, Reporter::default());
-    (context.settle, context.if_match) = (options.settle.unwrap_or(context.settle), options.if_match);
+    (context.settle, context.if_match) =
+        (options.settle.unwrap_or(context.settle), options.if_match);
     Applier::new(&context, plan, options).run().await
 }

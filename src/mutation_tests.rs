@@ -75,7 +75,10 @@ fn mutations(original: &'static str) -> impl Strategy<Value = Vec<u8>> {
         let mut bytes = original.as_bytes().to_vec();
         for (place, deleted, inserted) in edits {
             let start = place.index(bytes.len() + 1);
-            bytes.splice(start..start.saturating_add(deleted).min(bytes.len()), inserted);
+            bytes.splice(
+                start..start.saturating_add(deleted).min(bytes.len()),
+                inserted,
+            );
         }
         bytes
     })
@@ -84,24 +87,35 @@ fn mutations(original: &'static str) -> impl Strategy<Value = Vec<u8>> {
 /// Also checks that the damage reaches past the first check, and that some of it is caught.
 fn feed(original: &'static str, read: impl Fn(&[u8]) -> Result<()>) {
     read(original.as_bytes()).unwrap();
-    let config =
-        Config { cases: 1500, rng_seed: RngSeed::Fixed(11), failure_persistence: None, ..Config::default() };
+    let config = Config {
+        cases: 1500,
+        rng_seed: RngSeed::Fixed(11),
+        failure_persistence: None,
+        ..Config::default()
+    };
     let accepted = Cell::new(0);
     let outcome = TestRunner::new(config).run(&mutations(original), |bytes| {
         match read(&bytes) {
             Ok(()) => accepted.update(|count| count + 1),
             Err(error) => {
                 let shown =
-                    anstream::adapter::strip_str(&diagnostics::error(&error, Width(Some(80)))).to_string();
+                    anstream::adapter::strip_str(&diagnostics::error(&error, Width(Some(80))))
+                        .to_string();
                 prop_assert!(shown.contains("help: "), "no fix is named: {shown}");
                 let unstripped = error.to_string();
-                prop_assert!(!unstripped.contains(|c: char| c.is_control() && c != '\n'), "{unstripped:?}");
+                prop_assert!(
+                    !unstripped.contains(|c: char| c.is_control() && c != '\n'),
+                    "{unstripped:?}"
+                );
             }
         }
         Ok(())
     });
     outcome.unwrap();
-    assert!((10..1490).contains(&accepted.get()), "{accepted:?} of 1,500 were accepted");
+    assert!(
+        (10..1490).contains(&accepted.get()),
+        "{accepted:?} of 1,500 were accepted"
+    );
 }
 
 fn source(bytes: &[u8]) -> Result<Source> {
@@ -113,7 +127,9 @@ fn desired(bytes: &[u8]) -> Result<Desired> {
 }
 
 fn live(bytes: &[u8]) -> Result<Schema> {
-    Ok(LiveFile::parse(source(bytes)?)?.for_domain(None, &Variables::new())?.schema)
+    Ok(LiveFile::parse(source(bytes)?)?
+        .for_domain(None, &Variables::new())?
+        .schema)
 }
 
 fn exercise(mut plan: Plan) {
@@ -132,7 +148,10 @@ fn exercise(mut plan: Plan) {
         drift::text(&plan, &Invocation::default(), Width::default()),
     ));
     let plans = [Ok(plan)];
-    drop((markdown::plans(&plans), annotations::sarif(&annotations::of_plans(&plans), "input")));
+    drop((
+        markdown::plans(&plans),
+        annotations::sarif(&annotations::of_plans(&plans), "input"),
+    ));
 }
 
 fn plan(desired: Desired, live: Schema) -> Plan {
@@ -142,7 +161,9 @@ fn plan(desired: Desired, live: Schema) -> Plan {
 #[test]
 fn manifests() {
     let schema = live(REPLY.as_bytes()).unwrap();
-    feed(MANIFEST, |bytes| desired(bytes).map(|desired| exercise(plan(desired, schema.clone()))));
+    feed(MANIFEST, |bytes| {
+        desired(bytes).map(|desired| exercise(plan(desired, schema.clone())))
+    });
 }
 
 #[test]
@@ -150,7 +171,8 @@ fn replies() {
     let manifest = desired(MANIFEST.as_bytes()).unwrap();
     feed(REPLY, |bytes| {
         let schema = live(bytes)?;
-        Manifest::parse(source(export(&schema).as_bytes())?).expect("an export is well-formed YAML");
+        Manifest::parse(source(export(&schema).as_bytes())?)
+            .expect("an export is well-formed YAML");
         exercise(plan(manifest.clone(), schema));
         Ok(())
     });
@@ -176,7 +198,12 @@ fn backups() {
         let (header, mut reader) = stored::backup::Reader::open(bytes, "input".to_owned())?;
         while let Some(line) = reader.next_line()? {
             if let stored::backup::Line::Value { value, .. } = line {
-                drop(header.attribute.stated.fit(&value, &header.attribute.stated));
+                drop(
+                    header
+                        .attribute
+                        .stated
+                        .fit(&value, &header.attribute.stated),
+                );
             }
         }
         Ok(())
@@ -186,7 +213,9 @@ fn backups() {
 #[test]
 fn oci_configs() {
     let config = "[DEFAULT]\nuser=u\ntenancy = t\n; comment\nfingerprint: f\n\n[WORK]\nkey_file=~/key.pem\npass_phrase=x\n";
-    feed(config, |bytes| client::Profile::parse(&source(bytes)?, "WORK").map(drop));
+    feed(config, |bytes| {
+        client::Profile::parse(&source(bytes)?, "WORK").map(drop)
+    });
 }
 
 #[test]
@@ -203,7 +232,8 @@ fn sandbox_filter_paths() {
         |bytes| {
             let path = sandbox::Path::parse(&String::from_utf8_lossy(bytes), "attributes")
                 .map_err(|refusal| crate::Error::failed(refusal.detail).help("correct the path"))?;
-            path.filter.inspect(|filter| _ = filter.matches(false, &|name| Some(name.into())));
+            path.filter
+                .inspect(|filter| _ = filter.matches(false, &|name| Some(name.into())));
             Ok(())
         },
     );

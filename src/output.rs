@@ -7,13 +7,21 @@ use encoding_rs::{UTF_16BE, UTF_16LE};
 use similar::TextDiff;
 
 pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|folder| *folder != Path::new(""))
+        .unwrap_or(Path::new("."))
 }
 
-pub fn replace_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+pub fn replace_file(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
     // A rename would replace a link or a device itself.
     let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    if path.symlink_metadata().is_ok_and(|metadata| !metadata.is_file()) {
+    if path
+        .symlink_metadata()
+        .is_ok_and(|metadata| !metadata.is_file())
+    {
         return Err(io::Error::other("it is not a regular file"));
     }
     let mut writer = BufWriter::new(tempfile::NamedTempFile::new_in(folder_of(&path))?);
@@ -44,7 +52,11 @@ pub fn encode_like(original: &[u8], edited: &str) -> Vec<u8> {
     let (mut text, mut end) = (String::new(), ends.first().copied().unwrap_or("\n"));
     for line in TextDiff::from_slices(&old_lines, &new_lines).iter_all_changes() {
         end = line.old_index().map_or(end, |index| ends[index]);
-        text.extend(line.new_index().into_iter().flat_map(|index| [new_lines[index], end]));
+        text.extend(
+            line.new_index()
+                .into_iter()
+                .flat_map(|index| [new_lines[index], end]),
+        );
     }
     text += unended;
     let body = match encoding {

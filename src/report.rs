@@ -46,7 +46,10 @@ impl Reporter {
     }
 
     pub fn task<'a>(&'a self, name: &'a str) -> Task<'a> {
-        Task { reporter: self, name }
+        Task {
+            reporter: self,
+            name,
+        }
     }
 }
 
@@ -58,7 +61,11 @@ pub struct Task<'a> {
 
 impl Task<'_> {
     pub fn progress(&self, done: u64, total: u64) {
-        self.reporter.0(Event::Progress { task: self.name, done, total });
+        self.reporter.0(Event::Progress {
+            task: self.name,
+            done,
+            total,
+        });
     }
 }
 

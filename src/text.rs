@@ -14,12 +14,15 @@ fn is_active(character: char) -> bool {
 /// CI runners obey `##[` and `##vso[` anywhere in a line, and jobs find their own comment by an
 /// HTML comment, so these are broken up wherever they stand.
 fn starts_directive(rest: &str) -> bool {
-    ["##[", "##vso[", "<!--"].iter().any(|directive| rest.starts_with(directive))
+    ["##[", "##vso[", "<!--"]
+        .iter()
+        .any(|directive| rest.starts_with(directive))
 }
 
 /// Escapes with the `\uXXXX` that JSON and YAML share.
 fn escape<'a>(text: &'a str, newline: &str) -> Cow<'a, str> {
-    let is_escaped = |(at, character): (usize, char)| is_active(character) || starts_directive(&text[at..]);
+    let is_escaped =
+        |(at, character): (usize, char)| is_active(character) || starts_directive(&text[at..]);
     if !text.char_indices().any(is_escaped) {
         return Cow::Borrowed(text);
     }
@@ -74,12 +77,16 @@ pub fn json_line(value: &impl serde::Serialize) -> String {
 /// The text as one word of a POSIX shell command.
 pub fn shell_word(text: &str) -> String {
     let text = inert(text);
-    shlex::try_quote(&text).expect("inert text has no NUL").into_owned()
+    shlex::try_quote(&text)
+        .expect("inert text has no NUL")
+        .into_owned()
 }
 
 /// People leave out Oracle's prefix and write `max_length` or `max-length`.
 pub fn stem(word: &str) -> String {
-    let word = shorten(word, 64).to_lowercase().replace(['_', '-', ' ', '.'], "");
+    let word = shorten(word, 64)
+        .to_lowercase()
+        .replace(['_', '-', ' ', '.'], "");
     word.trim_start_matches("idcs").to_owned()
 }
 
@@ -88,14 +95,23 @@ pub fn closest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
     let typed = stem(typed);
     candidates
         .into_iter()
-        .map(|candidate| (strsim::normalized_damerau_levenshtein(&typed, &stem(candidate)), candidate))
+        .map(|candidate| {
+            (
+                strsim::normalized_damerau_levenshtein(&typed, &stem(candidate)),
+                candidate,
+            )
+        })
         .filter(|(similarity, _)| *similarity >= 0.6)
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map(|(_, candidate)| candidate)
 }
 
 /// "did you mean …?" if a candidate is close, and `otherwise` if none is.
-pub fn suggestion<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>, otherwise: &str) -> String {
+pub fn suggestion<'a>(
+    typed: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+    otherwise: &str,
+) -> String {
     match closest(typed, candidates) {
         Some(candidate) => format!("did you mean `{candidate}`?"),
         None => otherwise.to_owned(),
@@ -117,13 +133,20 @@ pub fn duration(seconds: u64) -> String {
     match seconds {
         0..60 => "under a minute".to_owned(),
         60..7200 => format!("about {}", count((seconds + 30) / 60, "minute")),
-        _ => format!("about {}", count(seconds.saturating_add(1800) / 3600, "hour")),
+        _ => format!(
+            "about {}",
+            count(seconds.saturating_add(1800) / 3600, "hour")
+        ),
     }
 }
 
 /// `1 user`, `1,204 users`.
 pub fn count(value: u64, noun: &str) -> String {
-    format!("{} {noun}{}", number(value), if value == 1 { "" } else { "s" })
+    format!(
+        "{} {noun}{}",
+        number(value),
+        if value == 1 { "" } else { "s" }
+    )
 }
 
 #[cfg(test)]
@@ -134,8 +157,14 @@ mod tests {
     fn quoted_text_is_inert_and_reads_back() {
         let hostile = "a\u{1b}[2J\u{9b}\r\n::error::x ##[error]y \u{202e}<!-- z";
         let quoted = quote(hostile);
-        assert!(quoted.is_ascii() && !quoted.contains(char::is_control), "{quoted}");
-        assert!(!quoted.contains("##[") && !quoted.contains("<!--"), "{quoted}");
+        assert!(
+            quoted.is_ascii() && !quoted.contains(char::is_control),
+            "{quoted}"
+        );
+        assert!(
+            !quoted.contains("##[") && !quoted.contains("<!--"),
+            "{quoted}"
+        );
         assert_eq!(serde_json::from_str::<String>(&quoted).unwrap(), hostile);
     }
 

@@ -21,8 +21,20 @@ fn main() -> ExitCode {
     let folder = tempfile::tempdir().unwrap();
     std::env::set_current_dir(folder.path()).unwrap();
     println!("| Work | Measured | Result | Target | |\n|---|---|---|---|---|");
-    let met = [plan(), drift(), apply(), values_export(), values_writes(), migration(), validate()];
-    if met.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+    let met = [
+        plan(),
+        drift(),
+        apply(),
+        values_export(),
+        values_writes(),
+        migration(),
+        validate(),
+    ];
+    if met.contains(&false) {
+        ExitCode::FAILURE
+    } else {
+        ExitCode::SUCCESS
+    }
 }
 
 fn plan() -> bool {
@@ -30,12 +42,13 @@ fn plan() -> bool {
     write_manifest("full.yaml", 140, 0, 0);
     sandbox.run("apply -f full.yaml --auto-approve");
     let (url, authority) = tls_front::start(&sandbox.url);
-    let bundle =
-        fs::read_to_string(SYSTEM_BUNDLE).expect("the system's certificates are where Debian has them");
+    let bundle = fs::read_to_string(SYSTEM_BUNDLE)
+        .expect("the system's certificates are where Debian has them");
     let mut met = true;
-    for (trusted, certificates) in
-        [("one trusted certificate", authority.clone()), ("the system's bundle", bundle + &authority)]
-    {
+    for (trusted, certificates) in [
+        ("one trusted certificate", authority.clone()),
+        ("the system's bundle", bundle + &authority),
+    ] {
         fs::write("trusted.pem", certificates).unwrap();
         let mut curl = Command::new("curl");
         curl.args([
@@ -49,12 +62,29 @@ fn plan() -> bool {
         ]);
         curl.arg(format!("{url}/admin/v1/Schemas/{URN}"));
         let mut ours = idschema("plan -f full.yaml --detailed-exitcode");
-        ours.envs([("IDSCHEMA_URL", &*url), ("SSL_CERT_FILE", "trusted.pem"), ("NO_PROXY", "localhost")]);
-        ours.envs([("IDSCHEMA_CLIENT_ID", "sandbox"), ("IDSCHEMA_CLIENT_SECRET", "sandbox")]);
+        ours.envs([
+            ("IDSCHEMA_URL", &*url),
+            ("SSL_CERT_FILE", "trusted.pem"),
+            ("NO_PROXY", "localhost"),
+        ]);
+        ours.envs([
+            ("IDSCHEMA_CLIENT_ID", "sandbox"),
+            ("IDSCHEMA_CLIENT_SECRET", "sandbox"),
+        ]);
         let [ours, curl] = measure(300, [ours, curl]);
         let work = format!("`plan` over HTTPS against `curl`, with {trusted}");
-        met &= row(&work, &times(&ours, &curl), (ours.seconds / curl.seconds, "times"), ..=0.8);
-        met &= row("The same: peak memory of `plan`", "", (ours.megabytes, "MB"), ..=12.0);
+        met &= row(
+            &work,
+            &times(&ours, &curl),
+            (ours.seconds / curl.seconds, "times"),
+            ..=0.8,
+        );
+        met &= row(
+            "The same: peak memory of `plan`",
+            "",
+            (ours.megabytes, "MB"),
+            ..=12.0,
+        );
     }
     match oci(&sandbox) {
         Some(oci) => {
@@ -76,13 +106,29 @@ fn plan() -> bool {
 }
 
 fn oci(sandbox: &Sandbox) -> Option<Command> {
-    Command::new("oci").arg("--version").output().ok().filter(|output| output.status.success())?;
+    Command::new("oci")
+        .arg("--version")
+        .output()
+        .ok()
+        .filter(|output| output.status.success())?;
     let key = rsa::PrivateKey::new(&mut getrandom::SysRng, 2048).unwrap();
-    fs::write("key.pem", pem::encode(&pem::Pem::new("PRIVATE KEY", key.to_pkcs8_der().unwrap().as_bytes())))
-        .unwrap();
-    let identity =
-        format!("user=ocid1.user.oc1..a\ntenancy=ocid1.tenancy.oc1..a\nfingerprint={}", ["00"; 16].join(":"));
-    fs::write("config", format!("[DEFAULT]\n{identity}\nregion=us-ashburn-1\nkey_file=key.pem\n")).unwrap();
+    fs::write(
+        "key.pem",
+        pem::encode(&pem::Pem::new(
+            "PRIVATE KEY",
+            key.to_pkcs8_der().unwrap().as_bytes(),
+        )),
+    )
+    .unwrap();
+    let identity = format!(
+        "user=ocid1.user.oc1..a\ntenancy=ocid1.tenancy.oc1..a\nfingerprint={}",
+        ["00"; 16].join(":")
+    );
+    fs::write(
+        "config",
+        format!("[DEFAULT]\n{identity}\nregion=us-ashburn-1\nkey_file=key.pem\n"),
+    )
+    .unwrap();
     let mut oci = Command::new("oci");
     oci.args([
         "identity-domains",
@@ -111,20 +157,41 @@ fn drift() -> bool {
         command
     };
     measure(1, [with_domains("apply --domain d0 --auto-approve")]);
-    let [all, one] = measure(11, [with_domains("drift --all-domains"), with_domains("drift --domain d0")]);
-    row("`drift`, 32 domains against one", &times(&all, &one), (all.seconds / one.seconds, "times"), ..=2.0)
+    let [all, one] = measure(
+        11,
+        [
+            with_domains("drift --all-domains"),
+            with_domains("drift --domain d0"),
+        ],
+    );
+    row(
+        "`drift`, 32 domains against one",
+        &times(&all, &one),
+        (all.seconds / one.seconds, "times"),
+        ..=2.0,
+    )
 }
 
 fn apply() -> bool {
     let sandbox = Sandbox::start("");
     sandbox.run("apply -f full.yaml --auto-approve");
     write_manifest("edited.yaml", 140, 100, 0);
-    let output = sandbox.command("apply -f edited.yaml --auto-approve -v").output().unwrap();
+    let output = sandbox
+        .command("apply -f edited.yaml --auto-approve -v")
+        .output()
+        .unwrap();
     assert!(String::from_utf8_lossy(&output.stdout).contains("100 updated"));
     let log = String::from_utf8_lossy(&output.stderr);
-    let (patches, requests) = (log.matches("http: PATCH").count(), log.matches("http: ").count());
-    row("`apply` of 100 updates", &format!("{patches} PATCH"), (requests as f64, "requests"), ..=4.0)
-        && patches == 1
+    let (patches, requests) = (
+        log.matches("http: PATCH").count(),
+        log.matches("http: ").count(),
+    );
+    row(
+        "`apply` of 100 updates",
+        &format!("{patches} PATCH"),
+        (requests as f64, "requests"),
+        ..=4.0,
+    ) && patches == 1
 }
 
 fn populous(users: usize) -> Sandbox {
@@ -141,8 +208,12 @@ fn populous(users: usize) -> Sandbox {
 
 fn values_export() -> bool {
     let sandboxes = [100_000, 10_000].map(populous);
-    let [many, few] =
-        measure(11, sandboxes.each_ref().map(|sandbox| sandbox.command("values export nickName")));
+    let [many, few] = measure(
+        11,
+        sandboxes
+            .each_ref()
+            .map(|sandbox| sandbox.command("values export nickName")),
+    );
     row(
         "`values export`, 100,000 users against 10,000, time",
         &times(&many, &few),
@@ -153,11 +224,17 @@ fn values_export() -> bool {
 
 fn values_writes() -> bool {
     let sandboxes = [100_000, 10_000].map(populous);
-    let jobs = [("copy", "nickName alias"), ("clear", "nickName --backup FILE"), ("restore", "FILE")];
+    let jobs = [
+        ("copy", "nickName alias"),
+        ("clear", "nickName --backup FILE"),
+        ("restore", "FILE"),
+    ];
     let met = jobs.map(|(job, arguments)| {
         let commands = [0, 1].map(|index| {
             let arguments = arguments.replace("FILE", &format!("backup-{index}.jsonl"));
-            sandboxes[index].command(&format!("values {job} {arguments} --auto-approve --settle 0"))
+            sandboxes[index].command(&format!(
+                "values {job} {arguments} --auto-approve --settle 0"
+            ))
         });
         memory_row(
             &format!("`values {job}`, 100,000 users against 10,000, peak memory"),
@@ -174,10 +251,13 @@ fn migration() -> bool {
     )
     .unwrap();
     let sandboxes = [100_000, 10_000].map(populous);
-    let commands = sandboxes
-        .each_ref()
-        .map(|sandbox| sandbox.command("apply -f longer.yaml --auto-approve --allow-destroy --settle 0"));
-    let is_flat = memory_row("A migration, 100,000 users against 10,000, peak memory", measure(1, commands));
+    let commands = sandboxes.each_ref().map(|sandbox| {
+        sandbox.command("apply -f longer.yaml --auto-approve --allow-destroy --settle 0")
+    });
+    let is_flat = memory_row(
+        "A migration, 100,000 users against 10,000, peak memory",
+        measure(1, commands),
+    );
     // Virtual time needs the library's own insides, so those rows come from its test binary.
     let mut on_virtual_time = Command::new(env!("CARGO"));
     on_virtual_time
@@ -185,7 +265,10 @@ fn migration() -> bool {
         .args("test --release --lib pacing::benchmark -- --ignored --nocapture".split(' '));
     let output = on_virtual_time.output().unwrap();
     let printed = String::from_utf8_lossy(&output.stdout);
-    let rows: Vec<&str> = printed.lines().filter(|line| line.starts_with('|')).collect();
+    let rows: Vec<&str> = printed
+        .lines()
+        .filter(|line| line.starts_with('|'))
+        .collect();
     println!("{}", rows.join("\n"));
     is_flat && output.status.success() && !rows.is_empty()
 }
@@ -201,7 +284,13 @@ fn memory_row(work: &str, [many, few]: [Cost; 2]) -> bool {
 
 fn validate() -> bool {
     write_manifest("large.yaml", 1400, 0, 0);
-    let [large, full] = measure(100, [idschema("validate -f large.yaml"), idschema("validate -f full.yaml")]);
+    let [large, full] = measure(
+        100,
+        [
+            idschema("validate -f large.yaml"),
+            idschema("validate -f full.yaml"),
+        ],
+    );
     row(
         "`validate`, 1,400 attributes against 140",
         &times(&large, &full),
@@ -226,7 +315,9 @@ fn write_manifest(path: &str, attributes: usize, edited: usize, domains: usize) 
              type: string\n    multiValued: false\n    idcsMinLength: 1\n    idcsMaxLength: {length}\n    idcsSearchable: {searchable}\n"
         );
     }
-    let domains: Value = (0..domains).map(|number| (format!("d{number}"), json!({}))).collect();
+    let domains: Value = (0..domains)
+        .map(|number| (format!("d{number}"), json!({})))
+        .collect();
     fs::write(path, format!("{text}domains: {domains}\n")).unwrap();
 }
 
@@ -248,13 +339,19 @@ impl Sandbox {
             .stderr(Stdio::null())
             .spawn()
             .unwrap();
-        let url = BufReader::new(process.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        let url = BufReader::new(process.stdout.take().unwrap())
+            .lines()
+            .next()
+            .unwrap()
+            .unwrap();
         Self { process, url }
     }
 
     fn command(&self, arguments: &str) -> Command {
         let mut command = idschema(arguments);
-        command.env("IDSCHEMA_URL", &self.url).env("IDSCHEMA_TOKEN", "sandbox");
+        command
+            .env("IDSCHEMA_URL", &self.url)
+            .env("IDSCHEMA_TOKEN", "sandbox");
         command
     }
 

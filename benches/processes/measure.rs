@@ -18,8 +18,12 @@ pub fn measure<const N: usize>(rounds: usize, mut commands: [Command; N]) -> [Co
     for _ in 0..rounds {
         for (command, (seconds, peak)) in commands.iter_mut().zip(&mut samples) {
             let started = Instant::now();
-            let usage =
-                command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().and_then(Wait4::wait4).unwrap();
+            let usage = command
+                .stdout(Stdio::null())
+                .stderr(Stdio::null())
+                .spawn()
+                .and_then(Wait4::wait4)
+                .unwrap();
             seconds.push(started.elapsed().as_secs_f64());
             assert!(usage.status.success(), "{command:?} failed");
             *peak = usage.rusage.maxrss.max(*peak);
@@ -27,12 +31,19 @@ pub fn measure<const N: usize>(rounds: usize, mut commands: [Command; N]) -> [Co
     }
     samples.map(|(mut seconds, peak)| {
         seconds.sort_by(f64::total_cmp);
-        Cost { seconds: seconds[rounds / 2], megabytes: peak as f64 / 1e6 }
+        Cost {
+            seconds: seconds[rounds / 2],
+            megabytes: peak as f64 / 1e6,
+        }
     })
 }
 
 pub fn times(first: &Cost, second: &Cost) -> String {
-    format!("{:.1} ms, {:.1} ms", first.seconds * 1e3, second.seconds * 1e3)
+    format!(
+        "{:.1} ms, {:.1} ms",
+        first.seconds * 1e3,
+        second.seconds * 1e3
+    )
 }
 
 pub fn row(

@@ -18,9 +18,10 @@ impl ColumnKind {
     /// Reads a column name such as `I_VC_40_IFLEX_1`.
     pub fn of_column(name: &str) -> Option<Self> {
         match name.split('_').collect::<Vec<_>>()[..] {
-            [index @ ("I" | "U"), "VC", size @ ("40" | "4K"), ..] => {
-                Some(Self { searchable: index == "I", long: size == "4K" })
-            }
+            [index @ ("I" | "U"), "VC", size @ ("40" | "4K"), ..] => Some(Self {
+                searchable: index == "I",
+                long: size == "4K",
+            }),
             _ => None,
         }
     }
@@ -29,13 +30,19 @@ impl ColumnKind {
     pub fn chosen_for(attribute: &Attribute) -> Option<Self> {
         attribute.is_string().then(|| Self {
             searchable: attribute.is(Property::Searchable),
-            long: attribute.integer(Property::MaxLength).is_none_or(|length| length > Self::SHORT_CAPACITY),
+            long: attribute
+                .integer(Property::MaxLength)
+                .is_none_or(|length| length > Self::SHORT_CAPACITY),
         })
     }
 
     /// The most characters that it holds.
     pub fn capacity(self) -> i64 {
-        if self.long { Self::LONG_CAPACITY } else { Self::SHORT_CAPACITY }
+        if self.long {
+            Self::LONG_CAPACITY
+        } else {
+            Self::SHORT_CAPACITY
+        }
     }
 
     pub fn per_domain(self) -> usize {
@@ -55,7 +62,9 @@ pub struct ColumnUse(BTreeMap<ColumnKind, usize>);
 impl ColumnUse {
     pub fn of<'a>(attributes: impl Iterator<Item = &'a LiveAttribute>) -> Self {
         let mut columns = Self::default();
-        attributes.filter_map(LiveAttribute::column_kind).for_each(|kind| _ = columns.take(kind));
+        attributes
+            .filter_map(LiveAttribute::column_kind)
+            .for_each(|kind| _ = columns.take(kind));
         columns
     }
 
@@ -71,6 +80,10 @@ impl ColumnUse {
 impl fmt::Display for ColumnKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let length = if self.long { "long" } else { "short" };
-        write!(f, "{length} {}searchable", if self.searchable { "" } else { "non-" })
+        write!(
+            f,
+            "{length} {}searchable",
+            if self.searchable { "" } else { "non-" }
+        )
     }
 }

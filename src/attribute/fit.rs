@@ -30,11 +30,15 @@ impl fmt::Display for Misfit {
             Self::NotCanonical(None) => f.write_str("it is not among the canonicalValues"),
             Self::OutOfRange(rule) => f.write_str(rule),
             Self::WrongType(kind) => write!(f, "it is not of type {kind}"),
-            Self::SeveralItems => f.write_str("it is a list of several, and the attribute is single-valued"),
+            Self::SeveralItems => {
+                f.write_str("it is a list of several, and the attribute is single-valued")
+            }
             Self::OuterSpaces => f.write_str(
                 "the service would drop the spaces around it, unless idcsTrimStringValue is false",
             ),
-            Self::NotUnique => f.write_str("another user has the same value, which `uniqueness` forbids"),
+            Self::NotUnique => {
+                f.write_str("another user has the same value, which `uniqueness` forbids")
+            }
         }
     }
 }
@@ -45,7 +49,13 @@ impl Attribute {
         self.check_rules(value, source)?;
         // Oracle's SDK says that trimming is on where the property is absent.
         let trims = self.get(Property::Trim) != Some(&PropertyValue::Flag(false));
-        if trims && value.items().iter().filter_map(Value::as_str).any(|text| text.trim() != text) {
+        if trims
+            && value
+                .items()
+                .iter()
+                .filter_map(Value::as_str)
+                .any(|text| text.trim() != text)
+        {
             return Err(Misfit::OuterSpaces);
         }
         self.in_shape(value).ok_or(Misfit::SeveralItems)
@@ -69,28 +79,35 @@ impl Attribute {
     /// Whether a service could store the value changed, under some reading of its documentation.
     pub fn might_alter(&self, value: &UserValue) -> bool {
         let capacity = ColumnKind::chosen_for(self).map(ColumnKind::capacity);
-        let longest = self.integer(Property::MaxLength).or(capacity).unwrap_or(i64::MAX);
-        value
-            .items()
-            .iter()
-            .filter_map(Value::as_str)
-            .any(|text| text.contains(['<', '>', '&']) || text.trim() != text || text.len() as i64 > longest)
+        let longest = self
+            .integer(Property::MaxLength)
+            .or(capacity)
+            .unwrap_or(i64::MAX);
+        value.items().iter().filter_map(Value::as_str).any(|text| {
+            text.contains(['<', '>', '&']) || text.trim() != text || text.len() as i64 > longest
+        })
     }
 
     pub fn has_unique_values(&self) -> bool {
-        self.text(Property::Uniqueness).is_some_and(|scope| scope != "none")
+        self.text(Property::Uniqueness)
+            .is_some_and(|scope| scope != "none")
     }
 
     /// Two users' values collide if they share one of these.
     pub fn uniqueness_keys(&self, value: &UserValue) -> BTreeSet<String> {
         let key = |item: &Value| {
-            if self.ignores_case() { item.to_string().to_lowercase() } else { item.to_string() }
+            if self.ignores_case() {
+                item.to_string().to_lowercase()
+            } else {
+                item.to_string()
+            }
         };
         value.items().iter().map(key).collect()
     }
 
     pub fn is_default(&self, value: &UserValue) -> bool {
-        self.text(Property::DefaultValue).is_some_and(|default| value.items() == [default])
+        self.text(Property::DefaultValue)
+            .is_some_and(|default| value.items() == [default])
     }
 
     pub fn ignores_case(&self) -> bool {
@@ -116,7 +133,9 @@ impl Attribute {
 
     fn check_text(&self, text: &str, source: &Self) -> Result<(), Misfit> {
         if !self.allows_text(text) {
-            return Err(Misfit::NotCanonical(source.canonical_form(text).map(str::to_owned)));
+            return Err(Misfit::NotCanonical(
+                source.canonical_form(text).map(str::to_owned),
+            ));
         }
         self.check_range(
             text.chars().count() as i64,
@@ -132,14 +151,20 @@ impl Attribute {
 
     /// The canonical value that allows the text.
     pub fn canonical_form(&self, text: &str) -> Option<&str> {
-        let Some(PropertyValue::List(canonical)) = self.get(Property::CanonicalValues) else { return None };
+        let Some(PropertyValue::List(canonical)) = self.get(Property::CanonicalValues) else {
+            return None;
+        };
         let in_any_case = || {
             canonical
                 .iter()
                 .find(|allowed| allowed.eq_ignore_ascii_case(text))
                 .filter(|_| self.ignores_case())
         };
-        canonical.iter().find(|allowed| *allowed == text).or_else(in_any_case).map(String::as_str)
+        canonical
+            .iter()
+            .find(|allowed| *allowed == text)
+            .or_else(in_any_case)
+            .map(String::as_str)
     }
 
     fn check_range(
@@ -149,12 +174,12 @@ impl Attribute {
         [minimum, maximum]: [Property; 2],
     ) -> Result<(), Misfit> {
         match (self.integer(minimum), self.integer(maximum)) {
-            (Some(low), _) if measure < low => {
-                Err(Misfit::OutOfRange(format!("{subject} below {minimum} {low}")))
-            }
-            (_, Some(high)) if measure > high => {
-                Err(Misfit::OutOfRange(format!("{subject} above {maximum} {high}")))
-            }
+            (Some(low), _) if measure < low => Err(Misfit::OutOfRange(format!(
+                "{subject} below {minimum} {low}"
+            ))),
+            (_, Some(high)) if measure > high => Err(Misfit::OutOfRange(format!(
+                "{subject} above {maximum} {high}"
+            ))),
             _ => Ok(()),
         }
     }

@@ -3,7 +3,9 @@
 use serde_json::{Map, Value};
 
 use super::property_value::is_empty;
-use super::{Attribute, COLUMN_PROPERTY, ColumnKind, Permission, Property, PropertyValue, is_read_only};
+use super::{
+    Attribute, COLUMN_PROPERTY, ColumnKind, Permission, Property, PropertyValue, is_read_only,
+};
 
 const PERMISSION: Property = Property::EndUserMutability;
 
@@ -40,7 +42,10 @@ impl LiveAttribute {
     }
 
     pub fn with_permission(self, permission: Option<Permission>) -> Self {
-        Self { stated: self.stated.with_permission(permission), ..self }
+        Self {
+            stated: self.stated.with_permission(permission),
+            ..self
+        }
     }
 
     /// In the schema, or in a permission that both were read with.
@@ -59,18 +64,25 @@ impl LiveAttribute {
 
     /// Read from the column's name, or inferred when the live side is a manifest.
     pub fn column_kind(&self) -> Option<ColumnKind> {
-        self.column().and_then(ColumnKind::of_column).or_else(|| ColumnKind::chosen_for(&self.stated))
+        self.column()
+            .and_then(ColumnKind::of_column)
+            .or_else(|| ColumnKind::chosen_for(&self.stated))
     }
 
     /// The stated value, or the one that its absence implies.
     pub fn effective(&self, property: Property) -> Option<PropertyValue> {
-        self.stated.get(property).cloned().or_else(|| match property {
-            Property::Searchable => {
-                Some(PropertyValue::Flag(self.column_kind().is_some_and(|kind| kind.searchable)))
-            }
-            Property::MaxLength => self.column_kind().map(|kind| PropertyValue::Integer(kind.capacity())),
-            other => other.implied(),
-        })
+        self.stated
+            .get(property)
+            .cloned()
+            .or_else(|| match property {
+                Property::Searchable => Some(PropertyValue::Flag(
+                    self.column_kind().is_some_and(|kind| kind.searchable),
+                )),
+                Property::MaxLength => self
+                    .column_kind()
+                    .map(|kind| PropertyValue::Integer(kind.capacity())),
+                other => other.implied(),
+            })
     }
 
     /// What to add to get this attribute again, in the same kind of column.
@@ -87,14 +99,18 @@ impl LiveAttribute {
     /// Whether a filter on it can be trusted. Where the flag and the column disagree, a filter
     /// may wrongly match nothing.
     pub fn is_filterable(&self) -> bool {
-        let column_is_searchable =
-            self.column().and_then(ColumnKind::of_column).is_some_and(|kind| kind.searchable);
-        column_is_searchable && self.effective(Property::Searchable) == Some(PropertyValue::Flag(true))
+        let column_is_searchable = self
+            .column()
+            .and_then(ColumnKind::of_column)
+            .is_some_and(|kind| kind.searchable);
+        column_is_searchable
+            && self.effective(Property::Searchable) == Some(PropertyValue::Flag(true))
     }
 
     pub fn unknown_properties(&self) -> Vec<&str> {
         let keys = self.json.keys().map(String::as_str);
-        keys.filter(|key| *key != "name" && Property::named(key).is_none() && !is_read_only(key)).collect()
+        keys.filter(|key| *key != "name" && Property::named(key).is_none() && !is_read_only(key))
+            .collect()
     }
 }
 
@@ -111,10 +127,17 @@ impl TryFrom<Map<String, Value>> for LiveAttribute {
 
 impl From<Attribute> for LiveAttribute {
     fn from(attribute: Attribute) -> Self {
-        let properties =
-            attribute.stated_values().map(|(property, value)| (*property, value.clone().sorted()));
-        let stated = Attribute { name: attribute.name.clone(), properties: properties.collect() };
-        Self { json: stated.clone().with_permission(None).to_json(), stated }
+        let properties = attribute
+            .stated_values()
+            .map(|(property, value)| (*property, value.clone().sorted()));
+        let stated = Attribute {
+            name: attribute.name.clone(),
+            properties: properties.collect(),
+        };
+        Self {
+            json: stated.clone().with_permission(None).to_json(),
+            stated,
+        }
     }
 }
 

@@ -44,7 +44,8 @@ pub fn name_key(name: &str) -> String {
 }
 
 pub fn is_valid_name(name: &str) -> bool {
-    name.starts_with(|first: char| first.is_ascii_alphabetic()) && name.chars().all(is_name_character)
+    name.starts_with(|first: char| first.is_ascii_alphabetic())
+        && name.chars().all(is_name_character)
 }
 
 pub fn is_name_character(character: char) -> bool {
@@ -53,17 +54,31 @@ pub fn is_name_character(character: char) -> bool {
 
 impl Attribute {
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), properties: BTreeMap::new() }
+        Self {
+            name: name.into(),
+            properties: BTreeMap::new(),
+        }
     }
 
     /// Keeps the properties in the table, and skips the rest.
     pub fn from_json(json: &Map<String, Value>) -> Result<Self, String> {
-        let name = json.get("name").and_then(Value::as_str).filter(|name| !name.is_empty());
+        let name = json
+            .get("name")
+            .and_then(Value::as_str)
+            .filter(|name| !name.is_empty());
         let mut attribute = Self::new(name.ok_or("an attribute has no name")?);
-        for (key, json) in json.iter().filter(|(_, json)| !property_value::is_empty(json)) {
-            let Some(property) = Property::named(key) else { continue };
+        for (key, json) in json
+            .iter()
+            .filter(|(_, json)| !property_value::is_empty(json))
+        {
+            let Some(property) = Property::named(key) else {
+                continue;
+            };
             let value = PropertyValue::from_json(property.spec().kind, json).ok_or_else(|| {
-                format!("{property} of {} has the wrong type", crate::text::excerpt(&attribute.name))
+                format!(
+                    "{property} of {} has the wrong type",
+                    crate::text::excerpt(&attribute.name)
+                )
             })?;
             attribute.properties.insert(property, value);
         }
@@ -71,18 +86,24 @@ impl Attribute {
     }
 
     pub fn to_json(&self) -> Map<String, Value> {
-        let properties =
-            self.stated_values().map(|(property, value)| (property.name().to_owned(), value.to_json()));
-        properties.chain([("name".to_owned(), self.name.as_str().into())]).collect()
+        let properties = self
+            .stated_values()
+            .map(|(property, value)| (property.name().to_owned(), value.to_json()));
+        properties
+            .chain([("name".to_owned(), self.name.as_str().into())])
+            .collect()
     }
 
     /// Less those that a manifest states in order to remove them.
     pub fn stated_values(&self) -> impl Iterator<Item = (&Property, &PropertyValue)> {
-        self.properties.iter().filter(|(_, value)| **value != PropertyValue::REMOVED)
+        self.properties
+            .iter()
+            .filter(|(_, value)| **value != PropertyValue::REMOVED)
     }
 
     pub fn without_removed(mut self) -> Self {
-        self.properties.retain(|_, value| *value != PropertyValue::REMOVED);
+        self.properties
+            .retain(|_, value| *value != PropertyValue::REMOVED);
         self
     }
 
@@ -111,21 +132,30 @@ impl Attribute {
     }
 
     pub fn text(&self, property: Property) -> Option<&str> {
-        if let PropertyValue::Text(text) = self.get(property)? { Some(text) } else { None }
+        if let PropertyValue::Text(text) = self.get(property)? {
+            Some(text)
+        } else {
+            None
+        }
     }
 
     pub fn texts(&self, property: Property) -> Vec<&str> {
-        self.get(property).map(PropertyValue::texts).unwrap_or_default()
+        self.get(property)
+            .map(PropertyValue::texts)
+            .unwrap_or_default()
     }
 
     pub fn is_string(&self) -> bool {
-        self.text(Property::Type).is_none_or(|kind| kind == "string")
+        self.text(Property::Type)
+            .is_none_or(|kind| kind == "string")
     }
 
     /// Its display name and CSV headers, each with the property that holds it.
     pub fn labels(&self) -> impl Iterator<Item = (Property, &str)> {
-        Property::LABELS
-            .into_iter()
-            .flat_map(|property| self.texts(property).into_iter().map(move |label| (property, label)))
+        Property::LABELS.into_iter().flat_map(|property| {
+            self.texts(property)
+                .into_iter()
+                .map(move |label| (property, label))
+        })
     }
 }

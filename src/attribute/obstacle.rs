@@ -39,7 +39,11 @@ impl Attribute {
                 "first apply `returned: request` as an update of its own",
             )
         } else if self.text(Property::Mutability) == Some("writeOnly") {
-            self.obstacle(Property::Mutability, "so its values can't be read", MAKE_WRITABLE)
+            self.obstacle(
+                Property::Mutability,
+                "so its values can't be read",
+                MAKE_WRITABLE,
+            )
         } else {
             None
         }
@@ -59,15 +63,20 @@ impl Attribute {
 
     /// Why values can't be written and then checked.
     pub fn write_obstacle(&self) -> Option<Obstacle> {
-        self.read_obstacle().or_else(|| match self.text(Property::Mutability) {
-            Some("readOnly") => self.obstacle(Property::Mutability, "which forbids the write", MAKE_WRITABLE),
-            _ if !self.stores_values() => self.obstacle(
-                Property::ValuePersisted,
-                "so no value would be kept",
-                "first apply `idcsValuePersisted: true` as an update of its own",
-            ),
-            _ => None,
-        })
+        self.read_obstacle()
+            .or_else(|| match self.text(Property::Mutability) {
+                Some("readOnly") => self.obstacle(
+                    Property::Mutability,
+                    "which forbids the write",
+                    MAKE_WRITABLE,
+                ),
+                _ if !self.stores_values() => self.obstacle(
+                    Property::ValuePersisted,
+                    "so no value would be kept",
+                    "first apply `idcsValuePersisted: true` as an update of its own",
+                ),
+                _ => None,
+            })
     }
 
     /// Why values that were cleared could not be restored into this desired definition.
@@ -82,12 +91,19 @@ impl Attribute {
             });
         }
         let reason = format!("as desired, {}", self.write_obstacle()?.reason);
-        Some(Obstacle { reason, help: "make that change in a later apply, after the restore" })
+        Some(Obstacle {
+            reason,
+            help: "make that change in a later apply, after the restore",
+        })
     }
 
     /// Why a migration, which makes an attribute writable by itself, can't take the values out.
     pub fn migration_obstacle(&self) -> Option<Obstacle> {
-        if self.is(Property::Required) { self.clear_obstacle() } else { self.read_obstacle() }
+        if self.is(Property::Required) {
+            self.clear_obstacle()
+        } else {
+            self.read_obstacle()
+        }
     }
 
     /// Why a migration, which closes an attribute last, can't put values into this desired definition.
@@ -104,7 +120,11 @@ impl Attribute {
     pub fn clear_obstacle(&self) -> Option<Obstacle> {
         if !self.is(Property::Required) {
             let frozen = self
-                .obstacle(Property::Mutability, "which forbids the write", MAKE_WRITABLE)
+                .obstacle(
+                    Property::Mutability,
+                    "which forbids the write",
+                    MAKE_WRITABLE,
+                )
                 .filter(|_| self.is_immutable());
             return self.write_obstacle().or(frozen);
         }
@@ -115,9 +135,19 @@ impl Attribute {
         )
     }
 
-    fn obstacle(&self, property: Property, consequence: &str, help: &'static str) -> Option<Obstacle> {
-        let setting = self.text(property).map_or_else(|| self.is(property).to_string(), str::to_owned);
-        Some(Obstacle { reason: format!("{} has `{property}: {setting}`, {consequence}", self.name), help })
+    fn obstacle(
+        &self,
+        property: Property,
+        consequence: &str,
+        help: &'static str,
+    ) -> Option<Obstacle> {
+        let setting = self
+            .text(property)
+            .map_or_else(|| self.is(property).to_string(), str::to_owned);
+        Some(Obstacle {
+            reason: format!("{} has `{property}: {setting}`, {consequence}", self.name),
+            help,
+        })
     }
 }
 

@@ -30,7 +30,10 @@ impl Permission {
 
     /// One that idschema doesn't know may allow anything.
     fn freedom(&self) -> usize {
-        Self::CHOICES.iter().position(|choice| *choice == self.0).unwrap_or(Self::CHOICES.len())
+        Self::CHOICES
+            .iter()
+            .position(|choice| *choice == self.0)
+            .unwrap_or(Self::CHOICES.len())
     }
 
     pub fn is_stricter_than(&self, other: &Self) -> bool {
@@ -38,7 +41,11 @@ impl Permission {
     }
 
     pub fn or_stricter(self, other: Self) -> Self {
-        if other.is_stricter_than(&self) { other } else { self }
+        if other.is_stricter_than(&self) {
+            other
+        } else {
+            self
+        }
     }
 
     pub fn name(&self) -> &str {
@@ -48,7 +55,14 @@ impl Permission {
 
 impl From<&str> for Permission {
     fn from(name: &str) -> Self {
-        Self(Property::EndUserMutability.spec().kind.choice(name).unwrap_or(name).to_owned())
+        Self(
+            Property::EndUserMutability
+                .spec()
+                .kind
+                .choice(name)
+                .unwrap_or(name)
+                .to_owned(),
+        )
     }
 }
 
@@ -59,7 +73,10 @@ impl Attribute {
     }
 
     pub fn with_permission(mut self, permission: Option<Permission>) -> Self {
-        self.set(Property::EndUserMutability, permission.map(|permission| PropertyValue::Text(permission.0)));
+        self.set(
+            Property::EndUserMutability,
+            permission.map(|permission| PropertyValue::Text(permission.0)),
+        );
         self
     }
 }
@@ -73,8 +90,14 @@ impl<'a> FromIterator<(&'a str, Permission)> for PermissionEntries {
     fn from_iter<T: IntoIterator<Item = (&'a str, Permission)>>(listed: T) -> Self {
         let mut entries = Self::default();
         for (full_name, permission) in listed {
-            let Some(key) = custom_name(full_name).map(name_key) else { continue };
-            if entries.0.get(&key).is_none_or(|(_, known)| known.is_stricter_than(&permission)) {
+            let Some(key) = custom_name(full_name).map(name_key) else {
+                continue;
+            };
+            if entries
+                .0
+                .get(&key)
+                .is_none_or(|(_, known)| known.is_stricter_than(&permission))
+            {
                 entries.0.insert(key, (full_name.to_owned(), permission));
             }
         }
@@ -117,6 +140,9 @@ impl PermissionEntries {
 
     fn path_of(&self, attribute: &str) -> Option<String> {
         let (full_name, _) = self.0.get(&name_key(attribute))?;
-        Some(format!("{LIST}[name eq {}]", Value::from(full_name.as_str())))
+        Some(format!(
+            "{LIST}[name eq {}]",
+            Value::from(full_name.as_str())
+        ))
     }
 }

@@ -103,9 +103,20 @@ macro_rules! properties {
     };
 }
 
-const ANY_INTEGER: Kind = Kind::Integer { min: i32::MIN as i64, max: i32::MAX as i64 };
-const SCIM_TYPES: &[&str] =
-    &["string", "boolean", "decimal", "integer", "dateTime", "reference", "binary", "complex"];
+const ANY_INTEGER: Kind = Kind::Integer {
+    min: i32::MIN as i64,
+    max: i32::MAX as i64,
+};
+const SCIM_TYPES: &[&str] = &[
+    "string",
+    "boolean",
+    "decimal",
+    "integer",
+    "dateTime",
+    "reference",
+    "binary",
+    "complex",
+];
 
 properties! {
     DisplayName "idcsDisplayName": Kind::Text, Free, LeftAlone, Implied::Nothing,
@@ -187,15 +198,22 @@ pub fn is_read_only(key: &str) -> bool {
 
 impl Property {
     /// Those that the service fills in on a new attribute, each with its implied value.
-    pub const FILLED_IN: [Self; 4] =
-        [Self::Uniqueness, Self::Required, Self::CaseExact, Self::ValuePersisted];
+    pub const FILLED_IN: [Self; 4] = [
+        Self::Uniqueness,
+        Self::Required,
+        Self::CaseExact,
+        Self::ValuePersisted,
+    ];
 
     /// Those whose text must be unique in the schema.
     pub const LABELS: [Self; 3] = [Self::DisplayName, Self::CsvName, Self::CsvMappings];
 
     /// Looks a property up in any letter case, as SCIM does.
     pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.iter().copied().find(|property| property.name().eq_ignore_ascii_case(name))
+        Self::ALL
+            .iter()
+            .copied()
+            .find(|property| property.name().eq_ignore_ascii_case(name))
     }
 
     pub fn name(self) -> &'static str {
@@ -213,7 +231,11 @@ impl Property {
 
     /// What people call the text of one of the [`Self::LABELS`].
     pub fn label_noun(self) -> &'static str {
-        if self == Self::DisplayName { "display name" } else { "CSV header" }
+        if self == Self::DisplayName {
+            "display name"
+        } else {
+            "CSV header"
+        }
     }
 }
 
@@ -232,8 +254,16 @@ mod tests {
         for &property in Property::ALL {
             let spec = property.spec();
             assert_eq!(Property::named(&spec.name.to_uppercase()), Some(property));
-            assert!(!is_read_only(spec.name) && spec.doc.ends_with('.'), "{property}");
-            assert!(property.implied().is_none_or(|value| spec.kind.allows(&value)), "{property}");
+            assert!(
+                !is_read_only(spec.name) && spec.doc.ends_with('.'),
+                "{property}"
+            );
+            assert!(
+                property
+                    .implied()
+                    .is_none_or(|value| spec.kind.allows(&value)),
+                "{property}"
+            );
             match spec.omitted {
                 Omitted::Reset => assert!(property.implied().is_some(), "{property}"),
                 Omitted::Removed => assert_eq!(spec.implied, Implied::Nothing, "{property}"),

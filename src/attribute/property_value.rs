@@ -56,7 +56,11 @@ impl PropertyValue {
 
     /// Some tools write a whole number as `40.0`.
     pub fn parse_integer(text: &str) -> Option<Self> {
-        text.strip_suffix(".0").unwrap_or(text).parse().ok().map(Self::Integer)
+        text.strip_suffix(".0")
+            .unwrap_or(text)
+            .parse()
+            .ok()
+            .map(Self::Integer)
     }
 
     pub fn to_json(&self) -> Value {
@@ -70,7 +74,11 @@ impl PropertyValue {
     }
 
     pub fn integer(&self) -> Option<i64> {
-        if let Self::Integer(integer) = self { Some(*integer) } else { None }
+        if let Self::Integer(integer) = self {
+            Some(*integer)
+        } else {
+            None
+        }
     }
 
     /// A text, the entries of a list, or the headers of CSV mappings.
@@ -79,7 +87,10 @@ impl PropertyValue {
             Self::Text(text) if text.is_empty() => Vec::new(),
             Self::Text(text) => vec![text],
             Self::List(list) => list.iter().map(String::as_str).collect(),
-            Self::Mappings(mappings) => mappings.iter().map(|mapping| mapping.header.as_str()).collect(),
+            Self::Mappings(mappings) => mappings
+                .iter()
+                .map(|mapping| mapping.header.as_str())
+                .collect(),
             Self::Flag(_) | Self::Integer(_) => Vec::new(),
         }
     }
@@ -107,14 +118,21 @@ impl fmt::Display for PropertyValue {
 impl Kind {
     /// The table's spelling of a choice typed in any letter case.
     pub fn choice(self, typed: &str) -> Option<&'static str> {
-        let Self::Choice(choices) = self else { return None };
-        choices.iter().copied().find(|choice| choice.eq_ignore_ascii_case(typed))
+        let Self::Choice(choices) = self else {
+            return None;
+        };
+        choices
+            .iter()
+            .copied()
+            .find(|choice| choice.eq_ignore_ascii_case(typed))
     }
 
     /// Whether a manifest may state this value. A live attribute may hold others.
     pub fn allows(self, value: &PropertyValue) -> bool {
         match (self, value) {
-            (Self::Integer { min, max }, PropertyValue::Integer(integer)) => (min..=max).contains(integer),
+            (Self::Integer { min, max }, PropertyValue::Integer(integer)) => {
+                (min..=max).contains(integer)
+            }
             (Self::Choice(choices), PropertyValue::Text(text)) => choices.contains(&text.as_str()),
             (Self::Text, PropertyValue::Text(_))
             | (Self::Flag, PropertyValue::Flag(_))
@@ -135,7 +153,11 @@ pub fn scalar_text(json: &Value) -> Option<String> {
 
 fn set_of<T>(json: &Value, entry: impl Fn(&Value) -> Option<T>) -> Option<Vec<T>> {
     let mut seen = BTreeSet::new();
-    json.as_array()?.iter().filter(|json| seen.insert(json.to_string())).map(entry).collect()
+    json.as_array()?
+        .iter()
+        .filter(|json| seen.insert(json.to_string()))
+        .map(entry)
+        .collect()
 }
 
 /// Whether JSON from the service says "nothing here".

@@ -24,7 +24,9 @@ impl OnConflict {
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|choice| choice.name().eq_ignore_ascii_case(name))
+        Self::ALL
+            .into_iter()
+            .find(|choice| choice.name().eq_ignore_ascii_case(name))
     }
 }
 
@@ -72,7 +74,9 @@ impl Route {
 
     /// The latest holding attribute.
     pub fn hold(&self) -> Option<&Attribute> {
-        self.places().find(|place| place.role == Role::Holding).map(|place| &place.attribute)
+        self.places()
+            .find(|place| place.role == Role::Holding)
+            .map(|place| &place.attribute)
     }
 
     fn is_same_text(&self, one: &str, other: &str) -> bool {
@@ -81,7 +85,9 @@ impl Route {
 
     /// The new names of values that `value` has among its items already.
     pub fn new_names_in<'a>(&'a self, value: &'a UserValue) -> impl Iterator<Item = &'a String> {
-        self.renamed_values.values().filter(|new| value.texts().any(|text| self.is_same_text(new, &text)))
+        self.renamed_values
+            .values()
+            .filter(|new| value.texts().any(|text| self.is_same_text(new, &text)))
     }
 
     /// The value with its items under their new names.
@@ -89,9 +95,15 @@ impl Route {
         let rename = |item: &Value| {
             let text = item.as_str()?;
             let in_any_case = || {
-                self.renamed_values.iter().find(|(old, _)| self.is_same_text(old, text)).map(|(_, new)| new)
+                self.renamed_values
+                    .iter()
+                    .find(|(old, _)| self.is_same_text(old, text))
+                    .map(|(_, new)| new)
             };
-            self.renamed_values.get(text).or_else(in_any_case).map(|new| Value::from(new.as_str()))
+            self.renamed_values
+                .get(text)
+                .or_else(in_any_case)
+                .map(|new| Value::from(new.as_str()))
         };
         let mut renamed = value.clone();
         let items = match &mut renamed.0 {

@@ -41,7 +41,10 @@ impl Attribute {
             property: Property::DefaultValue,
             finding: Finding::new(
                 Code::DefaultNotCanonical,
-                format!("idcsDefaultValue {} is not among the canonicalValues", excerpt(default)),
+                format!(
+                    "idcsDefaultValue {} is not among the canonicalValues",
+                    excerpt(default)
+                ),
                 crate::text::suggestion(
                     default,
                     canonical,
@@ -52,8 +55,12 @@ impl Attribute {
     }
 
     fn missing_delimiter(&self) -> Option<BrokenRule> {
-        let PropertyValue::Mappings(mappings) = self.get(Property::CsvMappings)? else { return None };
-        let bare = mappings.iter().find(|mapping| mapping.delimiter.is_none())?;
+        let PropertyValue::Mappings(mappings) = self.get(Property::CsvMappings)? else {
+            return None;
+        };
+        let bare = mappings
+            .iter()
+            .find(|mapping| mapping.delimiter.is_none())?;
         self.is(Property::MultiValued).then(|| BrokenRule {
             property: Property::CsvMappings,
             finding: Finding::new(

@@ -23,16 +23,24 @@ impl DomainId {
     pub const SANDBOX_SCHEME: &str = "sandbox:";
 
     pub fn is_sandbox_file(&self) -> bool {
-        self.url.as_ref().is_some_and(|url| url.starts_with(Self::SANDBOX_SCHEME))
+        self.url
+            .as_ref()
+            .is_some_and(|url| url.starts_with(Self::SANDBOX_SCHEME))
     }
 }
 
 impl fmt::Display for DomainId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let place = self.url.as_deref().map(|url| match url.strip_prefix(Self::SANDBOX_SCHEME) {
-            Some(path) => format!("sandbox {}", path.rsplit(['/', '\\']).next().unwrap_or(path)),
-            None => url.to_owned(),
-        });
+        let place = self
+            .url
+            .as_deref()
+            .map(|url| match url.strip_prefix(Self::SANDBOX_SCHEME) {
+                Some(path) => format!(
+                    "sandbox {}",
+                    path.rsplit(['/', '\\']).next().unwrap_or(path)
+                ),
+                None => url.to_owned(),
+            });
         match (&self.name, place) {
             (Some(name), Some(place)) => write!(f, "{name} ({place})"),
             (Some(name), None) => f.write_str(name),
@@ -70,7 +78,11 @@ impl Schema {
 
     pub fn is_identified_by(reply: &Value) -> bool {
         // Oracle's CLI prints no id.
-        reply["id"].as_str().map_or(reply["name"] == Self::NAME, |id| id.eq_ignore_ascii_case(SCHEMA_URN))
+        reply["id"]
+            .as_str()
+            .map_or(reply["name"] == Self::NAME, |id| {
+                id.eq_ignore_ascii_case(SCHEMA_URN)
+            })
     }
 
     /// Reads a GET reply. Anything that does not identify itself as this schema is an error,
@@ -80,7 +92,11 @@ impl Schema {
             return Err("it does not identify itself as the custom user schema".to_owned());
         }
         let text = |pointer| {
-            reply.pointer(pointer).and_then(Value::as_str).filter(|text| !text.is_empty()).map(str::to_owned)
+            reply
+                .pointer(pointer)
+                .and_then(Value::as_str)
+                .filter(|text| !text.is_empty())
+                .map(str::to_owned)
         };
         let mut schema = Self {
             attributes: BTreeMap::new(),
@@ -88,7 +104,8 @@ impl Schema {
             version: text("/meta/version"),
             last_change: LastChange {
                 at: text("/meta/lastModified"),
-                by: text("/idcsLastModifiedBy/display").or_else(|| text("/idcsLastModifiedBy/value")),
+                by: text("/idcsLastModifiedBy/display")
+                    .or_else(|| text("/idcsLastModifiedBy/value")),
                 by_type: text("/idcsLastModifiedBy/type"),
             },
             name: text("/name"),
@@ -100,10 +117,15 @@ impl Schema {
             _ => return Err("its attributes are not a list".to_owned()),
         };
         for json in listed {
-            let Value::Object(json) = json else { return Err("an attribute is not an object".to_owned()) };
+            let Value::Object(json) = json else {
+                return Err("an attribute is not an object".to_owned());
+            };
             let attribute = LiveAttribute::try_from(json)?.with_permission(None);
             if let Some(twin) = schema.attributes.insert(attribute.stated.key(), attribute) {
-                return Err(format!("two attributes are named {}, letter case aside", excerpt(twin.name())));
+                return Err(format!(
+                    "two attributes are named {}, letter case aside",
+                    excerpt(twin.name())
+                ));
             }
         }
         Ok(schema)
@@ -117,7 +139,10 @@ impl Schema {
         for live in self.attributes.values_mut() {
             *live = live.clone().with_permission(Some(entries.of(live.name())));
         }
-        Self { permissions: Some(entries), ..self }
+        Self {
+            permissions: Some(entries),
+            ..self
+        }
     }
 
     /// Does nothing if there is no such attribute.
@@ -134,17 +159,28 @@ impl Schema {
 
     /// The attributes that differ in any property, known or not, or that one side lacks.
     pub fn differences<'a>(&'a self, other: &'a Self) -> Vec<&'a str> {
-        let changed = self
+        let changed = self.attributes().filter(|ours| {
+            other
+                .get(ours.name())
+                .is_none_or(|theirs| theirs.differs_from(ours))
+        });
+        let added = other
             .attributes()
-            .filter(|ours| other.get(ours.name()).is_none_or(|theirs| theirs.differs_from(ours)));
-        let added = other.attributes().filter(|theirs| self.get(theirs.name()).is_none());
+            .filter(|theirs| self.get(theirs.name()).is_none());
         changed.chain(added).map(LiveAttribute::name).collect()
     }
 }
 
 impl<A: Into<LiveAttribute>> FromIterator<A> for Schema {
     fn from_iter<T: IntoIterator<Item = A>>(attributes: T) -> Self {
-        let attributes = attributes.into_iter().map(A::into).map(|live| (live.stated.key(), live)).collect();
-        Self { attributes, ..Self::default() }
+        let attributes = attributes
+            .into_iter()
+            .map(A::into)
+            .map(|live| (live.stated.key(), live))
+            .collect();
+        Self {
+            attributes,
+            ..Self::default()
+        }
     }
 }

@@ -22,6 +22,11 @@ pub fn custom_name(full_name: &str) -> Option<&str> {
 
 /// A name as it was typed, less the schema's URN, which the console puts before it.
 pub fn short_name(typed: &str) -> &str {
-    let (urn, rest) = typed.trim_start().split_at_checked(SCHEMA_URN.len()).unwrap_or_default();
-    rest.strip_prefix([':', '.']).filter(|_| urn.eq_ignore_ascii_case(SCHEMA_URN)).unwrap_or(typed)
+    let (urn, rest) = typed
+        .trim_start()
+        .split_at_checked(SCHEMA_URN.len())
+        .unwrap_or_default();
+    rest.strip_prefix([':', '.'])
+        .filter(|_| urn.eq_ignore_ascii_case(SCHEMA_URN))
+        .unwrap_or(typed)
 }

@@ -15,7 +15,11 @@ impl TryFrom<Value> for UserValue {
 
     fn try_from(json: Value) -> Result<Self, Self::Error> {
         let is_nothing = json.is_null() || json.as_array().is_some_and(Vec::is_empty);
-        if is_nothing { Err("there is no value") } else { Ok(Self(json)) }
+        if is_nothing {
+            Err("there is no value")
+        } else {
+            Ok(Self(json))
+        }
     }
 }
 
@@ -28,7 +32,9 @@ impl PartialEq for UserValue {
 
 impl UserValue {
     pub(super) fn items(&self) -> &[Value] {
-        self.0.as_array().map_or(std::slice::from_ref(&self.0), Vec::as_slice)
+        self.0
+            .as_array()
+            .map_or(std::slice::from_ref(&self.0), Vec::as_slice)
     }
 
     fn item_set(&self) -> BTreeSet<String> {
@@ -38,7 +44,11 @@ impl UserValue {
     /// Each item once, in order.
     pub(super) fn distinct_items(&self) -> Vec<Value> {
         let mut seen = BTreeSet::new();
-        self.items().iter().filter(|item| seen.insert(item.to_string())).cloned().collect()
+        self.items()
+            .iter()
+            .filter(|item| seen.insert(item.to_string()))
+            .cloned()
+            .collect()
     }
 
     /// An empty string, which a service may store and count, or may drop.
@@ -51,26 +61,41 @@ impl UserValue {
     }
 
     pub fn merged_with(&self, other: &Self) -> Self {
-        Self(Self([self.items(), other.items()].concat().into()).distinct_items().into())
+        Self(
+            Self([self.items(), other.items()].concat().into())
+                .distinct_items()
+                .into(),
+        )
     }
 
     /// The items that `other` lacks, if there are any.
     pub fn without(&self, other: &Self) -> Option<Self> {
         let theirs = other.item_set();
-        Value::from_iter(self.items().iter().filter(|item| !theirs.contains(&item.to_string())).cloned())
-            .try_into()
-            .ok()
+        Value::from_iter(
+            self.items()
+                .iter()
+                .filter(|item| !theirs.contains(&item.to_string()))
+                .cloned(),
+        )
+        .try_into()
+        .ok()
     }
 
     /// The items that pass the check, if there are any.
     pub fn only(&self, check: impl Fn(&Self) -> bool) -> Option<Self> {
         let passes = |item: &&Value| check(&Self((*item).clone()));
-        Value::from_iter(self.items().iter().filter(passes).cloned()).try_into().ok()
+        Value::from_iter(self.items().iter().filter(passes).cloned())
+            .try_into()
+            .ok()
     }
 
     /// Whether trimming, sanitising or cutting `original` short could have given this.
     pub fn resembles(&self, original: &Self) -> bool {
-        self.texts().all(|text| original.texts().any(|source| could_come_from(&text, &source)))
+        self.texts().all(|text| {
+            original
+                .texts()
+                .any(|source| could_come_from(&text, &source))
+        })
     }
 
     /// Less the items that are copies of those of `original`, altered or not, unless they were
@@ -81,19 +106,27 @@ impl UserValue {
                 || !Self((*item).clone()).resembles(original)
         };
         match &self.0 {
-            Value::Array(items) => Value::from_iter(items.iter().filter(stays).cloned()).try_into().ok(),
+            Value::Array(items) => Value::from_iter(items.iter().filter(stays).cloned())
+                .try_into()
+                .ok(),
             single if stays(&single) => Some(self.clone()),
             _ => before.cloned(),
         }
     }
 
     pub fn texts(&self) -> impl Iterator<Item = String> {
-        self.items().iter().map(|item| item.as_str().map_or_else(|| item.to_string(), str::to_owned))
+        self.items().iter().map(|item| {
+            item.as_str()
+                .map_or_else(|| item.to_string(), str::to_owned)
+        })
     }
 
     /// In bytes, roughly.
     pub fn size(&self) -> usize {
-        self.items().iter().map(|item| item.as_str().map_or(0, str::len) + 3).sum()
+        self.items()
+            .iter()
+            .map(|item| item.as_str().map_or(0, str::len) + 3)
+            .sum()
     }
 }
 
@@ -106,11 +139,21 @@ fn could_come_from(text: &str, source: &str) -> bool {
     let mut pieces = text.split('&');
     let first = pieces.next();
     let unescaped = pieces.map(|piece| {
-        piece.split_once(';').filter(|(escape, _)| escape.len() <= 8).map_or(piece, |(_, rest)| rest)
+        piece
+            .split_once(';')
+            .filter(|(escape, _)| escape.len() <= 8)
+            .map_or(piece, |(_, rest)| rest)
     });
     let letters = |text: &str| {
-        text.to_lowercase().chars().filter(|character| character.is_alphanumeric()).collect::<Vec<_>>()
+        text.to_lowercase()
+            .chars()
+            .filter(|character| character.is_alphanumeric())
+            .collect::<Vec<_>>()
     };
     let mut remaining = letters(source).into_iter();
-    first.into_iter().chain(unescaped).flat_map(letters).all(|letter| remaining.any(|other| other == letter))
+    first
+        .into_iter()
+        .chain(unescaped)
+        .flat_map(letters)
+        .all(|letter| remaining.any(|other| other == letter))
 }

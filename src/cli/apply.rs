@@ -49,12 +49,23 @@ pub async fn run(args: &Args) -> Result<Exit> {
         Some(path) => resume_saved(args, path, &options).await?,
         None => plan_afresh(args, &options).await?,
     };
-    let plan = args.manifest.invocation(&args.connection, options.ignore_limits).spell_out(plan);
+    let plan = args
+        .manifest
+        .invocation(&args.connection, options.ignore_limits)
+        .spell_out(plan);
     // JSON is printed last, since it says how the apply ended.
     if args.format != Format::Json {
-        console::print(&args.format.plans(&[Ok(plan.clone())], &[], &plan.desired.file, false)?)?;
+        console::print(
+            &args
+                .format
+                .plans(&[Ok(plan.clone())], &[], &plan.desired.file, false)?,
+        )?;
     }
-    let outcome = if plan.is_empty() { Ok(()) } else { approve_and_write(args, &client, &plan).await };
+    let outcome = if plan.is_empty() {
+        Ok(())
+    } else {
+        approve_and_write(args, &client, &plan).await
+    };
     let result = match &outcome {
         Ok(()) if plan.is_empty() => ApplyResult::Unchanged,
         Ok(()) => ApplyResult::Applied,
@@ -72,7 +83,10 @@ pub async fn run(args: &Args) -> Result<Exit> {
 
 async fn plan_afresh(args: &Args, options: &PlanOptions) -> Result<(Client, Plan)> {
     let domain = args.connection.domain.as_deref();
-    let Resolved { mut domains, warnings } = args.manifest.resolve(domain, false)?;
+    let Resolved {
+        mut domains,
+        warnings,
+    } = args.manifest.resolve(domain, false)?;
     console::warn(&warnings);
     let client = args.connection.connect(domain).await?;
     let plan = reconcile::plan(&args.write.context(&client), domains.remove(0), options).await?;
@@ -86,7 +100,11 @@ async fn resume_saved(args: &Args, path: &Path, options: &PlanOptions) -> Result
     }
     reconcile::check_has_domain(&saved)?;
     // The plan gives only the domain's name. Credentials never go to a URL that a file names.
-    let domain = args.connection.domain.as_deref().or(saved.domain.name.as_deref());
+    let domain = args
+        .connection
+        .domain
+        .as_deref()
+        .or(saved.domain.name.as_deref());
     let client = args.connection.connect(domain).await?;
     let plan = reconcile::resume(&args.write.context(&client), &saved, options).await?;
     Ok((client, plan))

@@ -6,8 +6,8 @@ use std::time::Duration;
 use super::console;
 use crate::attribute::DomainId;
 use crate::client::{
-    Client, Connector, Context, Credentials, DEFAULT_SETTLE, DEFAULT_TIMEOUT_SECONDS, OciChoice, OciMethod,
-    variable,
+    Client, Connector, Context, Credentials, DEFAULT_SETTLE, DEFAULT_TIMEOUT_SECONDS, OciChoice,
+    OciMethod, variable,
 };
 use crate::manifest::variable_prefix;
 use crate::output::folder_of;
@@ -69,19 +69,29 @@ pub struct WriteArgs {
 impl ApprovalArgs {
     pub fn context<'a>(&self, client: &'a Client) -> Context<'a> {
         let usual = context(client);
-        Context { settle: self.settle.map_or(usual.settle, Duration::from_secs_f64), ..usual }
+        Context {
+            settle: self.settle.map_or(usual.settle, Duration::from_secs_f64),
+            ..usual
+        }
     }
 }
 
 impl WriteArgs {
     pub fn context<'a>(&self, client: &'a Client) -> Context<'a> {
-        Context { if_match: self.if_match, ..self.approval.context(client) }
+        Context {
+            if_match: self.if_match,
+            ..self.approval.context(client)
+        }
     }
 }
 
 pub fn context(client: &Client) -> Context<'_> {
     let mut context = Context::new(client, console::reporter(client.domain().name.as_deref()));
-    context.settle = if client.domain().is_sandbox_file() { Duration::ZERO } else { DEFAULT_SETTLE };
+    context.settle = if client.domain().is_sandbox_file() {
+        Duration::ZERO
+    } else {
+        DEFAULT_SETTLE
+    };
     context
 }
 
@@ -98,8 +108,13 @@ fn seconds(text: &str) -> Result<f64, &'static str> {
 }
 
 fn timeout(text: &str) -> Result<f64, &'static str> {
-    seconds(text)
-        .and_then(|seconds| if seconds > 0.0 { Ok(seconds) } else { Err("a timeout must be more than 0") })
+    seconds(text).and_then(|seconds| {
+        if seconds > 0.0 {
+            Ok(seconds)
+        } else {
+            Err("a timeout must be more than 0")
+        }
+    })
 }
 
 fn present(text: &str) -> Option<String> {
@@ -111,8 +126,11 @@ impl ConnectionArgs {
     pub async fn connect(&self, name: Option<&str>) -> Result<Client> {
         let prefix = name.map_or(Ok("IDSCHEMA_".to_owned()), |name| {
             variable_prefix(name).ok_or_else(|| {
-                Error::failed(format!("{} is not a valid name for a domain", excerpt(name)))
-                    .help("use letters, digits, `_` and `-`")
+                Error::failed(format!(
+                    "{} is not a valid name for a domain",
+                    excerpt(name)
+                ))
+                .help("use letters, digits, `_` and `-`")
             })
         })?;
         let (client, url) = match &self.sandbox {
@@ -122,22 +140,32 @@ impl ConnectionArgs {
                     Error::failed(format!("no domain: {prefix}URL is not set"))
                         .help("set it to the domain's URL, or pass --url; to try idschema with no account, pass --sandbox FILE")
                 })?;
-                let client = self.connector.client(&url, self.credentials(&prefix, name.is_some())?)?;
+                let client = self
+                    .connector
+                    .client(&url, self.credentials(&prefix, name.is_some())?)?;
                 let url = client.domain().url.clone();
                 (client, url)
             }
         };
         Ok(client
-            .known_as(DomainId { name: name.map(str::to_owned), url })
+            .known_as(DomainId {
+                name: name.map(str::to_owned),
+                url,
+            })
             .with_timeout(Duration::from_secs_f64(self.timeout))
             .with_max_rate(self.max_rate)
             .with_reporter(console::reporter(name)))
     }
 
     async fn start_sandbox(&self, file: &Path) -> Result<Client> {
-        let settings = Settings { state_file: Some(file.to_owned()), ..Settings::default() };
+        let settings = Settings {
+            state_file: Some(file.to_owned()),
+            ..Settings::default()
+        };
         let sandbox = Sandbox::bind(([127, 0, 0, 1], 0).into(), settings).await?;
-        let client = self.connector.client(sandbox.url(), Credentials::token(Sandbox::TOKEN)?);
+        let client = self
+            .connector
+            .client(sandbox.url(), Credentials::token(Sandbox::TOKEN)?);
         tokio::spawn(sandbox.serve());
         client
     }
@@ -145,11 +173,20 @@ impl ConnectionArgs {
     fn credentials(&self, prefix: &str, is_named: bool) -> Result<Credentials> {
         let setting = |name: &str| variable(&format!("{prefix}{name}"));
         let half = |set: &str, unset: &str| {
-            Err(Error::failed(format!("{prefix}{set} is set, but {prefix}{unset} is not")).help("set both"))
+            Err(
+                Error::failed(format!("{prefix}{set} is set, but {prefix}{unset} is not"))
+                    .help("set both"),
+            )
         };
-        let flags =
-            OciChoice { method: self.oci_auth, profile: self.oci_profile.as_deref().and_then(present) };
-        match (setting("TOKEN"), setting("CLIENT_ID"), setting("CLIENT_SECRET")) {
+        let flags = OciChoice {
+            method: self.oci_auth,
+            profile: self.oci_profile.as_deref().and_then(present),
+        };
+        match (
+            setting("TOKEN"),
+            setting("CLIENT_ID"),
+            setting("CLIENT_SECRET"),
+        ) {
             _ if flags.is_made() => {}
             (Some(token), ..) => {
                 return Credentials::token(&token)
@@ -164,7 +201,10 @@ impl ConnectionArgs {
             || OciMethod::from_variable(&format!("{prefix}OCI_AUTH")),
             |method| Ok(Some(method)),
         )?;
-        let choice = OciChoice { method, profile: flags.profile.or(setting("OCI_PROFILE")) };
+        let choice = OciChoice {
+            method,
+            profile: flags.profile.or(setting("OCI_PROFILE")),
+        };
         if choice.is_made() || (!is_named && OciChoice::is_in_environment()) {
             return Credentials::oci(&choice);
         }
@@ -180,7 +220,11 @@ impl ConnectionArgs {
     pub fn flags(&self) -> String {
         let sandbox = self.sandbox.as_ref().map(|file| file.display().to_string());
         // What follows the path of a pasted URL is of no use, and may be a session's secret.
-        let url = self.url.as_ref().and_then(|url| url.split(['?', '#']).next()).and_then(present);
+        let url = self
+            .url
+            .as_ref()
+            .and_then(|url| url.split(['?', '#']).next())
+            .and_then(present);
         let given = [
             ("url", url),
             ("sandbox", sandbox),
@@ -197,6 +241,8 @@ impl ConnectionArgs {
 /// The port of a sandbox inside the process differs each time, so its file identifies it.
 fn sandbox_url(file: &Path) -> String {
     let folder = folder_of(file).canonicalize().unwrap_or_default();
-    let path = file.canonicalize().unwrap_or_else(|_| folder.join(file.file_name().unwrap_or_default()));
+    let path = file
+        .canonicalize()
+        .unwrap_or_else(|_| folder.join(file.file_name().unwrap_or_default()));
     format!("{}{}", DomainId::SANDBOX_SCHEME, path.display())
 }

@@ -30,7 +30,8 @@ pub fn configure(color: clap::ColorChoice, verbose: bool) {
 /// A reader that has left is no error, and changes neither what is done nor the exit code.
 pub fn print(text: &str) -> Result<()> {
     // Through a buffer, since the stream writes each stretch between two colours on its own.
-    let mut buffer = anstream::AutoStream::new(Vec::new(), anstream::AutoStream::choice(&io::stdout()));
+    let mut buffer =
+        anstream::AutoStream::new(Vec::new(), anstream::AutoStream::choice(&io::stdout()));
     let mut stdout = io::stdout().lock();
     match buffer
         .write_all(text.as_bytes())
@@ -96,8 +97,10 @@ pub fn is_output_shown() -> bool {
 /// Asks a person. With nobody there to answer, it refuses.
 pub fn confirm(question: &str) -> Result<()> {
     if !can_ask() {
-        return Err(Error::refused("not approved: there is no terminal to ask on, so nothing was written")
-            .help("pass --auto-approve"));
+        return Err(Error::refused(
+            "not approved: there is no terminal to ask on, so nothing was written",
+        )
+        .help("pass --auto-approve"));
     }
     eprint(&format!("\n{} Type yes to go on: ", inert(question)));
     let mut answer = String::new();
@@ -123,7 +126,9 @@ pub fn reporter(domain: Option<&str>) -> Reporter {
         match event {
             Event::Request(line) => log(line),
             Event::Notice(text) => note(&format!("{prefix}{text}")),
-            Event::Detail(text) if VERBOSE.load(Ordering::Relaxed) => note(&format!("{prefix}{text}")),
+            Event::Detail(text) if VERBOSE.load(Ordering::Relaxed) => {
+                note(&format!("{prefix}{text}"))
+            }
             Event::Detail(_) => {}
             Event::Progress { task, done, total } if !io::stderr().is_terminal() => {
                 lines
@@ -145,7 +150,10 @@ pub fn reporter(domain: Option<&str>) -> Reporter {
 }
 
 fn new_bar(task: String, total: u64) -> ProgressBar {
-    let style = ProgressStyle::with_template("{msg} [{bar:30}] {human_pos}/{human_len} users, {eta} left");
+    let style =
+        ProgressStyle::with_template("{msg} [{bar:30}] {human_pos}/{human_len} users, {eta} left");
     let style = style.expect("the template is valid").progress_chars("=> ");
-    BARS.add(ProgressBar::new(total)).with_style(style).with_message(task)
+    BARS.add(ProgressBar::new(total))
+        .with_style(style)
+        .with_message(task)
 }

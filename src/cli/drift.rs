@@ -35,11 +35,19 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args) -> Result<Exit> {
-    let domains = args.manifest.resolve(args.connection.domain.as_deref(), args.all_domains)?.domains;
-    let options = plan::Options { ignore_limits: args.ignore_limits };
-    let invocation = args.manifest.invocation(&args.connection, args.ignore_limits);
+    let domains = args
+        .manifest
+        .resolve(args.connection.domain.as_deref(), args.all_domains)?
+        .domains;
+    let options = plan::Options {
+        ignore_limits: args.ignore_limits,
+    };
+    let invocation = args
+        .manifest
+        .invocation(&args.connection, args.ignore_limits);
     let compare = async |client: &Client, desired| {
-        let needs_permissions = |desired: &Desired, _: &_| args.strict || desired.states_permissions();
+        let needs_permissions =
+            |desired: &Desired, _: &_| args.strict || desired.states_permissions();
         let mut plan = reconcile::compare(client, desired, &options, needs_permissions).await?;
         if args.strict {
             plan.count_unstated_as_changes()
@@ -60,5 +68,11 @@ pub async fn run(args: &Args) -> Result<Exit> {
             .join("\n"),
     })?;
     survey::report_failures(&plans);
-    Ok(Exit::over_domains(&plans, |plan| if plan.is_empty() { Exit::Done } else { Exit::Changes }))
+    Ok(Exit::over_domains(&plans, |plan| {
+        if plan.is_empty() {
+            Exit::Done
+        } else {
+            Exit::Changes
+        }
+    }))
 }

@@ -17,7 +17,11 @@ pub enum Exit {
 
 impl Exit {
     pub fn of_error(error: &Error) -> Self {
-        if error.is_refusal() { Self::Refused } else { Self::Failed }
+        if error.is_refusal() {
+            Self::Refused
+        } else {
+            Self::Failed
+        }
     }
 
     pub fn over_domains(plans: &[Planned], of_plan: impl Fn(&Plan) -> Self) -> Self {

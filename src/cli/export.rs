@@ -13,7 +13,9 @@ use crate::{Result, reconcile};
 
 /// Print the live schema as a manifest
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  idschema export > idschema.yaml\n  idschema export --from schema.json")]
+#[command(
+    after_help = "Example:\n  idschema export > idschema.yaml\n  idschema export --from schema.json"
+)]
 pub struct Args {
     /// Read a saved reply, the output of Oracle's CLI or SDK, a PATCH body, or a manifest
     #[arg(long, value_name = "FILE", conflicts_with_all = ONE_DOMAIN_FLAGS)]
@@ -31,14 +33,17 @@ pub async fn run(args: &Args) -> Result<Exit> {
         Some(path) => match LiveFile::load(path)? {
             LiveFile::Patch(_, played) => {
                 for operation in &played.skipped {
-                    console::warning(&format!("{operation}, needs the live schema, and was passed over"));
+                    console::warning(&format!(
+                        "{operation}, needs the live schema, and was passed over"
+                    ));
                 }
                 text += "# A PATCH body does not list the whole schema, so other attributes stay.\nprune: false\n\n";
                 played.schema
             }
             file => {
                 file.check_domain(domain)?;
-                let LiveSide { schema, desired } = file.for_domain(domain, &args.variables.values())?;
+                let LiveSide { schema, desired } =
+                    file.for_domain(domain, &args.variables.values())?;
                 if desired.is_some() {
                     schema.attributes().map(LiveAttribute::definition).collect()
                 } else {
@@ -47,7 +52,8 @@ pub async fn run(args: &Args) -> Result<Exit> {
             }
         },
         None => {
-            let (schema, failure) = reconcile::read_whole(&args.connection.connect(domain).await?).await?;
+            let (schema, failure) =
+                reconcile::read_whole(&args.connection.connect(domain).await?).await?;
             if let Some(reason) = failure {
                 console::warning(&format!(
                     "the end-user permissions could not be read ({reason}), so this lacks endUserMutability"
@@ -72,8 +78,12 @@ pub async fn run(args: &Args) -> Result<Exit> {
     }
     text += &manifest::export(&migration::as_before_migrations(&schema));
     console::print(&text)?;
-    let source = Source { name: "the export".to_owned(), text };
-    if let Err(error) = Manifest::parse(source).and_then(|manifest| manifest.desired(None, &Variables::new()))
+    let source = Source {
+        name: "the export".to_owned(),
+        text,
+    };
+    if let Err(error) =
+        Manifest::parse(source).and_then(|manifest| manifest.desired(None, &Variables::new()))
     {
         console::note(
             "the live schema breaks rules that a manifest must keep; correct these, or list the attributes under `ignore`:",

@@ -38,10 +38,10 @@ impl Format {
 
     pub fn check_for_several_domains(self) -> Result<()> {
         match self {
-            Self::Patch | Self::Put => {
-                Err(Error::failed("--format patch and put are requests to one domain")
-                    .help("pass --domain NAME, or use --format json"))
-            }
+            Self::Patch | Self::Put => Err(Error::failed(
+                "--format patch and put are requests to one domain",
+            )
+            .help("pass --domain NAME, or use --format json")),
             _ => Ok(()),
         }
     }
@@ -80,7 +80,9 @@ impl Format {
 fn patch(plan: &Plan) -> Result<String> {
     plan.check_can_be_sent_alone()?;
     if plan.is_blocked() {
-        console::note("the plan is blocked, so it has no requests; run without --format patch to see why");
+        console::note(
+            "the plan is blocked, so it has no requests; run without --format patch to see why",
+        );
     }
     warn_of_permissions(plan);
     Ok(json_document(&json::request_bodies(plan)))
@@ -88,7 +90,9 @@ fn patch(plan: &Plan) -> Result<String> {
 
 fn put(plan: &Plan) -> Result<String> {
     let body = plan.put_body()?;
-    console::warning("a PUT sets the whole schema, so it overwrites any change made after this plan");
+    console::warning(
+        "a PUT sets the whole schema, so it overwrites any change made after this plan",
+    );
     warn_of_permissions(plan);
     Ok(json_document(&body))
 }

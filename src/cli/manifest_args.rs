@@ -38,8 +38,10 @@ pub struct PlanningArgs {
 }
 
 fn assignment(text: &str) -> Result<(String, String), &'static str> {
-    let (name, value) =
-        text.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("expected NAME=VALUE")?;
+    let (name, value) = text
+        .split_once('=')
+        .filter(|(name, _)| !name.is_empty())
+        .ok_or("expected NAME=VALUE")?;
     Ok((name.to_owned(), value.to_owned()))
 }
 
@@ -67,13 +69,16 @@ impl ManifestArgs {
     }
 
     pub fn explain_absence(&self, mut error: Error) -> Error {
-        let Some(missing) =
-            error.findings.first_mut().filter(|_| !self.path().exists() && self.path() != "-")
+        let Some(missing) = error
+            .findings
+            .first_mut()
+            .filter(|_| !self.path().exists() && self.path() != "-")
         else {
             return error;
         };
-        let mut siblings =
-            ["yaml", "yml", "json", "yaml.txt"].map(|ending| self.path().with_extension(ending)).into_iter();
+        let mut siblings = ["yaml", "yml", "json", "yaml.txt"]
+            .map(|ending| self.path().with_extension(ending))
+            .into_iter();
         match (siblings.find(|sibling| sibling.is_file()), &self.file) {
             (Some(sibling), _) => {
                 missing.help = format!(
@@ -83,8 +88,9 @@ impl ManifestArgs {
                 );
             }
             (None, None) => {
-                missing.help =
-                    format!("name a manifest with -f, or start one with `idschema export > {DEFAULT_FILE}`")
+                missing.help = format!(
+                    "name a manifest with -f, or start one with `idschema export > {DEFAULT_FILE}`"
+                )
             }
             (None, Some(_)) => {}
         }
@@ -95,17 +101,26 @@ impl ManifestArgs {
     pub fn resolve(&self, domain: Option<&str>, all_domains: bool) -> Result<Resolved> {
         let manifest = self.load()?;
         if all_domains && manifest.domains().next().is_none() {
-            return Err(Error::failed(format!("{} has no domains", self.path().display()))
-                .help("list them under `domains`, or leave out --all-domains"));
+            return Err(
+                Error::failed(format!("{} has no domains", self.path().display()))
+                    .help("list them under `domains`, or leave out --all-domains"),
+            );
         }
         manifest.resolve(
-            &if all_domains { manifest.every_domain() } else { vec![domain] },
+            &if all_domains {
+                manifest.every_domain()
+            } else {
+                vec![domain]
+            },
             &self.variables.values(),
         )
     }
 
     pub fn invocation(&self, connection: &ConnectionArgs, ignore_limits: bool) -> Invocation {
-        let file = self.file.iter().map(|file| format!(" -f {}", shell_word(&file.display().to_string())));
+        let file = self
+            .file
+            .iter()
+            .map(|file| format!(" -f {}", shell_word(&file.display().to_string())));
         let variables = self
             .variables
             .assignments
@@ -123,6 +138,9 @@ impl ManifestArgs {
 
 impl PlanningArgs {
     pub fn options(&self) -> PlanOptions {
-        PlanOptions { ignore_limits: self.ignore_limits, max_scan: self.max_scan }
+        PlanOptions {
+            ignore_limits: self.ignore_limits,
+            max_scan: self.max_scan,
+        }
     }
 }

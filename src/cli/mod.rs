@@ -39,7 +39,13 @@ struct Cli {
     #[command(subcommand)]
     command: Command,
     /// When to colour the output; NO_COLOR turns auto off
-    #[arg(long, global = true, value_name = "WHEN", default_value = "auto", help_heading = "Output")]
+    #[arg(
+        long,
+        global = true,
+        value_name = "WHEN",
+        default_value = "auto",
+        help_heading = "Output"
+    )]
     color: ColorChoice,
     /// Log each request, and each user with a problem, on standard error
     #[arg(short, long, global = true, action = clap::ArgAction::Count, help_heading = "Output")]
@@ -86,12 +92,18 @@ pub fn main() -> ExitCode {
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         Err(error) => {
-            let arguments: Vec<String> =
-                std::env::args_os().map(|argument| argument.to_string_lossy().into_owned()).collect();
+            let arguments: Vec<String> = std::env::args_os()
+                .map(|argument| argument.to_string_lossy().into_owned())
+                .collect();
             let error = usage::with_likely_cause(error, &arguments);
             let _ = error.print();
             // clap's own code for misuse is 2, which here means that there are changes.
-            return if error.use_stderr() { Exit::Failed } else { Exit::Done }.into();
+            return if error.use_stderr() {
+                Exit::Failed
+            } else {
+                Exit::Done
+            }
+            .into();
         }
     };
     console::configure(cli.color, cli.verbose > 0);
@@ -121,7 +133,9 @@ fn run(command: Command) -> Result<Exit> {
 }
 
 fn block_on(command: impl Future<Output = Result<Exit>>) -> Result<Exit> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build();
     let runtime = runtime.map_err(|error| Error::failed(format!("can't start: {error}")))?;
     let outcome = runtime.block_on(command);
     // Dropping the runtime would wait for a DNS lookup that has been given up on.

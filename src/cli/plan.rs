@@ -49,18 +49,34 @@ pub async fn run(args: &Args) -> Result<Exit> {
     if args.all_domains {
         args.format.check_for_several_domains()?;
     }
-    let (plans, warnings) = match args.manifest.resolve(args.connection.domain.as_deref(), args.all_domains) {
+    let (plans, warnings) = match args
+        .manifest
+        .resolve(args.connection.domain.as_deref(), args.all_domains)
+    {
         Ok(Resolved { domains, warnings }) => (plan_each(args, domains).await, warnings),
         // As a failed plan, an invalid manifest reaches the comment or the annotations too.
-        Err(error) => {
-            (vec![Err(Unplanned::unconnected(args.connection.domain.as_deref(), error))], Vec::new())
-        }
+        Err(error) => (
+            vec![Err(Unplanned::unconnected(
+                args.connection.domain.as_deref(),
+                error,
+            ))],
+            Vec::new(),
+        ),
     };
-    let invocation = args.manifest.invocation(&args.connection, args.planning.ignore_limits);
-    let plans: Vec<Planned> = plans.into_iter().map(|planned| Ok(invocation.spell_out(planned?))).collect();
+    let invocation = args
+        .manifest
+        .invocation(&args.connection, args.planning.ignore_limits);
+    let plans: Vec<Planned> = plans
+        .into_iter()
+        .map(|planned| Ok(invocation.spell_out(planned?)))
+        .collect();
     console::warn(&warnings);
-    let rendered =
-        args.format.plans(&plans, &warnings, &args.manifest.path().to_string_lossy(), args.all_domains)?;
+    let rendered = args.format.plans(
+        &plans,
+        &warnings,
+        &args.manifest.path().to_string_lossy(),
+        args.all_domains,
+    )?;
     if let (Some(path), [Ok(plan)]) = (&args.out, &plans[..]) {
         save(plan, path, args)?;
     }
@@ -82,17 +98,29 @@ async fn plan_each(args: &Args, domains: Vec<Desired>) -> Vec<Planned> {
         .await;
     };
     match LiveFile::load(path) {
-        Ok(file) => domains.into_iter().map(|desired| plan_offline(desired, &file, &options, args)).collect(),
-        Err(error) => vec![Err(Unplanned::unconnected(args.connection.domain.as_deref(), error))],
+        Ok(file) => domains
+            .into_iter()
+            .map(|desired| plan_offline(desired, &file, &options, args))
+            .collect(),
+        Err(error) => vec![Err(Unplanned::unconnected(
+            args.connection.domain.as_deref(),
+            error,
+        ))],
     }
 }
 
 fn plan_offline(desired: Desired, file: &LiveFile, options: &PlanOptions, args: &Args) -> Planned {
-    let domain = DomainId { name: desired.domain.clone(), url: None };
+    let domain = DomainId {
+        name: desired.domain.clone(),
+        url: None,
+    };
     let (name, variables) = (domain.name.as_deref(), args.manifest.variables.values());
-    let mut live = file.for_domain(name, &variables).map_err(|error| Unplanned::unconnected(name, error))?;
-    let lacks_permissions =
-        live.desired.is_none() && desired.states_permissions() && live.schema.attributes().next().is_some();
+    let mut live = file
+        .for_domain(name, &variables)
+        .map_err(|error| Unplanned::unconnected(name, error))?;
+    let lacks_permissions = live.desired.is_none()
+        && desired.states_permissions()
+        && live.schema.attributes().next().is_some();
     for attribute in desired.attributes().filter(|_| lacks_permissions) {
         attribute
             .permission()
@@ -117,18 +145,30 @@ fn plan_offline(desired: Desired, file: &LiveFile, options: &PlanOptions, args: 
 
 fn save(plan: &Plan, path: &Path, args: &Args) -> Result<()> {
     let failed = |reason: &dyn std::fmt::Display| {
-        Error::failed(format!("can't save the plan as {}: {reason}", path.display()))
-            .help("give --out another path")
+        Error::failed(format!(
+            "can't save the plan as {}: {reason}",
+            path.display()
+        ))
+        .help("give --out another path")
     };
-    let inputs = [Some(args.manifest.path()), args.from.as_deref(), args.connection.sandbox.as_deref()];
+    let inputs = [
+        Some(args.manifest.path()),
+        args.from.as_deref(),
+        args.connection.sandbox.as_deref(),
+    ];
     if path.canonicalize().is_ok_and(|out| {
-        inputs.into_iter().flatten().any(|input| input.canonicalize().is_ok_and(|input| input == out))
+        inputs
+            .into_iter()
+            .flatten()
+            .any(|input| input.canonicalize().is_ok_and(|input| input == out))
     }) {
         return Err(failed(&"that file is an input of this plan"));
     }
     if crate::stored::backup::header_of(path).is_some() {
         return Err(failed(&"that file holds users' values"));
     }
-    replace_file(path, |file| file.write_all(saved_plan::write(plan).as_bytes()))
-        .map_err(|error| failed(&error))
+    replace_file(path, |file| {
+        file.write_all(saved_plan::write(plan).as_bytes())
+    })
+    .map_err(|error| failed(&error))
 }

@@ -25,7 +25,10 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args) -> Result<Exit> {
-    let client = args.connection.connect(args.connection.domain.as_deref()).await?;
+    let client = args
+        .connection
+        .connect(args.connection.domain.as_deref())
+        .await?;
     client.schema().await?;
     console::tell(&format!(
         "This will create the user {ADDRESS}, about 20 attributes whose names start with {PREFIX}, and one holding attribute. It writes to nothing else, and removes them all. Use a test domain."
@@ -45,13 +48,17 @@ pub async fn run(args: &Args) -> Result<Exit> {
         })
         .await
     };
-    let asked = unless_interrupted(ask).await.unwrap_or_else(|| Err(Error::failed("interrupted")));
+    let asked = unless_interrupted(ask)
+        .await
+        .unwrap_or_else(|| Err(Error::failed("interrupted")));
     console::note("removing what the probe has made");
     let stopped = || {
         Err(Error::failed("interrupted while cleaning up")
             .help("run the probe again, which removes what is left"))
     };
-    let cleaned = unless_interrupted(probe::clean_up(&lab)).await.unwrap_or_else(stopped);
+    let cleaned = unless_interrupted(probe::clean_up(&lab))
+        .await
+        .unwrap_or_else(stopped);
     if let (Err(error), Err(_)) = (&asked, &cleaned) {
         console::report(error);
     }
@@ -63,7 +70,11 @@ pub async fn run(args: &Args) -> Result<Exit> {
         })?;
     }
     cleaned.and(asked)?;
-    Ok(if outcomes.iter().all(Outcome::is_safe) { Exit::Done } else { Exit::Failed })
+    Ok(if outcomes.iter().all(Outcome::is_safe) {
+        Exit::Done
+    } else {
+        Exit::Failed
+    })
 }
 
 /// With JSON, standard error still shows progress, and why a question has no answer.
@@ -71,6 +82,9 @@ fn tell(outcome: &Outcome, format: Format) {
     match format {
         Format::Json if outcome.is_safe() => console::note(&format!("answered: {}", outcome.id)),
         Format::Json => console::eprint(&render::probe::answer(outcome, console::error_width())),
-        _ => drop(console::print(&render::probe::answer(outcome, console::output_width()))),
+        _ => drop(console::print(&render::probe::answer(
+            outcome,
+            console::output_width(),
+        ))),
     }
 }

@@ -14,7 +14,10 @@ pub struct ProgressLines {
 
 impl ProgressLines {
     pub fn new(now: Instant) -> Self {
-        Self { task_start: None, last_line: now }
+        Self {
+            task_start: None,
+            last_line: now,
+        }
     }
 
     /// The line to print, if one is due.
@@ -24,8 +27,8 @@ impl ProgressLines {
             return None;
         }
         self.last_line = now;
-        let seconds_left =
-            (now - started).as_secs_f64() * total.saturating_sub(done) as f64 / (done - done_then) as f64;
+        let seconds_left = (now - started).as_secs_f64() * total.saturating_sub(done) as f64
+            / (done - done_then) as f64;
         Some(format!(
             "{task}: {} of {} users, {} left",
             number(done),
@@ -47,7 +50,14 @@ mod tests {
     fn a_line_is_due_every_half_minute() {
         let start = Instant::now();
         let mut lines = ProgressLines::new(start);
-        let at = |second| lines.line(start + Duration::from_secs(second), "Moving", second * 100, 21_000);
+        let at = |second| {
+            lines.line(
+                start + Duration::from_secs(second),
+                "Moving",
+                second * 100,
+                21_000,
+            )
+        };
         let printed: Vec<String> = (0..70).filter_map(at).collect();
         assert_eq!(
             printed,

@@ -28,11 +28,16 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args) -> Result<Exit> {
-    let (path, domain, variables) =
-        (args.manifest.path(), args.connection.domain.as_deref(), args.manifest.variables.values());
+    let (path, domain, variables) = (
+        args.manifest.path(),
+        args.connection.domain.as_deref(),
+        args.manifest.variables.values(),
+    );
     if path == "-" && !args.dry_run {
-        return Err(Error::failed("pull edits a file, and can't edit standard input")
-            .help("name the file with -f, or pass --dry-run"));
+        return Err(
+            Error::failed("pull edits a file, and can't edit standard input")
+                .help("name the file with -f, or pass --dry-run"),
+        );
     }
     let (name, original) =
         read_bytes(path, MAX_FILE_BYTES).map_err(|error| args.manifest.explain_absence(error))?;
@@ -42,8 +47,13 @@ pub async fn run(args: &Args) -> Result<Exit> {
     let plan = reconcile::compare(&client, desired, &Default::default(), |_, _| true).await?;
     console::warn(&plan.findings);
 
-    let Pulled { text, leftovers } =
-        Pull { source: &source, domain, variables: &variables, live: &plan.live }.run()?;
+    let Pulled { text, leftovers } = Pull {
+        source: &source,
+        domain,
+        variables: &variables,
+        live: &plan.live,
+    }
+    .run()?;
     let has_changed = text != source.text;
     if has_changed && !args.dry_run {
         save(path, &original, &text)?;
@@ -57,7 +67,11 @@ pub async fn run(args: &Args) -> Result<Exit> {
         }
         (false, _) => {}
     }
-    if leftovers.is_empty() { Ok(Exit::Done) } else { Err(left_to_edit(leftovers)) }
+    if leftovers.is_empty() {
+        Ok(Exit::Done)
+    } else {
+        Err(left_to_edit(leftovers))
+    }
 }
 
 fn save(path: &Path, original: &[u8], text: &str) -> Result<()> {
@@ -75,10 +89,14 @@ fn save(path: &Path, original: &[u8], text: &str) -> Result<()> {
 }
 
 fn left_to_edit(leftovers: Vec<Leftover>) -> Error {
-    let error =
-        Error::failed(format!("{} must be edited by hand", count(leftovers.len() as u64, "attribute")));
-    let listed = leftovers.into_iter().fold(error, |error, Leftover { name, reason, yaml }| {
-        error.listing(&format!("{name}: {reason}. To match the domain"), yaml)
-    });
+    let error = Error::failed(format!(
+        "{} must be edited by hand",
+        count(leftovers.len() as u64, "attribute")
+    ));
+    let listed = leftovers
+        .into_iter()
+        .fold(error, |error, Leftover { name, reason, yaml }| {
+            error.listing(&format!("{name}: {reason}. To match the domain"), yaml)
+        });
     listed.help("merge these keys into the entries, and delete any `discard` or `renamedFrom` that stands against them. For one domain alone, use a variable, or two entries with `only`")
 }

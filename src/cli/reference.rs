@@ -13,7 +13,8 @@ use crate::attribute::{Kind, Property};
 use crate::finding::Code;
 use crate::sandbox::Reading;
 
-const MARKER: &str = "<!-- Generated from here on: UPDATE_GENERATED=1 cargo test --lib reference -->\n";
+const MARKER: &str =
+    "<!-- Generated from here on: UPDATE_GENERATED=1 cargo test --lib reference -->\n";
 
 fn check(file: &str, generate: impl FnOnce(&str) -> String) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(file);
@@ -22,35 +23,63 @@ fn check(file: &str, generate: impl FnOnce(&str) -> String) {
     if std::env::var_os("UPDATE_GENERATED").is_some() {
         std::fs::write(&path, fresh).unwrap();
     } else {
-        assert!(stored == fresh, "{file} is stale: run `UPDATE_GENERATED=1 cargo test --lib reference`");
+        assert!(
+            stored == fresh,
+            "{file} is stale: run `UPDATE_GENERATED=1 cargo test --lib reference`"
+        );
     }
 }
 
 fn check_tail(file: &str, tail: &str) {
-    check(file, |stored| format!("{}{MARKER}\n{tail}", stored.split(MARKER).next().unwrap()));
+    check(file, |stored| {
+        format!("{}{MARKER}\n{tail}", stored.split(MARKER).next().unwrap())
+    });
 }
 
 #[test]
 fn json_schemas_are_current() {
-    check("schemas/idschema.schema.json", |_| Subject::Manifest.json_schema());
+    check("schemas/idschema.schema.json", |_| {
+        Subject::Manifest.json_schema()
+    });
     check("schemas/plan.schema.json", |_| Subject::Plan.json_schema());
 }
 
 /// Each command, with its full name.
 fn commands(command: &Command, name: &str) -> Vec<(String, Command)> {
-    let below = command.get_subcommands().filter(|command| command.get_name() != "help");
-    let below = below.flat_map(|command| commands(command, &format!("{name} {}", command.get_name())));
-    [(name.to_owned(), command.clone())].into_iter().chain(below).collect()
+    let below = command
+        .get_subcommands()
+        .filter(|command| command.get_name() != "help");
+    let below =
+        below.flat_map(|command| commands(command, &format!("{name} {}", command.get_name())));
+    [(name.to_owned(), command.clone())]
+        .into_iter()
+        .chain(below)
+        .collect()
 }
 
 /// Its name and its help, which tell it from another of the same name.
 fn describe(flag: &Arg) -> Option<(String, String)> {
-    let short = flag.get_short().map(|short| format!("-{short}, ")).unwrap_or_default();
-    let default = flag.get_default_values().iter().filter(|_| flag.get_action().takes_values());
-    let default: String = default.map(|value| format!(" [default: {}]", value.display())).collect();
-    let choices: Vec<_> =
-        flag.get_possible_values().iter().map(|value| format!("`{}`", value.get_name())).collect();
-    let choices = if choices.is_empty() { String::new() } else { format!(" One of {}", choices.join(", ")) };
+    let short = flag
+        .get_short()
+        .map(|short| format!("-{short}, "))
+        .unwrap_or_default();
+    let default = flag
+        .get_default_values()
+        .iter()
+        .filter(|_| flag.get_action().takes_values());
+    let default: String = default
+        .map(|value| format!(" [default: {}]", value.display()))
+        .collect();
+    let choices: Vec<_> = flag
+        .get_possible_values()
+        .iter()
+        .map(|value| format!("`{}`", value.get_name()))
+        .collect();
+    let choices = if choices.is_empty() {
+        String::new()
+    } else {
+        format!(" One of {}", choices.join(", "))
+    };
     let help = format!("{}{default}.{choices}", flag.get_help()?);
     flag.get_long()
         .filter(|long| !["format", "help"].contains(long))
@@ -59,8 +88,15 @@ fn describe(flag: &Arg) -> Option<(String, String)> {
 
 fn choices<T: ValueEnum>(heading: &str, flag: &str) -> String {
     let values = T::value_variants().iter().filter_map(T::to_possible_value);
-    let rows: String =
-        values.map(|value| format!("| `{}` | {} |\n", value.get_name(), value.get_help().unwrap())).collect();
+    let rows: String = values
+        .map(|value| {
+            format!(
+                "| `{}` | {} |\n",
+                value.get_name(),
+                value.get_help().unwrap()
+            )
+        })
+        .collect();
     format!("## {heading}\n\n| `{flag}` | Meaning |\n|---|---|\n{rows}")
 }
 
@@ -69,33 +105,64 @@ fn command_reference_is_current() {
     let mut root = Cli::command();
     root.build();
     let commands = commands(&root, "idschema");
-    let all: Vec<_> =
-        commands.iter().flat_map(|(_, command)| command.get_arguments().filter_map(describe)).collect();
-    let is_shared = |flag: &(String, String)| all.iter().filter(|other| *other == flag).count() >= 4;
+    let all: Vec<_> = commands
+        .iter()
+        .flat_map(|(_, command)| command.get_arguments().filter_map(describe))
+        .collect();
+    let is_shared =
+        |flag: &(String, String)| all.iter().filter(|other| *other == flag).count() >= 4;
     let shared: BTreeSet<_> = all.iter().filter(|flag| is_shared(flag)).collect();
     let mut rows: Vec<_> = shared.into_iter().collect();
     rows.sort_by_key(|(flag, _)| flag.rsplit("--").next());
-    let rows: String = rows.iter().map(|(flag, help)| format!("| `{flag}` | {help} |\n")).collect();
+    let rows: String = rows
+        .iter()
+        .map(|(flag, help)| format!("| `{flag}` | {help} |\n"))
+        .collect();
     let mut sections = vec![
         format!("## Shared flags\n\n| Flag | Meaning |\n|---|---|\n{rows}"),
         choices::<Format>("Formats", "--format"),
     ];
     for (name, command) in &commands {
         let is_listed_above = |flag: &Arg| describe(flag).is_some_and(|flag| is_shared(&flag));
-        let taken = command.get_arguments().filter(|flag| is_listed_above(flag) && !flag.is_global_set());
-        let taken: Vec<String> = taken.map(|flag| format!("`--{}`", flag.get_long().unwrap())).collect();
+        let taken = command
+            .get_arguments()
+            .filter(|flag| is_listed_above(flag) && !flag.is_global_set());
+        let taken: Vec<String> = taken
+            .map(|flag| format!("`--{}`", flag.get_long().unwrap()))
+            .collect();
         let shorter = |flag: Arg| {
-            let (is_hidden, has_table) =
-                (is_listed_above(&flag) || flag.get_id() == "help", flag.get_id() == "readings");
+            let (is_hidden, has_table) = (
+                is_listed_above(&flag) || flag.get_id() == "help",
+                flag.get_id() == "readings",
+            );
             flag.hide(is_hidden).hide_possible_values(has_table)
         };
-        let about = command.get_long_about().or(command.get_about()).unwrap().clone();
-        let help = command.clone().mut_args(shorter).about(about).term_width(100).render_help().to_string();
-        assert!(help.contains("Example:\n  idschema "), "{name} has no example");
+        let about = command
+            .get_long_about()
+            .or(command.get_about())
+            .unwrap()
+            .clone();
+        let help = command
+            .clone()
+            .mut_args(shorter)
+            .about(about)
+            .term_width(100)
+            .render_help()
+            .to_string();
+        assert!(
+            help.contains("Example:\n  idschema "),
+            "{name} has no example"
+        );
         let help: Vec<&str> = help.lines().map(str::trim_end).collect();
-        let also =
-            if taken.is_empty() { String::new() } else { format!("\nIt also takes {}.\n", taken.join(", ")) };
-        sections.push(format!("## {name}\n\n```text\n{}\n```\n{also}", help.join("\n")));
+        let also = if taken.is_empty() {
+            String::new()
+        } else {
+            format!("\nIt also takes {}.\n", taken.join(", "))
+        };
+        sections.push(format!(
+            "## {name}\n\n```text\n{}\n```\n{also}",
+            help.join("\n")
+        ));
     }
     sections.push(choices::<Reading>("Readings", "--reading"));
     check_tail("docs/commands.md", &sections.join("\n"));
@@ -108,12 +175,16 @@ fn property_table_is_current() {
         let holds = match spec.kind {
             Kind::Text => "text".to_owned(),
             Kind::Flag => "true or false".to_owned(),
-            Kind::Integer { min: min @ 0.., max } => format!("{min} to {max}"),
+            Kind::Integer {
+                min: min @ 0..,
+                max,
+            } => format!("{min} to {max}"),
             Kind::Integer { .. } => "whole number".to_owned(),
             Kind::Choice(choices) => format!("`{}`", choices.join("`, `")),
             Kind::TextList => "list of text".to_owned(),
             Kind::CsvMappings => {
-                "list of `columnHeaderName`, `multiValueDelimiter`, `mapsTo`, `defaultValue`".to_owned()
+                "list of `columnHeaderName`, `multiValueDelimiter`, `mapsTo`, `defaultValue`"
+                    .to_owned()
             }
         };
         format!(
@@ -135,8 +206,17 @@ fn property_table_is_current() {
 #[test]
 fn findings_table_is_current() {
     let row = |code: &Code| {
-        format!("| `{}` | {} | {} | {} |\n", code.name(), code.severity(), code.cause(), code.fix())
+        format!(
+            "| `{}` | {} | {} | {} |\n",
+            code.name(),
+            code.severity(),
+            code.cause(),
+            code.fix()
+        )
     };
     let rows: String = Code::ALL.iter().map(row).collect();
-    check_tail("docs/findings.md", &format!("| Code | Severity | Cause | Fix |\n|---|---|---|---|\n{rows}"));
+    check_tail(
+        "docs/findings.md",
+        &format!("| Code | Severity | Cause | Fix |\n|---|---|---|---|\n{rows}"),
+    );
 }

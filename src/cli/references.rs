@@ -12,7 +12,9 @@ use crate::{Result, references};
 /// Application code, and mappings in other providers, can't be seen. A list that can't be read gives a
 /// warning.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  idschema references\n  idschema references nickName --format json")]
+#[command(
+    after_help = "Example:\n  idschema references\n  idschema references nickName --format json"
+)]
 pub struct Args {
     /// Only those of this attribute
     #[arg(value_name = "ATTR", value_parser = super::usage::attribute_name)]
@@ -25,27 +27,53 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args) -> Result<Exit> {
-    let client = args.connection.connect(args.connection.domain.as_deref()).await?;
+    let client = args
+        .connection
+        .connect(args.connection.domain.as_deref())
+        .await?;
     let live = client.schema().await?;
-    let References { mut uses, unchecked } = references::search(&client, &live).await;
+    let References {
+        mut uses,
+        unchecked,
+    } = references::search(&client, &live).await;
     if let Some(name) = &args.attribute {
         uses.retain(|found| found.attribute.eq_ignore_ascii_case(name));
         if live.get(name).is_none() {
-            let help = suggestion(name, live.attributes().map(|live| live.name()), "check its spelling");
-            console::note(&format!("the domain has no attribute {}; {help}", excerpt(name)));
+            let help = suggestion(
+                name,
+                live.attributes().map(|live| live.name()),
+                "check its spelling",
+            );
+            console::note(&format!(
+                "the domain has no attribute {}; {help}",
+                excerpt(name)
+            ));
         }
     }
-    console::warn(&unchecked.iter().map(UncheckedList::finding).collect::<Vec<_>>());
+    console::warn(
+        &unchecked
+            .iter()
+            .map(UncheckedList::finding)
+            .collect::<Vec<_>>(),
+    );
     console::print(&match args.format {
         Format::Json => json::references(&uses),
-        _ if uses.is_empty() => "No reference was found in the lists that could be read.\n".to_owned(),
-        _ => uses.chunk_by(|one, other| one.attribute == other.attribute).map(of_attribute).collect(),
+        _ if uses.is_empty() => {
+            "No reference was found in the lists that could be read.\n".to_owned()
+        }
+        _ => uses
+            .chunk_by(|one, other| one.attribute == other.attribute)
+            .map(of_attribute)
+            .collect(),
     })?;
     console::note("application code, and mappings in other providers, can't be seen");
     Ok(Exit::Done)
 }
 
 fn of_attribute(uses: &[Use]) -> String {
-    let lines: String = uses.iter().map(|found| format!("    {}\n", inert(&found.description))).collect();
+    let lines: String = uses
+        .iter()
+        .map(|found| format!("    {}\n", inert(&found.description)))
+        .collect();
     format!("{} is used by\n{lines}", inert(&uses[0].attribute))
 }

@@ -45,7 +45,8 @@ pub struct Args {
 
 fn address(text: &str) -> Result<SocketAddr, &'static str> {
     let text = text.replacen("localhost:", "127.0.0.1:", 1);
-    text.parse().map_err(|_| "expected an address and a port, such as 127.0.0.1:8080")
+    text.parse()
+        .map_err(|_| "expected an address and a port, such as 127.0.0.1:8080")
 }
 
 pub async fn run(args: Args) -> Result<Exit> {
@@ -73,5 +74,8 @@ pub async fn run(args: Args) -> Result<Exit> {
         ));
         sandbox.serve().await
     };
-    unless_interrupted(serve).await.transpose().map(|_| Exit::Done)
+    unless_interrupted(serve)
+        .await
+        .transpose()
+        .map(|_| Exit::Done)
 }

@@ -31,9 +31,15 @@ pub fn run(args: &Args) -> Result<Exit> {
 pub fn load(path: &Path) -> Result<Plan> {
     let source = Source::read(path, saved_plan::MAX_BYTES)?;
     saved_plan::read(&source).map_err(|error| {
-        let (name, help) =
-            (source.name.clone(), format!("a manifest goes after -f: `-f {}`", shell_word(&source.name)));
-        let is_manifest = Manifest::parse(source).is_ok_and(|manifest| manifest.has_attributes_key());
+        let (name, help) = (
+            source.name.clone(),
+            format!(
+                "a manifest goes after -f: `-f {}`",
+                shell_word(&source.name)
+            ),
+        );
+        let is_manifest =
+            Manifest::parse(source).is_ok_and(|manifest| manifest.has_attributes_key());
         if is_manifest {
             Error::failed(format!("{name} is a manifest, not a saved plan")).help(help)
         } else {

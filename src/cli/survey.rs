@@ -20,27 +20,38 @@ pub async fn survey(
 ) -> Vec<Planned> {
     let plan_one = async |(index, desired): (usize, Desired)| {
         let planned = match connection.connect(desired.domain.as_deref()).await {
-            Ok(client) => plan(&client, desired)
-                .await
-                .map_err(|error| Box::new(Unplanned { domain: client.domain().clone(), error })),
+            Ok(client) => plan(&client, desired).await.map_err(|error| {
+                Box::new(Unplanned {
+                    domain: client.domain().clone(),
+                    error,
+                })
+            }),
             Err(error) => Err(Unplanned::unconnected(desired.domain.as_deref(), error)),
         };
         (index, planned)
     };
     let pending = futures_util::stream::iter(domains.into_iter().enumerate()).map(&plan_one);
-    let mut results: Vec<(usize, Planned)> = pending.buffer_unordered(CONCURRENT_DOMAINS).collect().await;
+    let mut results: Vec<(usize, Planned)> =
+        pending.buffer_unordered(CONCURRENT_DOMAINS).collect().await;
     results.sort_by_key(|(index, _)| *index);
     results.into_iter().map(|(_, planned)| planned).collect()
 }
 
 pub fn report_failures(plans: &[Planned]) {
-    for Unplanned { domain, error } in
-        plans.iter().filter_map(|planned| planned.as_ref().err()).map(Box::as_ref)
+    for Unplanned { domain, error } in plans
+        .iter()
+        .filter_map(|planned| planned.as_ref().err())
+        .map(Box::as_ref)
     {
         let mut error = error.clone();
-        error
-            .message
-            .insert_str(0, &domain.name.as_ref().map(|name| format!("{name}: ")).unwrap_or_default());
+        error.message.insert_str(
+            0,
+            &domain
+                .name
+                .as_ref()
+                .map(|name| format!("{name}: "))
+                .unwrap_or_default(),
+        );
         console::report(&error);
     }
 }

@@ -14,13 +14,25 @@ pub fn attribute_name(typed: &str) -> Result<String, std::convert::Infallible> {
 
 /// Puts the likely cause in place of clap's tip, where one is known.
 pub fn with_likely_cause(mut error: clap::Error, arguments: &[String]) -> clap::Error {
-    let unexpected = error.get(ContextKind::InvalidArg).map(ToString::to_string).unwrap_or_default();
-    let tip = arguments.iter().find_map(|argument| as_long_flag(argument)).or_else(|| {
-        let is_manifest = [".yaml", ".yml", ".json"].iter().any(|ending| unexpected.ends_with(ending));
-        is_manifest.then(|| format!("a manifest goes after -f: '-f {}'", shell_word(&unexpected)))
-    });
+    let unexpected = error
+        .get(ContextKind::InvalidArg)
+        .map(ToString::to_string)
+        .unwrap_or_default();
+    let tip = arguments
+        .iter()
+        .find_map(|argument| as_long_flag(argument))
+        .or_else(|| {
+            let is_manifest = [".yaml", ".yml", ".json"]
+                .iter()
+                .any(|ending| unexpected.ends_with(ending));
+            is_manifest
+                .then(|| format!("a manifest goes after -f: '-f {}'", shell_word(&unexpected)))
+        });
     if let Some(tip) = tip.filter(|_| error.kind() == ErrorKind::UnknownArgument) {
-        error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+        error.insert(
+            ContextKind::Suggested,
+            ContextValue::StyledStrs(vec![tip.into()]),
+        );
     }
     error
 }
@@ -28,9 +40,14 @@ pub fn with_likely_cause(mut error: clap::Error, arguments: &[String]) -> clap::
 /// Terraform's flags have one dash, and a web page may turn two into a long one.
 fn as_long_flag(argument: &str) -> Option<String> {
     fn has_flag(command: &clap::Command, name: &str) -> bool {
-        command.get_arguments().any(|flag| flag.get_long() == Some(name))
-            || command.get_subcommands().any(|command| has_flag(command, name))
+        command
+            .get_arguments()
+            .any(|flag| flag.get_long() == Some(name))
+            || command
+                .get_subcommands()
+                .any(|command| has_flag(command, name))
     }
     let name = argument.strip_prefix(['-', '–', '—'])?.split('=').next()?;
-    has_flag(&Cli::command(), name).then(|| format!("this flag takes two ordinary dashes: '--{name}'"))
+    has_flag(&Cli::command(), name)
+        .then(|| format!("this flag takes two ordinary dashes: '--{name}'"))
 }

@@ -23,7 +23,10 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Exit> {
     let outcome = args.manifest.load().and_then(|manifest| {
-        let domains = args.domain.as_deref().map_or_else(|| manifest.every_domain(), |name| vec![Some(name)]);
+        let domains = args
+            .domain
+            .as_deref()
+            .map_or_else(|| manifest.every_domain(), |name| vec![Some(name)]);
         manifest.resolve(&domains, &args.manifest.variables.values())
     });
     let findings = match &outcome {
@@ -34,9 +37,10 @@ pub fn run(args: &Args) -> Result<Exit> {
     console::print(&match (args.format, &outcome) {
         (Format::Json, _) => json::validation(findings),
         (Format::Github, _) => annotations::github(&annotations::of_findings(findings)),
-        (Format::Sarif, _) => {
-            annotations::sarif(&annotations::of_findings(findings), &args.manifest.path().to_string_lossy())
-        }
+        (Format::Sarif, _) => annotations::sarif(
+            &annotations::of_findings(findings),
+            &args.manifest.path().to_string_lossy(),
+        ),
         (_, Ok(resolved)) => {
             console::warn(findings);
             summary(resolved)
@@ -48,8 +52,15 @@ pub fn run(args: &Args) -> Result<Exit> {
 
 fn summary(resolved: &Resolved) -> String {
     let sizes = resolved.domains.iter().map(|desired| {
-        let place = desired.domain.as_ref().map(|name| format!(" in {name}")).unwrap_or_default();
+        let place = desired
+            .domain
+            .as_ref()
+            .map(|name| format!(" in {name}"))
+            .unwrap_or_default();
         count(desired.declared.len() as u64, "attribute") + &place
     });
-    format!("The manifest is valid: {}.\n", inert(&sizes.collect::<Vec<_>>().join(", ")))
+    format!(
+        "The manifest is valid: {}.\n",
+        inert(&sizes.collect::<Vec<_>>().join(", "))
+    )
 }

@@ -21,14 +21,19 @@ impl Address {
     /// Errors never repeat the text, which may hold a password, or be a token set by mistake.
     pub fn parse(pasted: &str) -> Result<Self> {
         let pasted = pasted.trim().trim_matches(['"', '\'', '\u{feff}']);
-        let with_scheme =
-            if pasted.contains("://") { pasted.to_owned() } else { format!("https://{pasted}") };
+        let with_scheme = if pasted.contains("://") {
+            pasted.to_owned()
+        } else {
+            format!("https://{pasted}")
+        };
         let url = Url::parse(&with_scheme).map_err(|error| {
             Error::failed(format!("the domain's URL is not valid: {error}")).help(EXAMPLE)
         })?;
         if !url.username().is_empty() || url.password().is_some() {
-            return Err(Error::failed("the domain's URL holds a user name or password")
-                .help("take them out; credentials come from the environment"));
+            return Err(
+                Error::failed("the domain's URL holds a user name or password")
+                    .help("take them out; credentials come from the environment"),
+            );
         }
         let is_loopback = match url.host() {
             Some(Host::Domain(name)) => name == "localhost",
@@ -45,7 +50,11 @@ impl Address {
                 )
                 .help("use https://"));
             }
-            _ => return Err(Error::failed("the domain's URL does not start with https://").help(EXAMPLE)),
+            _ => {
+                return Err(
+                    Error::failed("the domain's URL does not start with https://").help(EXAMPLE),
+                );
+            }
         }
         let path = url.path();
         let end = SERVICE_PATHS
@@ -54,12 +63,17 @@ impl Address {
             .min()
             .unwrap_or(path.len());
         let base = url.origin().ascii_serialization() + path[..end].trim_end_matches('/');
-        Ok(Self { base, is_plain: url.scheme() == "http" })
+        Ok(Self {
+            base,
+            is_plain: url.scheme() == "http",
+        })
     }
 
     /// The metadata service speaks plain HTTP, and is sent no secret.
     pub fn of_metadata(text: &str) -> Result<Self> {
-        let url = Url::parse(text).ok().filter(|url| url.scheme() == "http" && url.username().is_empty());
+        let url = Url::parse(text)
+            .ok()
+            .filter(|url| url.scheme() == "http" && url.username().is_empty());
         let plain = |url: Url| Self {
             base: url.origin().ascii_serialization() + url.path().trim_end_matches('/'),
             is_plain: true,
@@ -69,7 +83,8 @@ impl Address {
 
     /// `target` is a path and query, already percent-encoded.
     pub fn join(&self, target: &str) -> Url {
-        Url::parse(&format!("{}{target}", self.base)).expect("a valid URL stays valid with a longer path")
+        Url::parse(&format!("{}{target}", self.base))
+            .expect("a valid URL stays valid with a longer path")
     }
 }
 
@@ -81,8 +96,11 @@ impl fmt::Display for Address {
 
 /// The text as one path segment or query value.
 pub fn encode(text: &str) -> impl fmt::Display {
-    const RESERVED: &percent_encoding::AsciiSet =
-        &percent_encoding::NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+    const RESERVED: &percent_encoding::AsciiSet = &percent_encoding::NON_ALPHANUMERIC
+        .remove(b'-')
+        .remove(b'.')
+        .remove(b'_')
+        .remove(b'~');
     percent_encoding::utf8_percent_encode(text, RESERVED)
 }
 
@@ -99,7 +117,11 @@ mod tests {
             "idcs-1.example.com/admin/v1/Schemas/urn:ietf:params:scim:schemas:idcs:extension:custom:User",
             "https://idcs-1.example.com/ui/v1/myconsole?root=my-info#top",
         ] {
-            assert_eq!(Address::parse(pasted).unwrap().to_string(), "https://idcs-1.example.com", "{pasted}");
+            assert_eq!(
+                Address::parse(pasted).unwrap().to_string(),
+                "https://idcs-1.example.com",
+                "{pasted}"
+            );
         }
     }
 

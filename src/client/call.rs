@@ -57,12 +57,17 @@ impl Call {
     }
 
     pub fn if_match(mut self, version: Option<&str>) -> Self {
-        self.headers.extend(version.map(|version| ("if-match", version.to_owned())));
+        self.headers
+            .extend(version.map(|version| ("if-match", version.to_owned())));
         self
     }
 
     pub fn with_json(self, body: &Value) -> Self {
-        Self { body: Some(body.to_string().into()), content_type: Some("application/scim+json"), ..self }
+        Self {
+            body: Some(body.to_string().into()),
+            content_type: Some("application/scim+json"),
+            ..self
+        }
     }
 
     pub fn bad_reply(&self, reason: &str) -> Failure {
@@ -72,7 +77,13 @@ impl Call {
     pub fn failure(&self, cause: Cause) -> Failure {
         let path = self.target.split('?').next().unwrap_or_default();
         let is_write = !matches!(self.kind, Kind::Read | Kind::Glance);
-        Failure { request: format!("{} {path}", self.method), cause, is_sign_in: false, help: None, is_write }
+        Failure {
+            request: format!("{} {path}", self.method),
+            cause,
+            is_sign_in: false,
+            help: None,
+            is_write,
+        }
     }
 }
 

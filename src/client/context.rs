@@ -21,7 +21,13 @@ pub struct Context<'a> {
 
 impl<'a> Context<'a> {
     pub fn new(client: &'a Client, reporter: Reporter) -> Self {
-        Self { client, reporter, settle: DEFAULT_SETTLE, if_match: false, started: Instant::now() }
+        Self {
+            client,
+            reporter,
+            settle: DEFAULT_SETTLE,
+            if_match: false,
+            started: Instant::now(),
+        }
     }
 
     pub fn have_earlier_writes_shown(&self) -> bool {
@@ -36,8 +42,11 @@ impl<'a> Context<'a> {
     /// The same for writes that got no answer by then, and so may land up to a timeout later.
     pub async fn let_late_writes_show(&self, unanswered: Instant) {
         // A sandbox file dies with the process that serves it.
-        let lateness =
-            if self.client.domain().is_sandbox_file() { Duration::ZERO } else { self.client.timeout() };
+        let lateness = if self.client.domain().is_sandbox_file() {
+            Duration::ZERO
+        } else {
+            self.client.timeout()
+        };
         self.let_writes_show(unanswered + lateness).await;
     }
 
@@ -45,7 +54,10 @@ impl<'a> Context<'a> {
     pub async fn let_writes_show(&self, written: Instant) {
         let left = (written + self.settle).saturating_duration_since(Instant::now());
         if left > Duration::from_secs(1) {
-            self.reporter.notice(&format!("waiting {:.0} s for earlier writes to show", left.as_secs_f64()));
+            self.reporter.notice(&format!(
+                "waiting {:.0} s for earlier writes to show",
+                left.as_secs_f64()
+            ));
         }
         if !left.is_zero() {
             tokio::time::sleep(left).await;

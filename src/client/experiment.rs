@@ -10,8 +10,10 @@ use super::{Client, retry_token};
 impl Client {
     /// `path` is below `/admin/v1`.
     pub(crate) async fn get(&self, path: &str, query: &[(&str, &str)]) -> Result<Value, Failure> {
-        let query: Vec<String> =
-            query.iter().map(|(key, value)| format!("{key}={}", super::address::encode(value))).collect();
+        let query: Vec<String> = query
+            .iter()
+            .map(|(key, value)| format!("{key}={}", super::address::encode(value)))
+            .collect();
         let target = format!("/admin/v1/{path}?{}", query.join("&"));
         let call = Call::read(Method::GET, target.trim_end_matches('?').to_owned());
         self.send(&call).await?.json(&call)
@@ -26,8 +28,13 @@ impl Client {
         header: Option<(&'static str, &str)>,
     ) -> Result<Value, Failure> {
         let mut call = Call::write(method, format!("/admin/v1/{path}"), &retry_token());
-        call.headers.extend(header.map(|(name, value)| (name, value.to_owned())));
-        let call = if body.is_null() { call } else { call.with_json(body) };
+        call.headers
+            .extend(header.map(|(name, value)| (name, value.to_owned())));
+        let call = if body.is_null() {
+            call
+        } else {
+            call.with_json(body)
+        };
         Ok(self.send(&call).await?.json(&call).unwrap_or_default())
     }
 }

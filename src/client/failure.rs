@@ -68,11 +68,19 @@ impl Failure {
     }
 
     pub(super) fn while_signing_in(self, help: Option<&'static str>) -> Self {
-        Self { is_sign_in: true, help, ..self }
+        Self {
+            is_sign_in: true,
+            help,
+            ..self
+        }
     }
 
     pub(super) fn rejection(&self) -> Option<&Rejection> {
-        if let Cause::Rejected(rejection) = &self.cause { Some(rejection) } else { None }
+        if let Cause::Rejected(rejection) = &self.cause {
+            Some(rejection)
+        } else {
+            None
+        }
     }
 
     pub fn status(&self) -> Option<u16> {
@@ -103,7 +111,8 @@ impl Failure {
 
     /// Whether the schema has changed since the version that the write named.
     pub fn is_conflict(&self) -> bool {
-        let is_about_version = |rejection: &Rejection| rejection.scim_type.as_deref() != Some("uniqueness");
+        let is_about_version =
+            |rejection: &Rejection| rejection.scim_type.as_deref() != Some("uniqueness");
         !self.is_sign_in
             && matches!(self.status(), Some(409 | 412))
             && self.rejection().is_some_and(is_about_version)
@@ -130,13 +139,27 @@ impl Failure {
 
     /// The service's own words, and the ids that Oracle's support asks for.
     pub fn notes(&self) -> Vec<String> {
-        let Some(rejection) = self.rejection() else { return Vec::new() };
-        let detail = rejection.detail.iter().map(|detail| format!("detail: {detail}"));
-        detail.chain(rejection.references.iter().map(|(name, value)| format!("{name}: {value}"))).collect()
+        let Some(rejection) = self.rejection() else {
+            return Vec::new();
+        };
+        let detail = rejection
+            .detail
+            .iter()
+            .map(|detail| format!("detail: {detail}"));
+        detail
+            .chain(
+                rejection
+                    .references
+                    .iter()
+                    .map(|(name, value)| format!("{name}: {value}")),
+            )
+            .collect()
     }
 
     fn help(&self) -> String {
-        let is_signed = self.rejection().is_some_and(|rejection| rejection.is_signed);
+        let is_signed = self
+            .rejection()
+            .is_some_and(|rejection| rejection.is_signed);
         let clock = (is_signed && self.status() == Some(401))
             .then_some("A signature is also refused if this machine's clock is five minutes off");
         // How a replica refuses a write is not documented.
@@ -145,7 +168,11 @@ impl Failure {
             "If this URL is a replica's, use the domain's homeRegionUrl: only the home region takes writes",
         );
         let main = self.help.unwrap_or_else(|| self.usual_help());
-        [Some(main), clock, replica].into_iter().flatten().collect::<Vec<_>>().join(". ")
+        [Some(main), clock, replica]
+            .into_iter()
+            .flatten()
+            .collect::<Vec<_>>()
+            .join(". ")
     }
 
     fn usual_help(&self) -> &'static str {
@@ -153,13 +180,21 @@ impl Failure {
             (_, Some(401 | 403)) => {
                 "the token may have expired, or the account may lack the role Identity Domain Administrator"
             }
-            (_, Some(300..400)) => "redirects are not followed; use the domain URL from the console",
+            (_, Some(300..400)) => {
+                "redirects are not followed; use the domain URL from the console"
+            }
             (_, Some(404)) | (Cause::BadReply(_) | Cause::TooLarge, _) => {
                 "check that the URL is the domain's own, and that no sign-in page or proxy answers in its place"
             }
-            (_, Some(409 | 412)) => "someone else is changing the schema; run again once they are done",
+            (_, Some(409 | 412)) => {
+                "someone else is changing the schema; run again once they are done"
+            }
             (_, Some(429)) => "the domain's rate limit is used up; run again later",
-            (_, Some(400..500)) if self.rejection().is_some_and(|rejection| rejection.detail.is_none()) => {
+            (_, Some(400..500))
+                if self
+                    .rejection()
+                    .is_some_and(|rejection| rejection.detail.is_none()) =>
+            {
                 "the reply gives no reason, so a proxy or gateway may have sent it; check the URL and HTTPS_PROXY, and run with -v to see the request"
             }
             (_, Some(400..500)) => "correct what the service names, and run again",
@@ -183,7 +218,9 @@ impl From<Failure> for Error {
     fn from(failure: Failure) -> Self {
         match failure.cause {
             Cause::Credentials(error) => *error,
-            _ => Self::failed(failure.to_string()).notes(failure.notes()).help(failure.help()),
+            _ => Self::failed(failure.to_string())
+                .notes(failure.notes())
+                .help(failure.help()),
         }
     }
 }

@@ -71,7 +71,11 @@ pub struct Connector {
 impl Connector {
     pub fn client(&self, url: &str, credentials: Credentials) -> Result<Client> {
         let address = Address::parse(url)?;
-        let http = if address.is_plain { &self.plain } else { &self.tls };
+        let http = if address.is_plain {
+            &self.plain
+        } else {
+            &self.tls
+        };
         let http = http.get_or_init(|| wire::http_client(&address)).clone()?;
         Ok(Client::over(Box::new(http), address, credentials))
     }
@@ -90,7 +94,10 @@ impl Client {
     pub(crate) fn over(wire: Box<dyn Wire>, address: Address, credentials: Credentials) -> Self {
         Self {
             wire,
-            domain: DomainId { name: None, url: Some(address.to_string()) },
+            domain: DomainId {
+                name: None,
+                url: Some(address.to_string()),
+            },
             address,
             session: Session::new(credentials),
             timeout: Duration::from_secs(DEFAULT_TIMEOUT_SECONDS),
@@ -108,7 +115,10 @@ impl Client {
 
     /// Keeps to a number of requests a second, which must be at least 0.01.
     pub(crate) fn with_max_rate(self, requests_a_second: Option<f64>) -> Self {
-        Self { pace: requests_a_second.map(Pace::at_most).unwrap_or_default(), ..self }
+        Self {
+            pace: requests_a_second.map(Pace::at_most).unwrap_or_default(),
+            ..self
+        }
     }
 
     pub(crate) fn with_reporter(self, reporter: Reporter) -> Self {

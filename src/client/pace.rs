@@ -34,7 +34,10 @@ struct Lane {
 
 impl Pace {
     pub fn at_most(requests_a_second: f64) -> Self {
-        Self { least_interval: Duration::from_secs_f64(1.0 / requests_a_second), ..Self::default() }
+        Self {
+            least_interval: Duration::from_secs_f64(1.0 / requests_a_second),
+            ..Self::default()
+        }
     }
 
     pub async fn wait_for_turn(&self, is_bulk: bool) {
@@ -47,12 +50,23 @@ impl Pace {
     /// Counts a request as started, or says when to ask again.
     fn try_start(&self, is_bulk: bool) -> Option<Instant> {
         let (now, mut lanes) = (Instant::now(), self.lanes());
-        let of_all = lanes.all.last_start.map(|last| last + lanes.all.interval.max(self.least_interval));
-        let of_bulk = lanes.bulk.last_start.filter(|_| is_bulk).map(|last| last + lanes.bulk.interval);
+        let of_all = lanes
+            .all
+            .last_start
+            .map(|last| last + lanes.all.interval.max(self.least_interval));
+        let of_bulk = lanes
+            .bulk
+            .last_start
+            .filter(|_| is_bulk)
+            .map(|last| last + lanes.bulk.interval);
         let turn = of_all.max(of_bulk).filter(|turn| *turn > now);
         if turn.is_none() {
             lanes.all.last_start = Some(now);
-            lanes.bulk.last_start = if is_bulk { Some(now) } else { lanes.bulk.last_start };
+            lanes.bulk.last_start = if is_bulk {
+                Some(now)
+            } else {
+                lanes.bulk.last_start
+            };
         }
         turn
     }
@@ -62,7 +76,8 @@ impl Pace {
         if is_bulk {
             lanes.bulk.interval = BULK_INTERVAL;
         } else {
-            lanes.all.interval = (lanes.all.interval * 2).clamp(SHORTEST_INTERVAL, LONGEST_INTERVAL);
+            lanes.all.interval =
+                (lanes.all.interval * 2).clamp(SHORTEST_INTERVAL, LONGEST_INTERVAL);
         }
     }
 

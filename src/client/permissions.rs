@@ -21,8 +21,9 @@ impl Client {
             _ => return Err(call.bad_reply("it has no attributeSettings")),
         };
         let entries = listed.iter().filter_map(|entry| {
-            let permission =
-                member(entry, Property::EndUserMutability.name()).as_str().filter(|text| !text.is_empty());
+            let permission = member(entry, Property::EndUserMutability.name())
+                .as_str()
+                .filter(|text| !text.is_empty());
             Some((
                 member(entry, "name").as_str()?,
                 permission.map_or_else(Permission::read_write, Permission::from),
@@ -43,8 +44,13 @@ impl Client {
 
     /// An `add` that is repeated would double an entry, so it is sent once for each read.
     pub(crate) async fn patch_permissions(&self, operations: Vec<Value>) -> Result<(), Failure> {
-        let call =
-            Call::write(Method::PATCH, PATH.to_owned(), &retry_token()).with_json(&patch_op(operations));
-        self.send(&Call { kind: Kind::WriteOnce, ..call }).await.map(drop)
+        let call = Call::write(Method::PATCH, PATH.to_owned(), &retry_token())
+            .with_json(&patch_op(operations));
+        self.send(&Call {
+            kind: Kind::WriteOnce,
+            ..call
+        })
+        .await
+        .map(drop)
     }
 }

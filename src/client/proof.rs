@@ -28,7 +28,12 @@ pub struct Signer {
 
 impl Proof {
     /// The headers that were signed, which must be sent as they are, and the `Authorization`.
-    pub fn headers(&self, method: &str, url: &Url, body: Option<&[u8]>) -> Option<(Headers, String)> {
+    pub fn headers(
+        &self,
+        method: &str,
+        url: &Url,
+        body: Option<&[u8]>,
+    ) -> Option<(Headers, String)> {
         match self {
             Self::Header(header) => Some((Vec::new(), header.expose_secret().to_owned())),
             Self::Signature(signer) => signer.sign(method, url, body),
@@ -44,7 +49,12 @@ impl From<Signer> for Proof {
 
 impl Signer {
     pub fn new(key: RsaKeyPair, key_id: String) -> Self {
-        Self { key, key_id: key_id.into(), signs_host: true, delegation_token: None }
+        Self {
+            key,
+            key_id: key_id.into(),
+            signs_host: true,
+            delegation_token: None,
+        }
     }
 
     pub fn with_security_token(key: RsaKeyPair, token: &str) -> Self {
@@ -54,29 +64,58 @@ impl Signer {
     fn sign(&self, method: &str, url: &Url, body: Option<&[u8]>) -> Option<(Headers, String)> {
         let mut headers = vec![
             ("date", httpdate::fmt_http_date(SystemTime::now())),
-            (REQUEST_TARGET, format!("{} {}", method.to_ascii_lowercase(), &url[Position::BeforePath..])),
+            (
+                REQUEST_TARGET,
+                format!(
+                    "{} {}",
+                    method.to_ascii_lowercase(),
+                    &url[Position::BeforePath..]
+                ),
+            ),
         ];
+        headers.extend(self.signs_host.then(|| {
+            (
+                "host",
+                url[Position::BeforeHost..Position::AfterPort].to_owned(),
+            )
+        }));
         headers.extend(
-            self.signs_host.then(|| ("host", url[Position::BeforeHost..Position::AfterPort].to_owned())),
-        );
-        headers.extend(
-            self.delegation_token.iter().map(|token| ("opc-obo-token", token.expose_secret().to_owned())),
+            self.delegation_token
+                .iter()
+                .map(|token| ("opc-obo-token", token.expose_secret().to_owned())),
         );
         if let Some(body) = body {
             headers.extend([
                 ("content-length", body.len().to_string()),
                 ("content-type", "application/json".to_owned()),
-                ("x-content-sha256", BASE64_STANDARD.encode(digest(&SHA256, body))),
+                (
+                    "x-content-sha256",
+                    BASE64_STANDARD.encode(digest(&SHA256, body)),
+                ),
             ]);
         }
-        let lines: Vec<String> = headers.iter().map(|(name, value)| format!("{name}: {value}")).collect();
+        let lines: Vec<String> = headers
+            .iter()
+            .map(|(name, value)| format!("{name}: {value}"))
+            .collect();
         let mut signature = vec![0; self.key.public().modulus_len()];
         let random = ring::rand::SystemRandom::new();
-        self.key.sign(&RSA_PKCS1_SHA256, &random, lines.join("\n").as_bytes(), &mut signature).ok()?;
+        self.key
+            .sign(
+                &RSA_PKCS1_SHA256,
+                &random,
+                lines.join("\n").as_bytes(),
+                &mut signature,
+            )
+            .ok()?;
         let authorization = format!(
             r#"Signature version="1",keyId="{}",algorithm="rsa-sha256",headers="{}",signature="{}""#,
             self.key_id.expose_secret(),
-            headers.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(" "),
+            headers
+                .iter()
+                .map(|(name, _)| *name)
+                .collect::<Vec<_>>()
+                .join(" "),
             BASE64_STANDARD.encode(signature),
         );
         headers.retain(|(name, _)| *name != REQUEST_TARGET);

@@ -18,20 +18,39 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const UPDATE_EVENT: &str = "admin.user.update.success";
 
 fn call(path: &str, fields: &[String], paging: &str) -> Call {
-    let target = format!("/admin/v1/{path}?attributes={}{paging}", encode(&fields.join(",")));
-    Call { kind: Kind::Glance, ..Call::read(Method::GET, target) }
+    let target = format!(
+        "/admin/v1/{path}?attributes={}{paging}",
+        encode(&fields.join(","))
+    );
+    Call {
+        kind: Kind::Glance,
+        ..Call::read(Method::GET, target)
+    }
 }
 
 impl Client {
     /// Every resource of a list. Only `fields` are asked for, since others may be secrets.
-    pub(crate) async fn resources(&self, list: &str, fields: &[String]) -> Result<Vec<Value>, Failure> {
+    pub(crate) async fn resources(
+        &self,
+        list: &str,
+        fields: &[String],
+    ) -> Result<Vec<Value>, Failure> {
         let (mut resources, mut first_total, mut pages) = (Vec::new(), None, 0);
         loop {
-            let call = call(list, fields, &format!("&startIndex={}&count={PAGE_SIZE}", resources.len() + 1));
+            let call = call(
+                list,
+                fields,
+                &format!("&startIndex={}&count={PAGE_SIZE}", resources.len() + 1),
+            );
             let reply = self.glance(&call).await?;
-            let page = member(&reply, "Resources").as_array().map_or(&[][..], Vec::as_slice);
+            let page = member(&reply, "Resources")
+                .as_array()
+                .map_or(&[][..], Vec::as_slice);
             // A list of one may come as a bare object.
-            if pages == 0 && page.is_empty() && reply["totalResults"].is_null() && is_resource(&reply, fields)
+            if pages == 0
+                && page.is_empty()
+                && reply["totalResults"].is_null()
+                && is_resource(&reply, fields)
             {
                 return Ok(vec![reply]);
             }
@@ -39,7 +58,9 @@ impl Client {
             if *first_total.get_or_insert(total) != total {
                 return Err(call.bad_reply("the list changed while it was read"));
             }
-            let is_repeated = page.first().is_some_and(|first| resources.first() == Some(first));
+            let is_repeated = page
+                .first()
+                .is_some_and(|first| resources.first() == Some(first));
             resources.extend_from_slice(page);
             pages += 1;
             if resources.len() as u64 >= total && !is_repeated {
@@ -57,8 +78,9 @@ impl Client {
         let call = call("NotificationSettings/NotificationSettings", &fields, "");
         let settings = self.glance(&call).await?;
         let [is_enabled, is_test, events] = fields.each_ref().map(|field| member(&settings, field));
-        let is_on =
-            |event: &Value| member(event, "eventId") == UPDATE_EVENT && *member(event, "enabled") == true;
+        let is_on = |event: &Value| {
+            member(event, "eventId") == UPDATE_EVENT && *member(event, "enabled") == true
+        };
         match (is_enabled.as_bool(), events.as_array()) {
             (Some(false), _) => Ok(false),
             (Some(true), Some(events)) => Ok(*is_test != true && events.iter().any(is_on)),
@@ -75,10 +97,16 @@ impl Client {
         };
         let patience = PATIENCE.min(self.timeout);
         let outcome = tokio::time::timeout(patience, twice).await;
-        outcome.map_err(|_| call.failure(Cause::TimedOut(patience)))??.json(call)
+        outcome
+            .map_err(|_| call.failure(Cause::TimedOut(patience)))??
+            .json(call)
     }
 }
 
 fn is_resource(reply: &Value, fields: &[String]) -> bool {
-    fields.iter().map(String::as_str).chain(["id"]).any(|field| !member(reply, field).is_null())
+    fields
+        .iter()
+        .map(String::as_str)
+        .chain(["id"])
+        .any(|field| !member(reply, field).is_null())
 }

@@ -39,7 +39,12 @@ impl Backoff {
             .with_min_delay(Duration::from_millis(250))
             .with_max_delay(Duration::from_secs(16));
         let pauses = builder.with_jitter().without_max_times().build();
-        Self { pauses, started: Instant::now(), throttled: 0, faults: 0 }
+        Self {
+            pauses,
+            started: Instant::now(),
+            throttled: 0,
+            faults: 0,
+        }
     }
 
     /// `None` once it is time to give up.
@@ -47,25 +52,34 @@ impl Backoff {
         let (retries, allowed) = match failure.cause {
             _ if failure.is_throttled() => (&mut self.throttled, THROTTLED_RETRIES),
             Cause::Unreachable { is_tls: true, .. } => return None,
-            Cause::Unreachable { .. } if !has_answered => {
-                (&mut self.faults, usize::from(self.started.elapsed() < FIRST_CONTACT))
-            }
+            Cause::Unreachable { .. } if !has_answered => (
+                &mut self.faults,
+                usize::from(self.started.elapsed() < FIRST_CONTACT),
+            ),
             Cause::TimedOut(_) => (&mut self.faults, TIMEOUT_RETRIES),
             _ => (&mut self.faults, FAULT_RETRIES),
         };
         *retries += 1;
-        let asked = failure.rejection().and_then(|rejection| rejection.retry_after);
-        asked.max(self.pauses.next()).filter(|pause| *retries <= allowed && *pause <= LONGEST_WAIT)
+        let asked = failure
+            .rejection()
+            .and_then(|rejection| rejection.retry_after);
+        asked
+            .max(self.pauses.next())
+            .filter(|pause| *retries <= allowed && *pause <= LONGEST_WAIT)
     }
 }
 
 impl Client {
     /// Says why and waits, or returns false once it is time to give up.
     pub(crate) async fn back_off(&self, backoff: &mut Backoff, failure: &Failure) -> bool {
-        let Some(pause) = backoff.pause_after(failure, self.has_answered.load(Ordering::Relaxed)) else {
+        let Some(pause) = backoff.pause_after(failure, self.has_answered.load(Ordering::Relaxed))
+        else {
             return false;
         };
-        self.reporter.notice(&format!("{failure}; waiting {:.1} s before going on", pause.as_secs_f64()));
+        self.reporter.notice(&format!(
+            "{failure}; waiting {:.1} s before going on",
+            pause.as_secs_f64()
+        ));
         tokio::time::sleep(pause).await;
         true
     }
@@ -74,13 +88,21 @@ impl Client {
     pub(super) async fn send(&self, call: &Call) -> Result<Reply, Failure> {
         let (server, grant) = (self.domain_server(), self.session.grant(self).await?);
         let mut outcome = self.with_retries(server, call, &grant.proof).await;
-        if outcome.as_ref().is_err_and(|failure| failure.status() == Some(401))
+        if outcome
+            .as_ref()
+            .is_err_and(|failure| failure.status() == Some(401))
             && self.session.expire(&grant).await
         {
-            outcome = self.with_retries(server, call, &self.session.grant(self).await?.proof).await;
+            outcome = self
+                .with_retries(server, call, &self.session.grant(self).await?.proof)
+                .await;
         }
         // Any other answer shows that the token is good.
-        if outcome.as_ref().err().is_none_or(|failure| failure.status() != Some(401)) {
+        if outcome
+            .as_ref()
+            .err()
+            .is_none_or(|failure| failure.status() != Some(401))
+        {
             self.session.mark_accepted().await;
         }
         outcome
@@ -95,8 +117,9 @@ impl Client {
         let mut backoff = Backoff::new();
         loop {
             match self.attempt(server, call, proof).await {
-                Err(failure) if can_repeat(call, &failure) && self.back_off(&mut backoff, &failure).await => {
-                }
+                Err(failure)
+                    if can_repeat(call, &failure)
+                        && self.back_off(&mut backoff, &failure).await => {}
                 outcome => return outcome,
             }
         }
@@ -115,7 +138,15 @@ impl Courier for Client {
                 return self.with_retries(self.domain_server(), call, proof).await;
             };
             let wire = http_client(address).map_err(Failure::of_credentials)?;
-            self.with_retries(Server { wire: &wire, address }, call, proof).await
+            self.with_retries(
+                Server {
+                    wire: &wire,
+                    address,
+                },
+                call,
+                proof,
+            )
+            .await
         })
     }
 
@@ -130,7 +161,9 @@ fn can_repeat(call: &Call, failure: &Failure) -> bool {
         _ if call.kind == Kind::WriteOnce => false,
         Cause::TooLarge | Cause::BadReply(_) | Cause::Credentials(_) => false,
         Cause::Unreachable { .. } => true,
-        _ => failure.is_throttled() || (call.kind == Kind::Read && failure.leaves_outcome_unknown()),
+        _ => {
+            failure.is_throttled() || (call.kind == Kind::Read && failure.leaves_outcome_unknown())
+        }
     }
 }
 

@@ -87,7 +87,10 @@ impl Context<'_> {
 impl UserScan<'_> {
     /// For a scan that writes nothing, and so does not mind a read that is a little older.
     pub fn reading_ahead(self, max_users: u64) -> Self {
-        Self { ahead_until: max_users, ..self }
+        Self {
+            ahead_until: max_users,
+            ..self
+        }
     }
 
     pub fn is_finished(&self) -> bool {
@@ -99,11 +102,17 @@ impl UserScan<'_> {
         while !self.is_finished {
             let call = self.selection.page(self.offset, self.page_size);
             let reply = self.fetch().await;
-            let (offset, bytes) = (self.offset, reply.as_ref().map_or(0, |reply| reply.body.len() as u64));
+            let (offset, bytes) = (
+                self.offset,
+                reply.as_ref().map_or(0, |reply| reply.body.len() as u64),
+            );
             self.stride = None;
             match reply.and_then(|reply| reply.json(&call)) {
                 // Two users are the fewest that can overlap and advance.
-                Err(Failure { cause: Cause::TooLarge, .. }) if self.page_size > 2 => {
+                Err(Failure {
+                    cause: Cause::TooLarge,
+                    ..
+                }) if self.page_size > 2 => {
                     self.page_size = self.page_size.div_ceil(4).max(2);
                     self.read_ahead.clear();
                 }
@@ -111,8 +120,8 @@ impl UserScan<'_> {
                     users if users.is_empty() && !self.is_finished => fruitless += 1,
                     users => {
                         // After a page that had to be read again, one more shows whether the list has calmed down.
-                        self.stride =
-                            Some((self.offset.saturating_sub(offset), bytes)).filter(|_| fruitless == 0);
+                        self.stride = Some((self.offset.saturating_sub(offset), bytes))
+                            .filter(|_| fruitless == 0);
                         return Ok(Some(users));
                     }
                 },
@@ -126,20 +135,36 @@ impl UserScan<'_> {
 
     /// The page at the offset, along with those that are likely to follow it.
     async fn fetch(&mut self) -> Result<Reply, Failure> {
-        if self.read_ahead.front().is_none_or(|(offset, _)| *offset != self.offset) {
+        if self
+            .read_ahead
+            .front()
+            .is_none_or(|(offset, _)| *offset != self.offset)
+        {
             let (stride, bytes) = self.stride.unwrap_or_default();
-            let pages =
-                if stride == 0 { 1 } else { (MAX_BYTES_AT_ONCE / bytes.max(1)).min(MAX_PAGES_AT_ONCE) };
+            let pages = if stride == 0 {
+                1
+            } else {
+                (MAX_BYTES_AT_ONCE / bytes.max(1)).min(MAX_PAGES_AT_ONCE)
+            };
             let later = (1..pages).map(|page| self.offset.saturating_add(page * stride));
             let offsets = [self.offset]
                 .into_iter()
                 .chain(later.take_while(|offset| *offset < self.total.min(self.ahead_until)));
             let read = async |offset| {
-                (offset, self.context.client.send(&self.selection.page(offset, self.page_size)).await)
+                (
+                    offset,
+                    self.context
+                        .client
+                        .send(&self.selection.page(offset, self.page_size))
+                        .await,
+                )
             };
             self.read_ahead = join_all(offsets.map(read)).await.into();
         }
-        self.read_ahead.pop_front().expect("the page at the offset comes first").1
+        self.read_ahead
+            .pop_front()
+            .expect("the page at the offset comes first")
+            .1
     }
 
     /// The users who are new to this scan.
@@ -153,7 +178,10 @@ impl UserScan<'_> {
         if listed.len() < 2 && end < self.total {
             return Err(call.bad_reply("its users end before its totalResults"));
         }
-        let users: Option<Vec<User>> = listed.into_iter().map(|json| self.selection.user(json)).collect();
+        let users: Option<Vec<User>> = listed
+            .into_iter()
+            .map(|json| self.selection.user(json))
+            .collect();
         let mut users = users.ok_or_else(|| call.bad_reply("a user has no id"))?;
         let is_seen = |user: &User| self.seen.iter().any(|ids| ids.contains(&user.id));
         let first_familiar = users.iter().position(is_seen);
@@ -194,6 +222,9 @@ impl UserScan<'_> {
     /// Reports the earlier pages as done, and `done` of `steps` parts of the latest.
     pub fn report_progress(&self, done: usize, steps: usize) {
         let (start, end) = self.page;
-        self.task.progress(start + (end - start) * done as u64 / steps.max(1) as u64, self.total);
+        self.task.progress(
+            start + (end - start) * done as u64 / steps.max(1) as u64,
+            self.total,
+        );
     }
 }

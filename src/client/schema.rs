@@ -21,15 +21,26 @@ impl Client {
     pub(crate) async fn schema(&self) -> Result<Schema, Failure> {
         let call = Call::read(Method::GET, path());
         let reply = self.send(&call).await?;
-        let mut schema =
-            Schema::from_reply(reply.json(&call)?).map_err(|reason| call.failure(Cause::BadReply(reason)))?;
+        let mut schema = Schema::from_reply(reply.json(&call)?)
+            .map_err(|reason| call.failure(Cause::BadReply(reason)))?;
         schema.version = reply.header("etag").map(str::to_owned).or(schema.version);
         Ok(schema)
     }
 
-    pub(crate) async fn patch_schema_once(&self, body: &Value, version: Option<&str>) -> Result<(), Failure> {
-        let call = Call::write(Method::PATCH, path(), &retry_token()).with_json(body).if_match(version);
-        self.send(&Call { kind: Kind::WriteOnce, ..call }).await.map(drop)
+    pub(crate) async fn patch_schema_once(
+        &self,
+        body: &Value,
+        version: Option<&str>,
+    ) -> Result<(), Failure> {
+        let call = Call::write(Method::PATCH, path(), &retry_token())
+            .with_json(body)
+            .if_match(version);
+        self.send(&Call {
+            kind: Kind::WriteOnce,
+            ..call
+        })
+        .await
+        .map(drop)
     }
 
     /// The reply is dropped: it may show only what was touched, and proves nothing.
@@ -39,7 +50,9 @@ impl Client {
         version: Option<&str>,
         retry_token: &str,
     ) -> Result<(), Failure> {
-        let call = Call::write(Method::PATCH, path(), retry_token).with_json(body).if_match(version);
+        let call = Call::write(Method::PATCH, path(), retry_token)
+            .with_json(body)
+            .if_match(version);
         self.send(&call).await.map(drop)
     }
 }

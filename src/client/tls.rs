@@ -16,7 +16,10 @@ pub fn config(address: &Address) -> Result<ClientConfig> {
             .help("install the system's CA certificates, or set SSL_CERT_FILE")
     };
     // aws-lc, the usual provider, spends some 35 ms of each process on gathering entropy.
-    #[expect(deprecated, reason = "it lacks post-quantum key exchange, which docs/authentication.md says")]
+    #[expect(
+        deprecated,
+        reason = "it lacks post-quantum key exchange, which docs/authentication.md says"
+    )]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let builder = ClientConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
@@ -35,8 +38,10 @@ fn roots_in(path: &std::path::Path) -> Result<RootCertStore> {
     let bundle = std::fs::read(path).unwrap_or_default();
     roots.add_parsable_certificates(CertificateDer::pem_slice_iter(&bundle).flatten());
     if roots.is_empty() {
-        let message =
-            format!("SSL_CERT_FILE names {}, which can't be read or holds no certificate", path.display());
+        let message = format!(
+            "SSL_CERT_FILE names {}, which can't be read or holds no certificate",
+            path.display()
+        );
         return Err(Error::failed(message).help("point it at a PEM file, or unset it"));
     }
     Ok(roots)

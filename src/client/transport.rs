@@ -26,7 +26,10 @@ pub struct Server<'a> {
 
 impl Client {
     pub(super) fn domain_server(&self) -> Server<'_> {
-        Server { wire: &*self.wire, address: &self.address }
+        Server {
+            wire: &*self.wire,
+            address: &self.address,
+        }
     }
 
     pub(super) async fn attempt(
@@ -38,9 +41,17 @@ impl Client {
         self.pace.wait_for_turn(call.kind == Kind::Bulk).await;
         let started = Instant::now();
         call.may_be_made.store(true, Ordering::Relaxed);
-        let outcome = self.exchange(server, call, proof).await.map_err(|cause| call.failure(cause));
-        call.may_be_made
-            .store(outcome.as_ref().err().is_none_or(Failure::leaves_outcome_unknown), Ordering::Relaxed);
+        let outcome = self
+            .exchange(server, call, proof)
+            .await
+            .map_err(|cause| call.failure(cause));
+        call.may_be_made.store(
+            outcome
+                .as_ref()
+                .err()
+                .is_none_or(Failure::leaves_outcome_unknown),
+            Ordering::Relaxed,
+        );
         match &outcome {
             Ok(_) => self.pace.speed_up(),
             Err(failure) if failure.is_throttled() => self.pace.slow_down(call.kind == Kind::Bulk),
@@ -48,7 +59,9 @@ impl Client {
         }
         let ending = match &outcome {
             Ok(reply) => reply.status.as_u16().to_string(),
-            Err(failure) => failure.status().map_or_else(|| failure.summary(), |status| status.to_string()),
+            Err(failure) => failure
+                .status()
+                .map_or_else(|| failure.summary(), |status| status.to_string()),
         };
         self.reporter.request(&format!(
             "{} {}{} -> {ending} in {} ms",
@@ -60,7 +73,12 @@ impl Client {
         outcome
     }
 
-    async fn exchange(&self, server: Server<'_>, call: &Call, proof: &Proof) -> Result<Reply, Cause> {
+    async fn exchange(
+        &self,
+        server: Server<'_>,
+        call: &Call,
+        proof: &Proof,
+    ) -> Result<Reply, Cause> {
         let unsendable = |reason: &str| Cause::Unreachable {
             reason: format!("{}: {reason}", server.address),
             is_tls: false,
@@ -73,23 +91,38 @@ impl Client {
         *request.timeout_mut() = Some(self.timeout);
         *request.body_mut() = call.body.clone().map(Into::into);
         let headers = request.headers_mut();
-        headers.insert("accept", HeaderValue::from_static("application/scim+json, application/json"));
-        headers.extend(call.content_type.map(|kind| (CONTENT_TYPE, HeaderValue::from_static(kind))));
-        for (name, value) in
-            call.headers.iter().chain(&proving).chain([&("authorization", authorization.clone())])
+        headers.insert(
+            "accept",
+            HeaderValue::from_static("application/scim+json, application/json"),
+        );
+        headers.extend(
+            call.content_type
+                .map(|kind| (CONTENT_TYPE, HeaderValue::from_static(kind))),
+        );
+        for (name, value) in call
+            .headers
+            .iter()
+            .chain(&proving)
+            .chain([&("authorization", authorization.clone())])
         {
-            let mut value =
-                HeaderValue::try_from(value).map_err(|_| unsendable(&format!("{name} is not valid")))?;
+            let mut value = HeaderValue::try_from(value)
+                .map_err(|_| unsendable(&format!("{name} is not valid")))?;
             value.set_sensitive(true);
             headers.insert(*name, value);
         }
         let reply = server.wire.carry(request).await?;
-        self.has_answered.fetch_or(std::ptr::eq(server.address, &self.address), Ordering::Relaxed);
+        self.has_answered.fetch_or(
+            std::ptr::eq(server.address, &self.address),
+            Ordering::Relaxed,
+        );
         if reply.status.is_success() {
             return Ok(reply);
         }
         let is_signed = matches!(proof, Proof::Signature(_));
-        Err(Cause::Rejected(Box::new(Rejection { is_signed, ..self.rejection(&reply, &authorization) })))
+        Err(Cause::Rejected(Box::new(Rejection {
+            is_signed,
+            ..self.rejection(&reply, &authorization)
+        })))
     }
 
     fn rejection(&self, reply: &Reply, authorization: &str) -> Rejection {
@@ -97,13 +130,20 @@ impl Client {
         let safe = |text: Option<&str>| Some(self.safe_text(text?, authorization));
         let mut references = Vec::new();
         for (name, text) in [
-            ("messageId", body[ERROR_EXTENSION]["messageId"].as_str().or(body["error"].as_str())),
+            (
+                "messageId",
+                body[ERROR_EXTENSION]["messageId"]
+                    .as_str()
+                    .or(body["error"].as_str()),
+            ),
             ("opc-request-id", reply.header("opc-request-id")),
             ("x-oracle-dms-ecid", reply.header("x-oracle-dms-ecid")),
         ] {
             references.extend(safe(text).map(|text| (name, text)));
         }
-        let detail = ["detail", "error_description", "message"].iter().find_map(|key| body[key].as_str());
+        let detail = ["detail", "error_description", "message"]
+            .iter()
+            .find_map(|key| body[key].as_str());
         Rejection {
             status: reply.status,
             detail: safe(detail),

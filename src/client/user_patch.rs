@@ -30,11 +30,19 @@ impl Edit {
             (false, true) => &["add", "replace"],
             (false, false) => &["add"],
         };
-        Self { attribute: attribute.name.clone(), verbs, value: Some(value) }
+        Self {
+            attribute: attribute.name.clone(),
+            verbs,
+            value: Some(value),
+        }
     }
 
     pub fn remove(attribute: &Attribute) -> Self {
-        Self { attribute: attribute.name.clone(), verbs: &["remove"], value: None }
+        Self {
+            attribute: attribute.name.clone(),
+            verbs: &["remove"],
+            value: None,
+        }
     }
 
     /// That of its attribute.
@@ -65,17 +73,31 @@ pub struct UserPatch {
 
 impl UserPatch {
     pub(super) fn body(&self) -> Value {
-        let consent =
-            self.allows_self_change.then(|| json!({"op": "add", "path": SELF_CHANGE, "value": true}));
-        patch_op(consent.into_iter().chain(self.edits.iter().flat_map(Edit::operations)).collect())
+        let consent = self
+            .allows_self_change
+            .then(|| json!({"op": "add", "path": SELF_CHANGE, "value": true}));
+        patch_op(
+            consent
+                .into_iter()
+                .chain(self.edits.iter().flat_map(Edit::operations))
+                .collect(),
+        )
     }
 
     /// The service's words, less each that may come from this user's name or values.
     pub(super) fn without_personal_data(&self, text: &str) -> String {
-        let values = self.user.values.iter().flatten().chain(self.edits.iter().filter_map(Edit::value));
+        let values = self
+            .user
+            .values
+            .iter()
+            .flatten()
+            .chain(self.edits.iter().filter_map(Edit::value));
         let names = self.user.user_name.iter().chain([&self.user.id]).cloned();
-        let personal: Vec<String> =
-            values.flat_map(UserValue::texts).chain(names).map(|text| text.to_lowercase()).collect();
+        let personal: Vec<String> = values
+            .flat_map(UserValue::texts)
+            .chain(names)
+            .map(|text| text.to_lowercase())
+            .collect();
         let is_separator = |character: char| !character.is_alphanumeric();
         let is_personal = |part: &str| {
             let is_long = part.chars().count() >= 5;

@@ -44,13 +44,19 @@ pub struct Write {
 
 impl Write {
     pub fn new(patch: UserPatch) -> Self {
-        Self { patch, result: WriteResult::NotSent, may_be_made: Arc::default() }
+        Self {
+            patch,
+            result: WriteResult::NotSent,
+            may_be_made: Arc::default(),
+        }
     }
 
     /// For when no answer will be waited for.
     pub fn abandon(&mut self) {
         if self.result == WriteResult::NotSent && self.may_be_made.load(Ordering::Relaxed) {
-            self.result = WriteResult::Unknown { may_land_late: true };
+            self.result = WriteResult::Unknown {
+                may_land_late: true,
+            };
         }
     }
 }
@@ -58,7 +64,11 @@ impl Write {
 impl Context<'_> {
     /// How many users to hand to [`Client::write_users`] at a time.
     pub fn users_at_once(&self) -> usize {
-        if self.if_match { CONCURRENT_PATCHES } else { USERS_PER_CALL }
+        if self.if_match {
+            CONCURRENT_PATCHES
+        } else {
+            USERS_PER_CALL
+        }
     }
 }
 
@@ -91,7 +101,8 @@ impl Client {
             alone.extend(self.write_in_bulk(call, backoff).await?);
         }
         for group in alone.chunks_mut(CONCURRENT_PATCHES) {
-            self.write_side_by_side(group, is_conditional, backoff).await?;
+            self.write_side_by_side(group, is_conditional, backoff)
+                .await?;
         }
         Ok(())
     }
@@ -106,10 +117,15 @@ impl Client {
         while !pending.is_empty() {
             let operations: Vec<&Value> = pending.iter().map(|(operation, _)| operation).collect();
             let body = json!({"schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkRequest"], "Operations": operations});
-            let call =
-                Call::write(Method::POST, "/admin/v1/Bulk".to_owned(), &retry_token()).with_json(&body);
-            let call = Call { kind: Kind::Bulk, ..call };
-            pending.iter_mut().for_each(|(_, write)| write.may_be_made = call.may_be_made.clone());
+            let call = Call::write(Method::POST, "/admin/v1/Bulk".to_owned(), &retry_token())
+                .with_json(&body);
+            let call = Call {
+                kind: Kind::Bulk,
+                ..call
+            };
+            pending
+                .iter_mut()
+                .for_each(|(_, write)| write.may_be_made = call.may_be_made.clone());
             match self.send(&call).await.and_then(|reply| reply.json(&call)) {
                 Ok(reply) => {
                     *faults = Backoff::new();
@@ -124,13 +140,16 @@ impl Client {
                     }
                     if !pending.is_empty() {
                         self.pace.slow_down(true);
-                        self.back_off_or_fail(&mut refusals, call.failure(Cause::throttled())).await?;
+                        self.back_off_or_fail(&mut refusals, call.failure(Cause::throttled()))
+                            .await?;
                     }
                 }
                 Err(failure) if failure.leaves_outcome_unknown() => {
-                    pending
-                        .drain(..)
-                        .for_each(|(_, write)| write.result = WriteResult::Unknown { may_land_late: true });
+                    pending.drain(..).for_each(|(_, write)| {
+                        write.result = WriteResult::Unknown {
+                            may_land_late: true,
+                        }
+                    });
                     self.back_off_or_fail(faults, failure).await?;
                 }
                 Err(failure) if !failure.is_refusal() => return Err(failure),
@@ -145,20 +164,33 @@ impl Client {
 
     fn result_in(&self, reply: &Value, operation: &Value, patch: &UserPatch) -> WriteResult {
         // Oracle's own captured replies have no bulkId.
-        let is_answer = |answer: &&Value| match (answer["bulkId"].as_str(), answer["location"].as_str()) {
-            (Some(id), _) if !id.is_empty() => operation["bulkId"] == id,
-            (_, location) => location
-                .zip(operation["path"].as_str())
-                .is_some_and(|(location, path)| location.ends_with(path)),
-        };
-        let answer =
-            reply["Operations"].as_array().into_iter().flatten().find(is_answer).unwrap_or(&Value::Null);
-        match answer["status"].as_u64().or_else(|| answer["status"].as_str()?.parse().ok()) {
+        let is_answer =
+            |answer: &&Value| match (answer["bulkId"].as_str(), answer["location"].as_str()) {
+                (Some(id), _) if !id.is_empty() => operation["bulkId"] == id,
+                (_, location) => location
+                    .zip(operation["path"].as_str())
+                    .is_some_and(|(location, path)| location.ends_with(path)),
+            };
+        let answer = reply["Operations"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .find(is_answer)
+            .unwrap_or(&Value::Null);
+        match answer["status"]
+            .as_u64()
+            .or_else(|| answer["status"].as_str()?.parse().ok())
+        {
             Some(429) => WriteResult::NotSent,
             Some(200..300) => WriteResult::Accepted,
-            None | Some(408 | 500..) => WriteResult::Unknown { may_land_late: false },
+            None | Some(408 | 500..) => WriteResult::Unknown {
+                may_land_late: false,
+            },
             Some(status) => {
-                let detail = self.safe_text(answer["response"]["detail"].as_str().unwrap_or_default(), "");
+                let detail = self.safe_text(
+                    answer["response"]["detail"].as_str().unwrap_or_default(),
+                    "",
+                );
                 refused(status, &detail, patch)
             }
         }
@@ -171,7 +203,10 @@ impl Client {
         faults: &mut Backoff,
     ) -> Result<(), Failure> {
         let mut calls = Vec::new();
-        for Write { patch, may_be_made, .. } in writes.iter_mut().map(|write| &mut **write) {
+        for Write {
+            patch, may_be_made, ..
+        } in writes.iter_mut().map(|write| &mut **write)
+        {
             let call = Call::write(Method::PATCH, user_target(&patch.user.id), &retry_token());
             *may_be_made = call.may_be_made.clone();
             calls.push(
@@ -182,9 +217,12 @@ impl Client {
         let outcomes = join_all(calls.iter().map(|call| self.send(call))).await;
         // One such answer may be about the caller's own user. Many are about the caller.
         let is_forbidden = |outcome: &Result<_, Failure>| {
-            outcome.as_ref().is_err_and(|failure| matches!(failure.status(), Some(401 | 403)))
+            outcome
+                .as_ref()
+                .is_err_and(|failure| matches!(failure.status(), Some(401 | 403)))
         };
-        let is_signed_out = outcomes.len() == CONCURRENT_PATCHES && outcomes.iter().all(is_forbidden);
+        let is_signed_out =
+            outcomes.len() == CONCURRENT_PATCHES && outcomes.iter().all(is_forbidden);
         let (mut fault, mut fatal) = (None, None);
         for (write, outcome) in writes.iter_mut().zip(outcomes) {
             write.result = match outcome {
@@ -194,7 +232,9 @@ impl Client {
                 }
                 Err(failure) if failure.leaves_outcome_unknown() => {
                     fault = Some(failure);
-                    WriteResult::Unknown { may_land_late: true }
+                    WriteResult::Unknown {
+                        may_land_late: true,
+                    }
                 }
                 Err(failure) if is_signed_out || !failure.is_refusal() => {
                     fatal = Some(failure);
@@ -202,7 +242,9 @@ impl Client {
                 }
                 Err(failure) if is_conditional && failure.is_conflict() => WriteResult::Conflict,
                 Err(failure) => {
-                    let detail = failure.rejection().and_then(|rejection| rejection.detail.as_deref());
+                    let detail = failure
+                        .rejection()
+                        .and_then(|rejection| rejection.detail.as_deref());
                     refused(
                         failure.status().unwrap_or_default().into(),
                         detail.unwrap_or_default(),
@@ -218,13 +260,24 @@ impl Client {
         }
     }
 
-    async fn back_off_or_fail(&self, backoff: &mut Backoff, failure: Failure) -> Result<(), Failure> {
-        if self.back_off(backoff, &failure).await { Ok(()) } else { Err(failure) }
+    async fn back_off_or_fail(
+        &self,
+        backoff: &mut Backoff,
+        failure: Failure,
+    ) -> Result<(), Failure> {
+        if self.back_off(backoff, &failure).await {
+            Ok(())
+        } else {
+            Err(failure)
+        }
     }
 }
 
 fn refused(status: u64, detail: &str, patch: &UserPatch) -> WriteResult {
-    let detail =
-        if detail.is_empty() { String::new() } else { format!(": {}", patch.without_personal_data(detail)) };
+    let detail = if detail.is_empty() {
+        String::new()
+    } else {
+        format!(": {}", patch.without_personal_data(detail))
+    };
     WriteResult::Refused(format!("the service answered {status}{detail}"))
 }

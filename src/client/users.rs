@@ -32,11 +32,18 @@ pub struct Selection {
 
 impl Selection {
     pub fn of<'a>(attributes: impl IntoIterator<Item = &'a Attribute>) -> Self {
-        let column =
-            |attribute: &Attribute| (attribute.name.clone(), attribute.is(Property::ReturnEmptyWhenNull));
+        let column = |attribute: &Attribute| {
+            (
+                attribute.name.clone(),
+                attribute.is(Property::ReturnEmptyWhenNull),
+            )
+        };
         let attributes: Vec<_> = attributes.into_iter().map(column).collect();
         let paths: BTreeSet<String> = attributes.iter().map(|(name, _)| user_path(name)).collect();
-        Self { paths: paths.into_iter().collect(), attributes }
+        Self {
+            paths: paths.into_iter().collect(),
+            attributes,
+        }
     }
 
     pub fn with_user_names(mut self) -> Self {
@@ -68,7 +75,12 @@ impl Selection {
     }
 
     pub(super) fn user(&self, json: Value) -> Option<User> {
-        let text = |value: &Value| value.as_str().filter(|text| !text.is_empty()).map(str::to_owned);
+        let text = |value: &Value| {
+            value
+                .as_str()
+                .filter(|text| !text.is_empty())
+                .map(str::to_owned)
+        };
         let custom = member(&json, SCHEMA_URN);
         let value = |(name, blank_is_none): &(String, bool)| {
             UserValue::try_from(member(custom, name).clone())
@@ -88,23 +100,37 @@ impl Client {
     /// Only for an attribute whose filter can be trusted.
     pub(crate) async fn count_holders(&self, attribute: &str) -> Result<u64, Failure> {
         let filter = format!("{} pr", user_path(attribute));
-        let call = Call::read(Method::GET, format!("{USERS}?filter={}&count=0", encode(&filter)));
+        let call = Call::read(
+            Method::GET,
+            format!("{USERS}?filter={}&count=0", encode(&filter)),
+        );
         total(&self.send(&call).await?.json(&call)?, &call)
     }
 
     /// `None` if the user has been deleted.
-    pub(crate) async fn user(&self, id: &str, selection: &Selection) -> Result<Option<User>, Failure> {
+    pub(crate) async fn user(
+        &self,
+        id: &str,
+        selection: &Selection,
+    ) -> Result<Option<User>, Failure> {
         // A URL would resolve these to another resource.
         if id.chars().all(|character| character == '.') {
             return Ok(None);
         }
-        let target = format!("{}?attributes={}", user_target(id), encode(&selection.paths.join(",")));
+        let target = format!(
+            "{}?attributes={}",
+            user_target(id),
+            encode(&selection.paths.join(","))
+        );
         let call = Call::read(Method::GET, target);
         match self.send(&call).await {
             Err(failure) if failure.status() == Some(404) && !failure.is_sign_in => Ok(None),
             reply => {
-                let user = selection.user(reply?.json(&call)?).filter(|user| user.id == id);
-                user.map(Some).ok_or_else(|| call.bad_reply("it is not that user"))
+                let user = selection
+                    .user(reply?.json(&call)?)
+                    .filter(|user| user.id == id);
+                user.map(Some)
+                    .ok_or_else(|| call.bad_reply("it is not that user"))
             }
         }
     }
@@ -115,11 +141,15 @@ pub(super) fn user_target(id: &str) -> String {
 }
 
 pub(super) fn total(reply: &Value, call: &Call) -> Result<u64, Failure> {
-    reply["totalResults"].as_u64().ok_or_else(|| call.bad_reply("it has no totalResults"))
+    reply["totalResults"]
+        .as_u64()
+        .ok_or_else(|| call.bad_reply("it has no totalResults"))
 }
 
 /// SCIM keys ignore case, and a value that is overlooked would count as none.
 pub fn member<'a>(object: &'a Value, key: &str) -> &'a Value {
     let mut members = object.as_object().into_iter().flatten();
-    members.find(|(name, _)| name.eq_ignore_ascii_case(key)).map_or(&Value::Null, |(_, value)| value)
+    members
+        .find(|(name, _)| name.eq_ignore_ascii_case(key))
+        .map_or(&Value::Null, |(_, value)| value)
 }

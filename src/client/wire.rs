@@ -29,13 +29,25 @@ pub struct Reply {
 
 impl Reply {
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers.get(name)?.to_str().ok().filter(|value| !value.is_empty())
+        self.headers
+            .get(name)?
+            .to_str()
+            .ok()
+            .filter(|value| !value.is_empty())
     }
 
     pub fn retry_after(&self) -> Option<Duration> {
         let value = self.header("retry-after")?.trim();
-        let seconds = value.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        seconds.or_else(|| httpdate::parse_http_date(value).ok()?.duration_since(SystemTime::now()).ok())
+        let seconds = value
+            .parse()
+            .ok()
+            .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        seconds.or_else(|| {
+            httpdate::parse_http_date(value)
+                .ok()?
+                .duration_since(SystemTime::now())
+                .ok()
+        })
     }
 }
 
@@ -47,8 +59,14 @@ pub fn http_client(address: &Address) -> Result<reqwest::Client> {
         .connect_timeout(CONNECT_TIMEOUT)
         .tls_backend_preconfigured(tls::config(address)?);
     // A proxy would see the credentials.
-    let builder = if address.is_plain { builder.no_proxy() } else { builder };
-    builder.build().map_err(|error| Error::failed(format!("can't set up HTTP: {}", root_cause(&error))))
+    let builder = if address.is_plain {
+        builder.no_proxy()
+    } else {
+        builder
+    };
+    builder
+        .build()
+        .map_err(|error| Error::failed(format!("can't set up HTTP: {}", root_cause(&error))))
 }
 
 impl Wire for reqwest::Client {
@@ -65,7 +83,11 @@ impl Wire for reqwest::Client {
                 }
                 body.extend_from_slice(&chunk);
             }
-            Ok(Reply { status: response.status(), headers: std::mem::take(response.headers_mut()), body })
+            Ok(Reply {
+                status: response.status(),
+                headers: std::mem::take(response.headers_mut()),
+                body,
+            })
         })
     }
 }
@@ -73,9 +95,13 @@ impl Wire for reqwest::Client {
 fn cause_of(error: &reqwest::Error, origin: &str, timeout: Duration) -> Cause {
     let reason = root_cause(error);
     if error.is_connect() || error.is_builder() {
-        let is_tls =
-            ["certificate", "corrupt message", "fatal alert"].iter().any(|sign| reason.contains(sign));
-        Cause::Unreachable { reason: format!("{origin}: {reason}"), is_tls }
+        let is_tls = ["certificate", "corrupt message", "fatal alert"]
+            .iter()
+            .any(|sign| reason.contains(sign));
+        Cause::Unreachable {
+            reason: format!("{origin}: {reason}"),
+            is_tls,
+        }
     } else if error.is_timeout() {
         Cause::TimedOut(timeout)
     } else {
@@ -85,5 +111,7 @@ fn cause_of(error: &reqwest::Error, origin: &str, timeout: Duration) -> Cause {
 
 fn root_cause(error: &reqwest::Error) -> String {
     let causes = std::iter::successors(error.source(), |&cause| cause.source());
-    causes.last().map_or_else(|| "no reason given".to_owned(), ToString::to_string)
+    causes
+        .last()
+        .map_or_else(|| "no reason given".to_owned(), ToString::to_string)
 }

@@ -48,7 +48,11 @@ impl Span {
     pub const START: Self = Self::at(1, 1);
 
     pub const fn at(line: u32, column: u32) -> Self {
-        Self { line, column, length: 1 }
+        Self {
+            line,
+            column,
+            length: 1,
+        }
     }
 }
 
@@ -63,13 +67,23 @@ pub struct Location {
 
 impl Location {
     pub fn new(file: impl Into<Arc<str>>, span: Span) -> Self {
-        Self { file: file.into(), span, source_line: None }
+        Self {
+            file: file.into(),
+            span,
+            source_line: None,
+        }
     }
 }
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}:{}", inert(&self.file), self.span.line, self.span.column)
+        write!(
+            f,
+            "{}:{}:{}",
+            inert(&self.file),
+            self.span.line,
+            self.span.column
+        )
     }
 }
 
@@ -113,7 +127,10 @@ impl Finding {
     }
 
     pub(crate) fn at(self, location: impl Into<Option<Location>>) -> Self {
-        Self { location: location.into(), ..self }
+        Self {
+            location: location.into(),
+            ..self
+        }
     }
 
     pub(crate) fn with_severity(self, severity: Severity) -> Self {
@@ -126,8 +143,13 @@ impl Finding {
 
     /// The help, then each command on a line of its own.
     pub(crate) fn full_help(&self) -> String {
-        let commands = self.commands.iter().map(|command| format!("\n    {}", inert(command)));
-        commands.fold(inert(&self.help).into_owned(), |help, command| help + &command)
+        let commands = self
+            .commands
+            .iter()
+            .map(|command| format!("\n    {}", inert(command)));
+        commands.fold(inert(&self.help).into_owned(), |help, command| {
+            help + &command
+        })
     }
 
     /// The stable code, such as `holds-user-data`.
@@ -148,7 +170,15 @@ impl Finding {
 
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}[{}]: {}", self.severity, self.code(), inert(&self.message))?;
-        self.location.iter().try_for_each(|location| write!(f, " (at {location})"))
+        write!(
+            f,
+            "{}[{}]: {}",
+            self.severity,
+            self.code(),
+            inert(&self.message)
+        )?;
+        self.location
+            .iter()
+            .try_for_each(|location| write!(f, " (at {location})"))
     }
 }

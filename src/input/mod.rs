@@ -39,12 +39,16 @@ fn unreadable(name: &str, error: &io::Error) -> Error {
 pub fn read_bytes(path: &Path, limit: usize) -> Result<(String, Vec<u8>)> {
     let (name, file) = open(path)?;
     let mut bytes = Vec::new();
-    file.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(|error| unreadable(&name, &error))?;
+    file.take(limit as u64 + 1)
+        .read_to_end(&mut bytes)
+        .map_err(|error| unreadable(&name, &error))?;
     if bytes.len() > limit {
         let message = format!("{name} is larger than the limit of {} MiB", limit / MIB);
-        return Err(Finding::new(Code::TooLarge, message, "check that this is the right file")
-            .at(Location::new(name, Span::START))
-            .into());
+        return Err(
+            Finding::new(Code::TooLarge, message, "check that this is the right file")
+                .at(Location::new(name, Span::START))
+                .into(),
+        );
     }
     Ok((name, bytes))
 }
@@ -102,9 +106,10 @@ impl Source {
     pub fn json(&self, help: &str) -> Result<serde_json::Value> {
         parse_json(self.text.as_bytes()).map_err(|error| {
             let (code, span) = match &error {
-                json::JsonError::Syntax(error) => {
-                    (Code::Syntax, Span::at(error.line().max(1) as u32, error.column().max(1) as u32))
-                }
+                json::JsonError::Syntax(error) => (
+                    Code::Syntax,
+                    Span::at(error.line().max(1) as u32, error.column().max(1) as u32),
+                ),
                 _ => (Code::TooLarge, Span::START),
             };
             Finding::new(code, format!("{} is {error}", self.name), help)
@@ -116,5 +121,8 @@ impl Source {
 
 fn span_after(text: &str) -> Span {
     let last_line = text.rsplit('\n').next().unwrap_or_default();
-    Span::at(text.split('\n').count() as u32, last_line.chars().count() as u32 + 1)
+    Span::at(
+        text.split('\n').count() as u32,
+        last_line.chars().count() as u32 + 1,
+    )
 }

@@ -30,10 +30,16 @@ pub fn index(
         if !declared.attribute.is_string() {
             let finding = Finding::new(
                 Code::NotAString,
-                format!("{} is not a string, and the service adds only strings", excerpt(name)),
+                format!(
+                    "{} is not a string, and the service adds only strings",
+                    excerpt(name)
+                ),
                 "this is fine for an attribute that is already live; for a new one, use `type: string`",
             );
-            report.push(declared.span_of(Property::Type), finding.with_severity(Severity::Warning));
+            report.push(
+                declared.span_of(Property::Type),
+                finding.with_severity(Severity::Warning),
+            );
         }
         match by_key.get(&declared.attribute.key()) {
             Some(first) => {
@@ -62,7 +68,9 @@ fn check_labels(attributes: &[Declared], report: &mut Report) {
         for (property, label) in declared.attribute.labels() {
             let twin = exact.insert((property, label), declared);
             let near_twin = folded.insert((property, label.to_lowercase()), declared);
-            let Some(other) = twin.or(near_twin) else { continue };
+            let Some(other) = twin.or(near_twin) else {
+                continue;
+            };
             let (severity, caveat) = if twin.is_some() {
                 (Severity::Error, "")
             } else {

@@ -10,7 +10,8 @@ use super::report::Report;
 use super::variables::{Scope, Variables};
 use super::yaml::Node;
 use crate::attribute::{
-    Attribute, CsvMapping, Kind, Omitted, Property, PropertyValue, is_read_only, is_valid_name, short_name,
+    Attribute, CsvMapping, Kind, Omitted, Property, PropertyValue, is_read_only, is_valid_name,
+    short_name,
 };
 use crate::finding::Code;
 use crate::text::{excerpt, suggestion};
@@ -35,7 +36,10 @@ impl Reader<'_> {
     pub fn attribute(&mut self, node: &Node) -> Option<Declared> {
         let entries = self.report.entries(node, "an attribute")?;
         let fields = self.report.fields(entries, &KEYS, is_read_only);
-        if fields.value("only").is_some_and(|only| !self.lists_this_domain(only)) {
+        if fields
+            .value("only")
+            .is_some_and(|only| !self.lists_this_domain(only))
+        {
             return None;
         }
         let name_node = fields.value("name").filter(|name| !name.is_null());
@@ -43,15 +47,24 @@ impl Reader<'_> {
         let mut attribute = Attribute::new(name.clone().unwrap_or_default());
         let mut property_spans = BTreeMap::new();
         for &property in Property::ALL {
-            if let Some(entry) = fields.get(property.name()).filter(|entry| !entry.value.is_null()) {
+            if let Some(entry) = fields
+                .get(property.name())
+                .filter(|entry| !entry.value.is_null())
+            {
                 attribute.set(property, self.value(property, &entry.value));
                 property_spans.insert(property, entry.key_span);
             }
         }
         let moves = self.moves(&fields, &attribute);
-        let declared = Declared { attribute, moves, span: name_node.unwrap_or(node).span, property_spans };
+        let declared = Declared {
+            attribute,
+            moves,
+            span: name_node.unwrap_or(node).span,
+            property_spans,
+        };
         for broken in declared.attribute.broken_rules() {
-            self.report.push(declared.span_of(broken.property), broken.finding);
+            self.report
+                .push(declared.span_of(broken.property), broken.finding);
         }
         match name {
             Some(name) if is_valid_name(&name) => return Some(declared),
@@ -61,9 +74,12 @@ impl Reader<'_> {
                 format!("{} is not a valid name for an attribute", excerpt(&name)),
                 "start with a letter, and go on with letters, digits, `_`, `-` or `$`",
             ),
-            None if name_node.is_none() => {
-                self.report.add(Code::InvalidName, node.span, "this attribute has no name", "add `name:`")
-            }
+            None if name_node.is_none() => self.report.add(
+                Code::InvalidName,
+                node.span,
+                "this attribute has no name",
+                "add `name:`",
+            ),
             None => {}
         }
         None
@@ -71,7 +87,10 @@ impl Reader<'_> {
 
     pub fn patterns(&mut self, nodes: &[Node]) -> Vec<Pattern> {
         let pattern = |node: &Node| {
-            let pattern = Pattern { text: self.name(node, "a pattern")?, span: node.span };
+            let pattern = Pattern {
+                text: self.name(node, "a pattern")?,
+                span: node.span,
+            };
             match pattern.stray_character() {
                 Some(finding) => self.report.push(node.span, finding),
                 None => return Some(pattern),
@@ -94,11 +113,16 @@ impl Reader<'_> {
         // On a mistake the attribute is still checked, so that one run shows every problem.
         let mut is_listed = listed.is_empty();
         for node in listed {
-            let Some(name) = self.report.scalar(node, "a domain's name") else { continue };
+            let Some(name) = self.report.scalar(node, "a domain's name") else {
+                continue;
+            };
             let is_known = self.domains.contains_key(name);
             if !is_known && !self.report.is_full() {
-                let help =
-                    suggestion(name, self.domains.keys().map(String::as_str), "declare it under `domains`");
+                let help = suggestion(
+                    name,
+                    self.domains.keys().map(String::as_str),
+                    "declare it under `domains`",
+                );
                 self.report.add(
                     Code::UnknownDomain,
                     node.span,
@@ -113,7 +137,8 @@ impl Reader<'_> {
 
     /// A name or a pattern, which may be in its full form.
     pub fn name(&mut self, node: &Node, subject: &str) -> Option<String> {
-        self.text(node, subject).map(|text| short_name(&text).to_owned())
+        self.text(node, subject)
+            .map(|text| short_name(&text).to_owned())
     }
 
     pub fn text(&mut self, node: &Node, subject: &str) -> Option<String> {
@@ -121,7 +146,10 @@ impl Reader<'_> {
             return None;
         }
         let typed = self.report.scalar(node, subject)?;
-        self.scope.expand(typed).map_err(|finding| self.report.push(node.span, *finding)).ok()
+        self.scope
+            .expand(typed)
+            .map_err(|finding| self.report.push(node.span, *finding))
+            .ok()
     }
 
     fn value(&mut self, property: Property, node: &Node) -> Option<PropertyValue> {
@@ -138,21 +166,27 @@ impl Reader<'_> {
             }
             Kind::CsvMappings => {
                 let items = self.report.list(node, property.name());
-                let mappings: Vec<CsvMapping> =
-                    items.iter().filter_map(|item| self.csv_mapping(item)).collect();
+                let mappings: Vec<CsvMapping> = items
+                    .iter()
+                    .filter_map(|item| self.csv_mapping(item))
+                    .collect();
                 (!mappings.is_empty()).then_some(PropertyValue::Mappings(mappings))
             }
             kind => {
                 let text = self.text(node, property.name())?;
                 if kind == Kind::Text && text.is_empty() {
                     // To leave out such a property would keep its live value.
-                    return (property.spec().omitted == Omitted::LeftAlone).then_some(PropertyValue::REMOVED);
+                    return (property.spec().omitted == Omitted::LeftAlone)
+                        .then_some(PropertyValue::REMOVED);
                 }
                 let invalid = |(expected, help): (String, String)| {
                     self.report.add(
                         Code::InvalidValue,
                         node.span,
-                        format!("{property} must be {expected}, but it is {}", excerpt(&text)),
+                        format!(
+                            "{property} must be {expected}, but it is {}",
+                            excerpt(&text)
+                        ),
                         help,
                     );
                 };
@@ -195,9 +229,15 @@ impl Reader<'_> {
             );
             return None;
         }
-        let [delimiter, maps_to, default_value] =
-            [delimiter?, maps_to?, default_value?].map(|text| Some(text).filter(|text| !text.is_empty()));
-        Some(CsvMapping { header: header?, delimiter, maps_to, default_value, unknown: BTreeMap::new() })
+        let [delimiter, maps_to, default_value] = [delimiter?, maps_to?, default_value?]
+            .map(|text| Some(text).filter(|text| !text.is_empty()));
+        Some(CsvMapping {
+            header: header?,
+            delimiter,
+            maps_to,
+            default_value,
+            unknown: BTreeMap::new(),
+        })
     }
 }
 
@@ -214,7 +254,10 @@ fn scalar_value(kind: Kind, text: &str) -> Result<PropertyValue, (String, String
     let word = text.trim();
     match kind {
         Kind::Flag => flag(word).map(PropertyValue::Flag).ok_or_else(|| {
-            ("true or false".to_owned(), suggestion(word, ["true", "false"], "write `true` or `false`"))
+            (
+                "true or false".to_owned(),
+                suggestion(word, ["true", "false"], "write `true` or `false`"),
+            )
         }),
         Kind::Integer { min, max } => {
             let integer = PropertyValue::parse_integer(word);
@@ -224,16 +267,19 @@ fn scalar_value(kind: Kind, text: &str) -> Result<PropertyValue, (String, String
                     "write a number in that range, in digits alone".to_owned(),
                 )
             };
-            integer.filter(|integer| kind.allows(integer)).ok_or_else(invalid)
+            integer
+                .filter(|integer| kind.allows(integer))
+                .ok_or_else(invalid)
         }
-        Kind::Choice(choices) => {
-            kind.choice(word).map(|choice| PropertyValue::Text(choice.to_owned())).ok_or_else(|| {
+        Kind::Choice(choices) => kind
+            .choice(word)
+            .map(|choice| PropertyValue::Text(choice.to_owned()))
+            .ok_or_else(|| {
                 (
                     format!("one of {}", choices.join(", ")),
                     suggestion(word, choices.iter().copied(), "use one of those"),
                 )
-            })
-        }
+            }),
         _ => Ok(PropertyValue::Text(text.to_owned())),
     }
 }

@@ -35,15 +35,25 @@ impl Desired {
     /// The attribute that has this name, or had it before a rename.
     pub(crate) fn heir_of(&self, name: &str) -> Option<&Declared> {
         let had_it = |declared: &&Declared| {
-            declared.moves.renamed_from.iter().any(|old| old.text.eq_ignore_ascii_case(name))
+            declared
+                .moves
+                .renamed_from
+                .iter()
+                .any(|old| old.text.eq_ignore_ascii_case(name))
         };
-        self.get(name).or_else(|| self.declared.values().find(had_it))
+        self.get(name)
+            .or_else(|| self.declared.values().find(had_it))
     }
 
     /// Whether an attribute of this name is someone else's, by `ignore` or by `prune: false`.
     pub(crate) fn leaves_to_others(&self, name: &str) -> bool {
-        let is_discarded = || self.discard.iter().any(|old| old.text.eq_ignore_ascii_case(name));
-        self.ignore.matches(name) || (!self.prunes && self.heir_of(name).is_none() && !is_discarded())
+        let is_discarded = || {
+            self.discard
+                .iter()
+                .any(|old| old.text.eq_ignore_ascii_case(name))
+        };
+        self.ignore.matches(name)
+            || (!self.prunes && self.heir_of(name).is_none() && !is_discarded())
     }
 
     pub(crate) fn attributes(&self) -> impl Iterator<Item = &Attribute> {
@@ -51,11 +61,13 @@ impl Desired {
     }
 
     pub(crate) fn states_permissions(&self) -> bool {
-        self.attributes().any(|attribute| attribute.permission().is_some())
+        self.attributes()
+            .any(|attribute| attribute.permission().is_some())
     }
 
     pub(crate) fn states_permission_of(&self, name: &str) -> bool {
-        self.get(name).is_some_and(|declared| declared.attribute.permission().is_some())
+        self.get(name)
+            .is_some_and(|declared| declared.attribute.permission().is_some())
     }
 
     /// The property's line, or else the attribute's, or else that of `attributes:`.
@@ -63,9 +75,16 @@ impl Desired {
         let span = self
             .get(name)
             .map(|declared| property.map_or(declared.span, |property| declared.span_of(property)));
-        let discarded =
-            || self.discard.iter().find(|old| old.text.eq_ignore_ascii_case(name)).map(|old| old.span);
-        Location::new(self.file.clone(), span.or_else(discarded).unwrap_or(self.attributes_span))
+        let discarded = || {
+            self.discard
+                .iter()
+                .find(|old| old.text.eq_ignore_ascii_case(name))
+                .map(|old| old.span)
+        };
+        Location::new(
+            self.file.clone(),
+            span.or_else(discarded).unwrap_or(self.attributes_span),
+        )
     }
 }
 
@@ -79,6 +98,9 @@ pub struct Declared {
 
 impl Declared {
     pub fn span_of(&self, property: Property) -> Span {
-        self.property_spans.get(&property).copied().unwrap_or(self.span)
+        self.property_spans
+            .get(&property)
+            .copied()
+            .unwrap_or(self.span)
     }
 }

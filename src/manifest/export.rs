@@ -1,16 +1,23 @@
 //! A live schema as a manifest.
 
 use super::{variables, yaml_text};
-use crate::attribute::{Attribute, LiveAttribute, Omitted, Property, PropertyValue, Schema, is_valid_name};
+use crate::attribute::{
+    Attribute, LiveAttribute, Omitted, Property, PropertyValue, Schema, is_valid_name,
+};
 
 pub fn export(schema: &Schema) -> String {
-    let (nameable, others): (Vec<_>, Vec<_>) =
-        schema.attributes().partition(|live| is_valid_name(live.name()));
+    let (nameable, others): (Vec<_>, Vec<_>) = schema
+        .attributes()
+        .partition(|live| is_valid_name(live.name()));
     let mut blocks = Vec::new();
     for live in nameable {
         let mut block = format!("  - name: {}\n", scalar(live.name()));
         for (&property, value) in &exported(live).properties {
-            block.extend(property_lines(property, value).iter().map(|line| format!("    {line}\n")));
+            block.extend(
+                property_lines(property, value)
+                    .iter()
+                    .map(|line| format!("    {line}\n")),
+            );
         }
         blocks.push(block);
     }
@@ -21,7 +28,11 @@ pub fn export(schema: &Schema) -> String {
     };
     if !others.is_empty() {
         manifest.push_str("\n# A manifest can't declare these names.\nignore:\n");
-        manifest.extend(others.iter().map(|live| format!("  - {}\n", scalar(&pattern_for(live.name())))));
+        manifest.extend(
+            others
+                .iter()
+                .map(|live| format!("  - {}\n", scalar(&pattern_for(live.name())))),
+        );
     }
     manifest
 }
@@ -29,8 +40,14 @@ pub fn export(schema: &Schema) -> String {
 /// What a manifest states of a live attribute.
 pub fn exported(live: &LiveAttribute) -> Attribute {
     // Without a column, a length that is not stated is unknown.
-    let mut attribute = if live.column().is_some() { live.definition() } else { live.stated.clone() };
-    attribute.properties.retain(|property, value| is_worth_stating(*property, value));
+    let mut attribute = if live.column().is_some() {
+        live.definition()
+    } else {
+        live.stated.clone()
+    };
+    attribute
+        .properties
+        .retain(|property, value| is_worth_stating(*property, value));
     attribute
 }
 
@@ -40,7 +57,10 @@ pub fn property_lines(property: Property, value: &PropertyValue) -> Vec<String> 
 }
 
 fn pattern_for(name: &str) -> String {
-    name.replace(|character: char| !character.is_alphanumeric() && !"_-.".contains(character), "?")
+    name.replace(
+        |character: char| !character.is_alphanumeric() && !"_-.".contains(character),
+        "?",
+    )
 }
 
 fn scalar(text: &str) -> String {
@@ -52,5 +72,6 @@ fn is_worth_stating(property: Property, value: &PropertyValue) -> bool {
     let is_set_anyway = Property::FILLED_IN.contains(&property)
         || property.spec().omitted == Omitted::Reset
         || property == Property::EndUserMutability;
-    property.spec().kind.allows(value) && !(is_set_anyway && property.implied().as_ref() == Some(value))
+    property.spec().kind.allows(value)
+        && !(is_set_anyway && property.implied().as_ref() == Some(value))
 }

@@ -89,9 +89,15 @@ fn attribute() -> Value {
         "<<": skipped("Merges an anchor."),
     }));
     keys.extend(
-        Property::ALL.iter().map(|property| (property.name().to_owned(), property_schema(*property))),
+        Property::ALL
+            .iter()
+            .map(|property| (property.name().to_owned(), property_schema(*property))),
     );
-    keys.extend(READ_ONLY.iter().map(|key| ((*key).to_owned(), skipped("Set by the service. Skipped."))));
+    keys.extend(
+        READ_ONLY
+            .iter()
+            .map(|key| ((*key).to_owned(), skipped("Set by the service. Skipped."))),
+    );
     json!({"type": "object", "required": ["name"], "properties": keys, "additionalProperties": false})
 }
 
@@ -101,7 +107,8 @@ fn name() -> Value {
 
 fn property_schema(property: Property) -> Value {
     let spec = property.spec();
-    let or_expansion = |schema: Value| json!({"anyOf": [schema, {"$ref": "#/definitions/expansion"}]});
+    let or_expansion =
+        |schema: Value| json!({"anyOf": [schema, {"$ref": "#/definitions/expansion"}]});
     let mut schema = match spec.kind {
         Kind::Text => text(),
         Kind::Flag => or_expansion(json!({"type": "boolean"})),
@@ -125,9 +132,13 @@ fn property_schema(property: Property) -> Value {
             },
         }),
     };
-    schema["description"] =
-        format!("{} Changes in place: {}. Left out: {}.", spec.doc, spec.update_rule(), spec.omitted_rule())
-            .into();
+    schema["description"] = format!(
+        "{} Changes in place: {}. Left out: {}.",
+        spec.doc,
+        spec.update_rule(),
+        spec.omitted_rule()
+    )
+    .into();
     schema
 }
 
@@ -145,5 +156,9 @@ fn skipped(description: &str) -> Value {
 }
 
 fn members(object: Value) -> Map<String, Value> {
-    if let Value::Object(members) = object { members } else { Map::new() }
+    if let Value::Object(members) = object {
+        members
+    } else {
+        Map::new()
+    }
 }

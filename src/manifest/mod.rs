@@ -56,8 +56,15 @@ pub struct Resolved {
 /// `IDSCHEMA_EU_PROD_` for `eu-prod`, or `None` if that is no name for a domain.
 pub fn variable_prefix(domain: &str) -> Option<String> {
     let is_valid = domain.starts_with(|first: char| first.is_ascii_alphanumeric())
-        && domain.chars().all(|character| character.is_ascii_alphanumeric() || "_-".contains(character));
-    is_valid.then(|| format!("IDSCHEMA_{}_", domain.to_ascii_uppercase().replace('-', "_")))
+        && domain
+            .chars()
+            .all(|character| character.is_ascii_alphanumeric() || "_-".contains(character));
+    is_valid.then(|| {
+        format!(
+            "IDSCHEMA_{}_",
+            domain.to_ascii_uppercase().replace('-', "_")
+        )
+    })
 }
 
 impl Manifest {
@@ -72,8 +79,14 @@ impl Manifest {
 
     pub(crate) fn parse(source: Source) -> Result<Self> {
         let mut report = Report::default();
-        match yaml::parse(&source.text, &mut report).and_then(|root| Outline::read(&root, &mut report)) {
-            Some(outline) => Ok(Self { source, outline, report }),
+        match yaml::parse(&source.text, &mut report)
+            .and_then(|root| Outline::read(&root, &mut report))
+        {
+            Some(outline) => Ok(Self {
+                source,
+                outline,
+                report,
+            }),
             None => Err(report.finish(&source).into()),
         }
     }
@@ -88,7 +101,11 @@ impl Manifest {
     /// # Errors
     ///
     /// With every problem in the manifest, or if it has domains and `domain` is not one of them.
-    pub fn desired(&self, domain: Option<&str>, variables: &BTreeMap<String, String>) -> Result<Desired> {
+    pub fn desired(
+        &self,
+        domain: Option<&str>,
+        variables: &BTreeMap<String, String>,
+    ) -> Result<Desired> {
         Ok(self.resolve(&[domain], variables)?.domains.remove(0))
     }
 
@@ -98,11 +115,21 @@ impl Manifest {
 
     /// Each of its domains, or the one unnamed domain of a manifest that has none.
     pub(crate) fn every_domain(&self) -> Vec<Option<&str>> {
-        if self.outline.domains.is_empty() { vec![None] } else { self.domains().map(Some).collect() }
+        if self.outline.domains.is_empty() {
+            vec![None]
+        } else {
+            self.domains().map(Some).collect()
+        }
     }
 
-    pub(crate) fn resolve(&self, domains: &[Option<&str>], overrides: &Variables) -> Result<Resolved> {
-        domains.iter().try_for_each(|domain| self.check_domain(*domain))?;
+    pub(crate) fn resolve(
+        &self,
+        domains: &[Option<&str>],
+        overrides: &Variables,
+    ) -> Result<Resolved> {
+        domains
+            .iter()
+            .try_for_each(|domain| self.check_domain(*domain))?;
         let mut report = self.report.clone();
         let mut used = BTreeSet::new();
         let domains = domains
@@ -116,13 +143,22 @@ impl Manifest {
                 .chain([&self.outline.variables])
                 .any(|variables| variables.contains_key(name))
         };
-        for name in overrides.keys().filter(|name| !used.contains(*name) && !is_declared(*name)) {
-            let help =
-                suggestion(name, self.outline.variables.keys().map(String::as_str), "check its spelling");
+        for name in overrides
+            .keys()
+            .filter(|name| !used.contains(*name) && !is_declared(*name))
+        {
+            let help = suggestion(
+                name,
+                self.outline.variables.keys().map(String::as_str),
+                "check its spelling",
+            );
             report.add(
                 Code::UnusedVariable,
                 Span::START,
-                format!("--var sets {}, which the manifest does not use", excerpt(name)),
+                format!(
+                    "--var sets {}, which the manifest does not use",
+                    excerpt(name)
+                ),
                 help,
             );
         }
@@ -130,35 +166,48 @@ impl Manifest {
         if findings.iter().any(Finding::is_error) {
             Err(findings.into())
         } else {
-            Ok(Resolved { domains, warnings: findings })
+            Ok(Resolved {
+                domains,
+                warnings: findings,
+            })
         }
     }
 
     pub(crate) fn has_settings_for(&self, domain: Option<&str>) -> bool {
-        self.outline.domains.is_empty() || domain.is_some_and(|name| self.outline.domains.contains_key(name))
+        self.outline.domains.is_empty()
+            || domain.is_some_and(|name| self.outline.domains.contains_key(name))
     }
 
     pub(super) fn check_domain(&self, domain: Option<&str>) -> Result<()> {
         if self.has_settings_for(domain) {
             return Ok(());
         }
-        let (file, names) = (&self.source.name, self.domains().collect::<Vec<_>>().join(", "));
+        let (file, names) = (
+            &self.source.name,
+            self.domains().collect::<Vec<_>>().join(", "),
+        );
         Err(match domain {
-            Some(name) => Error::failed(format!("{file} has no domain {}", excerpt(name))).help(suggestion(
-                name,
-                self.domains(),
-                &format!("its domains are {names}"),
-            )),
+            Some(name) => Error::failed(format!("{file} has no domain {}", excerpt(name))).help(
+                suggestion(name, self.domains(), &format!("its domains are {names}")),
+            ),
             None => Error::failed(format!("{file} has domains ({names}), and none was chosen"))
                 .help("pass --domain NAME, or --all-domains to plan or drift"),
         })
     }
 
     /// What each entry under `attributes` declares for the domain, if anything, whatever is wrong with it.
-    pub(crate) fn entries(&self, domain: Option<&str>, overrides: &Variables) -> Vec<Option<Attribute>> {
+    pub(crate) fn entries(
+        &self,
+        domain: Option<&str>,
+        overrides: &Variables,
+    ) -> Vec<Option<Attribute>> {
         let mut report = Report::default();
         let mut reader = self.reader(domain, overrides, &mut report);
-        self.outline.attributes.iter().map(|node| Some(reader.attribute(node)?.attribute)).collect()
+        self.outline
+            .attributes
+            .iter()
+            .map(|node| Some(reader.attribute(node)?.attribute))
+            .collect()
     }
 
     fn reader<'a>(
@@ -167,8 +216,14 @@ impl Manifest {
         overrides: &'a Variables,
         report: &'a mut Report,
     ) -> declaration::Reader<'a> {
-        let Outline { domains, variables, .. } = &self.outline;
-        let layers = [Some(overrides), domain.and_then(|name| domains.get(name)), Some(variables)];
+        let Outline {
+            domains, variables, ..
+        } = &self.outline;
+        let layers = [
+            Some(overrides),
+            domain.and_then(|name| domains.get(name)),
+            Some(variables),
+        ];
         let budget = MAX_FILE_BYTES.min(MAX_TOTAL_WEIGHT / self.outline.copies());
         declaration::Reader {
             report,
@@ -185,18 +240,38 @@ impl Manifest {
         report: &mut Report,
         used: &mut BTreeSet<String>,
     ) -> Desired {
-        let (mut reader, copies) = (self.reader(domain, overrides, report), self.outline.copies());
-        let attributes = self.outline.attributes.iter().filter_map(|node| reader.attribute(node)).collect();
-        let patterns = [&self.outline.ignore, &self.outline.protect, &self.outline.migrate]
-            .map(|nodes| reader.patterns(nodes));
+        let (mut reader, copies) = (
+            self.reader(domain, overrides, report),
+            self.outline.copies(),
+        );
+        let attributes = self
+            .outline
+            .attributes
+            .iter()
+            .filter_map(|node| reader.attribute(node))
+            .collect();
+        let patterns = [
+            &self.outline.ignore,
+            &self.outline.protect,
+            &self.outline.migrate,
+        ]
+        .map(|nodes| reader.patterns(nodes));
         let discard = reader.names(&self.outline.discard, "discard");
-        let allow: Vec<_> =
-            self.outline.allow.iter().map(|(code, nodes)| (*code, reader.patterns(nodes))).collect();
+        let allow: Vec<_> = self
+            .outline
+            .allow
+            .iter()
+            .map(|(code, nodes)| (*code, reader.patterns(nodes)))
+            .collect();
         used.append(&mut reader.scope.used);
-        let mut compile =
-            |patterns| Patterns::compile(patterns, copies, |span, finding| report.push(span, finding));
+        let mut compile = |patterns| {
+            Patterns::compile(patterns, copies, |span, finding| report.push(span, finding))
+        };
         let [ignore, protect, migrate] = patterns.map(&mut compile);
-        let allow = allow.into_iter().map(|(code, patterns)| (code, compile(patterns))).collect();
+        let allow = allow
+            .into_iter()
+            .map(|(code, patterns)| (code, compile(patterns)))
+            .collect();
         let desired = Desired {
             domain: domain.map(str::to_owned),
             file: self.source.name.as_str().into(),

@@ -45,11 +45,17 @@ impl Reader<'_> {
         let mut names = Vec::new();
         for node in nodes {
             match self.name(node, &format!("a name in {key}")) {
-                Some(text) if is_valid_name(&text) => names.push(Pattern { text, span: node.span }),
+                Some(text) if is_valid_name(&text) => names.push(Pattern {
+                    text,
+                    span: node.span,
+                }),
                 Some(text) => self.report.add(
                     Code::InvalidName,
                     node.span,
-                    format!("{} in `{key}` is not the name of an attribute", excerpt(&text)),
+                    format!(
+                        "{} in `{key}` is not the name of an attribute",
+                        excerpt(&text)
+                    ),
                     "write each name in full, one to an entry; a pattern is not allowed here",
                 ),
                 None => {}
@@ -62,19 +68,35 @@ impl Reader<'_> {
         let text = self.text(node, ON_CONFLICT)?;
         let choice = OnConflict::named(text.trim());
         if choice.is_none() {
-            let message = format!("{ON_CONFLICT} must be keep-old or keep-new, but it is {}", excerpt(&text));
-            let help = suggestion(&text, OnConflict::ALL.map(OnConflict::name), "use one of those");
-            self.report.add(Code::InvalidValue, node.span, message, help);
+            let message = format!(
+                "{ON_CONFLICT} must be keep-old or keep-new, but it is {}",
+                excerpt(&text)
+            );
+            let help = suggestion(
+                &text,
+                OnConflict::ALL.map(OnConflict::name),
+                "use one of those",
+            );
+            self.report
+                .add(Code::InvalidValue, node.span, message, help);
         }
         choice
     }
 
     fn renamed_values(&mut self, node: &Node, attribute: &Attribute) -> BTreeMap<String, String> {
-        let entries = self.report.entries(node, RENAMED_VALUES).unwrap_or_default();
+        let entries = self
+            .report
+            .entries(node, RENAMED_VALUES)
+            .unwrap_or_default();
         let canonical = attribute.texts(Property::CanonicalValues);
         if canonical.is_empty() && !entries.is_empty() {
             let help = "list the values that are allowed from now on under canonicalValues";
-            self.report.add(Code::InvalidRename, node.span, "renamedValues needs canonicalValues", help);
+            self.report.add(
+                Code::InvalidRename,
+                node.span,
+                "renamedValues needs canonicalValues",
+                help,
+            );
             return BTreeMap::new();
         }
         let mut renamed = BTreeMap::new();
@@ -82,17 +104,25 @@ impl Reader<'_> {
             let key = Node {
                 span: entry.key_span,
                 weight: 0,
-                content: Content::Scalar { text: entry.key.clone(), is_plain: false },
+                content: Content::Scalar {
+                    text: entry.key.clone(),
+                    is_plain: false,
+                },
             };
-            let (Some(old), Some(new)) =
-                (self.text(&key, "a renamed value"), self.text(&entry.value, "a renamed value"))
-            else {
+            let (Some(old), Some(new)) = (
+                self.text(&key, "a renamed value"),
+                self.text(&entry.value, "a renamed value"),
+            ) else {
                 continue;
             };
             if attribute.canonical_form(&old).is_some() {
-                let message = format!("{} is renamed, and is still among the canonicalValues", excerpt(&old));
+                let message = format!(
+                    "{} is renamed, and is still among the canonicalValues",
+                    excerpt(&old)
+                );
                 let help = "take it out of canonicalValues; renamedValues reads `old: new`";
-                self.report.add(Code::InvalidRename, entry.key_span, message, help);
+                self.report
+                    .add(Code::InvalidRename, entry.key_span, message, help);
             } else if !canonical.contains(&new.as_str()) {
                 let message = format!(
                     "{} is renamed to {}, which is not among the canonicalValues",
@@ -100,7 +130,8 @@ impl Reader<'_> {
                     excerpt(&new)
                 );
                 let help = suggestion(&new, canonical.iter().copied(), "add it to canonicalValues");
-                self.report.add(Code::InvalidRename, entry.value.span, message, help);
+                self.report
+                    .add(Code::InvalidRename, entry.value.span, message, help);
             }
             renamed.insert(old, new);
         }
@@ -111,27 +142,41 @@ impl Reader<'_> {
 /// An old name has one fate, and is not in use.
 pub fn check_old_names(desired: &Desired, report: &mut Report) {
     let renames = desired.declared.values().flat_map(|declared| {
-        declared.moves.renamed_from.iter().map(|old| (old, format!("renamed to {}", declared.attribute.name)))
+        declared
+            .moves
+            .renamed_from
+            .iter()
+            .map(|old| (old, format!("renamed to {}", declared.attribute.name)))
     });
-    let discards = desired.discard.iter().map(|old| (old, "discarded".to_owned()));
+    let discards = desired
+        .discard
+        .iter()
+        .map(|old| (old, "discarded".to_owned()));
     let mut fates: HashMap<String, (String, Span)> = HashMap::new();
     for (Pattern { text: name, span }, fate) in renames.chain(discards) {
-        let earlier =
-            fates.insert(name_key(name), (fate.clone(), *span)).filter(|(earlier, _)| *earlier != fate);
+        let earlier = fates
+            .insert(name_key(name), (fate.clone(), *span))
+            .filter(|(earlier, _)| *earlier != fate);
         let (clash, help) = match (desired.get(name), earlier) {
             (Some(declared), _) => (
                 format!("is also declared, on line {}", declared.span.line),
                 "delete one of the two; a name can be used again in the apply after the one that frees it",
             ),
-            _ if desired.ignore.matches(name) => {
-                ("also matches `ignore`".to_owned(), "delete it here, or narrow the pattern")
-            }
+            _ if desired.ignore.matches(name) => (
+                "also matches `ignore`".to_owned(),
+                "delete it here, or narrow the pattern",
+            ),
             (_, Some((earlier, span))) => (
                 format!("is also {earlier}, on line {}", span.line),
                 "its values can go to one place; delete one of the two",
             ),
             _ => continue,
         };
-        report.add(Code::InvalidRename, *span, format!("{name} is {fate}, and {clash}"), help);
+        report.add(
+            Code::InvalidRename,
+            *span,
+            format!("{name} is {fate}, and {clash}"),
+            help,
+        );
     }
 }

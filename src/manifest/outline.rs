@@ -10,8 +10,17 @@ use crate::finding::{Code, Span};
 use crate::input::MIB;
 use crate::text::{excerpt, number};
 
-pub const KEYS: [&str; 9] =
-    ["attributes", "prune", "ignore", "protect", "migrate", "discard", "allow", "variables", "domains"];
+pub const KEYS: [&str; 9] = [
+    "attributes",
+    "prune",
+    "ignore",
+    "protect",
+    "migrate",
+    "discard",
+    "allow",
+    "variables",
+    "domains",
+];
 /// The rest of a PUT body, which is skipped.
 pub const ENVELOPE: [&str; 5] = ["schemas", "id", "name", "description", "idcsResourceTypes"];
 const REPLY_KEYS: [&str; 3] = ["meta", "data", "Resources"];
@@ -57,14 +66,23 @@ impl Outline {
             } else {
                 HELP
             };
-            report.add(Code::NoAttributes, root.span, format!("the file {found}"), help);
+            report.add(
+                Code::NoAttributes,
+                root.span,
+                format!("the file {found}"),
+                help,
+            );
             return None;
         };
-        if let Some(entry) =
-            entries.iter().find(|entry| REPLY_KEYS.iter().any(|key| key.eq_ignore_ascii_case(&entry.key)))
-        {
-            let message =
-                format!("unknown key {}: this looks like a saved reply, not a manifest", excerpt(&entry.key));
+        if let Some(entry) = entries.iter().find(|entry| {
+            REPLY_KEYS
+                .iter()
+                .any(|key| key.eq_ignore_ascii_case(&entry.key))
+        }) {
+            let message = format!(
+                "unknown key {}: this looks like a saved reply, not a manifest",
+                excerpt(&entry.key)
+            );
             report.add(Code::UnknownKey, entry.key_span, message, "turn it into one with `idschema export --from FILE`, or compare with it through `plan --from FILE`");
             return None;
         }
@@ -72,22 +90,34 @@ impl Outline {
             key.starts_with("x-")
                 || key.starts_with("X-")
                 || key == "$schema"
-                || ENVELOPE.iter().any(|skipped| skipped.eq_ignore_ascii_case(key))
+                || ENVELOPE
+                    .iter()
+                    .any(|skipped| skipped.eq_ignore_ascii_case(key))
         };
         let fields = report.fields(entries, &KEYS, is_skipped);
         let attributes = fields.get("attributes");
         let attributes_span = attributes.map_or(root.span, |entry| entry.key_span);
         match attributes {
-            None => {
-                report.add(Code::NoAttributes, attributes_span, "the manifest has no `attributes` key", HELP)
-            }
-            Some(entry) if entry.value.is_null() => {
-                report.add(Code::NoAttributes, attributes_span, "`attributes` has nothing under it", HELP)
-            }
+            None => report.add(
+                Code::NoAttributes,
+                attributes_span,
+                "the manifest has no `attributes` key",
+                HELP,
+            ),
+            Some(entry) if entry.value.is_null() => report.add(
+                Code::NoAttributes,
+                attributes_span,
+                "`attributes` has nothing under it",
+                HELP,
+            ),
             Some(_) => {}
         }
-        let mut list =
-            |key| fields.value(key).map(|node| report.list(node, key).to_vec()).unwrap_or_default();
+        let mut list = |key| {
+            fields
+                .value(key)
+                .map(|node| report.list(node, key).to_vec())
+                .unwrap_or_default()
+        };
         let outline = Self {
             attributes: list("attributes"),
             attributes_span,
@@ -95,7 +125,9 @@ impl Outline {
             protect: list("protect"),
             migrate: list("migrate"),
             discard: list("discard"),
-            prunes: fields.value("prune").is_none_or(|node| prunes(node, report)),
+            prunes: fields
+                .value("prune")
+                .is_none_or(|node| prunes(node, report)),
             allow: allow(fields.value("allow"), report),
             variables: variables(fields.value("variables"), report),
             domains: domains(fields.value("domains"), report),
@@ -122,7 +154,10 @@ impl Outline {
         if copies > MAX_DOMAINS {
             Some(format!("{MAX_DOMAINS} domains"))
         } else if self.attributes.len() * copies > MAX_TOTAL_ATTRIBUTES {
-            Some(format!("{} attributes over all its domains", number(MAX_TOTAL_ATTRIBUTES as u64)))
+            Some(format!(
+                "{} attributes over all its domains",
+                number(MAX_TOTAL_ATTRIBUTES as u64)
+            ))
         } else {
             (weight.saturating_mul(copies) > MAX_TOTAL_WEIGHT)
                 .then(|| format!("{} MiB over all its domains", MAX_TOTAL_WEIGHT / MIB))
@@ -143,25 +178,45 @@ fn patch_key(node: &Node) -> Option<Span> {
 }
 
 fn prunes(node: &Node, report: &mut Report) -> bool {
-    let Some(text) = report.scalar(node, "prune") else { return true };
+    let Some(text) = report.scalar(node, "prune") else {
+        return true;
+    };
     super::declaration::flag(text).unwrap_or_else(|| {
         let message = format!("prune must be true or false, but it is {}", excerpt(text));
-        report.add(Code::InvalidValue, node.span, message, "write `true` or `false`");
+        report.add(
+            Code::InvalidValue,
+            node.span,
+            message,
+            "write `true` or `false`",
+        );
         true
     })
 }
 
 fn allow(node: Option<&Node>, report: &mut Report) -> Vec<(Code, Vec<Node>)> {
-    let entries = node.and_then(|node| report.entries(node, "allow")).unwrap_or_default();
+    let entries = node
+        .and_then(|node| report.entries(node, "allow"))
+        .unwrap_or_default();
     let fields = report.fields(entries, &Code::ALLOWABLE.map(Code::name), |_| false);
-    let patterns = |code: Code| Some((code, report.list(fields.value(code.name())?, code.name()).to_vec()));
+    let patterns = |code: Code| {
+        Some((
+            code,
+            report
+                .list(fields.value(code.name())?, code.name())
+                .to_vec(),
+        ))
+    };
     Code::ALLOWABLE.into_iter().filter_map(patterns).collect()
 }
 
 fn variables(node: Option<&Node>, report: &mut Report) -> Variables {
-    let entries = node.and_then(|node| report.entries(node, "variables")).unwrap_or_default();
+    let entries = node
+        .and_then(|node| report.entries(node, "variables"))
+        .unwrap_or_default();
     let variable = |entry: &super::yaml::Entry| {
-        let text = report.scalar(&entry.value, "a variable").filter(|_| !entry.value.is_null());
+        let text = report
+            .scalar(&entry.value, "a variable")
+            .filter(|_| !entry.value.is_null());
         (entry.key.to_string(), text.unwrap_or_default().to_owned())
     };
     entries.iter().map(variable).collect()
@@ -170,7 +225,10 @@ fn variables(node: Option<&Node>, report: &mut Report) -> Variables {
 fn domains(node: Option<&Node>, report: &mut Report) -> BTreeMap<String, Variables> {
     let mut domains = BTreeMap::new();
     let mut names_by_prefix = HashMap::new();
-    for entry in node.and_then(|node| report.entries(node, "domains")).unwrap_or_default() {
+    for entry in node
+        .and_then(|node| report.entries(node, "domains"))
+        .unwrap_or_default()
+    {
         let name = &*entry.key;
         let Some(prefix) = variable_prefix(name) else {
             report.add(
@@ -182,13 +240,17 @@ fn domains(node: Option<&Node>, report: &mut Report) -> BTreeMap<String, Variabl
             continue;
         };
         if let Some(twin) = names_by_prefix.insert(prefix.clone(), name) {
-            let message =
-                format!("the domains {twin} and {name} would both take their credentials from {prefix}*");
+            let message = format!(
+                "the domains {twin} and {name} would both take their credentials from {prefix}*"
+            );
             report.add(Code::DuplicateName, entry.key_span, message, "rename one");
         }
         let settings = report.entries(&entry.value, "a domain").unwrap_or_default();
         let fields = report.fields(settings, &["variables"], |_| false);
-        domains.insert(name.to_owned(), variables(fields.value("variables"), report));
+        domains.insert(
+            name.to_owned(),
+            variables(fields.value("variables"), report),
+        );
     }
     domains
 }

@@ -25,9 +25,14 @@ fn is_odd_space(character: char) -> bool {
 
 /// For a scalar with no quotes that YAML knows.
 pub fn curly_quotes(text: &str) -> Option<Finding> {
-    let quote = text.chars().next().filter(|first| CURLY_QUOTES.contains(first))?;
-    let message =
-        format!("this starts with {}, which is part of the text and does not quote it", describe(quote));
+    let quote = text
+        .chars()
+        .next()
+        .filter(|first| CURLY_QUOTES.contains(first))?;
+    let message = format!(
+        "this starts with {}, which is part of the text and does not quote it",
+        describe(quote)
+    );
     Some(Finding::new(
         Code::CurlyQuotes,
         message,

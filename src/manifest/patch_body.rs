@@ -23,9 +23,11 @@ pub fn operations(json: &Value) -> Option<Vec<&Value>> {
         Value::Array(items) if items.first().is_some_and(|item| item.get("op").is_some()) => {
             Some(items.iter().collect())
         }
-        Value::Array(bodies) if !bodies.is_empty() => {
-            bodies.iter().map(operations).collect::<Option<Vec<_>>>().map(|each| each.concat())
-        }
+        Value::Array(bodies) if !bodies.is_empty() => bodies
+            .iter()
+            .map(operations)
+            .collect::<Option<Vec<_>>>()
+            .map(|each| each.concat()),
         body => Some(body.get("operations")?.as_array()?.iter().collect()),
     }
 }
@@ -33,9 +35,14 @@ pub fn operations(json: &Value) -> Option<Vec<&Value>> {
 pub fn play(operations: &[&Value]) -> Result<Played, String> {
     let (mut attributes, mut skipped) = (Attributes::new(), Vec::new());
     for (number, operation) in (1..).zip(operations) {
-        let verb = operation["op"].as_str().unwrap_or_default().to_ascii_lowercase();
+        let verb = operation["op"]
+            .as_str()
+            .unwrap_or_default()
+            .to_ascii_lowercase();
         if !["add", "replace", "remove"].contains(&verb.as_str()) {
-            return Err(format!("the op of operation {number} is not add, replace or remove"));
+            return Err(format!(
+                "the op of operation {number} is not add, replace or remove"
+            ));
         }
         let (path, value) = match operation["path"].as_str() {
             Some(path) => (path.trim(), &operation["value"]),
@@ -50,15 +57,25 @@ pub fn play(operations: &[&Value]) -> Result<Played, String> {
                 .map(|()| true)?,
             false => edit(&mut attributes, &verb, path, value).is_some(),
         };
-        skipped.extend((!is_played).then(|| format!("operation {number}, {verb} {}", excerpt(path))));
+        skipped
+            .extend((!is_played).then(|| format!("operation {number}, {verb} {}", excerpt(path))));
     }
     let attributes = attributes.into_values().map(LiveAttribute::try_from);
-    Ok(Played { schema: attributes.collect::<Result<_, _>>()?, skipped })
+    Ok(Played {
+        schema: attributes.collect::<Result<_, _>>()?,
+        skipped,
+    })
 }
 
 fn set_whole(attributes: &mut Attributes, value: &Value) -> Option<()> {
-    for attribute in value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice) {
-        attributes.insert(name_key(attribute["name"].as_str()?), attribute.as_object()?.clone());
+    for attribute in value
+        .as_array()
+        .map_or(std::slice::from_ref(value), Vec::as_slice)
+    {
+        attributes.insert(
+            name_key(attribute["name"].as_str()?),
+            attribute.as_object()?.clone(),
+        );
     }
     Some(())
 }
@@ -67,7 +84,9 @@ fn set_whole(attributes: &mut Attributes, value: &Value) -> Option<()> {
 fn edit(attributes: &mut Attributes, verb: &str, path: &str, value: &Value) -> Option<()> {
     let (list, rest) = path.split_once('[')?;
     let (filter, property) = rest.split_once(']')?;
-    let [field, operator, name] = filter.split_whitespace().collect::<Vec<_>>()[..] else { return None };
+    let [field, operator, name] = filter.split_whitespace().collect::<Vec<_>>()[..] else {
+        return None;
+    };
     if [list, field, operator].map(str::to_ascii_lowercase) != ["attributes", "name", "eq"] {
         return None;
     }
@@ -78,14 +97,19 @@ fn edit(attributes: &mut Attributes, verb: &str, path: &str, value: &Value) -> O
         (_, None) => attribute.extend(value.as_object()?.clone()),
         (_, Some(property)) if !property.chars().all(char::is_alphanumeric) => return None,
         (_, Some(property)) => {
-            let spelt = attribute.keys().find(|key| key.eq_ignore_ascii_case(property)).cloned();
+            let spelt = attribute
+                .keys()
+                .find(|key| key.eq_ignore_ascii_case(property))
+                .cloned();
             let spelt = spelt.unwrap_or_else(|| property.to_owned());
             let after = match (verb, attribute.remove(&spelt), value) {
                 ("remove", ..) => None,
                 ("add", Some(Value::Array(held)), Value::Array(added)) => {
                     Some([held, added.clone()].concat().into())
                 }
-                ("add", Some(Value::Array(held)), added) => Some([held, vec![added.clone()]].concat().into()),
+                ("add", Some(Value::Array(held)), added) => {
+                    Some([held, vec![added.clone()]].concat().into())
+                }
                 _ => Some(value.clone()),
             };
             attribute.extend(after.map(|after| (spelt, after)));

@@ -16,13 +16,19 @@ pub struct Pattern {
 
 impl Pattern {
     fn compile(&self) -> Result<glob::Pattern, Box<Finding>> {
-        glob::Pattern::new(&name_key(self.text.trim())).map_err(|error| self.invalid(error.msg).into())
+        glob::Pattern::new(&name_key(self.text.trim()))
+            .map_err(|error| self.invalid(error.msg).into())
     }
 
     /// A pattern that no name could match would leave unguarded what it was meant to guard.
     pub fn stray_character(&self) -> Option<Finding> {
-        let can_match = |character: &char| character.is_alphanumeric() || "_-$.*?[]!".contains(*character);
-        let stray = self.text.trim().chars().find(|character| !can_match(character))?;
+        let can_match =
+            |character: &char| character.is_alphanumeric() || "_-$.*?[]!".contains(*character);
+        let stray = self
+            .text
+            .trim()
+            .chars()
+            .find(|character| !can_match(character))?;
         Some(self.invalid(&format!("no name holds {}", super::pasted::describe(stray))))
     }
 
@@ -42,7 +48,11 @@ pub struct Patterns(Vec<(Pattern, glob::Pattern)>);
 impl Patterns {
     /// Compiles the valid patterns, and hands each problem to `report`. `copies` is the number of
     /// domains, each of which compiles its own.
-    pub fn compile(patterns: Vec<Pattern>, copies: usize, mut report: impl FnMut(Span, Finding)) -> Self {
+    pub fn compile(
+        patterns: Vec<Pattern>,
+        copies: usize,
+        mut report: impl FnMut(Span, Finding),
+    ) -> Self {
         let (mut valid, mut bytes) = (Vec::new(), 0);
         for (index, pattern) in patterns.into_iter().enumerate() {
             bytes += pattern.text.len() * copies;
@@ -50,7 +60,10 @@ impl Patterns {
                 let message = format!(
                     "the patterns are past the limit of {MAX_PATTERNS}, of {MAX_PATTERN_BYTES} bytes each, or of 1 MiB over all domains"
                 );
-                report(pattern.span, Finding::new(Code::TooLarge, message, "use fewer and shorter patterns"));
+                report(
+                    pattern.span,
+                    Finding::new(Code::TooLarge, message, "use fewer and shorter patterns"),
+                );
                 break;
             }
             match pattern.compile() {
@@ -75,7 +88,10 @@ impl Patterns {
     }
 
     pub fn missing_from<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'a Pattern> {
-        let missing = self.0.iter().filter(|(_, glob)| other.0.iter().all(|(_, theirs)| theirs != glob));
+        let missing = self
+            .0
+            .iter()
+            .filter(|(_, glob)| other.0.iter().all(|(_, theirs)| theirs != glob));
         missing.map(|(pattern, _)| pattern)
     }
 

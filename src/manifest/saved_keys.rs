@@ -13,7 +13,9 @@ pub fn in_service_spelling(json: Value) -> Value {
     match json {
         Value::Object(object) => {
             let stated = object.into_iter().filter(|(_, value)| !value.is_null());
-            stated.map(|(key, value)| (camel_case(&key), in_service_spelling(value))).collect()
+            stated
+                .map(|(key, value)| (camel_case(&key), in_service_spelling(value)))
+                .collect()
         }
         Value::Array(list) => list.into_iter().map(in_service_spelling).collect(),
         scalar => scalar,
@@ -23,11 +25,19 @@ pub fn in_service_spelling(json: Value) -> Value {
 fn camel_case(key: &str) -> String {
     let mut spelt = String::new();
     for word in key.split(['-', '_', ' ']).filter(|word| !word.is_empty()) {
-        let word = if word.contains(char::is_lowercase) { word.to_owned() } else { word.to_lowercase() };
+        let word = if word.contains(char::is_lowercase) {
+            word.to_owned()
+        } else {
+            word.to_lowercase()
+        };
         let mut letters = word.chars();
         let is_first = spelt.is_empty();
         spelt.extend(letters.next().map(|initial| {
-            if is_first { initial.to_ascii_lowercase() } else { initial.to_ascii_uppercase() }
+            if is_first {
+                initial.to_ascii_lowercase()
+            } else {
+                initial.to_ascii_uppercase()
+            }
         }));
         spelt.push_str(letters.as_str());
     }
@@ -64,7 +74,12 @@ pub fn unknown_keys(schema: &Schema) -> BTreeSet<&str> {
     for live in schema.attributes() {
         keys.extend(live.unknown_properties());
         if let Some(PropertyValue::Mappings(mappings)) = live.stated.get(Property::CsvMappings) {
-            keys.extend(mappings.iter().flat_map(|mapping| mapping.unknown.keys()).map(String::as_str));
+            keys.extend(
+                mappings
+                    .iter()
+                    .flat_map(|mapping| mapping.unknown.keys())
+                    .map(String::as_str),
+            );
         }
     }
     keys

@@ -13,7 +13,12 @@ use crate::input::{MAX_FILE_BYTES, Source};
 use crate::{Error, Result};
 
 /// JSON with one of these is no manifest, so its syntax errors are told as JSON's.
-const TELLING_KEYS: [&str; 4] = ["\"meta\":", "\"data\":", "\"Resources\":", "\"Operations\":"];
+const TELLING_KEYS: [&str; 4] = [
+    "\"meta\":",
+    "\"data\":",
+    "\"Resources\":",
+    "\"Operations\":",
+];
 
 pub enum LiveFile {
     Reply(Schema),
@@ -36,10 +41,15 @@ impl LiveFile {
     pub fn parse(source: Source) -> Result<Self> {
         let name = source.name.clone();
         let unusable = |reason: String| {
-            Error::failed(format!("{name} is not a saved copy of the custom user schema: {reason}"))
-                .help(format!("save the reply to GET /admin/v1/Schemas/{SCHEMA_URN}, or name a manifest"))
+            Error::failed(format!(
+                "{name} is not a saved copy of the custom user schema: {reason}"
+            ))
+            .help(format!(
+                "save the reply to GET /admin/v1/Schemas/{SCHEMA_URN}, or name a manifest"
+            ))
         };
-        let as_manifest = |source| Manifest::parse(source).map(|manifest| Self::Manifest(Box::new(manifest)));
+        let as_manifest =
+            |source| Manifest::parse(source).map(|manifest| Self::Manifest(Box::new(manifest)));
         let json = match source.json("save the reply again, whole and unedited") {
             Ok(json) => json,
             Err(error)
@@ -50,15 +60,19 @@ impl LiveFile {
             }
             Err(_) => return as_manifest(source),
         };
-        let is_manifest = KEYS.iter().any(|key| *key != "attributes" && json.get(key).is_some());
+        let is_manifest = KEYS
+            .iter()
+            .any(|key| *key != "attributes" && json.get(key).is_some());
         let json = in_service_spelling(json);
         if let Some(operations) = patch_body::operations(&json) {
-            let played =
-                patch_body::play(&operations).and_then(|played| check_keys(&played.schema).map(|()| played));
-            return played.map(|played| Self::Patch(name.clone(), played)).map_err(|reason| {
-                Error::failed(format!("the PATCH body in {name} can't be read: {reason}"))
-                    .help("correct it, or export from the domain")
-            });
+            let played = patch_body::play(&operations)
+                .and_then(|played| check_keys(&played.schema).map(|()| played));
+            return played
+                .map(|played| Self::Patch(name.clone(), played))
+                .map_err(|reason| {
+                    Error::failed(format!("the PATCH body in {name} can't be read: {reason}"))
+                        .help("correct it, or export from the domain")
+                });
         }
         match schema_in(json).filter(|_| !is_manifest) {
             Some(reply) => read_reply(reply).map(Self::Reply).map_err(unusable),
@@ -67,12 +81,19 @@ impl LiveFile {
     }
 
     pub fn check_domain(&self, domain: Option<&str>) -> Result<()> {
-        if let Self::Manifest(manifest) = self { manifest.check_domain(domain) } else { Ok(()) }
+        if let Self::Manifest(manifest) = self {
+            manifest.check_domain(domain)
+        } else {
+            Ok(())
+        }
     }
 
     pub fn for_domain(&self, domain: Option<&str>, variables: &Variables) -> Result<LiveSide> {
         Ok(match self {
-            Self::Reply(schema) => LiveSide { schema: schema.clone(), desired: None },
+            Self::Reply(schema) => LiveSide {
+                schema: schema.clone(),
+                desired: None,
+            },
             Self::Patch(name, _) => {
                 return Err(Error::failed(format!(
                     "{name} is a PATCH body, which lists changes and not the whole schema"
@@ -81,11 +102,17 @@ impl LiveFile {
             }
             // The older manifest asked nothing of a domain that the newer one introduces.
             Self::Manifest(manifest) if domain.is_some() && !manifest.has_settings_for(domain) => {
-                LiveSide { schema: Schema::default(), desired: None }
+                LiveSide {
+                    schema: Schema::default(),
+                    desired: None,
+                }
             }
             Self::Manifest(manifest) => {
                 let desired = manifest.desired(domain, variables)?;
-                LiveSide { schema: desired.attributes().cloned().collect(), desired: Some(desired) }
+                LiveSide {
+                    schema: desired.attributes().cloned().collect(),
+                    desired: Some(desired),
+                }
             }
         })
     }
@@ -100,26 +127,44 @@ fn schema_in(mut json: Value) -> Option<Value> {
     if json["resources"].is_array() || json["totalResults"].is_number() {
         let listed = json["resources"].as_array().into_iter().flatten();
         return Some(
-            listed.into_iter().find(|schema| Schema::is_identified_by(schema)).cloned().unwrap_or_default(),
+            listed
+                .into_iter()
+                .find(|schema| Schema::is_identified_by(schema))
+                .cloned()
+                .unwrap_or_default(),
         );
     }
     match &json {
         Value::Array(items)
-            if items.iter().any(|item| item.get("attributes").is_some() || item.get("id").is_some()) =>
+            if items
+                .iter()
+                .any(|item| item.get("attributes").is_some() || item.get("id").is_some()) =>
         {
-            Some(items.iter().find(|schema| Schema::is_identified_by(schema)).cloned().unwrap_or_default())
+            Some(
+                items
+                    .iter()
+                    .find(|schema| Schema::is_identified_by(schema))
+                    .cloned()
+                    .unwrap_or_default(),
+            )
         }
         Value::Array(items) if !items.is_empty() => {
             Some(serde_json::json!({"id": SCHEMA_URN, "attributes": items}))
         }
-        _ => (is_wrapped || json["meta"].is_object() || Schema::is_identified_by(&json)).then_some(json),
+        _ => (is_wrapped || json["meta"].is_object() || Schema::is_identified_by(&json))
+            .then_some(json),
     }
 }
 
 fn read_reply(reply: Value) -> Result<Schema, String> {
     // An empty schema has no `attributes`, so attributes under another key would pass for none.
-    let holds_attributes = |value: &Value| value[0]["name"].is_string() || value.get("attributes").is_some();
-    let stray = reply.as_object().into_iter().flatten().find(|(_, value)| holds_attributes(value));
+    let holds_attributes =
+        |value: &Value| value[0]["name"].is_string() || value.get("attributes").is_some();
+    let stray = reply
+        .as_object()
+        .into_iter()
+        .flatten()
+        .find(|(_, value)| holds_attributes(value));
     if let Some((key, _)) = stray.filter(|_| reply["attributes"].is_null()) {
         return Err(format!(
             "it has no `attributes`, but something like them under {}",

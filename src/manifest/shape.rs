@@ -40,7 +40,12 @@ impl Report {
         if let Content::Scalar { text, .. } = &node.content {
             return Some(text);
         }
-        self.wrong_shape(node, subject, "a single value", "if this is meant as text, put it in quotes");
+        self.wrong_shape(
+            node,
+            subject,
+            "a single value",
+            "if this is meant as text, put it in quotes",
+        );
         None
     }
 
@@ -53,11 +58,16 @@ impl Report {
     ) -> Fields<'a> {
         let mut fields = Fields(Vec::new());
         for entry in entries {
-            match known.iter().find(|key| key.eq_ignore_ascii_case(&entry.key)) {
+            match known
+                .iter()
+                .find(|key| key.eq_ignore_ascii_case(&entry.key))
+            {
                 Some(key) => match fields.get(key) {
                     None => fields.0.push((key, entry)),
                     Some(_) if entry.is_merged => {}
-                    Some(first) => self.duplicate_key(&entry.key, entry.key_span, first.key_span.line),
+                    Some(first) => {
+                        self.duplicate_key(&entry.key, entry.key_span, first.key_span.line)
+                    }
                 },
                 None if is_skipped(&entry.key) || self.is_full() => {}
                 None => {
@@ -84,7 +94,10 @@ impl Report {
         self.add(
             Code::InvalidValue,
             node.span,
-            format!("{subject} must be {expected}, but this is {}", node.describe()),
+            format!(
+                "{subject} must be {expected}, but this is {}",
+                node.describe()
+            ),
             help,
         );
     }
@@ -94,7 +107,10 @@ pub struct Fields<'a>(Vec<(&'static str, &'a Entry)>);
 
 impl<'a> Fields<'a> {
     pub fn get(&self, key: &str) -> Option<&'a Entry> {
-        self.0.iter().find(|(known, _)| *known == key).map(|(_, entry)| *entry)
+        self.0
+            .iter()
+            .find(|(known, _)| *known == key)
+            .map(|(_, entry)| *entry)
     }
 
     pub fn value(&self, key: &str) -> Option<&'a Node> {

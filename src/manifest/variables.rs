@@ -18,7 +18,11 @@ pub struct Scope<'a> {
 
 impl<'a> Scope<'a> {
     pub fn new(layers: Vec<&'a Variables>, budget: usize) -> Self {
-        Self { layers, budget, used: BTreeSet::new() }
+        Self {
+            layers,
+            budget,
+            used: BTreeSet::new(),
+        }
     }
 
     pub fn is_exhausted(&self) -> bool {
@@ -50,7 +54,12 @@ impl<'a> Scope<'a> {
 
     fn value(&mut self, name: &str) -> Result<&'a str, Box<Finding>> {
         let Some(value) = self.layers.iter().find_map(|layer| layer.get(name)) else {
-            let declared = self.layers.iter().flat_map(|layer| layer.keys()).take(100).map(String::as_str);
+            let declared = self
+                .layers
+                .iter()
+                .flat_map(|layer| layer.keys())
+                .take(100)
+                .map(String::as_str);
             let otherwise = "declare it under `variables`, pass `--var`, or write `$${` for a literal `${`; the environment is never read";
             let message = format!("the variable {} is not defined", excerpt(name));
             return Err(Finding::new(

@@ -58,10 +58,15 @@ impl Node {
 
 /// The one document of the text, or `None` once the reason is in the report.
 pub fn parse(text: &str, report: &mut Report) -> Option<Node> {
-    if let Some(index) =
-        text.lines().position(|line| line.starts_with("<<<<<<<") || line.starts_with(">>>>>>>"))
+    if let Some(index) = text
+        .lines()
+        .position(|line| line.starts_with("<<<<<<<") || line.starts_with(">>>>>>>"))
     {
-        let span = Span { line: index as u32 + 1, column: 1, length: 7 };
+        let span = Span {
+            line: index as u32 + 1,
+            column: 1,
+            length: 7,
+        };
         report.add(
             Code::MergeConflict,
             span,
@@ -72,8 +77,14 @@ pub fn parse(text: &str, report: &mut Report) -> Option<Node> {
     }
     let mut options = Options::default();
     options.set_emit_comments(false);
-    let mut builder =
-        Builder { text, report, open: Vec::new(), anchors: HashMap::new(), weight: 0, root: None };
+    let mut builder = Builder {
+        text,
+        report,
+        open: Vec::new(),
+        anchors: HashMap::new(),
+        weight: 0,
+        root: None,
+    };
     for step in Parser::new_from_str_with_options(text, options) {
         match step {
             Ok((event, span)) => builder.take(event, span_of(span))?,
@@ -83,7 +94,10 @@ pub fn parse(text: &str, report: &mut Report) -> Option<Node> {
     Some(builder.root.unwrap_or(Node {
         span: Span::START,
         weight: 0,
-        content: Content::Scalar { text: "".into(), is_plain: true },
+        content: Content::Scalar {
+            text: "".into(),
+            is_plain: true,
+        },
     }))
 }
 
@@ -126,9 +140,18 @@ impl Builder<'_> {
             );
         }
         match event {
-            Event::Scalar { value, style, anchor_id, tag, .. } => {
-                let value =
-                    if matches!(style, ScalarStyle::Plain { implicit: true, .. }) { "" } else { &*value };
+            Event::Scalar {
+                value,
+                style,
+                anchor_id,
+                tag,
+                ..
+            } => {
+                let value = if matches!(style, ScalarStyle::Plain { implicit: true, .. }) {
+                    ""
+                } else {
+                    &*value
+                };
                 let is_plain = matches!(style, ScalarStyle::Plain { .. })
                     && tag.as_deref().and_then(Tag::core_suffix) != Some("str");
                 if let Some(warning) = super::pasted::curly_quotes(value).filter(|_| is_plain) {
@@ -137,7 +160,14 @@ impl Builder<'_> {
                 let weight = NODE_WEIGHT + value.len();
                 self.spend(weight, span)?;
                 self.place(
-                    Node { span, weight, content: Content::Scalar { text: value.into(), is_plain } },
+                    Node {
+                        span,
+                        weight,
+                        content: Content::Scalar {
+                            text: value.into(),
+                            is_plain,
+                        },
+                    },
                     anchor_id,
                 )
             }
@@ -157,17 +187,32 @@ impl Builder<'_> {
                 if self.open.len() == MAX_DEPTH {
                     return self.too_deep(span);
                 }
-                self.open.push(Collection { span, anchor: anchor_id, children: Vec::new() });
+                self.open.push(Collection {
+                    span,
+                    anchor: anchor_id,
+                    children: Vec::new(),
+                });
                 self.spend(NODE_WEIGHT, span)
             }
             Event::SequenceEnd { .. } | Event::MappingEnd { .. } => {
-                let Collection { span, anchor, children } = self.open.pop()?;
+                let Collection {
+                    span,
+                    anchor,
+                    children,
+                } = self.open.pop()?;
                 let weight = NODE_WEIGHT + children.iter().map(|child| child.weight).sum::<usize>();
                 let content = match event {
                     Event::SequenceEnd { .. } => Content::List(children.into()),
                     _ => Content::Map(self.entries(&children).into()),
                 };
-                self.place(Node { span, weight, content }, anchor)
+                self.place(
+                    Node {
+                        span,
+                        weight,
+                        content,
+                    },
+                    anchor,
+                )
             }
             _ => Some(()),
         }
@@ -198,7 +243,11 @@ impl Builder<'_> {
         let (mut entries, mut merged) = (Vec::new(), Vec::new());
         let mut first_lines = HashMap::new();
         for [key_node, value] in children.as_chunks().0 {
-            let Content::Scalar { text: key, is_plain } = &key_node.content else {
+            let Content::Scalar {
+                text: key,
+                is_plain,
+            } = &key_node.content
+            else {
                 self.report.add(
                     Code::Syntax,
                     key_node.span,
@@ -217,8 +266,10 @@ impl Builder<'_> {
                 };
                 for source in sources {
                     match &source.content {
-                        Content::Map(entries) => merged
-                            .extend(entries.iter().map(|entry| Entry { is_merged: true, ..entry.clone() })),
+                        Content::Map(entries) => merged.extend(entries.iter().map(|entry| Entry {
+                            is_merged: true,
+                            ..entry.clone()
+                        })),
                         _ => self.report.add(
                             Code::Syntax,
                             source.span,
@@ -237,11 +288,9 @@ impl Builder<'_> {
             }
         }
         let mut merged_keys = HashSet::new();
-        entries.extend(
-            merged.into_iter().filter(|entry| {
-                !first_lines.contains_key(&entry.key) && merged_keys.insert(entry.key.clone())
-            }),
-        );
+        entries.extend(merged.into_iter().filter(|entry| {
+            !first_lines.contains_key(&entry.key) && merged_keys.insert(entry.key.clone())
+        }));
         entries
     }
 
@@ -250,9 +299,16 @@ impl Builder<'_> {
         if self.weight <= MAX_WEIGHT {
             return Some(());
         }
-        let message =
-            format!("with its aliases expanded, the manifest is past the limit of {} MiB", MAX_WEIGHT / MIB);
-        self.fail(Code::TooLarge, span, message, "look for aliases that repeat one another")
+        let message = format!(
+            "with its aliases expanded, the manifest is past the limit of {} MiB",
+            MAX_WEIGHT / MIB
+        );
+        self.fail(
+            Code::TooLarge,
+            span,
+            message,
+            "look for aliases that repeat one another",
+        )
     }
 
     fn too_deep<T>(&mut self, span: Span) -> Option<T> {
@@ -266,7 +322,11 @@ impl Builder<'_> {
 
     fn syntax_error<T>(&mut self, error: &ScanError) -> Option<T> {
         let span = span_of(granit_parser::Span::empty(*error.marker()));
-        let line = self.text.lines().nth(span.line as usize - 1).unwrap_or_default();
+        let line = self
+            .text
+            .lines()
+            .nth(span.line as usize - 1)
+            .unwrap_or_default();
         let indentation = &line[..line.len() - line.trim_start().len()];
         let help = match error.kind() {
             ErrorKind::RecursionLimitExceeded => return self.too_deep(span),
@@ -293,10 +353,21 @@ impl Builder<'_> {
                 "check the indentation and brackets here; put text that holds `: `, `#`, `{` or `[` in quotes"
             }
         };
-        self.fail(Code::Syntax, span, format!("this is not valid YAML: {}", error.info()), help)
+        self.fail(
+            Code::Syntax,
+            span,
+            format!("this is not valid YAML: {}", error.info()),
+            help,
+        )
     }
 
-    fn fail<T>(&mut self, code: Code, span: Span, message: impl Into<String>, help: &str) -> Option<T> {
+    fn fail<T>(
+        &mut self,
+        code: Code,
+        span: Span,
+        message: impl Into<String>,
+        help: &str,
+    ) -> Option<T> {
         self.report.add(code, span, message, help);
         None
     }

@@ -11,9 +11,17 @@ const KEYWORDS: [&str; 9] = ["null", "true", "false", "yes", "no", "on", "off", 
 pub fn scalar(text: &str) -> String {
     let is_bare = text.starts_with(char::is_alphabetic)
         && !text.ends_with(' ')
-        && text.chars().all(|character| character.is_alphanumeric() || " _-.,()/'$".contains(character))
-        && !KEYWORDS.iter().any(|keyword| keyword.eq_ignore_ascii_case(text));
-    if is_bare { text.to_owned() } else { quote(text) }
+        && text
+            .chars()
+            .all(|character| character.is_alphanumeric() || " _-.,()/'$".contains(character))
+        && !KEYWORDS
+            .iter()
+            .any(|keyword| keyword.eq_ignore_ascii_case(text));
+    if is_bare {
+        text.to_owned()
+    } else {
+        quote(text)
+    }
 }
 
 /// `write` turns a string into a scalar. Lists are sorted, one entry to a line.
@@ -22,12 +30,19 @@ pub fn lines(property: Property, value: &PropertyValue, write: fn(&str) -> Strin
         PropertyValue::Flag(flag) => return vec![format!("{property}: {flag}")],
         PropertyValue::Integer(integer) => return vec![format!("{property}: {integer}")],
         PropertyValue::Text(text) => return vec![format!("{property}: {}", write(&text))],
-        PropertyValue::List(list) => list.iter().map(|text| format!("  - {}", write(text))).collect(),
+        PropertyValue::List(list) => list
+            .iter()
+            .map(|text| format!("  - {}", write(text)))
+            .collect(),
         PropertyValue::Mappings(mappings) => mappings
             .iter()
             .flat_map(|mapping| {
                 let line = move |(key, text)| {
-                    format!("  {} {key}: {}", if key == CsvMapping::HEADER { '-' } else { ' ' }, write(text))
+                    format!(
+                        "  {} {key}: {}",
+                        if key == CsvMapping::HEADER { '-' } else { ' ' },
+                        write(text)
+                    )
                 };
                 mapping.stated().map(line)
             })

@@ -7,24 +7,46 @@ use crate::manifest::yaml_text;
 use crate::text::quote;
 
 fn clear_and_apply(name: &str) -> Vec<Remedy> {
-    vec![Remedy::Clear { attribute: name.to_owned() }, Remedy::Apply]
+    vec![
+        Remedy::Clear {
+            attribute: name.to_owned(),
+        },
+        Remedy::Apply,
+    ]
 }
 
 /// The line that would rename the canonical values which a change drops, if it drops any.
 pub fn renamed_values_line(change: &Change) -> Option<String> {
     let difference = change.difference(Property::CanonicalValues)?;
-    let (before, after) = (difference.before.as_ref()?.texts(), difference.after.as_ref()?.texts());
-    let [dropped, added] = [(&before, &after), (&after, &before)]
-        .map(|(these, those)| these.iter().filter(|text| !those.contains(text)).collect::<Vec<_>>());
-    let new =
-        if let ([_], [added]) = (&dropped[..], &added[..]) { flow_scalar(added) } else { "…".to_owned() };
-    let entries: Vec<String> =
-        dropped.iter().take(5).map(|old| format!("{}: {new}", flow_scalar(old))).collect();
+    let (before, after) = (
+        difference.before.as_ref()?.texts(),
+        difference.after.as_ref()?.texts(),
+    );
+    let [dropped, added] = [(&before, &after), (&after, &before)].map(|(these, those)| {
+        these
+            .iter()
+            .filter(|text| !those.contains(text))
+            .collect::<Vec<_>>()
+    });
+    let new = if let ([_], [added]) = (&dropped[..], &added[..]) {
+        flow_scalar(added)
+    } else {
+        "…".to_owned()
+    };
+    let entries: Vec<String> = dropped
+        .iter()
+        .take(5)
+        .map(|old| format!("{}: {new}", flow_scalar(old)))
+        .collect();
     (!entries.is_empty()).then(|| format!("renamedValues: {{{}}}", entries.join(", ")))
 }
 
 fn flow_scalar(text: &str) -> String {
-    if text.contains(',') { quote(text) } else { yaml_text::scalar(text) }
+    if text.contains(',') {
+        quote(text)
+    } else {
+        yaml_text::scalar(text)
+    }
 }
 
 /// What to add to the manifest so that apply takes care of the values.
@@ -32,7 +54,10 @@ pub fn manifest_way(change: &Change, likely_new: Option<&Attribute>) -> String {
     let name = &change.attribute;
     match (change.action, likely_new, renamed_values_line(change)) {
         (Action::Remove, Some(new), _) => {
-            format!("to keep the values, add `renamedFrom: {name}` to {}", new.name)
+            format!(
+                "to keep the values, add `renamedFrom: {name}` to {}",
+                new.name
+            )
         }
         (Action::Remove, ..) => {
             format!(
@@ -52,18 +77,34 @@ pub fn way_through(
     live: &LiveAttribute,
     likely_new: Option<&Attribute>,
 ) -> (String, Vec<Remedy>) {
-    if change.findings.iter().any(|finding| finding.code == Code::Protected) {
-        return ("the values of a protected attribute can't be moved or cleared".to_owned(), Vec::new());
+    if change
+        .findings
+        .iter()
+        .any(|finding| finding.code == Code::Protected)
+    {
+        return (
+            "the values of a protected attribute can't be moved or cleared".to_owned(),
+            Vec::new(),
+        );
     }
-    let explain = |obstacle: Obstacle| (format!("{}; {}", obstacle.reason, obstacle.help), Vec::new());
+    let explain = |obstacle: Obstacle| {
+        (
+            format!("{}; {}", obstacle.reason, obstacle.help),
+            Vec::new(),
+        )
+    };
     let target = change.target.as_ref().or(likely_new);
-    if let Some(obstacle) =
-        live.stated.migration_obstacle().or_else(|| target?.why_values_cannot_be_carried())
+    if let Some(obstacle) = live
+        .stated
+        .migration_obstacle()
+        .or_else(|| target?.why_values_cannot_be_carried())
     {
         return explain(obstacle);
     }
     let (name, by_manifest) = (&change.attribute, manifest_way(change, likely_new));
-    if live.stated.clear_obstacle().is_some() || target.and_then(Attribute::write_obstacle).is_some() {
+    if live.stated.clear_obstacle().is_some()
+        || target.and_then(Attribute::write_obstacle).is_some()
+    {
         return (by_manifest, Vec::new());
     }
     let mut remedies = clear_and_apply(name);
@@ -77,7 +118,9 @@ pub fn way_through(
         }
         (Action::Remove, _) => "back the values up and clear them, then apply",
         _ => {
-            remedies.push(Remedy::Restore { attribute: name.clone() });
+            remedies.push(Remedy::Restore {
+                attribute: name.clone(),
+            });
             "back the values up and clear them, apply, then put them back"
         }
     };

@@ -120,9 +120,9 @@ impl Change {
 
     /// Whether it moves or deletes users' values.
     pub fn writes_users(&self) -> bool {
-        self.migration
-            .as_ref()
-            .is_some_and(|migration| migration.is_resumed || self.holders != Some(Count::Exactly(0)))
+        self.migration.as_ref().is_some_and(|migration| {
+            migration.is_resumed || self.holders != Some(Count::Exactly(0))
+        })
     }
 
     /// The name under which its values are now.
@@ -132,23 +132,39 @@ impl Change {
 
     /// Its own, and those that it had before.
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
-        let earlier = self.migration.iter().flat_map(|migration| &migration.old_names);
-        [&self.attribute].into_iter().chain(earlier).map(String::as_str)
+        let earlier = self
+            .migration
+            .iter()
+            .flat_map(|migration| &migration.old_names);
+        [&self.attribute]
+            .into_iter()
+            .chain(earlier)
+            .map(String::as_str)
     }
 
     pub(crate) fn is_resumed(&self) -> bool {
-        self.migration.as_ref().is_some_and(|migration| migration.is_resumed)
+        self.migration
+            .as_ref()
+            .is_some_and(|migration| migration.is_resumed)
     }
 
     /// Values that keep their name move out and back.
     pub(crate) fn writes_to_each_holder(&self) -> u64 {
-        if self.renamed_from.is_some() || self.target.is_none() { 1 } else { 2 }
+        if self.renamed_from.is_some() || self.target.is_none() {
+            1
+        } else {
+            2
+        }
     }
 
     /// How long its writes take at Bulk's limit of 8,000 users a minute.
     pub(crate) fn migration_seconds(&self) -> Option<u64> {
         Some(
-            self.holders.as_ref()?.number()?.saturating_mul(self.writes_to_each_holder() * 60).div_ceil(8000),
+            self.holders
+                .as_ref()?
+                .number()?
+                .saturating_mul(self.writes_to_each_holder() * 60)
+                .div_ceil(8000),
         )
     }
 
@@ -166,29 +182,43 @@ impl Change {
     pub(crate) fn stops_storing(&self) -> bool {
         self.action == Action::Update
             && self.difference(Property::ValuePersisted).is_some()
-            && self.target.as_ref().is_some_and(|target| !target.stores_values())
+            && self
+                .target
+                .as_ref()
+                .is_some_and(|target| !target.stores_values())
     }
 
     /// Whether it needs `--allow-destroy`.
     pub(crate) fn is_destructive(&self) -> bool {
-        self.action.is_destructive() || (self.stops_storing() && self.holders != Some(Count::Exactly(0)))
+        self.action.is_destructive()
+            || (self.stops_storing() && self.holders != Some(Count::Exactly(0)))
     }
 
     pub(crate) fn difference(&self, property: Property) -> Option<&Difference> {
-        self.differences.iter().find(|difference| difference.property == property)
+        self.differences
+            .iter()
+            .find(|difference| difference.property == property)
     }
 
     /// The property to point at in the manifest.
     pub(crate) fn leading_property(&self) -> Option<Property> {
-        let forcing = self.differences.iter().find(|difference| difference.forces_recreate.is_some());
+        let forcing = self
+            .differences
+            .iter()
+            .find(|difference| difference.forces_recreate.is_some());
         forcing
-            .or(self.differences.first().filter(|_| self.action == Action::Update))
+            .or(self
+                .differences
+                .first()
+                .filter(|_| self.action == Action::Update))
             .map(|difference| difference.property)
     }
 
     /// Keeps the gravest first.
     pub(super) fn report(&mut self, finding: Finding) {
-        let position = self.findings.partition_point(|other| other.severity <= finding.severity);
+        let position = self
+            .findings
+            .partition_point(|other| other.severity <= finding.severity);
         self.findings.insert(position, finding);
     }
 }

@@ -4,19 +4,21 @@ use std::collections::HashSet;
 
 use super::{Action, Change, Difference, migration};
 use crate::attribute::{
-    Attribute, CsvMapping, LiveAttribute, Omitted, Property, PropertyValue, Schema, Update, name_key,
+    Attribute, CsvMapping, LiveAttribute, Omitted, Property, PropertyValue, Schema, Update,
+    name_key,
 };
 use crate::manifest::Desired;
 
 pub fn changes(desired: &Desired, live: &Schema) -> Vec<Change> {
     let migrations = migration::changes(desired, live);
     let is_covered = |attribute: &Attribute| migrations.covered.contains(&attribute.key());
-    let declared = desired.attributes().filter(|attribute| !is_covered(attribute)).filter_map(|attribute| {
-        match live.get(&attribute.name) {
+    let declared = desired
+        .attributes()
+        .filter(|attribute| !is_covered(attribute))
+        .filter_map(|attribute| match live.get(&attribute.name) {
             Some(live) => alteration(differences(attribute, live), live),
             None => Some(addition(attribute)),
-        }
-    });
+        });
     let undeclared = live.attributes().filter(|live| {
         desired.get(live.name()).is_none()
             && !desired.leaves_to_others(live.name())
@@ -57,15 +59,23 @@ pub fn ready_to_add(mut attribute: Attribute) -> Attribute {
 }
 
 pub fn removal(live: &LiveAttribute) -> Change {
-    let telling =
-        live.stated.properties.iter().filter(|(property, value)| property.implied().as_ref() != Some(value));
+    let telling = live
+        .stated
+        .properties
+        .iter()
+        .filter(|(property, value)| property.implied().as_ref() != Some(value));
     let vanishes = |(&property, value): (_, &PropertyValue)| Difference {
         property,
         before: Some(value.clone()),
         after: None,
         forces_recreate: None,
     };
-    Change::new(live.name(), Action::Remove, telling.map(vanishes).collect(), None)
+    Change::new(
+        live.name(),
+        Action::Remove,
+        telling.map(vanishes).collect(),
+        None,
+    )
 }
 
 /// The whole definition once the differences are made.
@@ -82,10 +92,20 @@ pub fn alteration(differences: Vec<Difference>, live: &LiveAttribute) -> Option<
         return None;
     }
     let target = applied(&differences, live);
-    Some(match differences.iter().any(|difference| difference.forces_recreate.is_some()) {
-        true => Change::new(live.name(), Action::Recreate, differences, Some(ready_to_add(target))),
-        false => Change::new(live.name(), Action::Update, differences, Some(target)),
-    })
+    Some(
+        match differences
+            .iter()
+            .any(|difference| difference.forces_recreate.is_some())
+        {
+            true => Change::new(
+                live.name(),
+                Action::Recreate,
+                differences,
+                Some(ready_to_add(target)),
+            ),
+            false => Change::new(live.name(), Action::Update, differences, Some(target)),
+        },
+    )
 }
 
 pub fn differences(desired: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
@@ -105,7 +125,12 @@ pub fn differences(desired: &Attribute, live: &LiveAttribute) -> Vec<Difference>
         let before = live.effective(property);
         (before != after).then(|| {
             let forces_recreate = why_not_in_place(property, before.as_ref(), after.as_ref(), live);
-            Difference { property, before, after, forces_recreate }
+            Difference {
+                property,
+                before,
+                after,
+                forces_recreate,
+            }
         })
     };
     Property::ALL.iter().filter_map(difference).collect()
@@ -129,7 +154,11 @@ fn why_not_in_place(
             (new_number? > capacity).then(|| format!("its column holds {capacity} characters"))
         }
         Update::Superset => {
-            let kept: HashSet<&str> = after.map(PropertyValue::texts).into_iter().flatten().collect();
+            let kept: HashSet<&str> = after
+                .map(PropertyValue::texts)
+                .into_iter()
+                .flatten()
+                .collect();
             before?
                 .texts()
                 .iter()

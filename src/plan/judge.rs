@@ -12,8 +12,11 @@ const UNPROTECT: &str = "undo the edit, or take it out of `protect`";
 pub type Verdicts = Vec<(Option<Property>, Finding)>;
 
 pub fn judge(plan: &mut Plan, options: &Options) {
-    let mut verdicts: Vec<Verdicts> =
-        plan.changes.iter().map(|change| of_change(change, plan, options)).collect();
+    let mut verdicts: Vec<Verdicts> = plan
+        .changes
+        .iter()
+        .map(|change| of_change(change, plan, options))
+        .collect();
     let mut of_several = limits::taken_labels(plan);
     if !options.ignore_limits {
         of_several.extend(limits::full_columns(plan));
@@ -37,10 +40,14 @@ fn of_change(change: &Change, plan: &Plan, options: &Options) -> Verdicts {
     let mut verdicts = Verdicts::new();
     if change.action.is_destructive() {
         verdicts.extend(
-            destruction(change, plan).into_iter().map(|finding| (change.leading_property(), finding)),
+            destruction(change, plan)
+                .into_iter()
+                .map(|finding| (change.leading_property(), finding)),
         );
     }
-    let Some(target) = &change.target else { return verdicts };
+    let Some(target) = &change.target else {
+        return verdicts;
+    };
     // An update is not to blame for a rule that the live attribute already breaks.
     let excused = live
         .filter(|_| change.action == Action::Update)
@@ -71,7 +78,10 @@ pub(super) fn data_loss(change: &Change, holders: Option<&Count>) -> Finding {
         Some(Count::Exactly(0)) => "but no user holds a value in it, so none is lost",
         _ => "and any value in it would be lost",
     };
-    let message = format!("this {} deletes {}, {consequence}", change.action, change.attribute);
+    let message = format!(
+        "this {} deletes {}, {consequence}",
+        change.action, change.attribute
+    );
     Finding::new(Code::DataLoss, message, "apply needs --allow-destroy")
 }
 
@@ -84,17 +94,27 @@ fn destruction(change: &Change, plan: &Plan) -> Vec<Finding> {
     // Bringing held values back deletes nothing that `protect` is about.
     let only_returns_values =
         job.is_some_and(|job| job.target.is_some() && job.places(&plan.live).leaving.is_empty());
-    if let Some(name) =
-        change.names().find(|name| plan.desired.protect.matches(name)).filter(|_| !only_returns_values)
+    if let Some(name) = change
+        .names()
+        .find(|name| plan.desired.protect.matches(name))
+        .filter(|_| !only_returns_values)
     {
-        let verb = if change.renamed_from.is_some() { "rename".to_owned() } else { action.to_string() };
+        let verb = if change.renamed_from.is_some() {
+            "rename".to_owned()
+        } else {
+            action.to_string()
+        };
         findings.push(Finding::new(
             Code::Protected,
             format!("{name} is protected, so it can't be {verb}d"),
             UNPROTECT,
         ));
     }
-    let unknown = plan.live.get(change.old_name()).map(LiveAttribute::unknown_properties).unwrap_or_default();
+    let unknown = plan
+        .live
+        .get(change.old_name())
+        .map(LiveAttribute::unknown_properties)
+        .unwrap_or_default();
     if action == Action::Recreate && !unknown.is_empty() {
         let message = format!(
             "properties that idschema doesn't know are not carried over: {}",
@@ -131,7 +151,10 @@ fn creation(target: &Attribute, options: &Options) -> Verdicts {
         .map(Property::name)
         .collect();
     if target.is_string() && !unstated.is_empty() {
-        let message = format!("without {}, the service chooses the column, for good", unstated.join(" and "));
+        let message = format!(
+            "without {}, the service chooses the column, for good",
+            unstated.join(" and ")
+        );
         verdicts.push((
             None,
             Finding::new(
@@ -142,8 +165,7 @@ fn creation(target: &Attribute, options: &Options) -> Verdicts {
         ));
     }
     if target.is(Property::Required) {
-        let message =
-            "existing users lack this required attribute, and once they hold it, it can't be removed";
+        let message = "existing users lack this required attribute, and once they hold it, it can't be removed";
         verdicts.push((
             Some(Property::Required),
             Finding::new(
@@ -161,13 +183,19 @@ fn exposure(
     live: &LiveAttribute,
     target: &Attribute,
 ) -> Option<(Option<Property>, Finding)> {
-    live.stated.hides_values().filter(|_| target.hides_values().is_none())?;
+    live.stated
+        .hides_values()
+        .filter(|_| target.hides_values().is_none())?;
     let is_hiding = |value: &PropertyValue| matches!(value.texts()[..], ["never" | "writeOnly"]);
     let difference = [Property::Returned, Property::Mutability]
         .into_iter()
         .filter_map(|property| change.difference(property))
         .find(|difference| difference.before.as_ref().is_some_and(is_hiding))?;
-    let setting = format!("`{}: {}`", difference.property, live.stated.text(difference.property)?);
+    let setting = format!(
+        "`{}: {}`",
+        difference.property,
+        live.stated.text(difference.property)?
+    );
     let message = format!("values that {setting} hid become readable");
     Some((
         Some(difference.property),
@@ -189,17 +217,25 @@ fn unstored(change: &Change, desired: &Desired) -> Verdicts {
         "save them first with `idschema values export`; unless no user holds one, apply needs --allow-destroy",
     );
     let protected = desired.protect.matches(&change.attribute).then(|| {
-        let message = format!("{} is protected, so its values must stay stored", change.attribute);
+        let message = format!(
+            "{} is protected, so its values must stay stored",
+            change.attribute
+        );
         Finding::new(Code::Protected, message, UNPROTECT)
     });
-    protected.into_iter().chain([warning]).map(|finding| (Some(Property::ValuePersisted), finding)).collect()
+    protected
+        .into_iter()
+        .chain([warning])
+        .map(|finding| (Some(Property::ValuePersisted), finding))
+        .collect()
 }
 
 fn disputed(change: &Change) -> Verdicts {
     let verdict = |difference: &super::Difference| {
         let message = match difference.property {
             Property::MinLength if difference.tightens() => {
-                "Oracle's API page lets idcsMinLength rise, but its console page does not".to_owned()
+                "Oracle's API page lets idcsMinLength rise, but its console page does not"
+                    .to_owned()
             }
             bound @ (Property::MinValue | Property::MaxValue) => {
                 format!("Oracle's docs let {bound} change, but its SDK calls it read-only")
@@ -208,7 +244,11 @@ fn disputed(change: &Change) -> Verdicts {
         };
         Some((
             Some(difference.property),
-            Finding::new(Code::DisputedUpdate, message, "the service may refuse it; try a test domain first"),
+            Finding::new(
+                Code::DisputedUpdate,
+                message,
+                "the service may refuse it; try a test domain first",
+            ),
         ))
     };
     change.differences.iter().filter_map(verdict).collect()
@@ -216,12 +256,21 @@ fn disputed(change: &Change) -> Verdicts {
 
 fn of_manifest(Plan { desired, live, .. }: &Plan) -> Vec<Finding> {
     let misspelt = desired.attributes().filter_map(|attribute| {
-        let live_name =
-            live.get(&attribute.name).map(LiveAttribute::name).filter(|name| *name != attribute.name)?;
-        let message = format!("{} is live as {live_name}, and that spelling stays", attribute.name);
+        let live_name = live
+            .get(&attribute.name)
+            .map(LiveAttribute::name)
+            .filter(|name| *name != attribute.name)?;
+        let message = format!(
+            "{} is live as {live_name}, and that spelling stays",
+            attribute.name
+        );
         Some(
-            Finding::new(Code::NameCase, message, format!("write {live_name} in the manifest"))
-                .at(desired.locate(live_name, None)),
+            Finding::new(
+                Code::NameCase,
+                message,
+                format!("write {live_name} in the manifest"),
+            )
+            .at(desired.locate(live_name, None)),
         )
     });
     let names = desired
@@ -229,7 +278,10 @@ fn of_manifest(Plan { desired, live, .. }: &Plan) -> Vec<Finding> {
         .map(|attribute| attribute.name.as_str())
         .chain(live.attributes().map(LiveAttribute::name));
     let idle = desired.protect.unmatched(names).into_iter().map(|pattern| {
-        let message = format!("{} in `protect` matches no attribute", excerpt(&pattern.text));
+        let message = format!(
+            "{} in `protect` matches no attribute",
+            excerpt(&pattern.text)
+        );
         Finding::new(Code::ProtectsNothing, message, "check its spelling")
             .at(Location::new(desired.file.clone(), pattern.span))
     });

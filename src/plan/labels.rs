@@ -33,15 +33,32 @@ pub fn operations(relabellings: &[Relabelling], schema: &Schema) -> Vec<Operatio
             Some(other) if states[other] == State::Untouched => stack.push(other),
             Some(other) if states[other] == State::Waiting => {
                 let (live, difference) = relabellings[other];
-                let stand_in =
-                    if difference.property == Property::DisplayName { stand_ins.next() } else { None };
-                operations.push(Operation::edit(live, difference.property, stand_in.as_ref(), false));
+                let stand_in = if difference.property == Property::DisplayName {
+                    stand_ins.next()
+                } else {
+                    None
+                };
+                operations.push(Operation::edit(
+                    live,
+                    difference.property,
+                    stand_in.as_ref(),
+                    false,
+                ));
                 states[other] = State::Parked;
             }
             Some(_) => {}
             None => {
-                let (live, Difference { property, before, after, .. }) = relabellings[current];
-                let was_dropped = states[current] == State::Parked && *property != Property::DisplayName;
+                let (
+                    live,
+                    Difference {
+                        property,
+                        before,
+                        after,
+                        ..
+                    },
+                ) = relabellings[current];
+                let was_dropped =
+                    states[current] == State::Parked && *property != Property::DisplayName;
                 if states[current] != State::Done {
                     operations.push(Operation::edit(
                         live,
@@ -89,7 +106,9 @@ fn awaited(relabellings: &[Relabelling]) -> Vec<Vec<usize>> {
 
 /// Display names that nobody holds or wants.
 fn stand_ins(relabellings: &[Relabelling], schema: &Schema) -> impl Iterator<Item = PropertyValue> {
-    let held = schema.attributes().flat_map(|live| live.stated.texts(Property::DisplayName));
+    let held = schema
+        .attributes()
+        .flat_map(|live| live.stated.texts(Property::DisplayName));
     let wanted = relabellings
         .iter()
         .flat_map(|(_, difference)| difference.after.iter().flat_map(PropertyValue::texts));

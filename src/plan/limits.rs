@@ -19,18 +19,33 @@ pub fn full_columns(plan: &Plan) -> FindingsByChange {
             .map(|hold| hold.live.stated.key())
             .collect::<Vec<_>>(),
     );
-    let mut columns =
-        ColumnUse::of(plan.live.attributes().filter(|live| !freed.contains(&live.stated.key())));
-    let created = plan.changes.iter().enumerate().filter(|(_, change)| change.action.creates());
+    let mut columns = ColumnUse::of(
+        plan.live
+            .attributes()
+            .filter(|live| !freed.contains(&live.stated.key())),
+    );
+    let created = plan
+        .changes
+        .iter()
+        .enumerate()
+        .filter(|(_, change)| change.action.creates());
     let mut claims: Vec<_> = created
-        .filter_map(|(index, change)| Some((index, ColumnKind::chosen_for(change.target.as_ref()?)?)))
+        .filter_map(|(index, change)| {
+            Some((index, ColumnKind::chosen_for(change.target.as_ref()?)?))
+        })
         .collect();
     // A recreate that stays in its kind of column gets that column back before a newcomer can take it.
     claims.sort_by_key(|(index, kind)| {
-        plan.live.get(plan.changes[*index].old_name()).and_then(LiveAttribute::column_kind) != Some(*kind)
+        plan.live
+            .get(plan.changes[*index].old_name())
+            .and_then(LiveAttribute::column_kind)
+            != Some(*kind)
     });
     claims.retain(|(_, kind)| !columns.take(*kind));
-    claims.into_iter().map(|(index, kind)| (index, Some(Property::MaxLength), no_free_column(kind))).collect()
+    claims
+        .into_iter()
+        .map(|(index, kind)| (index, Some(Property::MaxLength), no_free_column(kind)))
+        .collect()
 }
 
 fn no_free_column(kind: ColumnKind) -> Finding {
@@ -46,7 +61,10 @@ fn no_free_column(kind: ColumnKind) -> Finding {
     };
     Finding::new(
         Code::NoFreeColumn,
-        format!("no column is free: a domain has only {} {kind} ones", kind.per_domain()),
+        format!(
+            "no column is free: a domain has only {} {kind} ones",
+            kind.per_domain()
+        ),
         format!("{way_out}; if your domain has more, pass --ignore-limits"),
     )
 }
@@ -55,20 +73,40 @@ fn no_free_column(kind: ColumnKind) -> Finding {
 /// state: that of an ignored attribute, or a display name that is left alone.
 pub fn taken_labels(plan: &Plan) -> FindingsByChange {
     let mut removed = names(plan, |action| action == Action::Remove);
-    removed.extend(plan.changes.iter().flat_map(|change| change.names().skip(1)).map(name_key));
+    removed.extend(
+        plan.changes
+            .iter()
+            .flat_map(|change| change.names().skip(1))
+            .map(name_key),
+    );
     let mut holders = HashMap::new();
-    for live in plan.live.attributes().filter(|live| !removed.contains(&live.stated.key())) {
-        let declared = plan.desired.get(live.name()).map(|declared| &declared.attribute);
+    for live in plan
+        .live
+        .attributes()
+        .filter(|live| !removed.contains(&live.stated.key()))
+    {
+        let declared = plan
+            .desired
+            .get(live.name())
+            .map(|declared| &declared.attribute);
         let is_kept = |property| {
-            declared
-                .is_none_or(|declared| property == Property::DisplayName && declared.get(property).is_none())
+            declared.is_none_or(|declared| {
+                property == Property::DisplayName && declared.get(property).is_none()
+            })
         };
         holders.extend(
-            live.stated.labels().filter(|(property, _)| is_kept(*property)).map(|label| (label, live.name())),
+            live.stated
+                .labels()
+                .filter(|(property, _)| is_kept(*property))
+                .map(|label| (label, live.name())),
         );
     }
     // A display name that is left alone comes along from an old name, or from a record.
-    for change in plan.changes.iter().filter(|change| change.migration.is_some()) {
+    for change in plan
+        .changes
+        .iter()
+        .filter(|change| change.migration.is_some())
+    {
         let is_left_alone = plan
             .desired
             .get(&change.attribute)
@@ -79,31 +117,44 @@ pub fn taken_labels(plan: &Plan) -> FindingsByChange {
             .and_then(|target| target.text(Property::DisplayName))
             .filter(|_| is_left_alone)
         {
-            holders.entry((Property::DisplayName, label)).or_insert(&change.attribute);
+            holders
+                .entry((Property::DisplayName, label))
+                .or_insert(&change.attribute);
         }
     }
     let mut clashes = FindingsByChange::new();
     for (index, change) in plan.changes.iter().enumerate() {
         for (property, label) in change.target.iter().flat_map(|target| target.labels()) {
-            let Some(holder) = holders.get(&(property, label)).filter(|holder| **holder != change.attribute)
+            let Some(holder) = holders
+                .get(&(property, label))
+                .filter(|holder| **holder != change.attribute)
             else {
                 continue;
             };
             let (status, help) = match plan.desired.get(holder) {
                 None => (
-                    if plan.desired.prunes { "is ignored" } else { "is not declared" },
+                    if plan.desired.prunes {
+                        "is ignored"
+                    } else {
+                        "is not declared"
+                    },
                     format!("choose another, or have the owner of {holder} change it"),
                 ),
-                Some(_) => {
-                    ("keeps it", format!("choose another, or give {holder} a new {property} in the manifest"))
-                }
+                Some(_) => (
+                    "keeps it",
+                    format!("choose another, or give {holder} a new {property} in the manifest"),
+                ),
             };
             let message = format!(
                 "the {} {} is held by {holder}, which {status}",
                 property.label_noun(),
                 excerpt(label)
             );
-            clashes.push((index, Some(property), Finding::new(Code::LabelTaken, message, help)));
+            clashes.push((
+                index,
+                Some(property),
+                Finding::new(Code::LabelTaken, message, help),
+            ));
         }
     }
     clashes

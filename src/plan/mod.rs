@@ -114,16 +114,25 @@ impl Plan {
     /// The PATCHes that make the whole plan, in order. A blocked plan sends nothing, and those of
     /// a plan that writes users can't be sent alone.
     pub(crate) fn requests(&self) -> &[Request] {
-        if self.is_blocked() || self.writes_users() { &[] } else { &self.requests }
+        if self.is_blocked() || self.writes_users() {
+            &[]
+        } else {
+            &self.requests
+        }
     }
 
     /// Whether the schema has a record of one of this plan's migrations.
     pub(crate) fn has_record_in(&self, live: &Schema) -> bool {
-        self.changes.iter().filter_map(Change::job).any(|job| !job.places(live).holds.is_empty())
+        self.changes
+            .iter()
+            .filter_map(Change::job)
+            .any(|job| !job.places(live).holds.is_empty())
     }
 
     pub(crate) fn check_can_be_sent_alone(&self) -> crate::Result<()> {
-        let Some(change) = self.changes.iter().find(|change| change.writes_users()) else { return Ok(()) };
+        let Some(change) = self.changes.iter().find(|change| change.writes_users()) else {
+            return Ok(());
+        };
         let message = format!(
             "requests to the schema can't make this plan: users' values in {} have to be written too",
             change.old_name()
@@ -132,25 +141,49 @@ impl Plan {
     }
 
     pub(crate) fn change(&self, name: &str) -> Option<&Change> {
-        self.changes.iter().find(|change| change.attribute.eq_ignore_ascii_case(name))
+        self.changes
+            .iter()
+            .find(|change| change.attribute.eq_ignore_ascii_case(name))
     }
 
     pub(crate) fn summary(&self) -> Summary {
-        let count = |action| self.changes.iter().filter(|change| change.action == action).count();
+        let count = |action| {
+            self.changes
+                .iter()
+                .filter(|change| change.action == action)
+                .count()
+        };
         Summary {
             add: count(Action::Add),
             update: count(Action::Update),
             recreate: count(Action::Recreate),
             remove: count(Action::Remove),
-            blocked: self.changes.iter().filter(|change| change.is_blocked()).count(),
+            blocked: self
+                .changes
+                .iter()
+                .filter(|change| change.is_blocked())
+                .count(),
         }
     }
 }
 
 impl std::fmt::Display for Summary {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { add, update, recreate, remove, blocked } = self;
-        write!(f, "{add} to add, {update} to update, {recreate} to recreate, {remove} to remove")?;
-        if *blocked > 0 { write!(f, "; {blocked} blocked") } else { Ok(()) }
+        let Self {
+            add,
+            update,
+            recreate,
+            remove,
+            blocked,
+        } = self;
+        write!(
+            f,
+            "{add} to add, {update} to update, {recreate} to recreate, {remove} to remove"
+        )?;
+        if *blocked > 0 {
+            write!(f, "; {blocked} blocked")
+        } else {
+            Ok(())
+        }
     }
 }

@@ -16,17 +16,27 @@ pub struct Operation {
 pub enum Step {
     Add(Attribute),
     Remove,
-    Set { property: Property, value: Value, was_absent: bool },
+    Set {
+        property: Property,
+        value: Value,
+        was_absent: bool,
+    },
     Unset(Property),
 }
 
 impl Operation {
     pub fn add(attribute: Attribute) -> Self {
-        Self { attribute: attribute.name.clone(), step: Step::Add(attribute.with_permission(None)) }
+        Self {
+            attribute: attribute.name.clone(),
+            step: Step::Add(attribute.with_permission(None)),
+        }
     }
 
     pub fn remove(name: &str) -> Self {
-        Self { attribute: name.to_owned(), step: Step::Remove }
+        Self {
+            attribute: name.to_owned(),
+            step: Step::Remove,
+        }
     }
 
     /// Gives a property of a live attribute a new value, or none.
@@ -41,7 +51,10 @@ impl Operation {
             value: value.to_json(),
             was_absent,
         });
-        Self { attribute: live.name().to_owned(), step }
+        Self {
+            attribute: live.name().to_owned(),
+            step,
+        }
     }
 
     pub fn property(&self) -> Option<Property> {
@@ -56,9 +69,12 @@ impl Operation {
         match (&self.step, attribute.as_mut()) {
             (Step::Add(added), _) => *attribute = Some(added.to_json()),
             (Step::Remove, _) => *attribute = None,
-            (Step::Set { property, value, .. }, Some(json)) => {
-                drop(json.insert(property.name().to_owned(), value.clone()))
-            }
+            (
+                Step::Set {
+                    property, value, ..
+                },
+                Some(json),
+            ) => drop(json.insert(property.name().to_owned(), value.clone())),
             (Step::Unset(property), Some(json)) => drop(json.remove(property.name())),
             (Step::Set { .. } | Step::Unset(_), None) => {}
         }
@@ -66,14 +82,21 @@ impl Operation {
 
     pub fn to_json(&self) -> Value {
         // A filter's strings are JSON strings, so no name can end one early.
-        let path = format!("attributes[name eq {}]", Value::from(self.attribute.as_str()));
+        let path = format!(
+            "attributes[name eq {}]",
+            Value::from(self.attribute.as_str())
+        );
         match &self.step {
             Step::Add(attribute) => {
                 json!({"op": "add", "path": "attributes", "value": [attribute.to_json()]})
             }
             Step::Remove => json!({"op": "remove", "path": path}),
             // Servers often refuse to replace what is absent, and `add` on a list appends.
-            Step::Set { property, value, was_absent } => {
+            Step::Set {
+                property,
+                value,
+                was_absent,
+            } => {
                 json!({"op": if *was_absent { "add" } else { "replace" }, "path": format!("{path}.{property}"), "value": value})
             }
             Step::Unset(property) => json!({"op": "remove", "path": format!("{path}.{property}")}),
@@ -99,7 +122,9 @@ impl Request {
     }
 
     pub fn adds_or_removes(&self) -> bool {
-        self.0.iter().any(|operation| operation.property().is_none())
+        self.0
+            .iter()
+            .any(|operation| operation.property().is_none())
     }
 
     pub fn body(&self) -> Value {

@@ -7,23 +7,38 @@ use crate::attribute::{LiveAttribute, Property, Schema};
 /// Changes that write users have no part in these. If there are any, the attributes that are
 /// removed for good get a request of their own, which goes before the values move.
 pub fn requests(changes: &[Change], live: &Schema) -> Vec<Request> {
-    let of = |action| changes.iter().filter(move |change| change.action == action && !change.writes_users());
-    let removals = |action| of(action).map(|change| Operation::remove(change.old_name())).collect::<Vec<_>>();
+    let of = |action| {
+        changes
+            .iter()
+            .filter(move |change| change.action == action && !change.writes_users())
+    };
+    let removals = |action| {
+        of(action)
+            .map(|change| Operation::remove(change.old_name()))
+            .collect::<Vec<_>>()
+    };
     // The new name of a rename may be live already.
     let is_in_place =
         |change: &&Change| change.renamed_from.is_some() && live.get(&change.attribute).is_some();
 
     // Removals come first, to free their labels and columns.
     let (mut before_moves, mut first) = (Vec::new(), Vec::new());
-    if changes.iter().any(Change::writes_users) { &mut before_moves } else { &mut first }
-        .extend(removals(Action::Remove));
+    if changes.iter().any(Change::writes_users) {
+        &mut before_moves
+    } else {
+        &mut first
+    }
+    .extend(removals(Action::Remove));
     first.extend(removals(Action::Recreate));
     let updated = of(Action::Update).chain(of(Action::Recreate).filter(is_in_place));
-    let updated: Vec<_> =
-        updated.filter_map(|change| Some((live.get(&change.attribute)?, &change.differences))).collect();
+    let updated: Vec<_> = updated
+        .filter_map(|change| Some((live.get(&change.attribute)?, &change.differences)))
+        .collect();
     first.extend(updates(&updated, live));
 
-    let added = of(Action::Recreate).filter(|change| !is_in_place(change)).chain(of(Action::Add));
+    let added = of(Action::Recreate)
+        .filter(|change| !is_in_place(change))
+        .chain(of(Action::Add));
     let adds = added.filter_map(|change| change.target.clone().map(Operation::add));
     // A remove and an add of one name in one PATCH may be seen as an update, and ignored. The
     // plain adds wait too, which keeps the old columns free in case a definition must be put back.
@@ -31,7 +46,11 @@ pub fn requests(changes: &[Change], live: &Schema) -> Vec<Request> {
         Some(_) => vec![before_moves, first, adds.collect()],
         None => vec![before_moves, first.into_iter().chain(adds).collect()],
     };
-    requests.into_iter().map(Request).filter(|request| !request.is_empty()).collect()
+    requests
+        .into_iter()
+        .map(Request)
+        .filter(|request| !request.is_empty())
+        .collect()
 }
 
 /// The operations that make differences in place.
@@ -43,9 +62,18 @@ pub fn updates(updated: &[(&LiveAttribute, &Vec<Difference>)], schema: &Schema) 
             .filter(|difference| difference.property != Property::EndUserMutability)
             .partition(|difference| Property::LABELS.contains(&difference.property));
         others.sort_by_key(|difference| rank(difference, live));
-        operations.extend(others.iter().map(|Difference { property, after, .. }| {
-            Operation::edit(live, *property, after.as_ref(), live.stated.get(*property).is_none())
-        }));
+        operations.extend(others.iter().map(
+            |Difference {
+                 property, after, ..
+             }| {
+                Operation::edit(
+                    live,
+                    *property,
+                    after.as_ref(),
+                    live.stated.get(*property).is_none(),
+                )
+            },
+        ));
         relabellings.extend(of_labels.into_iter().map(|difference| (live, difference)));
     }
     operations.extend(labels::operations(&relabellings, schema));

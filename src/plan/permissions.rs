@@ -4,7 +4,9 @@ use serde_json::Value;
 
 use super::progress::Stage;
 use super::{Action, Change, Plan, compare};
-use crate::attribute::{Attribute, Permission, PermissionEntries, Property, Schema, patch_op, user_path};
+use crate::attribute::{
+    Attribute, Permission, PermissionEntries, Property, Schema, patch_op, user_path,
+};
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::Desired;
 
@@ -13,28 +15,36 @@ pub type Grants = Vec<(String, Permission)>;
 
 /// Whether a plan would have a permission to compare, to keep, or to tighten for a move.
 pub fn needs_permissions(desired: &Desired, live: &Schema) -> bool {
-    let is_concerned = |change: &Change| change.action == Action::Recreate || change.migration.is_some();
+    let is_concerned =
+        |change: &Change| change.action == Action::Recreate || change.migration.is_some();
     desired.states_permissions() || compare::changes(desired, live).iter().any(is_concerned)
 }
 
 impl Change {
     fn permission_to_set(&self) -> Option<Permission> {
-        let is_set = self.action.creates() || self.difference(Property::EndUserMutability).is_some();
+        let is_set =
+            self.action.creates() || self.difference(Property::EndUserMutability).is_some();
         self.target.as_ref()?.permission().filter(|_| is_set)
     }
 }
 
 /// Of the permissions under the change's names.
 fn strictest(change: &Change, schema: &Schema) -> Option<Permission> {
-    change.names().filter_map(|name| schema.get(name)?.stated.permission()).reduce(Permission::or_stricter)
+    change
+        .names()
+        .filter_map(|name| schema.get(name)?.stated.permission())
+        .reduce(Permission::or_stricter)
 }
 
 pub(super) fn loosening(change: &Change, live: &Schema) -> Option<(Option<Property>, Finding)> {
     let after = change.permission_to_set()?;
     // Its entry may be stricter than a migration's record says.
-    let entries =
-        change.names().filter_map(|name| Some(live.permissions.as_ref()?.of(live.get(name)?.name())));
-    let before = entries.chain(strictest(change, live)).reduce(Permission::or_stricter)?;
+    let entries = change
+        .names()
+        .filter_map(|name| Some(live.permissions.as_ref()?.of(live.get(name)?.name())));
+    let before = entries
+        .chain(strictest(change, live))
+        .reduce(Permission::or_stricter)?;
     let freedom = match after.name() {
         "readOnly" => "see",
         "immutable" => "set",
@@ -56,21 +66,28 @@ pub(super) fn loosening(change: &Change, live: &Schema) -> Option<(Option<Proper
             false => "check that this is meant, and that no application trusts its value",
         },
     );
-    before.is_stricter_than(&after).then_some((Some(Property::EndUserMutability), finding))
+    before
+        .is_stricter_than(&after)
+        .then_some((Some(Property::EndUserMutability), finding))
 }
 
 impl Plan {
     /// For the changes that write no user. A migration sets its own.
     pub(crate) fn grants(&self) -> Grants {
         let plain = self.changes.iter().filter(|change| !change.writes_users());
-        plain.filter_map(|change| Some((change.attribute.clone(), change.permission_to_set()?))).collect()
+        plain
+            .filter_map(|change| Some((change.attribute.clone(), change.permission_to_set()?)))
+            .collect()
     }
 
     /// Those that go before the schema's requests, since these may make an attribute writable.
     pub(crate) fn tightening_grants(&self) -> Grants {
         let mut grants = self.grants();
         grants.retain(|(name, permission)| {
-            let before = self.live.get(name).and_then(|live| live.stated.permission());
+            let before = self
+                .live
+                .get(name)
+                .and_then(|live| live.stated.permission());
             before.is_some_and(|before| permission.is_stricter_than(&before))
         });
         grants
@@ -91,20 +108,29 @@ impl Plan {
                 || (self.live.get(&name).is_none()
                     && self.live.attributes().all(|live| entries.has(live.name())));
             match expects_entry {
-                true => PermissionEntries::from_iter([(user_path(&name).as_str(), Permission::read_write())])
-                    .operation_to_set(&name, &permission),
+                true => PermissionEntries::from_iter([(
+                    user_path(&name).as_str(),
+                    Permission::read_write(),
+                )])
+                .operation_to_set(&name, &permission),
                 false => entries.operation_to_set(&name, &permission),
             }
         };
-        let operations: Vec<Value> = self.grants().into_iter().filter(is_due).map(operation).collect();
+        let operations: Vec<Value> = self
+            .grants()
+            .into_iter()
+            .filter(is_due)
+            .map(operation)
+            .collect();
         let can_be_sent = !operations.is_empty() && !self.is_blocked() && !self.writes_users();
         Vec::from_iter(can_be_sent.then(|| patch_op(operations)))
     }
 
     /// `None` if the change sets no permission by itself.
     pub(super) fn permission_stage(&self, change: &Change, live: &Schema) -> Option<Stage> {
-        let wanted =
-            change.permission_to_set().filter(|_| !change.writes_users() && live.permissions.is_some())?;
+        let wanted = change
+            .permission_to_set()
+            .filter(|_| !change.writes_users() && live.permissions.is_some())?;
         let of = |schema: &Schema| schema.get(&change.attribute)?.stated.permission();
         Some(match of(live) {
             Some(now) if now == wanted => Stage::Done,
@@ -116,11 +142,18 @@ impl Plan {
     /// A permission that a saved plan leaves alone is kept as it is now, if that is stricter or was not read.
     pub(crate) fn adopt_permissions(&mut self, live: &Schema) {
         for change in self.changes.iter_mut().filter(|change| {
-            change.action == Action::Recreate && !self.desired.states_permission_of(&change.attribute)
+            change.action == Action::Recreate
+                && !self.desired.states_permission_of(&change.attribute)
         }) {
             let saved = change.target.as_ref().and_then(Attribute::permission);
-            let kept = strictest(change, live).into_iter().chain(saved).reduce(Permission::or_stricter);
-            change.target = change.target.take().map(|target| target.with_permission(kept));
+            let kept = strictest(change, live)
+                .into_iter()
+                .chain(saved)
+                .reduce(Permission::or_stricter);
+            change.target = change
+                .target
+                .take()
+                .map(|target| target.with_permission(kept));
         }
     }
 
@@ -128,12 +161,20 @@ impl Plan {
     /// this plan knew, and than it would leave them.
     pub(super) fn restricted_since(&self, live: &Schema) -> Vec<String> {
         let mut names = Vec::new();
-        let has_begun = |change: &Change| change.job().is_some_and(|job| !job.places(live).holds.is_empty());
-        for change in
-            self.changes.iter().filter(|change| change.action == Action::Recreate && !has_begun(change))
+        let has_begun = |change: &Change| {
+            change
+                .job()
+                .is_some_and(|job| !job.places(live).holds.is_empty())
+        };
+        for change in self
+            .changes
+            .iter()
+            .filter(|change| change.action == Action::Recreate && !has_begun(change))
         {
             let is_restricted = |name: &&str| {
-                let (Some(then), Some(now)) = (self.live.get(name), live.get(name)) else { return false };
+                let (Some(then), Some(now)) = (self.live.get(name), live.get(name)) else {
+                    return false;
+                };
                 let others = [strictest(change, &self.live), change.permission_to_set()];
                 then == now
                     && others.iter().all(|other| {
@@ -158,7 +199,9 @@ impl Plan {
 
     pub(crate) fn record_permissions_unchecked(&mut self, message: String, help: &str) {
         let location = Location::new(self.desired.file.clone(), self.desired.attributes_span);
-        self.findings.retain(|finding| finding.code != Code::PermissionsUnchecked);
-        self.findings.push(Finding::new(Code::PermissionsUnchecked, message, help).at(location));
+        self.findings
+            .retain(|finding| finding.code != Code::PermissionsUnchecked);
+        self.findings
+            .push(Finding::new(Code::PermissionsUnchecked, message, help).at(location));
     }
 }

@@ -29,7 +29,10 @@ pub struct Progress<'a> {
 
 impl Progress<'_> {
     pub fn stage(&self, change: &Change) -> Stage {
-        let steps = self.steps.get(change.attribute.as_str()).or(self.steps.get(change.old_name()));
+        let steps = self
+            .steps
+            .get(change.attribute.as_str())
+            .or(self.steps.get(change.old_name()));
         let in_schema = steps.map(|steps| match steps {
             (Some(0), _) => Stage::NotStarted,
             (Some(done), total) if done == total => Stage::Done,
@@ -37,7 +40,9 @@ impl Progress<'_> {
             (None, _) => Stage::Unexpected,
         });
         match (in_schema, self.plan.permission_stage(change, self.live)) {
-            (Some(Stage::Unexpected), _) | (_, Some(Stage::Unexpected)) | (None, None) => Stage::Unexpected,
+            (Some(Stage::Unexpected), _) | (_, Some(Stage::Unexpected)) | (None, None) => {
+                Stage::Unexpected
+            }
             (Some(Stage::NotStarted), _) if change.action.creates() => Stage::NotStarted,
             (Some(one), Some(other)) if one != other => Stage::Partial,
             (Some(stage), _) | (_, Some(stage)) => stage,
@@ -51,7 +56,10 @@ impl Progress<'_> {
         for (request, remainder) in self.plan.requests.iter().zip(&mut remainders) {
             for operation in &request.0 {
                 let position = passed.entry(&operation.attribute).or_default();
-                if self.steps[operation.attribute.as_str()].0.is_none_or(|done| *position >= done) {
+                if self.steps[operation.attribute.as_str()]
+                    .0
+                    .is_none_or(|done| *position >= done)
+                {
                     remainder.0.push(operation.clone());
                 }
                 *position += 1;
@@ -82,8 +90,10 @@ impl Plan {
     pub(crate) fn progress<'a>(&'a self, live: &'a Schema) -> Progress<'a> {
         let steps_of = |(name, operations): (_, Vec<&Operation>)| {
             let mut json = self.live.get(name).map(|before| before.json().clone());
-            let touched: Vec<Property> =
-                operations.iter().filter_map(|operation| operation.property()).collect();
+            let touched: Vec<Property> = operations
+                .iter()
+                .filter_map(|operation| operation.property())
+                .collect();
             let mut done = is_state(json.as_ref(), live.get(name), &touched).then_some(0);
             for (position, operation) in operations.iter().enumerate() {
                 operation.simulate(&mut json);
@@ -93,21 +103,34 @@ impl Plan {
             }
             (name, (done, operations.len()))
         };
-        let mut steps: BTreeMap<_, _> = self.operations_by_attribute().into_iter().map(steps_of).collect();
+        let mut steps: BTreeMap<_, _> = self
+            .operations_by_attribute()
+            .into_iter()
+            .map(steps_of)
+            .collect();
         if self.writes_users() {
             let left = compare::changes(&self.desired, live);
             for change in self.changes.iter().filter(|change| change.writes_users()) {
-                let is_done = !left.iter().any(|left| left.attribute.eq_ignore_ascii_case(&change.attribute));
+                let is_done = !left
+                    .iter()
+                    .any(|left| left.attribute.eq_ignore_ascii_case(&change.attribute));
                 steps.insert(&change.attribute, (Some(usize::from(is_done)), 1));
             }
         }
-        Progress { plan: self, live, steps }
+        Progress {
+            plan: self,
+            live,
+            steps,
+        }
     }
 
     pub(super) fn operations_by_attribute(&self) -> BTreeMap<&str, Vec<&Operation>> {
         let mut by_attribute: BTreeMap<&str, Vec<&Operation>> = BTreeMap::new();
         for operation in self.requests.iter().flat_map(|request| &request.0) {
-            by_attribute.entry(&operation.attribute).or_default().push(operation);
+            by_attribute
+                .entry(&operation.attribute)
+                .or_default()
+                .push(operation);
         }
         by_attribute
     }
@@ -115,7 +138,9 @@ impl Plan {
     /// How the schema departs from what this plan should have made of it.
     pub(crate) fn mismatches(&self, live: &Schema) -> BTreeSet<String> {
         let shown = |value: &Option<PropertyValue>| {
-            value.as_ref().map_or("absent".to_owned(), PropertyValue::to_string)
+            value
+                .as_ref()
+                .map_or("absent".to_owned(), PropertyValue::to_string)
         };
         let describe = |name: &str, difference: &super::Difference| {
             format!(
@@ -126,24 +151,37 @@ impl Plan {
             )
         };
         let mut mismatches = BTreeSet::new();
-        for Change { attribute: name, action, differences, migration, .. } in
-            compare::changes(&self.desired, live)
+        for Change {
+            attribute: name,
+            action,
+            differences,
+            migration,
+            ..
+        } in compare::changes(&self.desired, live)
         {
             match action {
                 _ if migration.is_some() && differences.is_empty() => {
                     mismatches.extend([format!("the migration of {name} is not finished")])
                 }
                 Action::Add => mismatches.extend([format!("{name} is missing")]),
-                Action::Remove => mismatches.extend([format!("{name} is live, and not in the manifest")]),
-                Action::Update | Action::Recreate => {
-                    mismatches.extend(differences.iter().map(|difference| describe(&name, difference)))
+                Action::Remove => {
+                    mismatches.extend([format!("{name} is live, and not in the manifest")])
                 }
+                Action::Update | Action::Recreate => mismatches.extend(
+                    differences
+                        .iter()
+                        .map(|difference| describe(&name, difference)),
+                ),
             }
         }
         for change in &self.changes {
-            let (Some(target), Some(now)) = (&change.target, live.get(&change.attribute)) else { continue };
+            let (Some(target), Some(now)) = (&change.target, live.get(&change.attribute)) else {
+                continue;
+            };
             mismatches.extend(
-                compare::differences(target, now).iter().map(|difference| describe(now.name(), difference)),
+                compare::differences(target, now)
+                    .iter()
+                    .map(|difference| describe(now.name(), difference)),
             );
             let before = self
                 .live
@@ -160,23 +198,31 @@ impl Plan {
 
     /// The properties that a recreate carries over, and that a plain add would not give.
     pub(crate) fn left_alone_as_yaml(&self, change: &Change) -> Vec<String> {
-        let (Some(target), Some(declared)) = (&change.target, self.desired.get(&change.attribute)) else {
+        let (Some(target), Some(declared)) = (&change.target, self.desired.get(&change.attribute))
+        else {
             return Vec::new();
         };
         let carried = target.properties.iter().filter(|(property, value)| {
-            declared.attribute.get(**property) != Some(value) && property.implied().as_ref() != Some(value)
+            declared.attribute.get(**property) != Some(value)
+                && property.implied().as_ref() != Some(value)
         });
-        let lines: Vec<String> =
-            carried.flat_map(|(property, value)| manifest::property_lines(*property, value)).collect();
+        let lines: Vec<String> = carried
+            .flat_map(|(property, value)| manifest::property_lines(*property, value))
+            .collect();
         let name = format!("- name: {}", declared.attribute.name);
         let name = (!lines.is_empty()).then_some(name);
-        name.into_iter().chain(lines.iter().map(|line| format!("  {line}"))).collect()
+        name.into_iter()
+            .chain(lines.iter().map(|line| format!("  {line}")))
+            .collect()
     }
 
     /// The old definitions of recreated attributes that are removed and not added again, less the
     /// labels that others hold by now.
     pub(crate) fn stranded(&self, live: &Schema) -> Vec<Attribute> {
-        let held: BTreeSet<_> = live.attributes().flat_map(|live| live.stated.labels()).collect();
+        let held: BTreeSet<_> = live
+            .attributes()
+            .flat_map(|live| live.stated.labels())
+            .collect();
         let missing = self
             .changes
             .iter()
@@ -190,7 +236,10 @@ impl Plan {
                 .for_each(|(property, _)| definition.set(property, None));
             definition
         };
-        missing.filter_map(|change| self.live.get(change.old_name())).map(restorable).collect()
+        missing
+            .filter_map(|change| self.live.get(change.old_name()))
+            .map(restorable)
+            .collect()
     }
 }
 
@@ -199,7 +248,9 @@ fn is_state(
     live: Option<&LiveAttribute>,
     touched: &[Property],
 ) -> bool {
-    let (Some(state), Some(live)) = (state, live) else { return state.is_none() && live.is_none() };
+    let (Some(state), Some(live)) = (state, live) else {
+        return state.is_none() && live.is_none();
+    };
     Attribute::from_json(state).is_ok_and(|state| {
         // A comparison passes over what is left alone, but a property that the plan is about to
         // add must really be absent.

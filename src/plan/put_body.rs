@@ -17,7 +17,11 @@ impl Plan {
             .help("run plan without --format put to see why"));
         }
         self.check_can_be_sent_alone()?;
-        if let Some(change) = self.changes.iter().find(|change| change.action == Action::Recreate) {
+        if let Some(change) = self
+            .changes
+            .iter()
+            .find(|change| change.action == Action::Recreate)
+        {
             return Err(Error::refused(format!(
                 "one PUT can't make this plan: {} must be recreated, which takes two requests",
                 change.attribute
@@ -25,8 +29,11 @@ impl Plan {
             .help("use apply, or --format patch"));
         }
         // The service gives every attribute a column, so a side with none is a manifest.
-        let was_read = self.live.name.is_some() || self.live.attributes().any(|live| live.column().is_some());
-        if !was_read && self.domain.url.is_none() && !(self.desired.prunes && self.desired.ignore.is_empty())
+        let was_read =
+            self.live.name.is_some() || self.live.attributes().any(|live| live.column().is_some());
+        if !was_read
+            && self.domain.url.is_none()
+            && !(self.desired.prunes && self.desired.ignore.is_empty())
         {
             return Err(Error::refused("one PUT can't make this plan: it would remove the ignored or undeclared attributes, which a manifest does not describe")
                 .help("plan against the domain, or a saved reply"));
@@ -40,8 +47,16 @@ impl Plan {
             .map(|change| change.attribute.as_str());
         let after = |name: &str| {
             let mut json = self.live.get(name).map(|live| live.json().clone());
-            operations.get(name).into_iter().flatten().for_each(|operation| operation.simulate(&mut json));
-            json.map(|json| json.into_iter().filter(|(key, _)| !is_read_only(key)).collect::<Value>())
+            operations
+                .get(name)
+                .into_iter()
+                .flatten()
+                .for_each(|operation| operation.simulate(&mut json));
+            json.map(|json| {
+                json.into_iter()
+                    .filter(|(key, _)| !is_read_only(key))
+                    .collect::<Value>()
+            })
         };
         Ok(json!({
             "schemas": ["urn:ietf:params:scim:schemas:core:2.0:Schema"],

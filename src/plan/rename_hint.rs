@@ -14,11 +14,16 @@ const MAX_RENAME_PAIRS: usize = 20_000;
 /// By the name of each removal that looks like one half of a rename: the other half.
 pub fn likely_renames(plan: &Plan) -> BTreeMap<String, Attribute> {
     let of = |action| {
-        plan.changes.iter().filter(move |change| change.action == action && change.migration.is_none())
+        plan.changes
+            .iter()
+            .filter(move |change| change.action == action && change.migration.is_none())
     };
-    let added: Vec<&Attribute> = of(Action::Add).filter_map(|change| change.target.as_ref()).collect();
-    let removed: Vec<&LiveAttribute> =
-        of(Action::Remove).filter_map(|change| plan.live.get(&change.attribute)).collect();
+    let added: Vec<&Attribute> = of(Action::Add)
+        .filter_map(|change| change.target.as_ref())
+        .collect();
+    let removed: Vec<&LiveAttribute> = of(Action::Remove)
+        .filter_map(|change| plan.live.get(&change.attribute))
+        .collect();
     let pairs = added.len() * removed.len();
     if pairs > MAX_RENAME_PAIRS {
         return BTreeMap::new();
@@ -45,7 +50,15 @@ pub fn renames(plan: &Plan) -> FindingsByChange {
             "this looks like a rename of {} to {}, and values do not move by themselves",
             change.attribute, new.name
         );
-        Some((index, None, Finding::new(Code::PossibleRename, message, manifest_way(change, Some(new)))))
+        Some((
+            index,
+            None,
+            Finding::new(
+                Code::PossibleRename,
+                message,
+                manifest_way(change, Some(new)),
+            ),
+        ))
     };
     plan.changes.iter().enumerate().filter_map(note).collect()
 }
@@ -55,12 +68,20 @@ fn likeness(old: &Attribute, new: &Attribute) -> f64 {
     let texts = [Property::DisplayName, Property::Description]
         .map(|property| old.text(property).zip(new.text(property)));
     let fold = |text: &str| crate::text::shorten(text, 64).to_lowercase();
-    let pairs = texts.into_iter().flatten().chain([(old.name.as_str(), new.name.as_str())]);
-    pairs.map(|(a, b)| strsim::normalized_levenshtein(&fold(a), &fold(b))).fold(0.0, f64::max)
+    let pairs = texts
+        .into_iter()
+        .flatten()
+        .chain([(old.name.as_str(), new.name.as_str())]);
+    pairs
+        .map(|(a, b)| strsim::normalized_levenshtein(&fold(a), &fold(b)))
+        .fold(0.0, f64::max)
 }
 
 fn has_same_shape(old: &LiveAttribute, new: &Attribute) -> bool {
-    let is_wording = |property| property == Property::Description || Property::LABELS.contains(&property);
+    let is_wording =
+        |property| property == Property::Description || Property::LABELS.contains(&property);
     new.get(Property::MaxLength).is_some()
-        && compare::differences(new, old).iter().all(|difference| is_wording(difference.property))
+        && compare::differences(new, old)
+            .iter()
+            .all(|difference| is_wording(difference.property))
 }

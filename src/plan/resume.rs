@@ -14,16 +14,21 @@ impl Plan {
         if !restricted.is_empty() {
             return Err(restricted);
         }
-        let lacks_permission = |change| self.permission_stage(change, &live) == Some(Stage::NotStarted);
-        if compare::changes(&desired, &live).is_empty() && !self.changes.iter().any(lacks_permission) {
+        let lacks_permission =
+            |change| self.permission_stage(change, &live) == Some(Stage::NotStarted);
+        if compare::changes(&desired, &live).is_empty()
+            && !self.changes.iter().any(lacks_permission)
+        {
             return Ok(Self::unjudged(domain, desired, live));
         }
         if self.changes.iter().any(|change| change.migration.is_some()) && !self.is_blocked() {
             return self.plan_again(live);
         }
         let progress = self.progress(&live);
-        let is_explained =
-            |name: &str| self.change(name).is_some_and(|change| self.explains(change, &progress, &live));
+        let is_explained = |name: &str| {
+            self.change(name)
+                .is_some_and(|change| self.explains(change, &progress, &live))
+        };
         let unexplained: Vec<String> = self
             .live
             .differences(&live)
@@ -35,19 +40,27 @@ impl Plan {
             return Err(unexplained);
         }
 
-        let requests = progress.remainders().into_iter().filter(|request| !request.is_empty()).collect();
-        let rest_of =
-            |change: &Change| match (progress.stage(change), &change.target, live.get(&change.attribute)) {
-                (Stage::Done, ..) => None,
-                (Stage::Partial, Some(target), None) => Some(compare::addition(target)),
-                (Stage::Partial, Some(target), Some(live)) if change.action.creates() => {
-                    compare::alteration(compare::differences(target, live), live)
-                }
-                (Stage::Partial, Some(target), Some(live)) => {
-                    Some(Change { differences: compare::differences(target, live), ..change.clone() })
-                }
-                _ => Some(change.clone()),
-            };
+        let requests = progress
+            .remainders()
+            .into_iter()
+            .filter(|request| !request.is_empty())
+            .collect();
+        let rest_of = |change: &Change| match (
+            progress.stage(change),
+            &change.target,
+            live.get(&change.attribute),
+        ) {
+            (Stage::Done, ..) => None,
+            (Stage::Partial, Some(target), None) => Some(compare::addition(target)),
+            (Stage::Partial, Some(target), Some(live)) if change.action.creates() => {
+                compare::alteration(compare::differences(target, live), live)
+            }
+            (Stage::Partial, Some(target), Some(live)) => Some(Change {
+                differences: compare::differences(target, live),
+                ..change.clone()
+            }),
+            _ => Some(change.clone()),
+        };
         let changes = self.changes.iter().filter_map(rest_of).collect();
         Ok(Self {
             domain,
@@ -64,29 +77,50 @@ impl Plan {
     /// is left of it, as long as that is still a part of what was approved.
     fn plan_again(&self, live: Schema) -> Result<Self, Vec<String>> {
         let mut desired = self.desired.clone();
-        for target in self.changes.iter().filter_map(|change| change.target.as_ref()) {
+        for target in self
+            .changes
+            .iter()
+            .filter_map(|change| change.target.as_ref())
+        {
             // With the properties that are left alone, which the domain may have lost.
             desired
                 .declared
                 .entry(target.key())
                 .and_modify(|declared| declared.attribute.properties = target.properties.clone());
         }
-        let mut rest = Self::new(self.domain.clone(), desired, live, &Options { ignore_limits: true });
+        let mut rest = Self::new(
+            self.domain.clone(),
+            desired,
+            live,
+            &Options {
+                ignore_limits: true,
+            },
+        );
         let progress = self.progress(&rest.live);
         let is_explained = |name: &&str| {
-            let approved =
-                self.changes.iter().find(|change| change.names().any(|own| own.eq_ignore_ascii_case(name)));
-            let Some(approved) = approved else { return is_holding_name(name) };
-            let is_set_last =
-                |property| Property::LABELS.contains(property) || *property == Property::EndUserMutability;
+            let approved = self
+                .changes
+                .iter()
+                .find(|change| change.names().any(|own| own.eq_ignore_ascii_case(name)));
+            let Some(approved) = approved else {
+                return is_holding_name(name);
+            };
+            let is_set_last = |property| {
+                Property::LABELS.contains(property) || *property == Property::EndUserMutability
+            };
             match rest.change(&approved.attribute) {
                 None => true,
-                Some(_) if approved.migration.is_none() => self.explains(approved, &progress, &rest.live),
-                Some(left) if left.action == Action::Update => {
-                    left.differences.iter().all(|difference| is_set_last(&difference.property))
+                Some(_) if approved.migration.is_none() => {
+                    self.explains(approved, &progress, &rest.live)
                 }
+                Some(left) if left.action == Action::Update => left
+                    .differences
+                    .iter()
+                    .all(|difference| is_set_last(&difference.property)),
                 // What a rename makes of a new name that is live is pinned by its target.
-                Some(left) if left.renamed_from.is_some() && left.attribute.eq_ignore_ascii_case(name) => {
+                Some(left)
+                    if left.renamed_from.is_some() && left.attribute.eq_ignore_ascii_case(name) =>
+                {
                     true
                 }
                 Some(left) => {
@@ -97,9 +131,16 @@ impl Plan {
                 }
             }
         };
-        let changed = self.live.differences(&rest.live).into_iter().filter(|name| !is_explained(name));
-        let unapproved =
-            rest.changes.iter().map(Change::attribute).filter(|name| self.change(name).is_none());
+        let changed = self
+            .live
+            .differences(&rest.live)
+            .into_iter()
+            .filter(|name| !is_explained(name));
+        let unapproved = rest
+            .changes
+            .iter()
+            .map(Change::attribute)
+            .filter(|name| self.change(name).is_none());
         let mut unexplained: Vec<String> = changed.chain(unapproved).map(str::to_owned).collect();
         unexplained.sort_by_key(|name| name_key(name));
         unexplained.dedup();
@@ -122,7 +163,9 @@ impl Plan {
                         .map(LiveAttribute::definition)
                         .map(|definition| compare::ready_to_add(definition).with_permission(None))
                 };
-                change.names().all(|name| definition(&self.live, name) == definition(live, name))
+                change
+                    .names()
+                    .all(|name| definition(&self.live, name) == definition(live, name))
             }
             _ => false,
         }

@@ -44,7 +44,10 @@ impl UncheckedList {
     pub fn finding(&self) -> Finding {
         Finding::new(
             Code::ReferencesUnchecked,
-            format!("the domain's {} could not be searched for references: {}", self.list, self.reason),
+            format!(
+                "the domain's {} could not be searched for references: {}",
+                self.list, self.reason
+            ),
             "try again, or look through them in the console",
         )
     }
@@ -54,12 +57,17 @@ impl UncheckedList {
 pub fn mail_warning(setting: &MailSetting, mails: &str) -> Option<Finding> {
     let message = match setting {
         Ok(false) => return None,
-        Ok(true) => format!("the domain tells users of each change to their profile, so this sends {mails}"),
+        Ok(true) => {
+            format!("the domain tells users of each change to their profile, so this sends {mails}")
+        }
         Err(reason) => {
             format!("this may send {mails}: the notification settings could not be read ({reason})")
         }
     };
-    Some(Finding { severity: Severity::Warning, ..Finding::new(Code::UsersEmailed, message, SWITCH_OFF) })
+    Some(Finding {
+        severity: Severity::Warning,
+        ..Finding::new(Code::UsersEmailed, message, SWITCH_OFF)
+    })
 }
 
 impl Change {
@@ -77,20 +85,26 @@ impl Change {
     /// held up, since its values would stay away.
     fn unless_allowed(&self, mut finding: Finding, desired: &Desired) -> Finding {
         let patterns = desired.allow.get(&finding.code);
-        if self.is_resumed() || patterns.is_some_and(|allowed| self.names().any(|name| allowed.matches(name)))
+        if self.is_resumed()
+            || patterns.is_some_and(|allowed| self.names().any(|name| allowed.matches(name)))
         {
             return finding;
         }
         finding.severity = Severity::Error;
-        finding.help +=
-            &format!("; or add `allow: {{{}: [{}]}}` to the manifest", finding.code(), self.old_name());
+        finding.help += &format!(
+            "; or add `allow: {{{}: [{}]}}` to the manifest",
+            finding.code(),
+            self.old_name()
+        );
         finding
     }
 
     fn mails(&self) -> String {
         let each = self.writes_to_each_holder();
         match &self.holders {
-            Some(Count::Exactly(users)) => format!("about {}", count(users.saturating_mul(each), "e-mail")),
+            Some(Count::Exactly(users)) => {
+                format!("about {}", count(users.saturating_mul(each), "e-mail"))
+            }
             Some(Count::AtLeast(users)) => {
                 format!("at least {}", count(users.saturating_mul(each), "e-mail"))
             }
@@ -108,41 +122,72 @@ impl Change {
 
 fn in_use(change: &Change, uses: &[&Use], desired: &Desired) -> Option<Finding> {
     let name = &uses.first()?.attribute;
-    let mut named: Vec<String> =
-        uses.iter().take(MOST_NAMED).map(|found| found.description.clone()).collect();
+    let mut named: Vec<String> = uses
+        .iter()
+        .take(MOST_NAMED)
+        .map(|found| found.description.clone())
+        .collect();
     if uses.len() > MOST_NAMED {
-        named.push(format!("{} more, which `idschema references {name}` lists", uses.len() - MOST_NAMED));
+        named.push(format!(
+            "{} more, which `idschema references {name}` lists",
+            uses.len() - MOST_NAMED
+        ));
     }
     let help = match (&change.renamed_from, &change.target) {
         (Some(_), _) => format!(
             "declare both names, copy the values, and point those at {} before the rename",
             change.attribute
         ),
-        (None, Some(_)) => "they find no value while it is recreated, so choose a quiet time".to_owned(),
-        (None, None) => "change or delete those first, since a sign-in may depend on them".to_owned(),
+        (None, Some(_)) => {
+            "they find no value while it is recreated, so choose a quiet time".to_owned()
+        }
+        (None, None) => {
+            "change or delete those first, since a sign-in may depend on them".to_owned()
+        }
     };
     let message = format!("{name} is used by {}", named.join(", "));
-    let warning =
-        Finding { severity: Severity::Warning, ..Finding::new(Code::AttributeInUse, message, help) };
-    Some(if change.takes_a_name_away() { change.unless_allowed(warning, desired) } else { warning })
+    let warning = Finding {
+        severity: Severity::Warning,
+        ..Finding::new(Code::AttributeInUse, message, help)
+    };
+    Some(if change.takes_a_name_away() {
+        change.unless_allowed(warning, desired)
+    } else {
+        warning
+    })
 }
 
 impl Plan {
     pub(crate) fn removes_or_recreates(&self) -> bool {
-        self.changes.iter().any(|change| change.action.is_destructive())
+        self.changes
+            .iter()
+            .any(|change| change.action.is_destructive())
     }
 
     /// Takes the result of a search, in place of any earlier one.
     pub(crate) fn record_references(&mut self, references: &References) {
         for change in &mut self.changes {
-            let uses: Vec<&Use> =
-                references.uses.iter().filter(|found| change.disturbs(&found.attribute)).collect();
+            let uses: Vec<&Use> = references
+                .uses
+                .iter()
+                .filter(|found| change.disturbs(&found.attribute))
+                .collect();
             change.references = uses.iter().map(|found| found.reference.clone()).collect();
-            change.replace_finding(Code::AttributeInUse, in_use(change, &uses, &self.desired), &self.desired);
+            change.replace_finding(
+                Code::AttributeInUse,
+                in_use(change, &uses, &self.desired),
+                &self.desired,
+            );
         }
         let location = Location::new(self.desired.file.clone(), self.desired.attributes_span);
-        self.findings.retain(|finding| finding.code != Code::ReferencesUnchecked);
-        self.findings.extend(references.unchecked.iter().map(|list| list.finding().at(location.clone())));
+        self.findings
+            .retain(|finding| finding.code != Code::ReferencesUnchecked);
+        self.findings.extend(
+            references
+                .unchecked
+                .iter()
+                .map(|list| list.finding().at(location.clone())),
+        );
     }
 
     pub(crate) fn record_mail_setting(&mut self, setting: &MailSetting) {
@@ -158,7 +203,11 @@ impl Plan {
 
     /// For a plan that was made without a domain to ask.
     pub(crate) fn record_side_effects_unseen(&mut self) {
-        for change in self.changes.iter_mut().filter(|change| change.takes_a_name_away()) {
+        for change in self
+            .changes
+            .iter_mut()
+            .filter(|change| change.takes_a_name_away())
+        {
             let name = change.old_name();
             let finding = Finding::new(
                 Code::ReferencesUnchecked,

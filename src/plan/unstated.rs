@@ -15,7 +15,9 @@ fn by_plain_add(property: Property) -> Option<PropertyValue> {
 fn unstated(declared: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
     let definition = live.definition();
     let difference = |&property: &Property| {
-        let before = definition.get(property).filter(|value| property.spec().kind.allows(value))?;
+        let before = definition
+            .get(property)
+            .filter(|value| property.spec().kind.allows(value))?;
         let after = match declared.get(property) {
             None if property.spec().omitted == Omitted::LeftAlone => by_plain_add(property),
             // A mapping's own keys can be left alone.
@@ -32,14 +34,22 @@ fn unstated(declared: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
     let mut differences: Vec<Difference> = Property::ALL.iter().filter_map(difference).collect();
     if !differences.is_empty() {
         let stated = compare::differences(declared, live);
-        differences.retain(|open| stated.iter().all(|difference| difference.property != open.property));
+        differences.retain(|open| {
+            stated
+                .iter()
+                .all(|difference| difference.property != open.property)
+        });
     }
     differences
 }
 
 /// With those that the manifest leaves alone.
 pub fn strict_differences(declared: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
-    let mut all = [compare::differences(declared, live), unstated(declared, live)].concat();
+    let mut all = [
+        compare::differences(declared, live),
+        unstated(declared, live),
+    ]
+    .concat();
     all.sort_by_key(|difference| difference.property);
     all
 }
@@ -60,19 +70,28 @@ impl Plan {
     /// For a report. The plan's requests stay as they are, since apply leaves these alone.
     pub(crate) fn count_unstated_as_changes(&mut self) {
         for (name, differences) in self.unstated() {
-            match self.changes.iter_mut().find(|change| change.attribute == name) {
+            match self
+                .changes
+                .iter_mut()
+                .find(|change| change.attribute == name)
+            {
                 Some(change) => change.differences.extend(differences),
-                None => self.changes.push(Change::new(&name, Action::Update, differences, None)),
+                None => self
+                    .changes
+                    .push(Change::new(&name, Action::Update, differences, None)),
             }
         }
-        self.changes
-            .sort_by_cached_key(|change| (change.action, crate::attribute::name_key(&change.attribute)));
+        self.changes.sort_by_cached_key(|change| {
+            (change.action, crate::attribute::name_key(&change.attribute))
+        });
     }
 
     pub(crate) fn note_unstated(&mut self) {
         for (name, differences) in self.unstated() {
-            let properties: Vec<&str> =
-                differences.iter().map(|difference| difference.property.name()).collect();
+            let properties: Vec<&str> = differences
+                .iter()
+                .map(|difference| difference.property.name())
+                .collect();
             let note = Finding::new(
                 Code::LeftAlone,
                 format!(
@@ -81,15 +100,21 @@ impl Plan {
                 ),
                 "`drift --strict` counts this as drift, and `idschema pull` adds it to the manifest",
             );
-            self.findings.push(note.at(self.desired.locate(&name, None)));
+            self.findings
+                .push(note.at(self.desired.locate(&name, None)));
         }
     }
 
     /// Whether apply would make this difference.
     pub(crate) fn is_stated(&self, change: &Change, difference: &Difference) -> bool {
-        let sides = self.desired.get(&change.attribute).zip(self.live.get(&change.attribute));
+        let sides = self
+            .desired
+            .get(&change.attribute)
+            .zip(self.live.get(&change.attribute));
         sides.is_none_or(|(declared, live)| {
-            unstated(&declared.attribute, live).iter().all(|left| left.property != difference.property)
+            unstated(&declared.attribute, live)
+                .iter()
+                .all(|left| left.property != difference.property)
         })
     }
 }

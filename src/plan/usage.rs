@@ -52,11 +52,11 @@ impl Question<'_> {
     pub fn counts(&self, value: &UserValue) -> bool {
         match self.counted {
             Counted::Holders => true,
-            Counted::RuleBreakers => self
-                .change
-                .target
-                .as_ref()
-                .is_some_and(|target| target.check_rules(value, &self.attribute.stated).is_err()),
+            Counted::RuleBreakers => {
+                self.change.target.as_ref().is_some_and(|target| {
+                    target.check_rules(value, &self.attribute.stated).is_err()
+                })
+            }
         }
     }
 }
@@ -72,7 +72,11 @@ pub enum Count {
 impl Count {
     /// The result of a count that did not see every user. Zero would prove nothing.
     pub fn partial(found: u64, reason: &str) -> Self {
-        if found == 0 { Self::Unknown(reason.to_owned()) } else { Self::AtLeast(found) }
+        if found == 0 {
+            Self::Unknown(reason.to_owned())
+        } else {
+            Self::AtLeast(found)
+        }
     }
 
     pub fn number(&self) -> Option<u64> {
@@ -83,7 +87,14 @@ impl Count {
     }
 
     fn holding(&self) -> String {
-        format!("{self} {}", if self.number() == Some(1) { "holds" } else { "hold" })
+        format!(
+            "{self} {}",
+            if self.number() == Some(1) {
+                "holds"
+            } else {
+                "hold"
+            }
+        )
     }
 }
 
@@ -100,7 +111,8 @@ impl fmt::Display for Count {
 impl Difference {
     /// Whether a value that was allowed may no longer be.
     pub(super) fn tightens(&self) -> bool {
-        let number = |value: &Option<PropertyValue>| value.as_ref().and_then(PropertyValue::integer);
+        let number =
+            |value: &Option<PropertyValue>| value.as_ref().and_then(PropertyValue::integer);
         match self.property {
             Property::MinLength => number(&self.after) > number(&self.before).or(Some(1)),
             Property::CanonicalValues => self.before.is_none(),
@@ -112,14 +124,21 @@ impl Difference {
 
 impl Change {
     fn tightened(&self) -> Option<Property> {
-        let tightening = self.differences.iter().find(|difference| difference.tightens());
-        tightening.filter(|_| self.action == Action::Update).map(|difference| difference.property)
+        let tightening = self
+            .differences
+            .iter()
+            .find(|difference| difference.tightens());
+        tightening
+            .filter(|_| self.action == Action::Update)
+            .map(|difference| difference.property)
     }
 
     fn counts_needed(&self) -> impl Iterator<Item = Counted> {
         let may_cost_values = self.action.is_destructive() || self.stops_storing();
         let holders = (may_cost_values && self.migration.is_none()).then_some(Counted::Holders);
-        holders.into_iter().chain(self.tightened().map(|_| Counted::RuleBreakers))
+        holders
+            .into_iter()
+            .chain(self.tightened().map(|_| Counted::RuleBreakers))
     }
 }
 
@@ -127,8 +146,14 @@ impl Plan {
     pub(crate) fn questions(&self) -> Vec<Question<'_>> {
         let mut questions = Vec::new();
         for change in &self.changes {
-            let Some(attribute) = self.live.get(&change.attribute) else { continue };
-            questions.extend(change.counts_needed().map(|counted| Question { counted, attribute, change }));
+            let Some(attribute) = self.live.get(&change.attribute) else {
+                continue;
+            };
+            questions.extend(change.counts_needed().map(|counted| Question {
+                counted,
+                attribute,
+                change,
+            }));
         }
         questions
     }
@@ -136,22 +161,41 @@ impl Plan {
     /// Takes the answers to [`Self::questions`], in place of any earlier ones.
     pub(crate) fn record(&mut self, answers: &Answers) {
         let likely_renames = rename_hint::likely_renames(self);
-        for change in self.changes.iter_mut().filter(|change| change.migration.is_none()) {
-            let Some(live) = self.live.get(&change.attribute) else { continue };
+        for change in self
+            .changes
+            .iter_mut()
+            .filter(|change| change.migration.is_none())
+        {
+            let Some(live) = self.live.get(&change.attribute) else {
+                continue;
+            };
             let answer = |counted| answers.get(&(change.attribute.clone(), counted));
-            let (holders, rule_breakers) = (answer(Counted::Holders), answer(Counted::RuleBreakers));
+            let (holders, rule_breakers) =
+                (answer(Counted::Holders), answer(Counted::RuleBreakers));
             let of_holders = holders.and_then(|holders| {
-                migration::unreadable_record(live, holders)
-                    .or_else(|| of_destruction(change, live, holders, likely_renames.get(&change.attribute)))
+                migration::unreadable_record(live, holders).or_else(|| {
+                    of_destruction(change, live, holders, likely_renames.get(&change.attribute))
+                })
             });
-            change.findings.retain(|finding| !COUNT_CODES.contains(&finding.code));
-            let location =
-                self.desired.locate(&change.attribute, change.tightened().or(change.leading_property()));
-            for finding in of_holders.into_iter().chain(rule_breakers.map(of_tightening)) {
+            change
+                .findings
+                .retain(|finding| !COUNT_CODES.contains(&finding.code));
+            let location = self.desired.locate(
+                &change.attribute,
+                change.tightened().or(change.leading_property()),
+            );
+            for finding in of_holders
+                .into_iter()
+                .chain(rule_breakers.map(of_tightening))
+            {
                 change.report(finding.at(location.clone()));
             }
             let data_loss = judge::data_loss(change, holders);
-            if let Some(finding) = change.findings.iter_mut().find(|finding| finding.code == Code::DataLoss) {
+            if let Some(finding) = change
+                .findings
+                .iter_mut()
+                .find(|finding| finding.code == Code::DataLoss)
+            {
                 finding.message = data_loss.message;
             }
             change.holders = holders.cloned();
@@ -164,20 +208,36 @@ impl Plan {
             let Some(job) = change.job() else { continue };
             let inspection = inspections.get(&change.attribute);
             change.holders = inspection.map(|inspection| inspection.holders.clone());
-            change.findings.retain(|finding| !MIGRATION_CODES.contains(&finding.code));
+            change
+                .findings
+                .retain(|finding| !MIGRATION_CODES.contains(&finding.code));
             let unread = Inspection::unknown("no users were read");
-            for finding in migration::findings(change, &job.places(&self.live), inspection.unwrap_or(&unread))
-            {
-                change.report(finding.at(self.desired.locate(&change.attribute, change.leading_property())));
+            for finding in migration::findings(
+                change,
+                &job.places(&self.live),
+                inspection.unwrap_or(&unread),
+            ) {
+                change.report(
+                    finding.at(self
+                        .desired
+                        .locate(&change.attribute, change.leading_property())),
+                );
             }
         }
         if self.changes.iter().all(|change| change.migration.is_none()) {
             return;
         }
         self.requests = order::requests(&self.changes, &self.live);
-        let lacking = if self.ignores_limits { Vec::new() } else { migration::full_columns(self) };
-        for (index, property, finding) in lacking.into_iter().chain(migration::crossing_moves(self)) {
-            let location = self.desired.locate(&self.changes[index].attribute, property);
+        let lacking = if self.ignores_limits {
+            Vec::new()
+        } else {
+            migration::full_columns(self)
+        };
+        for (index, property, finding) in lacking.into_iter().chain(migration::crossing_moves(self))
+        {
+            let location = self
+                .desired
+                .locate(&self.changes[index].attribute, property);
             self.changes[index].report(finding.at(location));
         }
     }
@@ -186,8 +246,10 @@ impl Plan {
     pub(crate) fn record_unknown(&mut self, reason: &str) {
         let unknown = |question: &Question| (question.key(), Count::Unknown(reason.to_owned()));
         self.record(&self.questions().iter().map(unknown).collect());
-        let inspections =
-            self.changes.iter().map(|change| (change.attribute.clone(), Inspection::unknown(reason)));
+        let inspections = self
+            .changes
+            .iter()
+            .map(|change| (change.attribute.clone(), Inspection::unknown(reason)));
         self.record_migrations(&inspections.collect());
     }
 }
@@ -227,7 +289,10 @@ fn of_destruction(
         some => {
             let (help, remedies) = advice::way_through(change, live, likely_new);
             let message = format!("{} a value, and would lose it", some.holding());
-            Some(Finding { remedies, ..Finding::new(Code::HoldsUserData, message, help) })
+            Some(Finding {
+                remedies,
+                ..Finding::new(Code::HoldsUserData, message, help)
+            })
         }
     }
 }

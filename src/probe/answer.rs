@@ -19,19 +19,34 @@ pub enum Rehearsal {
 
 impl Answer {
     pub fn known(text: impl Into<String>, meaning: &'static str) -> Self {
-        Self { text: text.into(), is_safe: true, meaning, sandbox: Rehearsal::AsItIs }
+        Self {
+            text: text.into(),
+            is_safe: true,
+            meaning,
+            sandbox: Rehearsal::AsItIs,
+        }
     }
 
     pub fn unforeseen(text: impl Into<String>, meaning: &'static str) -> Self {
-        Self { is_safe: false, sandbox: Rehearsal::Impossible, ..Self::known(text, meaning) }
+        Self {
+            is_safe: false,
+            sandbox: Rehearsal::Impossible,
+            ..Self::known(text, meaning)
+        }
     }
 
     pub fn reading(self, name: &str) -> Self {
-        Self { sandbox: Rehearsal::Flags(format!("--reading {name}")), ..self }
+        Self {
+            sandbox: Rehearsal::Flags(format!("--reading {name}")),
+            ..self
+        }
     }
 
     pub fn unlike_the_sandbox(self) -> Self {
-        Self { sandbox: Rehearsal::Impossible, ..self }
+        Self {
+            sandbox: Rehearsal::Impossible,
+            ..self
+        }
     }
 }
 

@@ -16,11 +16,18 @@ pub async fn extra_properties(lab: &Lab<'_>) -> Result<Answer> {
     let (name, sent) = ("idschemaProbePlain", addition("", json!({})));
     let added = lab.add(name, json!({})).await?;
     let is_documented = |key: &str| {
-        key == COLUMN_PROPERTY || Property::FILLED_IN.iter().any(|property| property.name() == key)
+        key == COLUMN_PROPERTY
+            || Property::FILLED_IN
+                .iter()
+                .any(|property| property.name() == key)
     };
-    let keys = added.as_object().into_iter().flat_map(|added| added.keys().map(String::as_str));
-    let is_plain_word =
-        |key: &&str| key.len() <= 60 && key.chars().all(|character| character.is_ascii_alphabetic());
+    let keys = added
+        .as_object()
+        .into_iter()
+        .flat_map(|added| added.keys().map(String::as_str));
+    let is_plain_word = |key: &&str| {
+        key.len() <= 60 && key.chars().all(|character| character.is_ascii_alphabetic())
+    };
     let extra: Vec<&str> = keys
         .filter(|key| sent["value"][0].get(key).is_none() && !is_documented(key))
         .filter(is_plain_word)
@@ -36,27 +43,40 @@ pub async fn extra_properties(lab: &Lab<'_>) -> Result<Answer> {
 }
 
 pub async fn order(lab: &Lab<'_>) -> Result<Answer> {
-    let (name, listed) = ("idschemaProbeOrdered", Value::from_iter(('a'..='l').map(String::from)));
+    let (name, listed) = (
+        "idschemaProbeOrdered",
+        Value::from_iter(('a'..='l').map(String::from)),
+    );
     let first = lab.add(name, json!({"canonicalValues": listed})).await?;
     let second = attribute_in(&lab.context.client.get(&schema_path(), &[]).await?, name);
     let meaning = "nothing to do: idschema compares lists as sets";
-    Ok(match [first, second].iter().all(|read| read.is_null() || read["canonicalValues"] == listed) {
-        true => Answer::known("it is kept", meaning),
-        false => Answer::known("it varies", meaning).reading("shuffled"),
-    })
+    Ok(
+        match [first, second]
+            .iter()
+            .all(|read| read.is_null() || read["canonicalValues"] == listed)
+        {
+            true => Answer::known("it is kept", meaning),
+            false => Answer::known("it varies", meaning).reading("shuffled"),
+        },
+    )
 }
 
 pub async fn remove_and_add(lab: &Lab<'_>) -> Result<Answer> {
     let name = "idschemaProbeAgain";
     lab.add(name, json!({})).await?;
     let meaning = "nothing to do: idschema sends the two apart";
-    Ok(match is_accepted(lab.patch(&[removal(name), addition(name, json!({"multiValued": true}))]).await)? {
-        false => Answer::known("it is refused", meaning).unlike_the_sandbox(),
-        true if lab.attribute(name).await?["multiValued"] == true => {
-            Answer::known("it recreates the attribute", meaning).unlike_the_sandbox()
-        }
-        true => Answer::known("it is taken for an update", meaning),
-    })
+    Ok(
+        match is_accepted(
+            lab.patch(&[removal(name), addition(name, json!({"multiValued": true}))])
+                .await,
+        )? {
+            false => Answer::known("it is refused", meaning).unlike_the_sandbox(),
+            true if lab.attribute(name).await?["multiValued"] == true => {
+                Answer::known("it recreates the attribute", meaning).unlike_the_sandbox()
+            }
+            true => Answer::known("it is taken for an update", meaning),
+        },
+    )
 }
 
 pub async fn name_reuse(lab: &Lab<'_>) -> Result<Answer> {
@@ -81,9 +101,15 @@ pub async fn name_reuse(lab: &Lab<'_>) -> Result<Answer> {
     Ok(match last_refusal {
         None => Answer::known("at once", "a recreate needs no wait"),
         Some(waited) => {
-            let text = format!("after about {:.0} s", (waited + RETRY_PAUSE).as_secs_f64().max(1.0));
-            Answer::known(text, "a recreate tries again for --settle seconds, so keep that above this")
-                .reading("slow-names")
+            let text = format!(
+                "after about {:.0} s",
+                (waited + RETRY_PAUSE).as_secs_f64().max(1.0)
+            );
+            Answer::known(
+                text,
+                "a recreate tries again for --settle seconds, so keep that above this",
+            )
+            .reading("slow-names")
         }
     })
 }
@@ -92,23 +118,33 @@ pub async fn longest_name(lab: &Lab<'_>) -> Result<Answer> {
     // A holding attribute's name has up to 26 characters, and its display name up to 40.
     let name = format!("{:x<26}", "idschemaProbeLong");
     let label = format!("{name} {}", "x".repeat(13));
-    let is_added = is_accepted(lab.patch(&[addition(&name, json!({"idcsDisplayName": label}))]).await)?;
-    Ok(match is_added && lab.attribute(&name).await?["idcsDisplayName"] == label {
-        true => Answer::known("it fits", "a migration can add its holding attribute"),
-        false => Answer::unforeseen(
-            "it does not fit",
-            "a migration will stop before it moves a value; use the `values` commands",
-        ),
-    })
+    let is_added = is_accepted(
+        lab.patch(&[addition(&name, json!({"idcsDisplayName": label}))])
+            .await,
+    )?;
+    Ok(
+        match is_added && lab.attribute(&name).await?["idcsDisplayName"] == label {
+            true => Answer::known("it fits", "a migration can add its holding attribute"),
+            false => Answer::unforeseen(
+                "it does not fit",
+                "a migration will stop before it moves a value; use the `values` commands",
+            ),
+        },
+    )
 }
 
 pub async fn longest_description(lab: &Lab<'_>) -> Result<Answer> {
     const LENGTHS: [usize; 4] = [4000, 2000, 1000, 500];
     let meaning = "a migration whose record is longer stops before it moves a value; use the `values` commands for that one";
     for length in LENGTHS {
-        let (name, text) = (format!("idschemaProbe{length}"), format!("{:x<length$}", r#"{"a":["\u003c"]}"#));
-        if is_accepted(lab.patch(&[addition(&name, json!({"description": text}))]).await)?
-            && lab.attribute(&name).await?["description"] == text
+        let (name, text) = (
+            format!("idschemaProbe{length}"),
+            format!("{:x<length$}", r#"{"a":["\u003c"]}"#),
+        );
+        if is_accepted(
+            lab.patch(&[addition(&name, json!({"description": text}))])
+                .await,
+        )? && lab.attribute(&name).await?["description"] == text
         {
             return Ok(match length == LENGTHS[0] {
                 true => Answer::known(
@@ -131,8 +167,7 @@ pub async fn default_permission(lab: &Lab<'_>) -> Result<Answer> {
     lab.add(PERMITTED, json!({})).await?;
     sleep(lab.settle()).await;
     let entries = lab.context.client.permissions().await?;
-    let is_open =
-        "users may edit a new attribute in their own profile; state endUserMutability where they must not";
+    let is_open = "users may edit a new attribute in their own profile; state endUserMutability where they must not";
     let is_closed = "state `endUserMutability: readWrite` where users should edit a new attribute";
     Ok(match entries.of(PERMITTED).name() {
         _ if !entries.has(PERMITTED) => {
@@ -141,9 +176,10 @@ pub async fn default_permission(lab: &Lab<'_>) -> Result<Answer> {
         "readWrite" => Answer::known("readWrite", is_open),
         "readOnly" => Answer::known("readOnly", is_closed).reading("read-only-permissions"),
         known @ ("hidden" | "immutable") => Answer::known(known, is_closed).unlike_the_sandbox(),
-        _ => {
-            Answer::unforeseen("one that idschema doesn't know", "state endUserMutability for each attribute")
-        }
+        _ => Answer::unforeseen(
+            "one that idschema doesn't know",
+            "state endUserMutability for each attribute",
+        ),
     })
 }
 
@@ -155,8 +191,13 @@ pub async fn permission_patch(lab: &Lab<'_>) -> Result<Answer> {
     } else {
         Permission::hidden()
     };
-    let meaning = "endUserMutability can't be applied, and a migration will stop before it moves a value";
-    if !is_accepted(client.patch_permissions(vec![entries.operation_to_set(PERMITTED, &wanted)]).await)? {
+    let meaning =
+        "endUserMutability can't be applied, and a migration will stop before it moves a value";
+    if !is_accepted(
+        client
+            .patch_permissions(vec![entries.operation_to_set(PERMITTED, &wanted)])
+            .await,
+    )? {
         return Ok(Answer::unforeseen("it is refused", meaning));
     }
     sleep(lab.settle()).await;
@@ -168,15 +209,23 @@ pub async fn permission_patch(lab: &Lab<'_>) -> Result<Answer> {
 
 pub async fn permission_after_removal(lab: &Lab<'_>) -> Result<Answer> {
     if !lab.context.client.permissions().await?.has(PERMITTED) {
-        return Err(crate::Error::failed("the attribute has no entry to begin with"));
+        return Err(crate::Error::failed(
+            "the attribute has no entry to begin with",
+        ));
     }
     lab.patch(&[removal(PERMITTED)]).await?;
     sleep(lab.settle()).await;
-    Ok(match lab.context.client.permissions().await?.has(PERMITTED) {
-        false => Answer::known("it goes with the attribute", "nothing to do: a recreate sets it again"),
-        true => {
-            Answer::known("it stays", "an attribute that is added under an old name gets the old permission")
-                .reading("lasting-permissions")
-        }
-    })
+    Ok(
+        match lab.context.client.permissions().await?.has(PERMITTED) {
+            false => Answer::known(
+                "it goes with the attribute",
+                "nothing to do: a recreate sets it again",
+            ),
+            true => Answer::known(
+                "it stays",
+                "an attribute that is added under an old name gets the old permission",
+            )
+            .reading("lasting-permissions"),
+        },
+    )
 }

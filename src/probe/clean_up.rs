@@ -34,28 +34,53 @@ async fn find(client: &Client, known: &mut BTreeSet<String>) -> Result<Traces> {
     // A first read may be stale, however long ago the last write was.
     client.schema().await?;
     let schema = client.schema().await?;
-    let own = schema.attributes().map(|live| live.name()).filter(|name| name.starts_with(PREFIX));
-    let holding = holds(&schema).into_iter().filter(|hold| hold.record.old.name().starts_with(PREFIX));
-    traces.attributes.extend(own.chain(holding.map(|hold| hold.live.name())).map(str::to_owned));
+    let own = schema
+        .attributes()
+        .map(|live| live.name())
+        .filter(|name| name.starts_with(PREFIX));
+    let holding = holds(&schema)
+        .into_iter()
+        .filter(|hold| hold.record.old.name().starts_with(PREFIX));
+    traces.attributes.extend(
+        own.chain(holding.map(|hold| hold.live.name()))
+            .map(str::to_owned),
+    );
     known.extend(traces.attributes.clone());
 
-    let query = [("filter", &*format!("userName sw \"{PREFIX}\"")), ("attributes", "userName")];
+    let query = [
+        ("filter", &*format!("userName sw \"{PREFIX}\"")),
+        ("attributes", "userName"),
+    ];
     // Credentials that can't list users have made none. A filter that is ignored must not cost anybody else.
     let users = match client.get("Users", &query).await {
         Err(failure) if failure.is_refusal() => Value::Null,
         outcome => outcome?,
     };
     let is_ours = |user: &&Value| {
-        user["userName"].as_str().is_some_and(|name| name.to_lowercase().starts_with(&PREFIX.to_lowercase()))
+        user["userName"]
+            .as_str()
+            .is_some_and(|name| name.to_lowercase().starts_with(&PREFIX.to_lowercase()))
     };
-    let ours = users["Resources"].as_array().into_iter().flatten().filter(is_ours);
-    traces.user_ids.extend(ours.filter_map(|user| user["id"].as_str()).map(str::to_owned));
+    let ours = users["Resources"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter(is_ours);
+    traces.user_ids.extend(
+        ours.filter_map(|user| user["id"].as_str())
+            .map(str::to_owned),
+    );
 
     let entries = client.permissions().await.unwrap_or_default();
-    let names = entries.iter().filter_map(|(full_name, _)| custom_name(full_name));
-    let orphans = names
-        .filter(|name| (name.starts_with(PREFIX) || known.contains(*name)) && schema.get(name).is_none());
-    traces.permissions.extend(orphans.filter_map(|name| entries.operation_to_remove(name)));
+    let names = entries
+        .iter()
+        .filter_map(|(full_name, _)| custom_name(full_name));
+    let orphans = names.filter(|name| {
+        (name.starts_with(PREFIX) || known.contains(*name)) && schema.get(name).is_none()
+    });
+    traces
+        .permissions
+        .extend(orphans.filter_map(|name| entries.operation_to_remove(name)));
     Ok(traces)
 }
 
@@ -67,16 +92,27 @@ pub async fn run(lab: &Lab<'_>) -> Result<bool> {
         // A write that was under way has to land and show.
         sleep(lab.settle()).await;
         left = find(client, &mut known).await?;
-        left.user_ids.extend(lab.user_id().ok().filter(|_| round == 0).map(str::to_owned));
+        left.user_ids
+            .extend(lab.user_id().ok().filter(|_| round == 0).map(str::to_owned));
         if left.is_empty() {
             return Ok(round > 0);
         }
         // The next round sees what these have done, so a failure here is not the end.
         for id in &left.user_ids {
-            let _ = client.write(Method::DELETE, &format!("Users/{}", encode(id)), &Value::Null, None).await;
+            let _ = client
+                .write(
+                    Method::DELETE,
+                    &format!("Users/{}", encode(id)),
+                    &Value::Null,
+                    None,
+                )
+                .await;
         }
         let removals: Vec<Value> = left.attributes.iter().map(|name| removal(name)).collect();
-        if !removals.is_empty() && !is_accepted(lab.patch(&removals).await).unwrap_or(false) && round > 0 {
+        if !removals.is_empty()
+            && !is_accepted(lab.patch(&removals).await).unwrap_or(false)
+            && round > 0
+        {
             for removal in removals {
                 let _ = lab.patch(&[removal]).await;
             }
@@ -85,7 +121,10 @@ pub async fn run(lab: &Lab<'_>) -> Result<bool> {
             let _ = client.patch_permissions(left.permissions.clone()).await;
         }
     }
-    let attributes = left.attributes.iter().map(|name| format!("the attribute {name}"));
+    let attributes = left
+        .attributes
+        .iter()
+        .map(|name| format!("the attribute {name}"));
     let user = (!left.user_ids.is_empty()).then(|| format!("the user {}", super::lab::ADDRESS));
     let permissions =
         (!left.permissions.is_empty()).then(|| "entries in the end-user permissions".to_owned());

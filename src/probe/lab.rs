@@ -42,7 +42,10 @@ pub fn edit(verb: &str, name: &str, property: &str, value: impl Into<Value>) -> 
 /// One that takes a long column that is not searchable, unless `more` says otherwise.
 pub fn addition(name: &str, more: Value) -> Value {
     let mut attribute = json!({"name": name, "type": "string", "idcsMaxLength": 100, "idcsSearchable": false, "mutability": "readWrite", "returned": "default"});
-    more.as_object().into_iter().flatten().for_each(|(key, value)| attribute[key] = value.clone());
+    more.as_object()
+        .into_iter()
+        .flatten()
+        .for_each(|(key, value)| attribute[key] = value.clone());
     json!({"op": "add", "path": "attributes", "value": [attribute]})
 }
 
@@ -69,7 +72,9 @@ pub fn attribute_in(schema: &Value, name: &str) -> Value {
 pub fn is_accepted<T>(outcome: Result<T, Failure>) -> Result<bool> {
     match outcome {
         Ok(_) => Ok(true),
-        Err(failure) if failure.is_refusal() && !matches!(failure.status(), Some(401 | 403)) => Ok(false),
+        Err(failure) if failure.is_refusal() && !matches!(failure.status(), Some(401 | 403)) => {
+            Ok(false)
+        }
         Err(failure) => Err(failure.into()),
     }
 }
@@ -87,8 +92,14 @@ impl<'a> Lab<'a> {
 
     /// How long a write may take to show, by `--settle` and by what has been seen.
     pub fn settle(&self) -> Duration {
-        let seen = self.schema_lag.get().max(self.user_lag.get()).unwrap_or_default();
-        self.context.settle.max(seen.mul_f64(1.5) + 2 * SHORTEST_PAUSE)
+        let seen = self
+            .schema_lag
+            .get()
+            .max(self.user_lag.get())
+            .unwrap_or_default();
+        self.context
+            .settle
+            .max(seen.mul_f64(1.5) + 2 * SHORTEST_PAUSE)
     }
 
     /// The longest lag that idschema allows for, as it is called or by default.
@@ -105,7 +116,15 @@ impl<'a> Lab<'a> {
         operations: &[Value],
         header: Option<(&'static str, &str)>,
     ) -> Result<Value, Failure> {
-        self.context.client.write(Method::PATCH, &schema_path(), &patch_op(operations.to_vec()), header).await
+        self.context
+            .client
+            .write(
+                Method::PATCH,
+                &schema_path(),
+                &patch_op(operations.to_vec()),
+                header,
+            )
+            .await
     }
 
     /// Adds an attribute, and returns it once it shows.
@@ -133,7 +152,8 @@ impl<'a> Lab<'a> {
 
     pub async fn mark_schema(&self) -> Result<String> {
         let mark = self.next_mark();
-        self.patch(&[edit("replace", MARKER, "description", mark.as_str())]).await?;
+        self.patch(&[edit("replace", MARKER, "description", mark.as_str())])
+            .await?;
         Ok(mark)
     }
 
@@ -147,11 +167,18 @@ impl<'a> Lab<'a> {
             extension: {"bypassNotification": true},
             SCHEMA_URN: {MARKER: "0"},
         });
-        let created = self.context.client.write(Method::POST, "Users", &body, None).await?;
-        let id = created["id"].as_str().filter(|id| id.contains(char::is_alphanumeric));
-        let _ = self
-            .user_id
-            .set(id.ok_or_else(|| Error::failed("the reply to a new user has no id"))?.to_owned());
+        let created = self
+            .context
+            .client
+            .write(Method::POST, "Users", &body, None)
+            .await?;
+        let id = created["id"]
+            .as_str()
+            .filter(|id| id.contains(char::is_alphanumeric));
+        let _ = self.user_id.set(
+            id.ok_or_else(|| Error::failed("the reply to a new user has no id"))?
+                .to_owned(),
+        );
         Ok(())
     }
 
@@ -172,7 +199,12 @@ impl<'a> Lab<'a> {
         is_accepted(
             self.context
                 .client
-                .write(Method::PATCH, &self.user_target()?, &patch_op(operations.to_vec()), header)
+                .write(
+                    Method::PATCH,
+                    &self.user_target()?,
+                    &patch_op(operations.to_vec()),
+                    header,
+                )
                 .await,
         )
     }
@@ -180,15 +212,28 @@ impl<'a> Lab<'a> {
     /// With its `meta` and the value of one attribute.
     pub async fn user(&self, name: &str) -> Result<Value> {
         let (mark, target) = (self.next_mark(), self.user_target()?);
-        if !self.patch_user(&[set_value("replace", MARKER, mark.as_str())], None).await? {
-            return Err(Error::failed("a plain write to the probe's user was refused"));
+        if !self
+            .patch_user(&[set_value("replace", MARKER, mark.as_str())], None)
+            .await?
+        {
+            return Err(Error::failed(
+                "a plain write to the probe's user was refused",
+            ));
         }
         let fields = format!("meta,{},{}", user_path(MARKER), user_path(name));
-        let read = async || match self.context.client.get(&target, &[("attributes", &fields)]).await {
+        let read = async || match self
+            .context
+            .client
+            .get(&target, &[("attributes", &fields)])
+            .await
+        {
             Err(failure) if failure.status() == Some(404) => Ok(Value::Null),
             outcome => Ok(outcome?),
         };
-        self.read_until(&self.user_lag, read, |user| member(user, SCHEMA_URN)[MARKER] == mark).await
+        self.read_until(&self.user_lag, read, |user| {
+            member(user, SCHEMA_URN)[MARKER] == mark
+        })
+        .await
     }
 
     pub async fn value(&self, name: &str) -> Result<Value> {
@@ -197,7 +242,10 @@ impl<'a> Lab<'a> {
 
     /// Gives the user a first value, and reads it back. `None` if it is refused.
     pub async fn store(&self, name: &str, value: impl Into<Value>) -> Result<Option<Value>> {
-        match self.patch_user(&[set_value("add", name, value)], None).await? {
+        match self
+            .patch_user(&[set_value("add", name, value)], None)
+            .await?
+        {
             true => self.value(name).await.map(Some),
             false => Ok(None),
         }
@@ -214,14 +262,20 @@ impl<'a> Lab<'a> {
         read: impl AsyncFn() -> Result<Value>,
         is_fresh: impl Fn(&Value) -> bool,
     ) -> Result<Value> {
-        let (written, patience) = (Instant::now(), self.allowed_lag().max(self.context.client.timeout()));
+        let (written, patience) = (
+            Instant::now(),
+            self.allowed_lag().max(self.context.client.timeout()),
+        );
         loop {
             let (waited, reply) = (written.elapsed(), read().await?);
             if is_fresh(&reply) {
                 return Ok(reply);
             }
             if waited > patience {
-                return Err(Error::failed(format!("a write did not show within {} s", patience.as_secs())));
+                return Err(Error::failed(format!(
+                    "a write did not show within {} s",
+                    patience.as_secs()
+                )));
             }
             // Reads before the lag that is known would only use up the rate limit.
             let known = lag.replace(lag.get().max(Some(waited))).unwrap_or_default();

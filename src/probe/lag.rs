@@ -12,7 +12,9 @@ use crate::Result;
 const AT_ONCE: Duration = Duration::from_millis(40);
 
 fn of(lag: Option<Duration>, lab: &Lab) -> Answer {
-    let Some(lag) = lag else { return Answer::known("no lag was seen", "the default --settle is enough") };
+    let Some(lag) = lag else {
+        return Answer::known("no lag was seen", "the default --settle is enough");
+    };
     let text = format!("about {:.1} s", lag.as_secs_f64().max(0.1));
     let answer = match lag <= lab.allowed_lag() {
         true => Answer::known(text, "keep --settle well above this"),
@@ -22,7 +24,10 @@ fn of(lag: Option<Duration>, lab: &Lab) -> Answer {
         ),
     };
     Answer {
-        sandbox: Rehearsal::Flags(format!("--lag {}", lag.as_millis().max(1).next_multiple_of(100))),
+        sandbox: Rehearsal::Flags(format!(
+            "--lag {}",
+            lag.as_millis().max(1).next_multiple_of(100)
+        )),
         ..answer
     }
 }

@@ -15,15 +15,20 @@ const NAME: &str = "idschemaProbeMoved";
 
 pub async fn run(lab: &Lab<'_>) -> Result<Answer> {
     lab.add(NAME, json!({})).await?;
-    lab.store(NAME, "kept").await?.ok_or_else(|| Error::failed("a plain value was refused"))?;
+    lab.store(NAME, "kept")
+        .await?
+        .ok_or_else(|| Error::failed("a plain value was refused"))?;
     let manifest = json!({
         "prune": false,
         "attributes": [{"name": NAME, "multiValued": true}],
         "migrate": [NAME],
         "allow": {"users-emailed": [NAME]},
     });
-    let desired = Manifest::parse(Source { name: "the probe".to_owned(), text: manifest.to_string() })?
-        .desired(None, &Variables::new())?;
+    let desired = Manifest::parse(Source {
+        name: "the probe".to_owned(),
+        text: manifest.to_string(),
+    })?
+    .desired(None, &Variables::new())?;
     let context = Context {
         settle: lab.settle(),
         started: Instant::now(),
@@ -34,9 +39,15 @@ pub async fn run(lab: &Lab<'_>) -> Result<Answer> {
     sleep(context.settle).await;
     context.client.get(&schema_path(), &[]).await?;
     let plan = reconcile::plan(&context, desired, &PlanOptions::default()).await?;
-    let options = ApplyOptions { allow_destroy: true, ..ApplyOptions::default() };
-    let blockers =
-        plan.changes().iter().flat_map(|change| change.findings()).filter(|finding| finding.is_error());
+    let options = ApplyOptions {
+        allow_destroy: true,
+        ..ApplyOptions::default()
+    };
+    let blockers = plan
+        .changes()
+        .iter()
+        .flat_map(|change| change.findings())
+        .filter(|finding| finding.is_error());
     reconcile::check_allowed(&plan, &options)
         .map_err(|error| error.notes(blockers.map(|finding| finding.message().to_owned())))?;
     Applier::new(&context, &plan, &options).run().await?;

@@ -83,7 +83,11 @@ pub async fn ask_all(lab: &Lab<'_>, mut report: impl FnMut(Outcome)) -> Result<(
         ));
     }
     for Question { id, text, ask } in QUESTIONS {
-        report(Outcome { id, question: text, answer: ask(lab).await });
+        report(Outcome {
+            id,
+            question: text,
+            answer: ask(lab).await,
+        });
     }
     Ok(())
 }

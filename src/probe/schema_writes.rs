@@ -11,9 +11,12 @@ use crate::client::retry_token;
 const NAME: &str = "idschemaProbeEdited";
 
 pub async fn is_atomic(lab: &Lab<'_>) -> Result<Answer> {
-    lab.add(NAME, json!({"description": "first", "idcsMinLength": 1})).await?;
-    let operations =
-        [edit("replace", NAME, "description", "second"), edit("replace", NAME, "idcsMaxLength", 1)];
+    lab.add(NAME, json!({"description": "first", "idcsMinLength": 1}))
+        .await?;
+    let operations = [
+        edit("replace", NAME, "description", "second"),
+        edit("replace", NAME, "idcsMaxLength", 1),
+    ];
     Ok(match is_accepted(lab.patch(&operations).await)? {
         true => Answer::unforeseen(
             "an operation that breaks a rule is accepted",
@@ -32,7 +35,9 @@ pub async fn is_atomic(lab: &Lab<'_>) -> Result<Answer> {
 
 pub async fn ignored_properties(lab: &Lab<'_>) -> Result<Answer> {
     let name = "idschemaProbeFixed";
-    let before = lab.add(name, json!({"multiValued": false, "idcsSensitive": "none"})).await?;
+    let before = lab
+        .add(name, json!({"multiValued": false, "idcsSensitive": "none"}))
+        .await?;
     let changes = [
         ("type", json!("integer")),
         ("idcsSearchable", json!(true)),
@@ -44,16 +49,26 @@ pub async fn ignored_properties(lab: &Lab<'_>) -> Result<Answer> {
     ];
     let mut accepted = Vec::new();
     for (property, value) in &changes {
-        let verb = if before[property].is_null() { "add" } else { "replace" };
-        accepted.push(is_accepted(lab.patch(&[edit(verb, name, property, value.clone())]).await)?);
+        let verb = if before[property].is_null() {
+            "add"
+        } else {
+            "replace"
+        };
+        accepted.push(is_accepted(
+            lab.patch(&[edit(verb, name, property, value.clone())])
+                .await,
+        )?);
     }
     let after = lab.attribute(name).await;
     // If it has become required, it would block every write to a user.
     lab.patch(&[super::lab::removal(name)]).await?;
     let (after, mut departures) = (after?, Vec::new());
     for ((property, value), is_accepted) in changes.iter().zip(accepted) {
-        let fate =
-            if is_accepted { (after[property] == *value).then_some("changes") } else { Some("is refused") };
+        let fate = if is_accepted {
+            (after[property] == *value).then_some("changes")
+        } else {
+            Some("is refused")
+        };
         departures.extend(fate.map(|fate| format!("{property} {fate}")));
     }
     let meaning = "idschema recreates an attribute to change its type, idcsSearchable, uniqueness, caseExact, idcsSensitive, multiValued or required";
@@ -71,52 +86,83 @@ pub async fn whole_replace(lab: &Lab<'_>) -> Result<Answer> {
     let column = lab.add(name, json!({})).await?[COLUMN_PROPERTY].clone();
     let mut operation = addition(name, json!({"description": "replaced"}));
     // By plain SCIM a replace sets the whole list, so others' attributes are not put at risk.
-    let is_ours = |attribute: &Value| attribute["name"].as_str().is_some_and(|name| name.starts_with(PREFIX));
-    if lab.schema().await?["attributes"].as_array().is_some_and(|all| all.iter().all(is_ours)) {
+    let is_ours = |attribute: &Value| {
+        attribute["name"]
+            .as_str()
+            .is_some_and(|name| name.starts_with(PREFIX))
+    };
+    if lab.schema().await?["attributes"]
+        .as_array()
+        .is_some_and(|all| all.iter().all(is_ours))
+    {
         operation["op"] = "replace".into();
     }
     let meaning = "idschema changes single properties; another tool that replaces a whole attribute could strand its values";
     Ok(match is_accepted(lab.patch(&[operation]).await)? {
-        false => Answer::unforeseen("it is refused", "idschema never does this, but Oracle's examples do"),
-        true if lab.attribute(name).await?[COLUMN_PROPERTY] == column => {
-            Answer::known("the column stays", "another tool that does this strands no values")
-        }
+        false => Answer::unforeseen(
+            "it is refused",
+            "idschema never does this, but Oracle's examples do",
+        ),
+        true if lab.attribute(name).await?[COLUMN_PROPERTY] == column => Answer::known(
+            "the column stays",
+            "another tool that does this strands no values",
+        ),
         true => Answer::known("the column moves", meaning).reading("moving-columns"),
     })
 }
 
 pub async fn replace_absent(lab: &Lab<'_>) -> Result<Answer> {
     let meaning = "nothing to do: idschema uses add for an absent property";
-    Ok(match is_accepted(lab.patch(&[edit("replace", NAME, "idcsuiRegexp", ".*")]).await)? {
-        false => Answer::known("it is refused", meaning).reading("strict-targets"),
-        true if lab.attribute(NAME).await?["idcsuiRegexp"] == ".*" => {
-            Answer::known("it adds the property", meaning)
-        }
-        true => Answer::unforeseen("it is accepted, and ignored", meaning),
-    })
+    Ok(
+        match is_accepted(
+            lab.patch(&[edit("replace", NAME, "idcsuiRegexp", ".*")])
+                .await,
+        )? {
+            false => Answer::known("it is refused", meaning).reading("strict-targets"),
+            true if lab.attribute(NAME).await?["idcsuiRegexp"] == ".*" => {
+                Answer::known("it adds the property", meaning)
+            }
+            true => Answer::unforeseen("it is accepted, and ignored", meaning),
+        },
+    )
 }
 
 pub async fn filter_without_match(lab: &Lab<'_>) -> Result<Answer> {
-    Ok(match is_accepted(lab.patch(&[edit("replace", "idschemaProbeAbsent", "description", "x")]).await)? {
-        false => Answer::known(
-            "it is refused",
-            "a migration's guard stops a second run, and a write that comes late",
-        ),
-        true => Answer::known(
-            "it is passed over",
-            "without an ETag, nothing stops two runs at once; keep one writer for each domain",
-        )
-        .reading("lenient-filters"),
-    })
+    Ok(
+        match is_accepted(
+            lab.patch(&[edit("replace", "idschemaProbeAbsent", "description", "x")])
+                .await,
+        )? {
+            false => Answer::known(
+                "it is refused",
+                "a migration's guard stops a second run, and a write that comes late",
+            ),
+            true => Answer::known(
+                "it is passed over",
+                "without an ETag, nothing stops two runs at once; keep one writer for each domain",
+            )
+            .reading("lenient-filters"),
+        },
+    )
 }
 
 pub async fn filter_case(lab: &Lab<'_>) -> Result<Answer> {
-    is_accepted(lab.patch(&[edit("replace", "idschemaProbeEDITED", "description", "any case")]).await)?;
+    is_accepted(
+        lab.patch(&[edit(
+            "replace",
+            "idschemaProbeEDITED",
+            "description",
+            "any case",
+        )])
+        .await,
+    )?;
     let meaning = "nothing to do: idschema uses the live spelling";
-    Ok(match lab.attribute(NAME).await?["description"] == "any case" {
-        true => Answer::known("it ignores case", meaning),
-        false => Answer::known("it tells case apart", meaning).reading("case-sensitive"),
-    })
+    Ok(
+        match lab.attribute(NAME).await?["description"] == "any case" {
+            true => Answer::known("it ignores case", meaning),
+            false => Answer::known("it tells case apart", meaning).reading("case-sensitive"),
+        },
+    )
 }
 
 pub async fn etag(lab: &Lab<'_>) -> Result<Answer> {
@@ -127,12 +173,16 @@ pub async fn etag(lab: &Lab<'_>) -> Result<Answer> {
     lab.mark_schema().await?;
     Ok(
         match lab
-            .patch_with(&[edit("replace", MARKER, "description", "stale")], Some(("if-match", &version)))
+            .patch_with(
+                &[edit("replace", MARKER, "description", "stale")],
+                Some(("if-match", &version)),
+            )
             .await
         {
-            Err(failure) if failure.is_conflict() => {
-                Answer::known("it has one, and a stale one is refused", "apply overwrites nobody's change")
-            }
+            Err(failure) if failure.is_conflict() => Answer::known(
+                "it has one, and a stale one is refused",
+                "apply overwrites nobody's change",
+            ),
             Err(failure) => return Err(failure.into()),
             Ok(_) => Answer::unforeseen(
                 "it has one, and a stale one is accepted",
@@ -143,10 +193,18 @@ pub async fn etag(lab: &Lab<'_>) -> Result<Answer> {
 }
 
 pub async fn repeated_write(lab: &Lab<'_>) -> Result<Answer> {
-    let (token, first) = (retry_token(), [edit("replace", NAME, "description", "once")]);
-    lab.patch_with(&first, Some(("opc-retry-token", &token))).await?;
-    lab.patch(&[edit("replace", NAME, "description", "later")]).await?;
-    is_accepted(lab.patch_with(&first, Some(("opc-retry-token", &token))).await)?;
+    let (token, first) = (
+        retry_token(),
+        [edit("replace", NAME, "description", "once")],
+    );
+    lab.patch_with(&first, Some(("opc-retry-token", &token)))
+        .await?;
+    lab.patch(&[edit("replace", NAME, "description", "later")])
+        .await?;
+    is_accepted(
+        lab.patch_with(&first, Some(("opc-retry-token", &token)))
+            .await,
+    )?;
     let meaning = "nothing to do: idschema reads before it repeats a write";
     Ok(match lab.attribute(NAME).await?["description"] == "later" {
         true => Answer::known("it is honoured", meaning),
@@ -163,15 +221,21 @@ pub async fn minimum_value(lab: &Lab<'_>) -> Result<Answer> {
 }
 
 async fn may_update(lab: &Lab<'_>, verb: &str, property: &str) -> Result<Answer> {
-    Ok(match is_accepted(lab.patch(&[edit(verb, NAME, property, 2)]).await)? {
-        false => Answer::known("it is refused", "a plan with the warning disputed-update will fail here")
+    Ok(
+        match is_accepted(lab.patch(&[edit(verb, NAME, property, 2)]).await)? {
+            false => Answer::known(
+                "it is refused",
+                "a plan with the warning disputed-update will fail here",
+            )
             .reading("fixed-bounds"),
-        true if lab.attribute(NAME).await?[property] == 2 => {
-            Answer::known("it can", "the warning disputed-update does not apply to this property here")
-        }
-        true => Answer::unforeseen(
-            "it is accepted, and ignored",
-            "such an apply will fail when it reads the result back",
-        ),
-    })
+            true if lab.attribute(NAME).await?[property] == 2 => Answer::known(
+                "it can",
+                "the warning disputed-update does not apply to this property here",
+            ),
+            true => Answer::unforeseen(
+                "it is accepted, and ignored",
+                "such an apply will fail when it reads the result back",
+            ),
+        },
+    )
 }

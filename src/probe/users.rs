@@ -12,7 +12,10 @@ use crate::attribute::{patch_op, user_path};
 pub async fn is_atomic(lab: &Lab<'_>) -> Result<Answer> {
     let name = "idschemaProbeFirst";
     lab.add(name, json!({})).await?;
-    let operations = [set_value("add", name, "x"), set_value("replace", MARKER, "x".repeat(200))];
+    let operations = [
+        set_value("add", name, "x"),
+        set_value("replace", MARKER, "x".repeat(200)),
+    ];
     Ok(match lab.patch_user(&operations, None).await? {
         true => Answer::unforeseen(
             "a value that is too long is accepted",
@@ -38,7 +41,10 @@ pub async fn versions(lab: &Lab<'_>) -> Result<Answer> {
         )
         .reading("no-user-versions"));
     };
-    let write = async |text: &str| lab.patch_user(&[set_value("replace", MARKER, text)], Some(version)).await;
+    let write = async |text: &str| {
+        lab.patch_user(&[set_value("replace", MARKER, text)], Some(version))
+            .await
+    };
     Ok(match (write("current").await?, write("stale").await?) {
         (true, false) => Answer::known(
             "they have one, and a stale one is refused",
@@ -57,19 +63,30 @@ pub async fn versions(lab: &Lab<'_>) -> Result<Answer> {
 
 /// How many users match, or `None` if the filter is refused.
 async fn matches(lab: &Lab<'_>, filter: &str) -> Result<Option<u64>> {
-    let reply =
-        lab.context.client.get("Users", &[("filter", filter), ("sortBy", "id"), ("count", "0")]).await;
-    let total = reply.as_ref().ok().and_then(|reply| reply["totalResults"].as_u64());
+    let reply = lab
+        .context
+        .client
+        .get(
+            "Users",
+            &[("filter", filter), ("sortBy", "id"), ("count", "0")],
+        )
+        .await;
+    let total = reply
+        .as_ref()
+        .ok()
+        .and_then(|reply| reply["totalResults"].as_u64());
     Ok(is_accepted(reply)?.then(|| total.unwrap_or_default()))
 }
 
 pub async fn id_filter(lab: &Lab<'_>) -> Result<Answer> {
     lab.user(MARKER).await?;
     let meaning = "nothing to do: idschema pages without it";
-    Ok(match matches(lab, &format!("id ge {}", Value::from(lab.user_id()?))).await? {
-        Some(1..) => Answer::known("it works", meaning),
-        _ => Answer::known("it does not work", meaning).reading("no-id-filter"),
-    })
+    Ok(
+        match matches(lab, &format!("id ge {}", Value::from(lab.user_id()?))).await? {
+            Some(1..) => Answer::known("it works", meaning),
+            _ => Answer::known("it does not work", meaning).reading("no-id-filter"),
+        },
+    )
 }
 
 pub async fn unsearchable_filter(lab: &Lab<'_>) -> Result<Answer> {
@@ -91,9 +108,12 @@ pub async fn unsearchable_filter(lab: &Lab<'_>) -> Result<Answer> {
 pub async fn bulk_reply(lab: &Lab<'_>) -> Result<Answer> {
     let path = format!("/{}", lab.user_target()?);
     let operation = json!({"method": "PATCH", "path": path, "bulkId": "probe", "data": patch_op(vec![set_value("replace", MARKER, "bulk")])});
-    let body =
-        json!({"schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkRequest"], "Operations": [operation]});
-    let result = &lab.context.client.write(Method::POST, "Bulk", &body, None).await?["Operations"][0];
+    let body = json!({"schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkRequest"], "Operations": [operation]});
+    let result = &lab
+        .context
+        .client
+        .write(Method::POST, "Bulk", &body, None)
+        .await?["Operations"][0];
     let meaning = "idschema can tell which user a refusal is about";
     Ok(match result["location"].as_str() {
         _ if result["bulkId"] == "probe" => Answer::known("by bulkId", meaning),

@@ -16,7 +16,10 @@ fn refused() -> Error {
 pub async fn removal_while_held(lab: &Lab<'_>) -> Result<Answer> {
     let name = "idschemaProbeHeld";
     lab.add(name, json!({})).await?;
-    lab.store(name, "x").await?.filter(|value| value == "x").ok_or_else(refused)?;
+    lab.store(name, "x")
+        .await?
+        .filter(|value| value == "x")
+        .ok_or_else(refused)?;
     Ok(match is_accepted(lab.patch(&[removal(name)]).await)? {
         false => Answer::known(
             "it is refused",
@@ -34,29 +37,37 @@ pub async fn shown_default(lab: &Lab<'_>) -> Result<Answer> {
     lab.add(name, json!({"idcsDefaultValue": "preset"})).await?;
     let shown = lab.value(name).await;
     // While it has a default, users who are written might be given that value.
-    lab.patch(&[json!({"op": "remove", "path": format!("attributes[name eq \"{name}\"].idcsDefaultValue")})])
-        .await?;
+    lab.patch(&[
+        json!({"op": "remove", "path": format!("attributes[name eq \"{name}\"].idcsDefaultValue")}),
+    ])
+    .await?;
     Ok(match shown?.is_null() {
         true => Answer::known("nothing", "a default is never taken for a value"),
-        false => {
-            Answer::known("the default", "the `values` commands may ask you to take a default off first")
-                .reading("shown-defaults")
-        }
+        false => Answer::known(
+            "the default",
+            "the `values` commands may ask you to take a default off first",
+        )
+        .reading("shown-defaults"),
     })
 }
 
 pub async fn trimming(lab: &Lab<'_>) -> Result<Answer> {
     let name = "idschemaProbeSpaces";
     lab.add(name, json!({})).await?;
-    Ok(match lab.store(name, " x ").await?.ok_or_else(refused)?.as_str() {
-        Some(" x ") => Answer::known(
-            "they are kept",
-            "idschema doesn't rely on that: it moves such a value only if you state `idcsTrimStringValue: false`",
-        ),
-        Some("x") => Answer::known("they are dropped", "state `idcsTrimStringValue: false` to keep them")
+    Ok(
+        match lab.store(name, " x ").await?.ok_or_else(refused)?.as_str() {
+            Some(" x ") => Answer::known(
+                "they are kept",
+                "idschema doesn't rely on that: it moves such a value only if you state `idcsTrimStringValue: false`",
+            ),
+            Some("x") => Answer::known(
+                "they are dropped",
+                "state `idcsTrimStringValue: false` to keep them",
+            )
             .reading("trimming"),
-        _ => Answer::unforeseen("the value changes in another way", CHECKED),
-    })
+            _ => Answer::unforeseen("the value changes in another way", CHECKED),
+        },
+    )
 }
 
 pub async fn markup(lab: &Lab<'_>) -> Result<Answer> {
@@ -65,8 +76,11 @@ pub async fn markup(lab: &Lab<'_>) -> Result<Answer> {
     Ok(match lab.store(name, text).await? {
         Some(value) if value == text => Answer::known("it is kept", "such values move unaltered"),
         Some(_) => Answer::known("it is altered", CHECKED).reading("sanitizing"),
-        None => Answer::known("it is refused", "such a value stays where it is; state `idcsSanitize: false`")
-            .unlike_the_sandbox(),
+        None => Answer::known(
+            "it is refused",
+            "such a value stays where it is; state `idcsSanitize: false`",
+        )
+        .unlike_the_sandbox(),
     })
 }
 
@@ -78,10 +92,11 @@ pub async fn empty_string(lab: &Lab<'_>) -> Result<Answer> {
         Some(value) if value.is_null() => {
             Answer::known("it is dropped", "nobody holds one").unlike_the_sandbox()
         }
-        Some(_) => {
-            Answer::known("it is stored", "it blocks a removal as any value does, and idschema clears it too")
-                .reading("empty-strings")
-        }
+        Some(_) => Answer::known(
+            "it is stored",
+            "it blocks a removal as any value does, and idschema clears it too",
+        )
+        .reading("empty-strings"),
     })
 }
 
@@ -89,21 +104,30 @@ pub async fn length_unit(lab: &Lab<'_>) -> Result<Answer> {
     let name = "idschemaProbeLength";
     lab.add(name, json!({"idcsMaxLength": 50})).await?;
     let fits = async |text: String| lab.patch_user(&[set_value("add", name, text)], None).await;
-    let meaning =
-        "a value that passes a plan may be refused, and then stays where it is; leave room in idcsMaxLength";
-    Ok(match (fits("x".repeat(50)).await?, fits("é".repeat(50)).await?, fits("😀".repeat(50)).await?) {
-        (true, true, true) => Answer::known("in characters", "plan counts the same way"),
-        (true, true, false) => Answer::known("in UTF-16 units", meaning).reading("utf16-lengths"),
-        (true, false, false) => Answer::known("in bytes", meaning).reading("byte-lengths"),
-        _ => Answer::unforeseen("in no way that idschema knows", meaning),
-    })
+    let meaning = "a value that passes a plan may be refused, and then stays where it is; leave room in idcsMaxLength";
+    Ok(
+        match (
+            fits("x".repeat(50)).await?,
+            fits("é".repeat(50)).await?,
+            fits("😀".repeat(50)).await?,
+        ) {
+            (true, true, true) => Answer::known("in characters", "plan counts the same way"),
+            (true, true, false) => {
+                Answer::known("in UTF-16 units", meaning).reading("utf16-lengths")
+            }
+            (true, false, false) => Answer::known("in bytes", meaning).reading("byte-lengths"),
+            _ => Answer::unforeseen("in no way that idschema knows", meaning),
+        },
+    )
 }
 
 pub async fn cutting(lab: &Lab<'_>) -> Result<Answer> {
     let (name, text) = ("idschemaProbeCut", "é".repeat(50));
     lab.add(name, json!({"idcsMaxLength": 50})).await?;
     Ok(match lab.store(name, text.as_str()).await? {
-        Some(value) if value != text => Answer::known("yes, with no error", CHECKED).reading("cut-values"),
+        Some(value) if value != text => {
+            Answer::known("yes, with no error", CHECKED).reading("cut-values")
+        }
         _ => Answer::known("no", "a value is stored whole, or refused"),
     })
 }
@@ -116,12 +140,18 @@ pub async fn list_add(lab: &Lab<'_>) -> Result<Answer> {
         .then_some(())
         .ok_or_else(refused)?;
     let meaning = "nothing to do: idschema treats lists as sets";
-    Ok(match lab.store(name, json!(["a"])).await?.and_then(|list| list.as_array().map(Vec::len)) {
-        Some(3) => Answer::known("it is doubled", meaning),
-        Some(2) => Answer::known("it is skipped", meaning).reading("skipped-items"),
-        _ => Answer::unforeseen(
-            "it is refused, or replaces the list",
-            "try a migration of a list on this domain before you rely on one",
-        ),
-    })
+    Ok(
+        match lab
+            .store(name, json!(["a"]))
+            .await?
+            .and_then(|list| list.as_array().map(Vec::len))
+        {
+            Some(3) => Answer::known("it is doubled", meaning),
+            Some(2) => Answer::known("it is skipped", meaning).reading("skipped-items"),
+            _ => Answer::unforeseen(
+                "it is refused, or replaces the list",
+                "try a migration of a list on this domain before you rely on one",
+            ),
+        },
+    )
 }

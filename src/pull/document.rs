@@ -13,10 +13,20 @@ pub struct Node {
 }
 
 pub enum Shape {
-    Scalar { text: String, is_quoted: bool, is_block: bool },
+    Scalar {
+        text: String,
+        is_quoted: bool,
+        is_block: bool,
+    },
     Alias,
-    List { is_flow: bool, items: Vec<Node> },
-    Map { is_flow: bool, entries: Vec<(Node, Node)> },
+    List {
+        is_flow: bool,
+        items: Vec<Node>,
+    },
+    Map {
+        is_flow: bool,
+        entries: Vec<(Node, Node)>,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -33,24 +43,41 @@ pub struct Document {
 
 impl Node {
     pub fn text(&self) -> Option<&str> {
-        if let Shape::Scalar { text, .. } = &self.shape { Some(text) } else { None }
+        if let Shape::Scalar { text, .. } = &self.shape {
+            Some(text)
+        } else {
+            None
+        }
     }
 
     pub fn items(&self) -> &[Self] {
-        if let Shape::List { items, .. } = &self.shape { items } else { &[] }
+        if let Shape::List { items, .. } = &self.shape {
+            items
+        } else {
+            &[]
+        }
     }
 
     pub fn entries(&self) -> &[(Self, Self)] {
-        if let Shape::Map { entries, .. } = &self.shape { entries } else { &[] }
+        if let Shape::Map { entries, .. } = &self.shape {
+            entries
+        } else {
+            &[]
+        }
     }
 
     pub fn is_flow(&self) -> bool {
-        matches!(self.shape, Shape::List { is_flow: true, .. } | Shape::Map { is_flow: true, .. })
+        matches!(
+            self.shape,
+            Shape::List { is_flow: true, .. } | Shape::Map { is_flow: true, .. }
+        )
     }
 
     /// Keys ignore letter case.
     pub fn position(&self, key: &str) -> Option<usize> {
-        self.entries().iter().position(|(own, _)| own.text().is_some_and(|own| own.eq_ignore_ascii_case(key)))
+        self.entries()
+            .iter()
+            .position(|(own, _)| own.text().is_some_and(|own| own.eq_ignore_ascii_case(key)))
     }
 
     pub fn child(&self, step: Step) -> Option<&Self> {
@@ -62,8 +89,10 @@ impl Node {
 
     /// Whether it, or anything inside it, passes the test.
     pub fn any(&self, test: &impl Fn(&Self) -> bool) -> bool {
-        let mut inside =
-            self.items().iter().chain(self.entries().iter().flat_map(|(key, value)| [key, value]));
+        let mut inside = self
+            .items()
+            .iter()
+            .chain(self.entries().iter().flat_map(|(key, value)| [key, value]));
         test(self) || inside.any(|node| node.any(test))
     }
 }
@@ -77,9 +106,18 @@ impl Document {
         for step in Parser::new_from_str_with_options(text, options) {
             let (event, span) = step.ok()?;
             let range = span.byte_range()?;
-            let node = |anchor, shape| Node { range: range.clone(), anchor, shape };
+            let node = |anchor, shape| Node {
+                range: range.clone(),
+                anchor,
+                shape,
+            };
             let finished = match event {
-                Event::Scalar { value, style, anchor_id, .. } => {
+                Event::Scalar {
+                    value,
+                    style,
+                    anchor_id,
+                    ..
+                } => {
                     let is_absent = matches!(style, ScalarStyle::Plain { implicit: true, .. });
                     let length = if is_absent {
                         0
@@ -87,29 +125,54 @@ impl Document {
                         text.get(range.clone())?.trim_end_matches([' ', '\n']).len()
                     };
                     let is_plain = matches!(style, ScalarStyle::Plain { .. });
-                    let is_quoted =
-                        !is_plain && text[range.start..].starts_with(['"', '\'']) && !is_block(style);
+                    let is_quoted = !is_plain
+                        && text[range.start..].starts_with(['"', '\''])
+                        && !is_block(style);
                     let shape = Shape::Scalar {
-                        text: if is_absent { String::new() } else { value.into_owned() },
+                        text: if is_absent {
+                            String::new()
+                        } else {
+                            value.into_owned()
+                        },
                         is_quoted,
                         is_block: is_block(style),
                     };
-                    Node { range: range.start..range.start + length, anchor: anchor_id, shape }
+                    Node {
+                        range: range.start..range.start + length,
+                        anchor: anchor_id,
+                        shape,
+                    }
                 }
                 Event::Alias { anchor_id, .. } => {
                     aliased.insert(anchor_id);
                     node(0, Shape::Alias)
                 }
-                Event::SequenceStart { style, anchor_id, .. } => {
+                Event::SequenceStart {
+                    style, anchor_id, ..
+                } => {
                     open.push((
-                        node(anchor_id, Shape::List { is_flow: is_flow(style), items: Vec::new() }),
+                        node(
+                            anchor_id,
+                            Shape::List {
+                                is_flow: is_flow(style),
+                                items: Vec::new(),
+                            },
+                        ),
                         Vec::new(),
                     ));
                     continue;
                 }
-                Event::MappingStart { style, anchor_id, .. } => {
+                Event::MappingStart {
+                    style, anchor_id, ..
+                } => {
                     open.push((
-                        node(anchor_id, Shape::Map { is_flow: is_flow(style), entries: Vec::new() }),
+                        node(
+                            anchor_id,
+                            Shape::Map {
+                                is_flow: is_flow(style),
+                                entries: Vec::new(),
+                            },
+                        ),
                         Vec::new(),
                     ));
                     continue;
@@ -123,7 +186,10 @@ impl Document {
             match open.last_mut() {
                 Some((_, children)) => children.push(finished),
                 None if matches!(finished.shape, Shape::Map { .. }) => {
-                    return Some(Self { root: finished, aliased });
+                    return Some(Self {
+                        root: finished,
+                        aliased,
+                    });
                 }
                 None => {}
             }
@@ -139,7 +205,8 @@ impl Document {
     /// `None` if it is not written there, or if it or what it is in is shared through an anchor.
     pub fn editable(&self, path: &[Step]) -> Option<&Node> {
         let is_own = |node: &&Node| !self.is_shared(node) && !matches!(node.shape, Shape::Alias);
-        path.iter().try_fold(&self.root, |node, step| node.child(*step).filter(is_own))
+        path.iter()
+            .try_fold(&self.root, |node, step| node.child(*step).filter(is_own))
     }
 }
 
@@ -148,7 +215,10 @@ fn is_flow(style: StructureStyle) -> bool {
 }
 
 fn is_block(style: ScalarStyle) -> bool {
-    matches!(style, ScalarStyle::Literal { .. } | ScalarStyle::Folded { .. })
+    matches!(
+        style,
+        ScalarStyle::Literal { .. } | ScalarStyle::Folded { .. }
+    )
 }
 
 /// `closer` is where the bracket of a flow collection stands.

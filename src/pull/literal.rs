@@ -28,22 +28,41 @@ impl Literal {
 
     pub fn of_value(value: &PropertyValue) -> Self {
         match value {
-            PropertyValue::Flag(_) | PropertyValue::Integer(_) => Self::Bare(value.to_json().to_string()),
+            PropertyValue::Flag(_) | PropertyValue::Integer(_) => {
+                Self::Bare(value.to_json().to_string())
+            }
             PropertyValue::Text(text) => Self::text(text),
-            PropertyValue::List(list) => Self::List(list.iter().map(|text| Self::text(text)).collect()),
-            PropertyValue::Mappings(mappings) => Self::List(mappings.iter().map(Self::of_mapping).collect()),
+            PropertyValue::List(list) => {
+                Self::List(list.iter().map(|text| Self::text(text)).collect())
+            }
+            PropertyValue::Mappings(mappings) => {
+                Self::List(mappings.iter().map(Self::of_mapping).collect())
+            }
         }
     }
 
     pub fn of_mapping(mapping: &CsvMapping) -> Self {
-        Self::Map(mapping.stated().map(|(key, text)| (key, Self::text(text))).collect())
+        Self::Map(
+            mapping
+                .stated()
+                .map(|(key, text)| (key, Self::text(text)))
+                .collect(),
+        )
     }
 
     pub fn of_attribute(attribute: &Attribute, only: Option<&str>) -> Self {
-        let properties =
-            attribute.properties.iter().map(|(property, value)| (property.name(), Self::of_value(value)));
+        let properties = attribute
+            .properties
+            .iter()
+            .map(|(property, value)| (property.name(), Self::of_value(value)));
         let only = only.map(|domain| ("only", Self::List(vec![Self::text(domain)])));
-        Self::Map([("name", Self::text(&attribute.name))].into_iter().chain(properties).chain(only).collect())
+        Self::Map(
+            [("name", Self::text(&attribute.name))]
+                .into_iter()
+                .chain(properties)
+                .chain(only)
+                .collect(),
+        )
     }
 
     pub fn is_scalar(&self) -> bool {
@@ -52,15 +71,28 @@ impl Literal {
 
     /// On one line.
     pub fn inline(&self, style: Style) -> String {
-        let inner = if style == Style::Json { style } else { Style::Flow };
+        let inner = if style == Style::Json {
+            style
+        } else {
+            Style::Flow
+        };
         match self {
             Self::Bare(word) => word.clone(),
-            Self::Text(text) if style == Style::Json || (style == Style::Flow && text.contains(',')) => {
+            Self::Text(text)
+                if style == Style::Json || (style == Style::Flow && text.contains(',')) =>
+            {
                 quote(text)
             }
             Self::Text(text) => yaml_text::scalar(text),
             Self::List(items) => {
-                format!("[{}]", items.iter().map(|item| item.inline(inner)).collect::<Vec<_>>().join(", "))
+                format!(
+                    "[{}]",
+                    items
+                        .iter()
+                        .map(|item| item.inline(inner))
+                        .collect::<Vec<_>>()
+                        .join(", ")
+                )
             }
             Self::Map(entries) => {
                 format!(
@@ -76,14 +108,28 @@ impl Literal {
     }
 
     pub fn inline_entry(&self, key: &str, style: Style) -> String {
-        format!("{}: {}", if style == Style::Json { quote(key) } else { key.to_owned() }, self.inline(style))
+        format!(
+            "{}: {}",
+            if style == Style::Json {
+                quote(key)
+            } else {
+                key.to_owned()
+            },
+            self.inline(style)
+        )
     }
 
     /// In block style, not indented.
     pub fn lines(&self) -> Vec<String> {
         match self {
-            Self::Map(entries) => entries.iter().flat_map(|(key, value)| value.entry_lines(key)).collect(),
-            Self::List(items) => items.iter().flat_map(|item| item_lines(item.lines(), "- ")).collect(),
+            Self::Map(entries) => entries
+                .iter()
+                .flat_map(|(key, value)| value.entry_lines(key))
+                .collect(),
+            Self::List(items) => items
+                .iter()
+                .flat_map(|item| item_lines(item.lines(), "- "))
+                .collect(),
             scalar => vec![scalar.inline(Style::Block)],
         }
     }
@@ -92,7 +138,10 @@ impl Literal {
         if self.is_scalar() || key == "only" {
             return vec![self.inline_entry(key, Style::Block)];
         }
-        [format!("{key}:")].into_iter().chain(self.lines().iter().map(|line| format!("  {line}"))).collect()
+        [format!("{key}:")]
+            .into_iter()
+            .chain(self.lines().iter().map(|line| format!("  {line}")))
+            .collect()
     }
 }
 

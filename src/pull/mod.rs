@@ -42,7 +42,9 @@ impl fmt::Display for Reason {
             Self::Variable => "the value comes from a variable",
             Self::Anchor => "it is shared through an anchor",
             Self::OtherDomains => "other domains share its entry",
-            Self::PendingMove => "the manifest renames or discards it, and that has not been applied",
+            Self::PendingMove => {
+                "the manifest renames or discards it, and that has not been applied"
+            }
             Self::Unnameable => "no manifest can declare that name, so list it under `ignore`",
             Self::Invalid(message) => return write!(f, "the manifest would be invalid: {message}"),
             Self::Unsafe => "it can't be edited without changing something else",
@@ -94,28 +96,48 @@ impl Pull<'_> {
         }
         let mut reasons = Reasons::new();
         // Some edits are valid only together, as when two attributes swap a label.
-        let text = self.edited(&self.source.text, &changes, &mut reasons).unwrap_or_else(|_| {
-            changes.iter().fold(self.source.text.clone(), |text, change| {
-                self.edited(&text, std::slice::from_ref(change), &mut reasons).unwrap_or_else(|reason| {
-                    reasons.insert(name_key(change.attribute()), reason);
-                    text
-                })
-            })
-        });
+        let text = self
+            .edited(&self.source.text, &changes, &mut reasons)
+            .unwrap_or_else(|_| {
+                changes
+                    .iter()
+                    .fold(self.source.text.clone(), |text, change| {
+                        self.edited(&text, std::slice::from_ref(change), &mut reasons)
+                            .unwrap_or_else(|reason| {
+                                reasons.insert(name_key(change.attribute()), reason);
+                                text
+                            })
+                    })
+            });
         let after = self.read(&text)?;
         let leftover = |change: &Change| Leftover {
             name: change.old_name().to_owned(),
-            reason: reasons.get(&name_key(change.attribute())).cloned().unwrap_or(Reason::Unsafe),
+            reason: reasons
+                .get(&name_key(change.attribute()))
+                .cloned()
+                .unwrap_or(Reason::Unsafe),
             yaml: self.to_paste(change, &after),
         };
-        Ok(Pulled { leftovers: self.drift(&after.desired).iter().map(leftover).collect(), text })
+        Ok(Pulled {
+            leftovers: self.drift(&after.desired).iter().map(leftover).collect(),
+            text,
+        })
     }
 
     fn read(&self, text: &str) -> Result<Reading> {
-        let manifest = Manifest::parse(Source { name: self.source.name.clone(), text: text.to_owned() })?;
+        let manifest = Manifest::parse(Source {
+            name: self.source.name.clone(),
+            text: text.to_owned(),
+        })?;
         let others = manifest.domains().filter(|name| Some(*name) != self.domain);
-        let elsewhere = others.map(|name| manifest.entries(Some(name), self.variables)).collect();
-        Ok(Reading { desired: manifest.desired(self.domain, self.variables)?, elsewhere, manifest })
+        let elsewhere = others
+            .map(|name| manifest.entries(Some(name), self.variables))
+            .collect();
+        Ok(Reading {
+            desired: manifest.desired(self.domain, self.variables)?,
+            elsewhere,
+            manifest,
+        })
     }
 
     fn drift(&self, desired: &Desired) -> Vec<Change> {
@@ -125,35 +147,59 @@ impl Pull<'_> {
     }
 
     /// Makes those of the edits that can be made, and checks the result.
-    fn edited(&self, text: &str, changes: &[Change], reasons: &mut Reasons) -> Result<String, Reason> {
+    fn edited(
+        &self,
+        text: &str,
+        changes: &[Change],
+        reasons: &mut Reasons,
+    ) -> Result<String, Reason> {
         let before = self.read(text).map_err(|_| Reason::Unsafe)?;
         let entries = before.manifest.entries(self.domain, self.variables);
         let mut editor = Editor::new(text.to_owned()).ok_or(Reason::Unsafe)?;
         let index_of = |change: &Change| {
             entries.iter().position(|entry| {
-                entry.as_ref().is_some_and(|entry| entry.name.eq_ignore_ascii_case(change.attribute()))
+                entry
+                    .as_ref()
+                    .is_some_and(|entry| entry.name.eq_ignore_ascii_case(change.attribute()))
             })
         };
         // Entries go last, and from the bottom up, so that no index shifts while it is needed.
-        let mut ordered: Vec<(Option<usize>, &Change)> =
-            changes.iter().map(|change| (index_of(change), change)).collect();
+        let mut ordered: Vec<(Option<usize>, &Change)> = changes
+            .iter()
+            .map(|change| (index_of(change), change))
+            .collect();
         ordered.sort_by_key(|(index, change)| {
-            index.filter(|_| change.action() == Action::Add).map(std::cmp::Reverse)
+            index
+                .filter(|_| change.action() == Action::Add)
+                .map(std::cmp::Reverse)
         });
         for (index, change) in ordered {
             let declared = index.and_then(|index| Some((index, entries[index].as_ref()?)));
-            let is_shared = |index: usize| before.elsewhere.iter().any(|entries| entries[index].is_some());
+            let is_shared = |index: usize| {
+                before
+                    .elsewhere
+                    .iter()
+                    .any(|entries| entries[index].is_some())
+            };
             let outcome = match (declared, self.live.get(change.attribute())) {
-                _ if change.renamed_from().is_some() || change.discards_values() => Err(Reason::PendingMove),
+                _ if change.renamed_from().is_some() || change.discards_values() => {
+                    Err(Reason::PendingMove)
+                }
                 (Some((index, _)), _) if is_shared(index) => Err(Reason::OtherDomains),
                 (Some((index, declared)), Some(live)) => update(&mut editor, index, declared, live),
-                (Some((index, _)), None) => editor.remove_item(&[ATTRIBUTES], index).ok_or(Reason::Anchor),
-                (None, Some(live)) if is_valid_name(live.name()) => {
-                    editor.append_item(&[ATTRIBUTES], &self.new_entry(live, &before)).ok_or(Reason::Anchor)
-                }
+                (Some((index, _)), None) => editor
+                    .remove_item(&[ATTRIBUTES], index)
+                    .ok_or(Reason::Anchor),
+                (None, Some(live)) if is_valid_name(live.name()) => editor
+                    .append_item(&[ATTRIBUTES], &self.new_entry(live, &before))
+                    .ok_or(Reason::Anchor),
                 (None, _) => Err(Reason::Unnameable),
             };
-            reasons.extend(outcome.err().map(|reason| (name_key(change.attribute()), reason)));
+            reasons.extend(
+                outcome
+                    .err()
+                    .map(|reason| (name_key(change.attribute()), reason)),
+            );
         }
         self.check(&before, &editor.text).map(|()| editor.text)
     }
@@ -165,14 +211,25 @@ impl Pull<'_> {
                 .findings
                 .iter()
                 .find(|finding| finding.is_error())
-                .map_or(Reason::Unsafe, |finding| Reason::Invalid(finding.message.clone()))
+                .map_or(Reason::Unsafe, |finding| {
+                    Reason::Invalid(finding.message.clone())
+                })
         })?;
         let declared = |reading: &Reading| -> Vec<Vec<Attribute>> {
-            reading.elsewhere.iter().map(|entries| entries.iter().flatten().cloned().collect()).collect()
+            reading
+                .elsewhere
+                .iter()
+                .map(|entries| entries.iter().flatten().cloned().collect())
+                .collect()
         };
         let is_no_worse = |now: &Attribute| {
-            let earlier = before.desired.get(&now.name).map(|declared| &declared.attribute);
-            let Some(live) = self.live.get(&now.name) else { return earlier == Some(now) };
+            let earlier = before
+                .desired
+                .get(&now.name)
+                .map(|declared| &declared.attribute);
+            let Some(live) = self.live.get(&now.name) else {
+                return earlier == Some(now);
+            };
             let differences = strict_differences(now, live);
             differences.iter().all(|left| {
                 earlier.is_none_or(|earlier| earlier.get(left.property) == now.get(left.property))
@@ -184,19 +241,27 @@ impl Pull<'_> {
         let is_sound = declared(before) == declared(&after)
             && after.desired.attributes().all(is_no_worse)
             && before.desired.attributes().all(is_kept);
-        if is_sound { Ok(()) } else { Err(Reason::Unsafe) }
+        if is_sound {
+            Ok(())
+        } else {
+            Err(Reason::Unsafe)
+        }
     }
 
     fn new_entry(&self, live: &LiveAttribute, reading: &Reading) -> Literal {
         Literal::of_attribute(
             &manifest::exported(live),
-            self.domain.filter(|_| reading.manifest.domains().next().is_some()),
+            self.domain
+                .filter(|_| reading.manifest.domains().next().is_some()),
         )
     }
 
     fn to_paste(&self, change: &Change, reading: &Reading) -> Vec<String> {
         let Some(live) = self.live.get(change.old_name()) else {
-            return vec![format!("# delete {}, which the domain does not have", change.attribute())];
+            return vec![format!(
+                "# delete {}, which the domain does not have",
+                change.attribute()
+            )];
         };
         let Some(declared) = reading.desired.get(live.name()) else {
             return Literal::List(vec![self.new_entry(live, reading)]).lines();
@@ -218,7 +283,8 @@ impl Pull<'_> {
 
 /// `None` if the manifest matches by leaving the property out.
 fn live_value(property: Property, live: &LiveAttribute) -> Option<PropertyValue> {
-    live.effective(property).filter(|value| property.spec().kind.allows(value))
+    live.effective(property)
+        .filter(|value| property.spec().kind.allows(value))
 }
 
 /// A property that can't be edited keeps no other from it.
@@ -229,7 +295,10 @@ fn update(
     live: &LiveAttribute,
 ) -> Result<(), Reason> {
     let mut outcome = Ok(());
-    for property in strict_differences(declared, live).iter().map(|difference| difference.property) {
+    for property in strict_differences(declared, live)
+        .iter()
+        .map(|difference| difference.property)
+    {
         let (text, wanted) = (editor.text.clone(), live_value(property, live));
         let edit = property::set(
             editor,

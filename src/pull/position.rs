@@ -13,7 +13,9 @@ impl<'a> Positions<'a> {
     }
 
     pub fn line_end(self, offset: usize) -> usize {
-        self.0[offset..].find('\n').map_or(self.0.len(), |length| offset + length)
+        self.0[offset..]
+            .find('\n')
+            .map_or(self.0.len(), |length| offset + length)
     }
 
     pub fn column(self, offset: usize) -> usize {
@@ -37,14 +39,30 @@ impl<'a> Positions<'a> {
 
     pub fn whole_lines(self, range: Range<usize>) -> Range<usize> {
         let (start, end) = (self.line_start(range.start), self.line_end(range.end));
-        if end < self.0.len() { start..end + 1 } else { start.saturating_sub(1)..end }
+        if end < self.0.len() {
+            start..end + 1
+        } else {
+            start.saturating_sub(1)..end
+        }
     }
 
     /// An insertion of lines below the one that has `offset`.
-    pub fn lines_after(self, offset: usize, indent: usize, lines: &[String]) -> (Range<usize>, String) {
-        let indented =
-            |line: &String| format!("\n{}{line}", " ".repeat(if line.is_empty() { 0 } else { indent }));
-        (self.line_end(offset)..self.line_end(offset), lines.iter().map(indented).collect())
+    pub fn lines_after(
+        self,
+        offset: usize,
+        indent: usize,
+        lines: &[String],
+    ) -> (Range<usize>, String) {
+        let indented = |line: &String| {
+            format!(
+                "\n{}{line}",
+                " ".repeat(if line.is_empty() { 0 } else { indent })
+            )
+        };
+        (
+            self.line_end(offset)..self.line_end(offset),
+            lines.iter().map(indented).collect(),
+        )
     }
 
     /// Past white space and comments.
@@ -64,7 +82,11 @@ impl<'a> Positions<'a> {
 
     pub fn colon_end(self, key: &Node) -> usize {
         let next = self.next_token(key.range.end);
-        if self.0[next..].starts_with(':') { next + 1 } else { key.range.end }
+        if self.0[next..].starts_with(':') {
+            next + 1
+        } else {
+            key.range.end
+        }
     }
 
     /// With the spaces before it, if the value starts on a later line. Otherwise empty.
@@ -72,18 +94,28 @@ impl<'a> Positions<'a> {
         let colon_end = self.colon_end(&entry.0);
         let mut rest = &self.0[colon_end..self.line_end(colon_end)];
         if rest.trim_start().starts_with(['|', '>']) {
-            rest = rest.trim_start().trim_start_matches(|character: char| !character.is_whitespace());
+            rest = rest
+                .trim_start()
+                .trim_start_matches(|character: char| !character.is_whitespace());
         }
-        let has_one = rest.trim_start().starts_with('#') && self.entry_end(entry) > self.line_end(colon_end);
+        let has_one =
+            rest.trim_start().starts_with('#') && self.entry_end(entry) > self.line_end(colon_end);
         if has_one { rest } else { "" }
     }
 
     pub fn entry_end(self, (key, value): &(Node, Node)) -> usize {
-        if value.range.is_empty() { self.colon_end(key) } else { self.node_end(value) }
+        if value.range.is_empty() {
+            self.colon_end(key)
+        } else {
+            self.node_end(value)
+        }
     }
 
     pub fn node_end(self, node: &Node) -> usize {
-        node.entries().last().filter(|_| !node.is_flow()).map_or(node.range.end, |last| self.entry_end(last))
+        node.entries()
+            .last()
+            .filter(|_| !node.is_flow())
+            .map_or(node.range.end, |last| self.entry_end(last))
     }
 
     /// That of the block list's item which starts at `offset`.
@@ -106,6 +138,14 @@ impl<'a> Positions<'a> {
             after = self.comma_after(end).map_or(end, |comma| comma + 1);
             start..end
         };
-        items.chain(collection.entries().iter().map(|entry| self.entry_end(entry))).map(member).collect()
+        items
+            .chain(
+                collection
+                    .entries()
+                    .iter()
+                    .map(|entry| self.entry_end(entry)),
+            )
+            .map(member)
+            .collect()
     }
 }

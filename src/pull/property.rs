@@ -25,10 +25,21 @@ pub fn set(
     stated: Option<&PropertyValue>,
     wanted: Option<&PropertyValue>,
 ) -> Outcome {
-    let written = editor.document.editable(path).ok_or(Reason::Anchor)?.child(Step::Key(key));
+    let written = editor
+        .document
+        .editable(path)
+        .ok_or(Reason::Anchor)?
+        .child(Step::Key(key));
     let list = &[path, &[Step::Key(key)]].concat();
     match (written, stated, wanted) {
-        (None, Some(_), _) | (Some(Node { shape: Shape::Alias, .. }), ..) => Err(Reason::Anchor),
+        (None, Some(_), _)
+        | (
+            Some(Node {
+                shape: Shape::Alias,
+                ..
+            }),
+            ..,
+        ) => Err(Reason::Anchor),
         (Some(_), Some(PropertyValue::List(old)), Some(PropertyValue::List(new))) => {
             set_items(editor, list, old, new)
         }
@@ -50,31 +61,61 @@ fn set_items(editor: &mut Editor, path: &[Step], old: &[String], new: &[String])
         let is_it = |index: &usize| list.items()[*index].text() == Some(&escape_variables(gone));
         let places: Vec<usize> = (0..list.items().len()).rev().filter(is_it).collect();
         if places.is_empty() {
-            return Err(if has_variable(list) { Reason::Variable } else { Reason::Anchor });
+            return Err(if has_variable(list) {
+                Reason::Variable
+            } else {
+                Reason::Anchor
+            });
         }
-        places.into_iter().try_for_each(|index| or_anchor(editor.remove_item(path, index)))?;
+        places
+            .into_iter()
+            .try_for_each(|index| or_anchor(editor.remove_item(path, index)))?;
     }
     Ok(())
 }
 
 /// `old` is in the order of the file.
-fn set_mappings(editor: &mut Editor, path: &[Step], old: &[CsvMapping], new: &[CsvMapping]) -> Outcome {
-    let mut added = new.iter().filter(|mapping| old.iter().all(|own| own.header != mapping.header));
+fn set_mappings(
+    editor: &mut Editor,
+    path: &[Step],
+    old: &[CsvMapping],
+    new: &[CsvMapping],
+) -> Outcome {
+    let mut added = new
+        .iter()
+        .filter(|mapping| old.iter().all(|own| own.header != mapping.header));
     let mut gone = Vec::new();
     for (index, own) in old.iter().enumerate() {
-        let Some(wanted) = new.iter().find(|mapping| mapping.header == own.header).or_else(|| added.next())
+        let Some(wanted) = new
+            .iter()
+            .find(|mapping| mapping.header == own.header)
+            .or_else(|| added.next())
         else {
             gone.push(index);
             continue;
         };
-        for ((key, stated), wanted) in CsvMapping::KEYS.into_iter().zip(own.known()).zip(wanted.known()) {
+        for ((key, stated), wanted) in CsvMapping::KEYS
+            .into_iter()
+            .zip(own.known())
+            .zip(wanted.known())
+        {
             let [stated, wanted] =
                 [stated, wanted].map(|text| text.map(|text| PropertyValue::Text(text.to_owned())));
             if stated != wanted {
-                set(editor, &[path, &[Step::Index(index)]].concat(), key, stated.as_ref(), wanted.as_ref())?;
+                set(
+                    editor,
+                    &[path, &[Step::Index(index)]].concat(),
+                    key,
+                    stated.as_ref(),
+                    wanted.as_ref(),
+                )?;
             }
         }
     }
-    added.try_for_each(|mapping| or_anchor(editor.append_item(path, &Literal::of_mapping(mapping))))?;
-    gone.into_iter().rev().try_for_each(|index| or_anchor(editor.remove_item(path, index)))
+    added.try_for_each(|mapping| {
+        or_anchor(editor.append_item(path, &Literal::of_mapping(mapping)))
+    })?;
+    gone.into_iter()
+        .rev()
+        .try_for_each(|index| or_anchor(editor.remove_item(path, index)))
 }

@@ -43,7 +43,11 @@ impl Editor {
 
     pub fn set_key(&mut self, path: &[Step], key: &str, value: &Literal) -> Option<()> {
         let (map, at) = (self.document.editable(path)?, self.at());
-        let style = if map.is_flow() { self.flow_style } else { Style::Block };
+        let style = if map.is_flow() {
+            self.flow_style
+        } else {
+            Style::Block
+        };
         let Some(index) = map.position(key) else {
             let splices = match map.entries().last() {
                 _ if map.is_flow() => self.flow_append(map, value.inline_entry(key, style)),
@@ -57,22 +61,38 @@ impl Editor {
             return self.splice(splices);
         };
         let entry @ (old_key, _) = &map.entries()[index];
-        let old = self.document.editable(&[path, &[Step::Key(key)]].concat())?;
-        let comment = if map.is_flow() { "" } else { at.comment_after_key(entry) };
+        let old = self
+            .document
+            .editable(&[path, &[Step::Key(key)]].concat())?;
+        let comment = if map.is_flow() {
+            ""
+        } else {
+            at.comment_after_key(entry)
+        };
         let splice = match old.shape {
-            Shape::Scalar { is_quoted, is_block: false, .. }
-                if value.is_scalar() && !old.range.is_empty() =>
-            {
-                (old.range.clone(), value.inline(if is_quoted { Style::Json } else { style }))
-            }
-            _ if value.is_scalar() || map.is_flow() || old.is_flow() => {
-                (old_key.range.end..at.entry_end(entry), format!(": {}{comment}", value.inline(style)))
-            }
+            Shape::Scalar {
+                is_quoted,
+                is_block: false,
+                ..
+            } if value.is_scalar() && !old.range.is_empty() => (
+                old.range.clone(),
+                value.inline(if is_quoted { Style::Json } else { style }),
+            ),
+            _ if value.is_scalar() || map.is_flow() || old.is_flow() => (
+                old_key.range.end..at.entry_end(entry),
+                format!(": {}{comment}", value.inline(style)),
+            ),
             _ => {
-                let (end, lines) =
-                    at.lines_after(at.entry_end(entry), at.column(old_key.range.start) + 2, &value.lines());
+                let (end, lines) = at.lines_after(
+                    at.entry_end(entry),
+                    at.column(old_key.range.start) + 2,
+                    &value.lines(),
+                );
                 return self.splice(vec![
-                    (old_key.range.end..at.entry_end(entry), format!(":{comment}")),
+                    (
+                        old_key.range.end..at.entry_end(entry),
+                        format!(":{comment}"),
+                    ),
                     (end, lines),
                 ]);
             }
@@ -84,7 +104,10 @@ impl Editor {
         let (map, at) = (self.document.editable(path)?, self.at());
         let index = map.position(key)?;
         let entry = &map.entries()[index];
-        if [&entry.0, &entry.1].iter().any(|node| node.any(&|node| self.document.is_shared(node))) {
+        if [&entry.0, &entry.1]
+            .iter()
+            .any(|node| node.any(&|node| self.document.is_shared(node)))
+        {
             return None;
         }
         let (start, end) = (entry.0.range.start, at.entry_end(entry));
@@ -92,7 +115,10 @@ impl Editor {
             _ if map.is_flow() => self.flow_remove(map, index),
             true => vec![(at.whole_lines(start..end), String::new())],
             // It follows the dash, which stays for the keys below.
-            false => vec![(self.text[..start].trim_end_matches(' ').len()..at.line_end(end), String::new())],
+            false => vec![(
+                self.text[..start].trim_end_matches(' ').len()..at.line_end(end),
+                String::new(),
+            )],
         };
         self.splice(splices)
     }
@@ -102,7 +128,9 @@ impl Editor {
         let parent = self.document.editable(path.split_last()?.1)?;
         let splices = match list.items() {
             [] if !parent.is_flow() && !item.is_scalar() => {
-                let Some(Step::Key(key)) = path.last() else { return None };
+                let Some(Step::Key(key)) = path.last() else {
+                    return None;
+                };
                 let (key, _) = &parent.entries()[parent.position(key)?];
                 let lines = at.lines_after(
                     list.range.end,
@@ -114,12 +142,20 @@ impl Editor {
             _ if list.is_flow() => self.flow_append(list, self.like_last_item(list, item)),
             [.., last] => {
                 let dash = at.dash_before(last.range.start)?;
-                let gap =
-                    self.text[dash + 1..].chars().take_while(|character| *character == ' ').count().max(1);
-                let lines = if last.is_flow() { vec![item.inline(Style::Flow)] } else { item.lines() };
+                let gap = self.text[dash + 1..]
+                    .chars()
+                    .take_while(|character| *character == ' ')
+                    .count()
+                    .max(1);
+                let lines = if last.is_flow() {
+                    vec![item.inline(Style::Flow)]
+                } else {
+                    item.lines()
+                };
                 let mut lines = item_lines(lines, &format!("-{}", " ".repeat(gap)));
                 if list.items().len() > 1
-                    && self.text[list.items()[list.items().len() - 2].range.end..dash].contains("\n\n")
+                    && self.text[list.items()[list.items().len() - 2].range.end..dash]
+                        .contains("\n\n")
                 {
                     lines.insert(0, String::new());
                 }
@@ -132,12 +168,17 @@ impl Editor {
 
     pub fn remove_item(&mut self, path: &[Step], index: usize) -> Option<()> {
         let (list, at) = (self.document.editable(path)?, self.at());
-        let item = list.items().get(index).filter(|item| !item.any(&|node| self.document.is_shared(node)))?;
+        let item = list
+            .items()
+            .get(index)
+            .filter(|item| !item.any(&|node| self.document.is_shared(node)))?;
         if list.is_flow() {
             return self.splice(self.flow_remove(list, index));
         }
-        let mut splices =
-            vec![(at.whole_lines(at.dash_before(item.range.start)?..at.node_end(item)), String::new())];
+        let mut splices = vec![(
+            at.whole_lines(at.dash_before(item.range.start)?..at.node_end(item)),
+            String::new(),
+        )];
         if let ([_], Some((Step::Key(key), above))) = (list.items(), path.split_last()) {
             let parent = self.document.editable(above)?;
             let colon = at.colon_end(&parent.entries()[parent.position(key)?].0);
@@ -148,12 +189,23 @@ impl Editor {
 
     /// One key to a line, if the last item is written that way.
     fn like_last_item(&self, list: &Node, item: &Literal) -> String {
-        let first_key =
-            list.items().last().and_then(|last| last.entries().first()).map(|(key, _)| key.range.start);
-        match (item, first_key.filter(|key| self.at().starts_line(*key)), list.items().last()) {
+        let first_key = list
+            .items()
+            .last()
+            .and_then(|last| last.entries().first())
+            .map(|(key, _)| key.range.start);
+        match (
+            item,
+            first_key.filter(|key| self.at().starts_line(*key)),
+            list.items().last(),
+        ) {
             (Literal::Map(entries), Some(key), Some(last)) => {
                 let line = |(name, value): &(&str, Literal)| {
-                    format!("\n{}{}", self.at().margin(key), value.inline_entry(name, self.flow_style))
+                    format!(
+                        "\n{}{}",
+                        self.at().margin(key),
+                        value.inline_entry(name, self.flow_style)
+                    )
                 };
                 format!(
                     "{{{}\n{}}}",
@@ -167,7 +219,9 @@ impl Editor {
 
     fn flow_append(&self, collection: &Node, member: String) -> Splices {
         let (at, closer) = (self.at(), collection.range.end - 1);
-        let Some(last) = at.flow_members(collection).pop() else { return vec![(closer..closer, member)] };
+        let Some(last) = at.flow_members(collection).pop() else {
+            return vec![(closer..closer, member)];
+        };
         let line_end = at.line_end(last.end);
         if !at.starts_line(last.start) {
             return vec![(last.end..last.end, format!(", {member}"))];
@@ -179,7 +233,10 @@ impl Editor {
             }
             // A comment after the last one stays with it.
             None if closer > line_end && last.end < line_end => {
-                vec![(last.end..last.end, ",".to_owned()), (line_end..line_end, own_line)]
+                vec![
+                    (last.end..last.end, ",".to_owned()),
+                    (line_end..line_end, own_line),
+                ]
             }
             _ => vec![(last.end..last.end, format!(",{own_line}"))],
         }
@@ -194,8 +251,12 @@ impl Editor {
             .filter(|_| own_comma.is_none());
         let end = own_comma.map_or(member.end, |comma| comma + 1);
         let range = match earlier_comma {
-            _ if at.starts_line(member.start) && at.ends_line(end) => at.whole_lines(member.start..end),
-            Some(comma) if !at.starts_line(member.start) => return vec![(comma..end, String::new())],
+            _ if at.starts_line(member.start) && at.ends_line(end) => {
+                at.whole_lines(member.start..end)
+            }
+            Some(comma) if !at.starts_line(member.start) => {
+                return vec![(comma..end, String::new())];
+            }
             _ if at.ends_line(end) => self.text[..member.start].trim_end_matches(' ').len()..end,
             _ => member.start..self.text.len() - self.text[end..].trim_start_matches(' ').len(),
         };

@@ -26,9 +26,10 @@ pub fn outlook(
     if is_holding_name(name) {
         return Ok((Outlook::default(), None));
     }
-    for (patterns, key, status) in
-        [(&desired.protect, "protect", "protected"), (&desired.ignore, "ignore", "ignored")]
-    {
+    for (patterns, key, status) in [
+        (&desired.protect, "protect", "protected"),
+        (&desired.ignore, "ignore", "ignored"),
+    ] {
         if patterns.matches(name) {
             return Err(Error::refused(format!(
                 "{name} is {status} in {}, so its values stay",
@@ -44,13 +45,24 @@ pub fn outlook(
         ))
         .help(format!("if they should go, add `discard: [{name}]`")));
     }
-    let planner = plan::Options { ignore_limits: options.ignore_limits };
-    let plan = Plan::new(context.client.domain().clone(), desired, live.clone(), &planner);
-    let change =
-        plan.changes().iter().find(|change| change.names().any(|own| own.eq_ignore_ascii_case(name)));
+    let planner = plan::Options {
+        ignore_limits: options.ignore_limits,
+    };
+    let plan = Plan::new(
+        context.client.domain().clone(),
+        desired,
+        live.clone(),
+        &planner,
+    );
+    let change = plan
+        .changes()
+        .iter()
+        .find(|change| change.names().any(|own| own.eq_ignore_ascii_case(name)));
     if let Some(change) = change
-        && let Some(finding) =
-            change.findings().iter().find(|finding| finding.is_error() && !finding.code.is_about_values())
+        && let Some(finding) = change
+            .findings()
+            .iter()
+            .find(|finding| finding.is_error() && !finding.code.is_about_values())
     {
         let message = format!(
             "the {} of {name} would still be blocked after the clear: {}",
@@ -60,17 +72,33 @@ pub fn outlook(
         return Err(Error::refused(message).help(&finding.help));
     }
     if change.is_some() && plan.is_blocked() {
-        context
-            .reporter
-            .notice("the plan has other blocked changes, so apply will refuse it until those are resolved");
+        context.reporter.notice(
+            "the plan has other blocked changes, so apply will refuse it until those are resolved",
+        );
     }
-    let target =
-        change.map_or_else(|| live.get(name).map(|live| live.definition()), |change| change.target.clone());
-    if let Some(reason) =
-        target.as_ref().and_then(Attribute::why_values_cannot_return).filter(|_| !options.skip_invalid)
+    let target = change.map_or_else(
+        || live.get(name).map(|live| live.definition()),
+        |change| change.target.clone(),
+    );
+    if let Some(reason) = target
+        .as_ref()
+        .and_then(Attribute::why_values_cannot_return)
+        .filter(|_| !options.skip_invalid)
     {
-        return Err(Error::refused(format!("the values could not be restored: {}", reason.reason))
-            .help(format!("{}; or pass --skip-invalid to clear them anyway", reason.help)));
+        return Err(Error::refused(format!(
+            "the values could not be restored: {}",
+            reason.reason
+        ))
+        .help(format!(
+            "{}; or pass --skip-invalid to clear them anyway",
+            reason.help
+        )));
     }
-    Ok((Outlook { target, skip_invalid: options.skip_invalid }, change.map(|change| change.action)))
+    Ok((
+        Outlook {
+            target,
+            skip_invalid: options.skip_invalid,
+        },
+        change.map(|change| change.action),
+    ))
 }

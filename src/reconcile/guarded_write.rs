@@ -85,9 +85,15 @@ impl<'a> GuardedWriter<'a> {
 
     /// Fails if this run has lost one that it had.
     fn claims_in(&self, live: &Schema) -> Result<BTreeSet<String>> {
-        let is_ours = |hold: &Hold| hold.nonce().is_some_and(|nonce| nonce.starts_with(&self.run_id));
-        let ours: BTreeSet<String> =
-            holds(live).into_iter().filter(is_ours).map(|hold| hold.live.name().to_owned()).collect();
+        let is_ours = |hold: &Hold| {
+            hold.nonce()
+                .is_some_and(|nonce| nonce.starts_with(&self.run_id))
+        };
+        let ours: BTreeSet<String> = holds(live)
+            .into_iter()
+            .filter(is_ours)
+            .map(|hold| hold.live.name().to_owned())
+            .collect();
         let is_lost = |name: &&String| !self.released.contains(*name) || live.get(name).is_some();
         match self.claimed.difference(&ours).find(is_lost) {
             Some(lost) => Err(taken_over(lost)),
@@ -99,21 +105,34 @@ impl<'a> GuardedWriter<'a> {
     pub async fn write(&mut self, jobs: &[Job], operations: &[Operation]) -> Result<Written> {
         let (nonce, before) = (self.next_nonce(), self.live.clone());
         let guards = holds_of(jobs, &before).map(|hold| hold.guard(&nonce));
-        let body = patch_op(guards.chain(operations.iter().map(Operation::to_json)).collect());
+        let body = patch_op(
+            guards
+                .chain(operations.iter().map(Operation::to_json))
+                .collect(),
+        );
         self.writes += 1;
-        let removals = operations.iter().filter(|operation| operation.step == Step::Remove);
-        self.released.extend(removals.map(|removal| removal.attribute.clone()));
+        let removals = operations
+            .iter()
+            .filter(|operation| operation.step == Step::Remove);
+        self.released
+            .extend(removals.map(|removal| removal.attribute.clone()));
         let (client, settle) = (self.context.client, self.context.settle);
-        let outcome = client.patch_schema_once(&body, before.version.as_deref()).await;
+        let outcome = client
+            .patch_schema_once(&body, before.version.as_deref())
+            .await;
         let answered = Instant::now();
         let (written, time_to_show) = match outcome {
             Ok(()) => (Written::Made, client.timeout()),
-            Err(failure) if matches!(failure.status(), Some(401 | 403)) => return Err(failure.into()),
+            Err(failure) if matches!(failure.status(), Some(401 | 403)) => {
+                return Err(failure.into());
+            }
             // It may have been made in part.
             Err(failure) if failure.is_refusal() && failure.status() != Some(412) => {
                 (Written::Refused(failure), READ_PAUSE)
             }
-            Err(failure) if !client.back_off(&mut self.faults, &failure).await => return Err(failure.into()),
+            Err(failure) if !client.back_off(&mut self.faults, &failure).await => {
+                return Err(failure.into());
+            }
             Err(failure) if failure.leaves_outcome_unknown() => {
                 self.context.let_late_writes_show(answered).await;
                 (Written::Interrupted, READ_PAUSE)
@@ -126,18 +145,24 @@ impl<'a> GuardedWriter<'a> {
         // An early read might show the write, and a later one from another replica not.
         tokio::time::sleep_until(answered + settle).await;
         self.read().await?;
-        while self.live.differences(&before).is_empty() && answered.elapsed() < settle + time_to_show {
+        while self.live.differences(&before).is_empty()
+            && answered.elapsed() < settle + time_to_show
+        {
             tokio::time::sleep((answered.elapsed() / 4).max(READ_PAUSE)).await;
             self.read().await?;
         }
         // Another run may have claimed a record between this write and the read after it.
         let is_taken = |hold: &Hold| {
-            let earlier =
-                before.get(hold.live.name()).and_then(|live| live.stated.text(Property::DisplayName));
+            let earlier = before
+                .get(hold.live.name())
+                .and_then(|live| live.stated.text(Property::DisplayName));
             !self.claimed.contains(hold.live.name())
                 && earlier != hold.live.stated.text(Property::DisplayName)
         };
-        match holds_of(jobs, &self.live).find(is_taken).filter(|_| matches!(written, Written::Made)) {
+        match holds_of(jobs, &self.live)
+            .find(is_taken)
+            .filter(|_| matches!(written, Written::Made))
+        {
             Some(hold) => Err(taken_over(hold.live.name())),
             None => Ok(written),
         }
@@ -145,6 +170,8 @@ impl<'a> GuardedWriter<'a> {
 }
 
 fn taken_over(hold: &str) -> Error {
-    Error::failed(format!("another run has taken over the migration in {hold}, so this one stopped"))
-        .help("let that run finish, and keep one writer for each domain")
+    Error::failed(format!(
+        "another run has taken over the migration in {hold}, so this one stopped"
+    ))
+    .help("let that run finish, and keep one writer for each domain")
 }

@@ -54,26 +54,41 @@ impl<'a> Migrator<'a> {
         plan: &Plan,
         backup_dir: Option<&'a Path>,
     ) -> Result<Self> {
-        backup_dir.into_iter().try_for_each(values::prepare_folder)?;
+        backup_dir
+            .into_iter()
+            .try_for_each(values::prepare_folder)?;
         let mut jobs: Vec<Job> = plan
             .changes()
             .iter()
             .filter(|change| change.writes_users())
             .filter_map(|change| change.job())
             .collect();
-        let routes: Vec<Route> = jobs.iter().map(|job| job.places(&plan.live).readable_route()).collect();
+        let routes: Vec<Route> = jobs
+            .iter()
+            .map(|job| job.places(&plan.live).readable_route())
+            .collect();
         let mut transfer = Transfer::new();
         let (surveys, _) = transfer.inspect(context, &routes, u64::MAX).await?;
         let mut obstacles = Vec::new();
         for (job, survey) in jobs.iter_mut().zip(surveys) {
             job.migration.merged_values = survey.merged_values;
             survey.problems.report_each(&context.reporter)?;
-            obstacles.extend(survey.problems.lines().iter().map(|line| format!("{}: {line}", job.name)));
+            obstacles.extend(
+                survey
+                    .problems
+                    .lines()
+                    .iter()
+                    .map(|line| format!("{}: {line}", job.name)),
+            );
         }
         if !obstacles.is_empty() {
-            return Err(Error::refused("some values could not be moved, so nothing was written")
-                .notes(obstacles)
-                .help("plan again, with a --max-scan that covers every user, and follow its help"));
+            return Err(
+                Error::refused("some values could not be moved, so nothing was written")
+                    .notes(obstacles)
+                    .help(
+                        "plan again, with a --max-scan that covers every user, and follow its help",
+                    ),
+            );
         }
         jobs.extend(closing_jobs(&jobs, plan));
         Ok(Self {
@@ -96,7 +111,10 @@ impl<'a> Migrator<'a> {
         let outcome = self.take_steps().await;
         let merged = std::mem::replace(&mut self.transfer, Transfer::new()).merged_lists()?;
         merged.report_each(&self.context.reporter)?;
-        merged.lines().iter().for_each(|line| self.context.reporter.notice(line));
+        merged
+            .lines()
+            .iter()
+            .for_each(|line| self.context.reporter.notice(line));
         let (mut setbacks, mut seen) = (std::mem::take(&mut self.setbacks), BTreeSet::new());
         setbacks.retain(|line| seen.insert(line.clone()));
         match outcome {
@@ -117,9 +135,19 @@ impl<'a> Migrator<'a> {
         let mut grants_made = 0;
         loop {
             let nonce = self.writer.next_nonce();
-            match next_step(&self.jobs, &self.writer.live, &self.passes, &nonce.replace('-', ""), &nonce) {
+            match next_step(
+                &self.jobs,
+                &self.writer.live,
+                &self.passes,
+                &nonce.replace('-', ""),
+                &nonce,
+            ) {
                 MigrationStep::Done => {
-                    let holds = self.writer.released.iter().filter(|name| is_holding_name(name));
+                    let holds = self
+                        .writer
+                        .released
+                        .iter()
+                        .filter(|name| is_holding_name(name));
                     permissions::tidy(self.context.client, &self.writer.live, holds).await;
                     return Ok(());
                 }
@@ -150,14 +178,23 @@ impl<'a> Migrator<'a> {
     }
 
     async fn claim_records(&mut self) -> Result<()> {
-        let recorded = self.jobs.iter().filter(|job| !job.places(&self.writer.live).holds.is_empty());
+        let recorded = self
+            .jobs
+            .iter()
+            .filter(|job| !job.places(&self.writer.live).holds.is_empty());
         let jobs = recorded.map(|job| job.name.clone()).collect();
-        self.edit(Edit { stage: Stage::Prepare, operations: Vec::new(), jobs }).await
+        self.edit(Edit {
+            stage: Stage::Prepare,
+            operations: Vec::new(),
+            jobs,
+        })
+        .await
     }
 
     async fn test_earlier_copies(&mut self) -> Result<()> {
-        let is_due =
-            |job: &&Job| job.migration.is_resumed && self.transfer.routes_to_test_first.contains(&job.name);
+        let is_due = |job: &&Job| {
+            job.migration.is_resumed && self.transfer.routes_to_test_first.contains(&job.name)
+        };
         let routes: Vec<Route> = self
             .jobs
             .iter()
@@ -171,24 +208,40 @@ impl<'a> Migrator<'a> {
             self.claim_records().await?;
         }
         self.back_up(&routes).await?;
-        let problems = self.transfer.test_earlier_copies(self.context, &routes).await?;
+        let problems = self
+            .transfer
+            .test_earlier_copies(self.context, &routes)
+            .await?;
         if !problems.is_empty() {
             problems.report_each(&self.context.reporter)?;
             let help = match problems.has(&Problem::Conflict) {
-                true => "add `onConflict: keep-old` or `keep-new` to the renamed attribute, and apply again",
+                true => {
+                    "add `onConflict: keep-old` or `keep-new` to the renamed attribute, and apply again"
+                }
                 false => {
                     "apply again; if that changes nothing, remove by hand the one of each user's two values that is wrong"
                 }
             };
-            return Err(Error::failed("some users have two values that look alike, so no value was moved")
-                .notes(problems.lines())
-                .help(help));
+            return Err(Error::failed(
+                "some users have two values that look alike, so no value was moved",
+            )
+            .notes(problems.lines())
+            .help(help));
         }
         self.writer.read().await
     }
 
-    async fn edit(&mut self, Edit { stage, operations, jobs }: Edit) -> Result<()> {
-        self.context.reporter.notice(&format!("{}: {}", jobs.join(", "), stage.description()));
+    async fn edit(
+        &mut self,
+        Edit {
+            stage,
+            operations,
+            jobs,
+        }: Edit,
+    ) -> Result<()> {
+        self.context
+            .reporter
+            .notice(&format!("{}: {}", jobs.join(", "), stage.description()));
         let refusal = match self.writer.write(&self.jobs, &operations).await? {
             Written::Interrupted => return Ok(()),
             Written::Made => None,
@@ -200,28 +253,38 @@ impl<'a> Migrator<'a> {
         if refusal.is_some() {
             // A removal is refused when a value has appeared.
             operations.iter().for_each(|operation| {
-                _ = self.passes.emptied.remove(&operation.attribute.to_ascii_lowercase())
+                _ = self
+                    .passes
+                    .emptied
+                    .remove(&operation.attribute.to_ascii_lowercase())
             });
             tokio::time::sleep(REFUSAL_PAUSE).await;
             self.writer.read().await?;
         }
         for name in jobs {
             let attempts = self.attempts.entry((name.clone(), stage)).or_default();
-            (attempts.sends, attempts.refusals) =
-                (attempts.sends + 1, attempts.refusals + u8::from(refusal.is_some()));
+            (attempts.sends, attempts.refusals) = (
+                attempts.sends + 1,
+                attempts.refusals + u8::from(refusal.is_some()),
+            );
             if attempts.refusals < MAX_REFUSALS && attempts.sends < MAX_SENDS {
                 continue;
             }
             let reason = match &refusal {
-                Some(failure) => {
-                    [failure.summary()].into_iter().chain(failure.notes()).collect::<Vec<_>>().join("; ")
-                }
+                Some(failure) => [failure.summary()]
+                    .into_iter()
+                    .chain(failure.notes())
+                    .collect::<Vec<_>>()
+                    .join("; "),
                 None => "the service accepts the write, and it does not take effect".to_owned(),
             };
-            self.setbacks.push(format!("{name}: {} failed: {reason}", stage.description()));
+            self.setbacks
+                .push(format!("{name}: {} failed: {reason}", stage.description()));
             if stage == Stage::Finish || !self.roll_back(&name) {
-                return Err(Error::failed(format!("the migration of {name} can't go on"))
-                    .help("remove the cause that is named above, and apply again"));
+                return Err(
+                    Error::failed(format!("the migration of {name} can't go on"))
+                        .help("remove the cause that is named above, and apply again"),
+                );
             }
         }
         Ok(())
@@ -230,12 +293,20 @@ impl<'a> Migrator<'a> {
     /// A holding attribute that does not read back as it was sent is removed before it holds anything.
     async fn check_records(&mut self, operations: &[Operation]) -> Result<()> {
         let is_damaged = |operation: &&Operation| {
-            let (Step::Add(sent), Some(live)) = (&operation.step, self.writer.live.get(&operation.attribute))
+            let (Step::Add(sent), Some(live)) =
+                (&operation.step, self.writer.live.get(&operation.attribute))
             else {
                 return false;
             };
-            [Property::Description, Property::MultiValued, Property::Sensitive].iter().any(|property| {
-                sent.get(*property).is_some_and(|value| live.effective(*property).as_ref() != Some(value))
+            [
+                Property::Description,
+                Property::MultiValued,
+                Property::Sensitive,
+            ]
+            .iter()
+            .any(|property| {
+                sent.get(*property)
+                    .is_some_and(|value| live.effective(*property).as_ref() != Some(value))
             })
         };
         let removals: Vec<Operation> = operations
@@ -253,13 +324,16 @@ impl<'a> Migrator<'a> {
 
     /// Just before a job's first move, when its default is off.
     async fn back_up(&mut self, routes: &[Route]) -> Result<()> {
-        let Some(folder) = self.backup_dir else { return Ok(()) };
+        let Some(folder) = self.backup_dir else {
+            return Ok(());
+        };
         let due = routes.iter().filter(|route| {
             !self.rolled_back.contains(&route.name) && self.backed_up.insert(route.name.clone())
         });
         let places = due.flat_map(Route::places);
-        let attributes: Vec<&LiveAttribute> =
-            places.filter_map(|place| self.writer.live.get(&place.attribute.name)).collect();
+        let attributes: Vec<&LiveAttribute> = places
+            .filter_map(|place| self.writer.live.get(&place.attribute.name))
+            .collect();
         if attributes.is_empty() {
             return Ok(());
         }
@@ -291,15 +365,23 @@ impl<'a> Migrator<'a> {
     }
 
     async fn pass(&mut self, routes: &[Route]) -> Result<Problems> {
-        let names = routes.iter().map(|route| route.name.as_str()).collect::<Vec<_>>().join(", ");
-        let roles: Vec<Option<Role>> =
-            routes.iter().map(|route| route.destination.as_ref().map(|place| place.role)).collect();
+        let names = routes
+            .iter()
+            .map(|route| route.name.as_str())
+            .collect::<Vec<_>>()
+            .join(", ");
+        let roles: Vec<Option<Role>> = routes
+            .iter()
+            .map(|route| route.destination.as_ref().map(|place| place.role))
+            .collect();
         let task = match roles[0] {
             None => "Deleting values",
             _ if roles.contains(&Some(Role::Holding)) => "Moving values out",
             _ => "Moving values in",
         };
-        self.context.reporter.notice(&format!("{names}: {}", task.to_lowercase()));
+        self.context
+            .reporter
+            .notice(&format!("{names}: {}", task.to_lowercase()));
         tokio::select! {
             biased;
             problems = self.transfer.pass(self.context, routes, task) => problems,
@@ -308,16 +390,28 @@ impl<'a> Migrator<'a> {
     }
 
     fn conclude(&mut self, route: &Route, problems: &Problems) -> Result<()> {
-        route.destination.iter().for_each(|place| _ = self.passes.emptied.remove(&place.attribute.key()));
+        route
+            .destination
+            .iter()
+            .for_each(|place| _ = self.passes.emptied.remove(&place.attribute.key()));
         if problems.is_empty() {
-            self.passes.emptied.extend(route.sources.iter().map(|source| source.attribute.key()));
+            self.passes
+                .emptied
+                .extend(route.sources.iter().map(|source| source.attribute.key()));
             return Ok(());
         }
         problems.report_each(&self.context.reporter)?;
         let advice = advice(route, problems, self.rolled_back.contains(&route.name));
-        let lines = problems.lines().into_iter().chain(advice.map(str::to_owned));
-        self.setbacks.extend(lines.map(|line| format!("{}: {line}", route.name)));
-        let is_old_attribute_left = route.sources.iter().any(|source| source.role == Role::InUse);
+        let lines = problems
+            .lines()
+            .into_iter()
+            .chain(advice.map(str::to_owned));
+        self.setbacks
+            .extend(lines.map(|line| format!("{}: {line}", route.name)));
+        let is_old_attribute_left = route
+            .sources
+            .iter()
+            .any(|source| source.role == Role::InUse);
         if !(is_old_attribute_left && self.roll_back(&route.name)) {
             self.passes.stuck.insert(route.name.clone());
         }
@@ -326,26 +420,43 @@ impl<'a> Migrator<'a> {
 
     /// Returns false if the job is on its way back already.
     fn roll_back(&mut self, name: &str) -> bool {
-        let Some(job) = self.jobs.iter_mut().find(|job| job.name == name && !self.rolled_back.contains(name))
+        let Some(job) = self
+            .jobs
+            .iter_mut()
+            .find(|job| job.name == name && !self.rolled_back.contains(name))
         else {
             return false;
         };
-        let Some(reverse) = job.rolled_back(&self.writer.live, &self.planned_against) else { return false };
+        let Some(reverse) = job.rolled_back(&self.writer.live, &self.planned_against) else {
+            return false;
+        };
         let names = [&reverse.name]
             .into_iter()
             .chain(&reverse.migration.old_names)
             .chain(&reverse.migration.staying_name);
-        let holds = reverse.places(&self.writer.live).holds.into_iter().map(|hold| hold.live.stated.key());
+        let holds = reverse
+            .places(&self.writer.live)
+            .holds
+            .into_iter()
+            .map(|hold| hold.live.stated.key());
         for key in names.map(|name| name.to_ascii_lowercase()).chain(holds) {
             self.passes.emptied.remove(&key);
         }
-        self.context.reporter.notice(&format!("{name}: the change can't be made, so it is undone"));
+        self.context.reporter.notice(&format!(
+            "{name}: the change can't be made, so it is undone"
+        ));
         if job.migration.on_conflict.is_some() {
-            self.setbacks.push(format!("{name}: a value that `onConflict` has deleted does not come back"));
+            self.setbacks.push(format!(
+                "{name}: a value that `onConflict` has deleted does not come back"
+            ));
         }
         self.attempts.retain(|(job, _), _| job != name);
         self.rolled_back.insert(reverse.name.clone());
-        let staying = reverse.migration.staying_name.as_ref().and_then(|name| self.planned_against.get(name));
+        let staying = reverse
+            .migration
+            .staying_name
+            .as_ref()
+            .and_then(|name| self.planned_against.get(name));
         let closing = staying.map(|live| job.closing_after(&reverse, live));
         *job = reverse;
         self.jobs.extend(closing);
@@ -361,7 +472,10 @@ fn advice(route: &Route, problems: &Problems, is_undoing: bool) -> Option<&'stat
             "that was on the way back, where the manifest's `idcsSanitize` and `onConflict` don't apply",
         );
     }
-    let sanitize = route.target.as_ref().and_then(|target| target.get(Property::Sanitize));
+    let sanitize = route
+        .target
+        .as_ref()
+        .and_then(|target| target.get(Property::Sanitize));
     is_altered.then_some(match sanitize {
         Some(PropertyValue::Flag(false)) => "a greater idcsMaxLength may keep a value unaltered",
         _ => "`idcsSanitize: false`, or a greater idcsMaxLength, may keep a value unaltered",
@@ -372,10 +486,14 @@ fn advice(route: &Route, problems: &Problems, is_undoing: bool) -> Option<&'stat
 fn closing_jobs(jobs: &[Job], plan: &Plan) -> Vec<Job> {
     let closing = |live: &LiveAttribute| match plan.change(live.name()) {
         None => Some(Job::closing(live)),
-        Some(change) if change.action == Action::Update => {
-            Some(Job { target: change.target.clone(), ..Job::closing(live) })
-        }
+        Some(change) if change.action == Action::Update => Some(Job {
+            target: change.target.clone(),
+            ..Job::closing(live)
+        }),
         Some(_) => None,
     };
-    jobs.iter().filter_map(|job| job.places(&plan.live).staying).filter_map(closing).collect()
+    jobs.iter()
+        .filter_map(|job| job.places(&plan.live).staying)
+        .filter_map(closing)
+        .collect()
 }

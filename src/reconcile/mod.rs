@@ -34,13 +34,18 @@ pub struct PlanOptions {
 
 impl Default for PlanOptions {
     fn default() -> Self {
-        Self { ignore_limits: false, max_scan: DEFAULT_MAX_SCAN }
+        Self {
+            ignore_limits: false,
+            max_scan: DEFAULT_MAX_SCAN,
+        }
     }
 }
 
 impl PlanOptions {
     pub(crate) fn for_planner(&self) -> plan::Options {
-        plan::Options { ignore_limits: self.ignore_limits }
+        plan::Options {
+            ignore_limits: self.ignore_limits,
+        }
     }
 }
 
@@ -60,7 +65,13 @@ pub struct ApplyOptions {
 
 /// Reads the domain and works out what has to change.
 pub async fn plan(context: &Context<'_>, desired: Desired, options: &PlanOptions) -> Result<Plan> {
-    let mut plan = compare(context.client, desired, &options.for_planner(), plan::needs_permissions).await?;
+    let mut plan = compare(
+        context.client,
+        desired,
+        &options.for_planner(),
+        plan::needs_permissions,
+    )
+    .await?;
     complete(context, &mut plan, options).await;
     Ok(plan)
 }
@@ -79,7 +90,9 @@ pub async fn compare(
         (schema, None)
     };
     let mut plan = Plan::new(client.domain().clone(), desired, live, options);
-    failure.into_iter().try_for_each(|failure| permissions::do_without(&mut plan, failure))?;
+    failure
+        .into_iter()
+        .try_for_each(|failure| permissions::do_without(&mut plan, failure))?;
     Ok(plan)
 }
 
@@ -98,7 +111,9 @@ pub async fn resume(context: &Context<'_>, saved: &Plan, options: &PlanOptions) 
         true => permissions::add_to(client, schema).await,
         false => (schema, None),
     };
-    failure.into_iter().try_for_each(|failure| permissions::do_without(&mut saved, failure))?;
+    failure
+        .into_iter()
+        .try_for_each(|failure| permissions::do_without(&mut saved, failure))?;
     saved.adopt_permissions(&live);
     let mut plan = saved.resume(live).map_err(apply::stale)?;
     // What was reviewed as blocked stays blocked, even if the users have gone since.
@@ -114,27 +129,40 @@ async fn complete(context: &Context<'_>, plan: &mut Plan, options: &PlanOptions)
         plan.record_references(&references::search(context.client, &plan.live).await);
     }
     census::take(context, plan, options).await;
-    let setting = if plan.writes_users() { mail_setting(context.client).await } else { Ok(false) };
+    let setting = if plan.writes_users() {
+        mail_setting(context.client).await
+    } else {
+        Ok(false)
+    };
     plan.record_mail_setting(&setting);
 }
 
 pub async fn mail_setting(client: &Client) -> MailSetting {
-    client.mails_users_on_change().await.map_err(|failure| failure.summary())
+    client
+        .mails_users_on_change()
+        .await
+        .map_err(|failure| failure.summary())
 }
 
 /// The URL of the domain that the plan is for.
 pub fn check_has_domain(plan: &Plan) -> Result<&str> {
     plan.domain.url.as_deref().ok_or_else(|| {
-        Error::refused("this plan was made against a file, not a domain").help("plan again without --from")
+        Error::refused("this plan was made against a file, not a domain")
+            .help("plan again without --from")
     })
 }
 
 pub fn check_domain(client: &Client, plan: &Plan) -> Result<()> {
     let (ours, url) = (client.domain(), check_has_domain(plan)?);
-    if ours.url == plan.domain.url && (plan.domain.name.is_none() || ours.name == plan.domain.name) {
+    if ours.url == plan.domain.url && (plan.domain.name.is_none() || ours.name == plan.domain.name)
+    {
         return Ok(());
     }
-    let named = |name: &Option<String>| name.as_ref().map(|name| format!("{name} at ")).unwrap_or_default();
+    let named = |name: &Option<String>| {
+        name.as_ref()
+            .map(|name| format!("{name} at "))
+            .unwrap_or_default()
+    };
     Err(Error::refused("this plan was made for another domain")
         .note(format!("the plan is for {}{url}", named(&plan.domain.name)))
         .note(format!(

@@ -15,7 +15,10 @@ const MAX_SENDS: u8 = 3;
 /// The schema with its permissions, or as it is with the reason.
 pub async fn add_to(client: &Client, schema: Schema) -> (Schema, Option<Failure>) {
     match client.permissions().await {
-        Ok(entries) => (with_recorded_permissions(schema.with_permissions(entries)), None),
+        Ok(entries) => (
+            with_recorded_permissions(schema.with_permissions(entries)),
+            None,
+        ),
         Err(failure) => (schema, Some(failure)),
     }
 }
@@ -23,12 +26,13 @@ pub async fn add_to(client: &Client, schema: Schema) -> (Schema, Option<Failure>
 /// A plan can do without the permissions only if it has none to set.
 pub fn do_without(plan: &mut Plan, failure: Failure) -> Result<()> {
     if plan.desired.states_permissions() || plan.restricts_users() {
-        return Err(
-            Error::from(failure).note("endUserMutability is kept in these settings, and this plan needs it")
-        );
+        return Err(Error::from(failure)
+            .note("endUserMutability is kept in these settings, and this plan needs it"));
     }
     let consequence = match plan.removes_or_recreates() {
-        true => "users may be able to edit an attribute that is recreated, or that holds values for a move",
+        true => {
+            "users may be able to edit an attribute that is recreated, or that holds values for a move"
+        }
         false => "endUserMutability was not compared",
     };
     plan.record_permissions_unchecked(
@@ -51,10 +55,15 @@ pub async fn set(
         let is_settled = last_write.is_none_or(|written| written.elapsed() >= context.settle);
         let entries = client.permissions().await?;
         // What can be closed at once is, since the attribute is open to its users meanwhile.
-        let is_due =
-            |(name, wanted): &&(String, _)| entries.of(name) != *wanted && (is_settled || entries.has(name));
+        let is_due = |(name, wanted): &&(String, _)| {
+            entries.of(name) != *wanted && (is_settled || entries.has(name))
+        };
         let due: Vec<_> = grants.iter().filter(is_due).collect();
-        let names = due.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
+        let names = due
+            .iter()
+            .map(|(name, _)| name.as_str())
+            .collect::<Vec<_>>()
+            .join(", ");
         if due.is_empty() && is_settled {
             return Ok(entries);
         }
@@ -65,17 +74,22 @@ pub async fn set(
             .help("set it in the console, and apply again"));
         }
         if !due.is_empty() {
-            context.reporter.notice(&format!("{names}: setting what end users may do"));
-            let operations = due.iter().map(|(name, wanted)| entries.operation_to_set(name, wanted));
+            context
+                .reporter
+                .notice(&format!("{names}: setting what end users may do"));
+            let operations = due
+                .iter()
+                .map(|(name, wanted)| entries.operation_to_set(name, wanted));
             match client.patch_permissions(operations.collect()).await {
                 Ok(()) => sends += 1,
                 Err(failure) if failure.is_refusal() && !failure.is_conflict() && is_settled => {
-                    return Err(
-                        Error::from(failure).note(format!("the endUserMutability of {names} is not set"))
-                    );
+                    return Err(Error::from(failure)
+                        .note(format!("the endUserMutability of {names} is not set")));
                 }
                 Err(failure) if failure.is_refusal() && !is_settled => {}
-                Err(failure) if !client.back_off(&mut backoff, &failure).await => return Err(failure.into()),
+                Err(failure) if !client.back_off(&mut backoff, &failure).await => {
+                    return Err(failure.into());
+                }
                 // It could undo a later write.
                 Err(failure) if failure.leaves_outcome_unknown() => {
                     context.let_late_writes_show(Instant::now()).await
@@ -109,9 +123,13 @@ pub async fn copy_warning(client: &Client, from: &str, to: &str) -> Option<Findi
 
 /// Removes the entries that have outlived these attributes. They guard nothing, so a failure is no error.
 pub async fn tidy(client: &Client, live: &Schema, removed: impl Iterator<Item = &String>) {
-    let Some(entries) = &live.permissions else { return };
+    let Some(entries) = &live.permissions else {
+        return;
+    };
     let gone = removed.filter(|name| live.get(name).is_none());
-    let operations: Vec<_> = gone.filter_map(|name| entries.operation_to_remove(name)).collect();
+    let operations: Vec<_> = gone
+        .filter_map(|name| entries.operation_to_remove(name))
+        .collect();
     if !operations.is_empty() {
         let _ = client.patch_permissions(operations).await;
     }

@@ -16,12 +16,19 @@ const LONGEST_NAME: usize = 200;
 
 /// Reads the lists side by side. One that can't be read is reported, and hides no other.
 pub async fn search(client: &Client, live: &Schema) -> References {
-    let read = async |resource: &Resource| client.resources(resource.list, &resource.fields()).await;
+    let read =
+        async |resource: &Resource| client.resources(resource.list, &resource.fields()).await;
     let (mut lists, mut unchecked) = (Vec::new(), Vec::new());
-    for (resource, outcome) in RESOURCES.iter().zip(join_all(RESOURCES.iter().map(read)).await) {
+    for (resource, outcome) in RESOURCES
+        .iter()
+        .zip(join_all(RESOURCES.iter().map(read)).await)
+    {
         match outcome {
             Ok(items) => lists.push((resource, items)),
-            Err(failure) => unchecked.push(UncheckedList { list: resource.list, reason: failure.summary() }),
+            Err(failure) => unchecked.push(UncheckedList {
+                list: resource.list,
+                reason: failure.summary(),
+            }),
         }
     }
     let mut uses = Vec::new();
@@ -36,7 +43,12 @@ pub async fn search(client: &Client, live: &Schema) -> References {
     References { uses, unchecked }
 }
 
-fn use_by(attribute: String, item: &Value, resource: &Resource, lists: &[(&Resource, Vec<Value>)]) -> Use {
+fn use_by(
+    attribute: String,
+    item: &Value,
+    resource: &Resource,
+    lists: &[(&Resource, Vec<Value>)],
+) -> Use {
     let (kind, name) = match resource.label {
         Label::Field(field) => (resource.kind, text(item, field).or(text(item, "id"))),
         Label::Owner => {
@@ -63,11 +75,23 @@ fn owner_of<'a>(
     lists: &'a [(&Resource, Vec<Value>)],
 ) -> Option<(&'static str, Option<&'a str>)> {
     let owner_type = text(mapping, OWNER_TYPE)?;
-    let (_, list, kind) = OWNERS.into_iter().find(|(name, ..)| name.eq_ignore_ascii_case(owner_type))?;
-    let name = lists.iter().find(|(resource, _)| resource.list == list).and_then(|(resource, owners)| {
-        let Label::Field(label) = resource.label else { return None };
-        text(owners.iter().find(|owner| text(owner, "id") == text(mapping, OWNER_ID))?, label)
-    });
+    let (_, list, kind) = OWNERS
+        .into_iter()
+        .find(|(name, ..)| name.eq_ignore_ascii_case(owner_type))?;
+    let name = lists
+        .iter()
+        .find(|(resource, _)| resource.list == list)
+        .and_then(|(resource, owners)| {
+            let Label::Field(label) = resource.label else {
+                return None;
+            };
+            text(
+                owners
+                    .iter()
+                    .find(|owner| text(owner, "id") == text(mapping, OWNER_ID))?,
+                label,
+            )
+        });
     Some((kind, name))
 }
 

@@ -25,8 +25,16 @@ pub const OWNER_ID: &str = "refResourceID";
 
 /// An owner's type, its list, and what its mappings are for.
 pub const OWNERS: [(&str, &str, &str); 2] = [
-    ("App", "Apps", "the SAML assertion or provisioning of the app"),
-    ("IdentityProvider", "IdentityProviders", "the just-in-time provisioning of the identity provider"),
+    (
+        "App",
+        "Apps",
+        "the SAML assertion or provisioning of the app",
+    ),
+    (
+        "IdentityProvider",
+        "IdentityProviders",
+        "the just-in-time provisioning of the identity provider",
+    ),
 ];
 
 pub const RESOURCES: &[Resource] = &[
@@ -102,8 +110,18 @@ impl Resource {
             Label::Owner => vec![OWNER_TYPE, OWNER_ID],
             Label::None => Vec::new(),
         };
-        let spelt = |path: &&[&str]| path.join(if path[0].starts_with("urn:") { ":" } else { "." });
+        let spelt = |path: &&[&str]| {
+            path.join(if path[0].starts_with("urn:") {
+                ":"
+            } else {
+                "."
+            })
+        };
         let searched = self.expressions.iter().chain(self.bare_names).map(spelt);
-        labels.into_iter().map(str::to_owned).chain(searched).collect()
+        labels
+            .into_iter()
+            .map(str::to_owned)
+            .chain(searched)
+            .collect()
     }
 }

@@ -22,7 +22,10 @@ pub struct Annotation {
 }
 
 pub fn of_findings(findings: &[Finding]) -> Vec<Annotation> {
-    findings.iter().map(|finding| of_finding(finding, "")).collect()
+    findings
+        .iter()
+        .map(|finding| of_finding(finding, ""))
+        .collect()
 }
 
 pub fn of_plans(plans: &[Planned]) -> Vec<Annotation> {
@@ -33,22 +36,26 @@ pub fn of_plans(plans: &[Planned]) -> Vec<Annotation> {
                 let prefix = domain_prefix(&plan.domain);
                 for change in plan.changes() {
                     annotations.push(of_change(change, plan, &prefix));
-                    annotations.extend(
-                        change
-                            .findings()
-                            .iter()
-                            .map(|finding| of_finding(finding, &format!("{prefix}{}: ", change.attribute))),
-                    );
+                    annotations.extend(change.findings().iter().map(|finding| {
+                        of_finding(finding, &format!("{prefix}{}: ", change.attribute))
+                    }));
                 }
-                annotations.extend(plan.findings.iter().map(|finding| of_finding(finding, &prefix)));
+                annotations.extend(
+                    plan.findings
+                        .iter()
+                        .map(|finding| of_finding(finding, &prefix)),
+                );
             }
             Err(Unplanned { error, .. }) if !error.findings.is_empty() => {
                 annotations.extend(of_findings(&error.findings))
             }
             Err(Unplanned { domain, error }) => annotations.push(Annotation {
                 rule: "failed".to_owned(),
-                description: ["The domain could not be planned.", "Remove the cause that the message names."]
-                    .map(str::to_owned),
+                description: [
+                    "The domain could not be planned.",
+                    "Remove the cause that the message names.",
+                ]
+                .map(str::to_owned),
                 severity: Severity::Error,
                 message: format!("{}{error}", inert(&domain_prefix(domain))),
                 location: None,
@@ -61,7 +68,11 @@ pub fn of_plans(plans: &[Planned]) -> Vec<Annotation> {
 }
 
 fn domain_prefix(domain: &DomainId) -> String {
-    domain.name.as_ref().map(|name| format!("{name}: ")).unwrap_or_default()
+    domain
+        .name
+        .as_ref()
+        .map(|name| format!("{name}: "))
+        .unwrap_or_default()
 }
 
 fn of_finding(finding: &Finding, prefix: &str) -> Annotation {
@@ -69,15 +80,27 @@ fn of_finding(finding: &Finding, prefix: &str) -> Annotation {
         rule: finding.code().to_owned(),
         description: [finding.code.cause(), finding.code.fix()].map(str::to_owned),
         severity: finding.severity,
-        message: format!("{}\nhelp: {}", inert(&format!("{prefix}{}", finding.message)), finding.full_help()),
+        message: format!(
+            "{}\nhelp: {}",
+            inert(&format!("{prefix}{}", finding.message)),
+            finding.full_help()
+        ),
         location: finding.location.clone(),
     }
 }
 
 fn of_change(change: &Change, plan: &Plan, prefix: &str) -> Annotation {
-    let old = change.renamed_from().map(|old| format!("{old} to ")).unwrap_or_default();
-    let mut message = format!("{prefix}{} {old}{}", super::diff::verb(change), change.attribute);
-    if matches!(change.action, Action::Update | Action::Recreate) && !change.differences.is_empty() {
+    let old = change
+        .renamed_from()
+        .map(|old| format!("{old} to "))
+        .unwrap_or_default();
+    let mut message = format!(
+        "{prefix}{} {old}{}",
+        super::diff::verb(change),
+        change.attribute
+    );
+    if matches!(change.action, Action::Update | Action::Recreate) && !change.differences.is_empty()
+    {
         message += &format!(
             ": {}",
             change
@@ -96,7 +119,10 @@ fn of_change(change: &Change, plan: &Plan, prefix: &str) -> Annotation {
         ],
         severity: Severity::Note,
         message: inert(&message).into_owned(),
-        location: Some(plan.desired.locate(&change.attribute, change.leading_property())),
+        location: Some(
+            plan.desired
+                .locate(&change.attribute, change.leading_property()),
+        ),
     }
 }
 
@@ -108,10 +134,15 @@ pub fn github(annotations: &[Annotation]) -> String {
         } else {
             annotation.severity.to_string()
         };
-        let place = annotation.location.as_ref().map(|Location { file, span, .. }| {
-            let file = data(&inert(repository_path(file))).replace(':', "%3A").replace(',', "%2C");
-            format!("file={file},line={},col={},", span.line, span.column)
-        });
+        let place = annotation
+            .location
+            .as_ref()
+            .map(|Location { file, span, .. }| {
+                let file = data(&inert(repository_path(file)))
+                    .replace(':', "%3A")
+                    .replace(',', "%2C");
+                format!("file={file},line={},col={},", span.line, span.column)
+            });
         format!(
             "::{level} {}title=idschema {}::{}\n",
             place.unwrap_or_default(),
@@ -128,8 +159,10 @@ fn repository_path(file: &str) -> &str {
 
 /// GitHub refuses a whole upload if one result has no location, so those point at the `manifest`.
 pub fn sarif(annotations: &[Annotation], manifest: &str) -> String {
-    let descriptions: BTreeMap<&String, &[String; 2]> =
-        annotations.iter().map(|annotation| (&annotation.rule, &annotation.description)).collect();
+    let descriptions: BTreeMap<&String, &[String; 2]> = annotations
+        .iter()
+        .map(|annotation| (&annotation.rule, &annotation.description))
+        .collect();
     let rules: Vec<Value> = descriptions
         .into_iter()
         .map(|(id, [cause, fix])| {
@@ -148,14 +181,24 @@ pub fn sarif(annotations: &[Annotation], manifest: &str) -> String {
 }
 
 fn sarif_result(annotation: &Annotation, manifest: &str) -> Value {
-    const IN_PATH: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_');
-    let Location { file, span, .. } =
-        annotation.location.clone().unwrap_or_else(|| Location::new(manifest, Span::START));
+    const IN_PATH: &AsciiSet = &NON_ALPHANUMERIC
+        .remove(b'/')
+        .remove(b'.')
+        .remove(b'-')
+        .remove(b'_');
+    let Location { file, span, .. } = annotation
+        .location
+        .clone()
+        .unwrap_or_else(|| Location::new(manifest, Span::START));
     let location = json!({"physicalLocation": {
         "artifactLocation": {"uri": utf8_percent_encode(&repository_path(&file).replace('\\', "/"), IN_PATH).to_string()},
         "region": {"startLine": span.line, "startColumn": span.column, "endLine": span.line, "endColumn": span.column.saturating_add(span.length)},
     }});
     // SARIF reads `[text](target)` in a plain message as a link.
-    let text = annotation.message.replace('\\', "\\\\").replace('[', "\\[").replace(']', "\\]");
+    let text = annotation
+        .message
+        .replace('\\', "\\\\")
+        .replace('[', "\\[")
+        .replace(']', "\\]");
     json!({"ruleId": annotation.rule, "level": annotation.severity, "message": {"text": text}, "locations": [location]})
 }

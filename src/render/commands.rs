@@ -31,15 +31,25 @@ impl Default for Invocation {
 
 impl Invocation {
     pub fn commands<'a>(&'a self, domain: &'a DomainId) -> Commands<'a> {
-        Commands { invocation: self, domain }
+        Commands {
+            invocation: self,
+            domain,
+        }
     }
 
     /// Turns the remedies of each finding into commands.
     pub fn spell_out(&self, mut plan: Plan) -> Plan {
         let commands = self.commands(&plan.domain);
-        for finding in plan.changes.iter_mut().flat_map(|change| &mut change.findings) {
+        for finding in plan
+            .changes
+            .iter_mut()
+            .flat_map(|change| &mut change.findings)
+        {
             finding.commands.extend(
-                finding.remedies.drain(..).flat_map(|remedy| commands.for_remedy(&remedy, &plan.live)),
+                finding
+                    .remedies
+                    .drain(..)
+                    .flat_map(|remedy| commands.for_remedy(&remedy, &plan.live)),
             );
         }
         plan
@@ -58,13 +68,24 @@ impl Commands<'_> {
     }
 
     pub fn without_manifest(&self, words: &str) -> String {
-        let domain = self.domain.name.as_ref().map(|name| format!(" --domain {}", shell_word(name)));
-        format!("idschema {words}{}{}", domain.unwrap_or_default(), self.invocation.connection_flags)
+        let domain = self
+            .domain
+            .name
+            .as_ref()
+            .map(|name| format!(" --domain {}", shell_word(name)));
+        format!(
+            "idschema {words}{}{}",
+            domain.unwrap_or_default(),
+            self.invocation.connection_flags
+        )
     }
 
     pub fn restore(&self, backup: &Path, skip_invalid: bool) -> String {
         let flag = if skip_invalid { " --skip-invalid" } else { "" };
-        self.without_manifest(&format!("values restore {}{flag}", shell_word(&backup.display().to_string())))
+        self.without_manifest(&format!(
+            "values restore {}{flag}",
+            shell_word(&backup.display().to_string())
+        ))
     }
 
     /// As comments, since restoring a backup a second time brings back what was removed since.
@@ -76,7 +97,10 @@ impl Commands<'_> {
             );
             [caveat, format!("#   {}", self.restore(backup, true))]
         };
-        (self.invocation.earlier_backups)(beside, live, self.domain).iter().flat_map(lines).collect()
+        (self.invocation.earlier_backups)(beside, live, self.domain)
+            .iter()
+            .flat_map(lines)
+            .collect()
     }
 
     fn for_remedy(&self, remedy: &Remedy, live: &Schema) -> Vec<String> {
@@ -89,8 +113,14 @@ impl Commands<'_> {
             )),
             Remedy::Restore { attribute } => {
                 let backup = PathBuf::from(self.backup(attribute, live));
-                let earlier = live.get(attribute).map(|live| self.restore_earlier(&backup, live));
-                return [vec![self.restore(&backup, false)], earlier.unwrap_or_default()].concat();
+                let earlier = live
+                    .get(attribute)
+                    .map(|live| self.restore_earlier(&backup, live));
+                return [
+                    vec![self.restore(&backup, false)],
+                    earlier.unwrap_or_default(),
+                ]
+                .concat();
             }
         };
         vec![command]
@@ -98,13 +128,21 @@ impl Commands<'_> {
 
     /// Never the backup of an earlier move, whose values a restore would bring back.
     fn backup(&self, attribute: &str, live: &Schema) -> String {
-        let domain = self.domain.name.as_ref().map(|name| format!(".{name}")).unwrap_or_default();
+        let domain = self
+            .domain
+            .name
+            .as_ref()
+            .map(|name| format!(".{name}"))
+            .unwrap_or_default();
         let numbered = (2..).map(|number| format!("{attribute}{domain}.{number}.jsonl"));
-        let mut names = [format!("{attribute}{domain}.jsonl")].into_iter().chain(numbered);
+        let mut names = [format!("{attribute}{domain}.jsonl")]
+            .into_iter()
+            .chain(numbered);
         names
             .find(|name| {
-                live.get(attribute)
-                    .is_none_or(|live| (self.invocation.can_back_up_to)(Path::new(name), live, self.domain))
+                live.get(attribute).is_none_or(|live| {
+                    (self.invocation.can_back_up_to)(Path::new(name), live, self.domain)
+                })
             })
             .unwrap_or_default()
     }

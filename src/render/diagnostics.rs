@@ -17,17 +17,36 @@ pub fn error(error: &Error, width: Width) -> String {
     if error.findings.len() == 1 {
         return text.trim_end().to_owned() + "\n";
     }
-    let label = if error.is_refusal() { "refused" } else { "error" };
-    let headline =
-        format!("{}: {}\n", paint(style::of_severity(Severity::Error), label), paint(STRONG, &error.message));
+    let label = if error.is_refusal() {
+        "refused"
+    } else {
+        "error"
+    };
+    let headline = format!(
+        "{}: {}\n",
+        paint(style::of_severity(Severity::Error), label),
+        paint(STRONG, &error.message)
+    );
     let notes = error.notes.iter().map(|note| format!("  {note}\n"));
-    let help = error.help.iter().map(|help| format!("  {}: {}\n", paint(HELP, "help"), inert(help)));
-    text.extend([headline].into_iter().chain(notes).chain(help).map(|part| width.wrap(&part, "    ")));
+    let help = error
+        .help
+        .iter()
+        .map(|help| format!("  {}: {}\n", paint(HELP, "help"), inert(help)));
+    text.extend(
+        [headline]
+            .into_iter()
+            .chain(notes)
+            .chain(help)
+            .map(|part| width.wrap(&part, "    ")),
+    );
     text
 }
 
 pub fn findings(findings: &[Finding], width: Width) -> String {
-    findings.iter().map(|found| finding(found, width) + "\n\n").collect()
+    findings
+        .iter()
+        .map(|found| finding(found, width) + "\n\n")
+        .collect()
 }
 
 fn finding(finding: &Finding, width: Width) -> String {
@@ -37,29 +56,47 @@ fn finding(finding: &Finding, width: Width) -> String {
         Severity::Note => Level::NOTE,
     };
     // The renderer puts the level and the code before the title, and a margin before the help.
-    let title = width.less(finding.code().len() + "warning[]: ".len()).wrap(&inert(&finding.message), "");
-    let help = width.less("     = help: ".len()).wrap(&finding.full_help(), "");
+    let title = width
+        .less(finding.code().len() + "warning[]: ".len())
+        .wrap(&inert(&finding.message), "");
+    let help = width
+        .less("     = help: ".len())
+        .wrap(&finding.full_help(), "");
     let group = Group::with_title(level.primary_title(title).id(finding.code()));
     let group = group.elements(finding.location.iter().flat_map(place));
     let text = Renderer::styled().render(&[group.element(Level::HELP.message(help))]);
     // A snippet that has no path gets an empty `:::` line, which reads like a command to CI.
     let is_wanted = |line: &&str| anstream::adapter::strip_str(line).to_string().trim() != ":::";
-    text.lines().filter(is_wanted).collect::<Vec<_>>().join("\n")
+    text.lines()
+        .filter(is_wanted)
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 fn place(location: &Location) -> Vec<Element<'_>> {
-    let (path, line, column) =
-        (inert(&location.file), location.span.line as usize, location.span.column as usize);
+    let (path, line, column) = (
+        inert(&location.file),
+        location.span.line as usize,
+        location.span.column as usize,
+    );
     let origin = Origin::path(path.clone()).line(line).char_column(column);
-    let Some(source_line) = &location.source_line else { return vec![origin.into()] };
+    let Some(source_line) = &location.source_line else {
+        return vec![origin.into()];
+    };
     let [before, marked, after] = window(source_line, location.span);
-    let (is_shifted, range) =
-        (before.chars().count() + 1 != column, before.len()..before.len() + marked.len());
+    let (is_shifted, range) = (
+        before.chars().count() + 1 != column,
+        before.len()..before.len() + marked.len(),
+    );
     let snippet = Snippet::source(before + &marked + &after)
         .line_start(line)
         .annotation(AnnotationKind::Primary.span(range));
     // A snippet with a path works the column out from its own text.
-    if is_shifted { vec![origin.into(), snippet.into()] } else { vec![snippet.path(path).into()] }
+    if is_shifted {
+        vec![origin.into(), snippet.into()]
+    } else {
+        vec![snippet.path(path).into()]
+    }
 }
 
 /// The inert text before, in and after a span. A minified file is one line of megabytes.
@@ -75,8 +112,15 @@ fn window(line: &str, span: Span) -> [String; 3] {
     // An escape never reaches back, so the inert form of a tail is a tail of the inert whole.
     let whole = inert(&shown);
     let offset = |characters: usize| {
-        whole.len() - shown.char_indices().nth(characters).map_or(0, |(at, _)| inert(&shown[at..]).len())
+        whole.len()
+            - shown
+                .char_indices()
+                .nth(characters)
+                .map_or(0, |(at, _)| inert(&shown[at..]).len())
     };
-    let (from, to) = (offset(start - skipped), offset(start - skipped + span.length as usize));
+    let (from, to) = (
+        offset(start - skipped),
+        offset(start - skipped + span.length as usize),
+    );
     [&whole[..from], &whole[from..to], &whole[to..]].map(str::to_owned)
 }

@@ -20,11 +20,18 @@ pub struct Line<'a> {
 
 impl Line<'_> {
     fn whole(sign: char, text: &str) -> Self {
-        Self { sign, pieces: vec![(false, text.to_owned())], reason: None }
+        Self {
+            sign,
+            pieces: vec![(false, text.to_owned())],
+            reason: None,
+        }
     }
 
     pub fn text(&self) -> String {
-        self.pieces.iter().map(|(_, piece)| piece.as_str()).collect()
+        self.pieces
+            .iter()
+            .map(|(_, piece)| piece.as_str())
+            .collect()
     }
 }
 
@@ -39,7 +46,11 @@ pub fn symbol(action: Action) -> &'static str {
 
 /// The attribute, and what follows its name in a heading.
 pub fn title(change: &Change) -> (&str, String) {
-    let kept = if change.writes_users() { ", and its values are kept" } else { "" };
+    let kept = if change.writes_users() {
+        ", and its values are kept"
+    } else {
+        ""
+    };
     let title = match (change.action, change.renamed_from()) {
         (Action::Remove, _) if change.discards_values && change.writes_users() => {
             " will be removed, and its values deleted".to_owned()
@@ -77,9 +88,10 @@ fn of_difference(difference: &Difference) -> Vec<Line<'_>> {
     };
     let mut lines = match (&yaml(&difference.before)[..], &yaml(&difference.after)[..]) {
         ([old], [new]) => by_word(old, new),
-        ([old_key, old @ ..], [_, new @ ..]) => {
-            [Line::whole(' ', old_key)].into_iter().chain(by_line(old, new)).collect()
-        }
+        ([old_key, old @ ..], [_, new @ ..]) => [Line::whole(' ', old_key)]
+            .into_iter()
+            .chain(by_line(old, new))
+            .collect(),
         (old, new) => old
             .iter()
             .map(|line| Line::whole('-', line))
@@ -101,10 +113,14 @@ fn of_difference(difference: &Difference) -> Vec<Line<'_>> {
 fn by_word<'a>(old: &str, new: &str) -> Vec<Line<'a>> {
     let diff = TextDiff::from_words(old, new);
     let side = |sign, other_side| {
-        let words = diff.iter_all_changes().filter(|word| word.tag() != other_side);
+        let words = diff
+            .iter_all_changes()
+            .filter(|word| word.tag() != other_side);
         Line {
             sign,
-            pieces: words.map(|word| (word.tag() != ChangeTag::Equal, word.value().to_owned())).collect(),
+            pieces: words
+                .map(|word| (word.tag() != ChangeTag::Equal, word.value().to_owned()))
+                .collect(),
             reason: None,
         }
     };

@@ -48,10 +48,16 @@ fn phrase(change: &Change) -> &'static str {
 
 pub fn text(plan: &Plan, invocation: &Invocation, width: Width) -> String {
     let mut text = terminal::heading(&plan.domain);
-    let findings: String =
-        plan.findings.iter().map(|finding| terminal::of_finding(finding, "", width) + "\n").collect();
+    let findings: String = plan
+        .findings
+        .iter()
+        .map(|finding| terminal::of_finding(finding, "", width) + "\n")
+        .collect();
     if plan.is_empty() {
-        return text + &findings + &paint(ADDED.bold(), "No drift.") + " The domain matches the manifest.\n";
+        return text
+            + &findings
+            + &paint(ADDED.bold(), "No drift.")
+            + " The domain matches the manifest.\n";
     }
     for change in plan.changes() {
         let (sign, style) = match Drift::of(change) {
@@ -65,24 +71,43 @@ pub fn text(plan: &Plan, invocation: &Invocation, width: Width) -> String {
             phrase(change)
         );
         text.extend(
-            details(plan, change).map(|line| width.wrap(&format!("      {}\n", inert(&line)), "        ")),
+            details(plan, change)
+                .map(|line| width.wrap(&format!("      {}\n", inert(&line)), "        ")),
         );
         text.push('\n');
     }
     let author = last_change(&plan.live.last_change, |text| inert(text).into_owned());
     text += &findings;
-    text += &width.wrap(&format!("{} {author}\n", paint(STRONG, &format!("{}.", verdict(plan)))), "");
+    text += &width.wrap(
+        &format!(
+            "{} {author}\n",
+            paint(STRONG, &format!("{}.", verdict(plan)))
+        ),
+        "",
+    );
     for (purpose, command) in remedies(plan, invocation) {
-        text += &width.wrap(&format!("{}\n    {}\n", paint(HELP, purpose), inert(&command)), "");
+        text += &width.wrap(
+            &format!("{}\n    {}\n", paint(HELP, purpose), inert(&command)),
+            "",
+        );
     }
     text
 }
 
 pub fn markdown(plans: &[Planned], invocation: &Invocation) -> String {
     let is_quiet = |plan: &Plan| {
-        plan.is_empty() && plan.findings.iter().all(|finding| finding.severity == Severity::Note)
+        plan.is_empty()
+            && plan
+                .findings
+                .iter()
+                .all(|finding| finding.severity == Severity::Note)
     };
-    Comment { command: "drift", subject: "Drift", is_quiet }.render(plans, |planned, budget| match planned {
+    Comment {
+        command: "drift",
+        subject: "Drift",
+        is_quiet,
+    }
+    .render(plans, |planned, budget| match planned {
         Ok(plan) if plan.is_empty() => {
             with_findings(opening("drift", &plan.domain, "✅ No drift"), plan, budget)
         }
@@ -92,8 +117,10 @@ pub fn markdown(plans: &[Planned], invocation: &Invocation) -> String {
 }
 
 fn with_findings(section: String, plan: &Plan, budget: usize) -> String {
-    let lines =
-        plan.findings.iter().map(|finding| format!("- {}: {}\n", finding.severity, prose(&finding.message)));
+    let lines = plan
+        .findings
+        .iter()
+        .map(|finding| format!("- {}: {}\n", finding.severity, prose(&finding.message)));
     match as_many_as_fit(lines, budget.saturating_sub(section.len() + 1)).0 {
         listed if listed.is_empty() => section,
         listed => format!("{}\n\n{listed}", section.trim_end()),
@@ -118,45 +145,79 @@ fn markdown_section(plan: &Plan, invocation: &Invocation, budget: usize) -> Stri
             fenced("text", details(plan, change), "  ")
         }
     };
-    let detailed: String = plan.changes().iter().map(|change| title(change) + &block(change)).collect();
+    let detailed: String = plan
+        .changes()
+        .iter()
+        .map(|change| title(change) + &block(change))
+        .collect();
     if detailed.len() <= budget {
         return head + &detailed + &remedies;
     }
     let (titles, left_out) = as_many_as_fit(plan.changes().iter().map(title), budget);
-    format!("{head}{titles}\n_Shortened to fit a comment: no values, and {left_out} not listed._\n{remedies}")
+    format!(
+        "{head}{titles}\n_Shortened to fit a comment: no values, and {left_out} not listed._\n{remedies}"
+    )
 }
 
 fn verdict(plan: &Plan) -> String {
-    format!("Drift in {}", count(plan.changes().len() as u64, "attribute"))
+    format!(
+        "Drift in {}",
+        count(plan.changes().len() as u64, "attribute")
+    )
 }
 
 fn details<'a>(plan: &'a Plan, change: &'a Change) -> impl Iterator<Item = String> {
     let shown = |value: &Option<PropertyValue>| match value {
         None => "absent".to_owned(),
-        Some(PropertyValue::Text(text)) if Drift::of(change) == Drift::Changed => crate::text::quote(text),
+        Some(PropertyValue::Text(text)) if Drift::of(change) == Drift::Changed => {
+            crate::text::quote(text)
+        }
         Some(PropertyValue::Text(text)) => yaml_text::scalar(text),
         Some(other) => other.clone().sorted().to_json().to_string(),
     };
-    change.differences.iter().map(move |difference @ Difference { property, before, after, .. }| {
-        match Drift::of(change) {
-            Drift::Added => format!("{property}: {}", shown(before)),
-            Drift::Missing => format!("{property}: {}", shown(after)),
-            Drift::Changed if *property != Property::CsvMappings && !plan.is_stated(change, difference) => {
-                format!("{property}: {} in the domain, left alone by the manifest", shown(before))
+    change.differences.iter().map(
+        move |difference @ Difference {
+                  property,
+                  before,
+                  after,
+                  ..
+              }| {
+            match Drift::of(change) {
+                Drift::Added => format!("{property}: {}", shown(before)),
+                Drift::Missing => format!("{property}: {}", shown(after)),
+                Drift::Changed
+                    if *property != Property::CsvMappings
+                        && !plan.is_stated(change, difference) =>
+                {
+                    format!(
+                        "{property}: {} in the domain, left alone by the manifest",
+                        shown(before)
+                    )
+                }
+                Drift::Changed => {
+                    format!(
+                        "{property}: {} in the domain, {} in the manifest",
+                        shown(before),
+                        shown(after)
+                    )
+                }
             }
-            Drift::Changed => {
-                format!("{property}: {} in the domain, {} in the manifest", shown(before), shown(after))
-            }
-        }
-    })
+        },
+    )
 }
 
 fn last_change(change: &LastChange, escape: fn(&str) -> String) -> String {
     let part = |before: &str, text: &Option<String>, after: &str| {
-        text.as_ref().map(|text| format!("{before}{}{after}", escape(text))).unwrap_or_default()
+        text.as_ref()
+            .map(|text| format!("{before}{}{after}", escape(text)))
+            .unwrap_or_default()
     };
-    match [part(" at ", &change.at, ""), part(" by ", &change.by, ""), part(" (", &change.by_type, ")")]
-        .concat()
+    match [
+        part(" at ", &change.at, ""),
+        part(" by ", &change.by, ""),
+        part(" (", &change.by_type, ")"),
+    ]
+    .concat()
     {
         facts if facts.is_empty() => {
             "The service does not say who changed the schema last, or when.".to_owned()
@@ -169,7 +230,10 @@ fn remedies(plan: &Plan, invocation: &Invocation) -> Vec<(&'static str, String)>
     let command = |words| invocation.commands(&plan.domain).with_manifest(words);
     let is_applied = |change: &Change| {
         change.action != Action::Update
-            || change.differences.iter().any(|difference| plan.is_stated(change, difference))
+            || change
+                .differences
+                .iter()
+                .any(|difference| plan.is_stated(change, difference))
     };
     let towards_manifest = match plan {
         _ if plan.changes().is_empty() => None,
@@ -184,7 +248,11 @@ fn remedies(plan: &Plan, invocation: &Invocation) -> Vec<(&'static str, String)>
         // Drift reads no users, whose values may block it.
         _ if plan.is_destructive() => Some((
             "To make the domain match the manifest, unless the plan is blocked:",
-            format!("{} && {}", command("plan"), command("apply --allow-destroy")),
+            format!(
+                "{} && {}",
+                command("plan"),
+                command("apply --allow-destroy")
+            ),
         )),
         _ => Some(("To make the domain match the manifest:", command("apply"))),
     };

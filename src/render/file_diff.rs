@@ -6,7 +6,10 @@ use super::style::{ADDED, HELP, PLAIN, REMOVED, paint};
 
 pub fn unified(name: &str, before: &str, after: &str) -> String {
     let name = crate::text::inert(name);
-    let diff = TextDiff::from_lines(before, after).unified_diff().header(&name, &name).to_string();
+    let diff = TextDiff::from_lines(before, after)
+        .unified_diff()
+        .header(&name, &name)
+        .to_string();
     let shown = |line: &str| {
         let style = match line.chars().next() {
             Some('+') => ADDED,
@@ -20,7 +23,11 @@ pub fn unified(name: &str, before: &str, after: &str) -> String {
         } else {
             line.to_owned()
         };
-        line.split('\t').map(|part| paint(style, part)).collect::<Vec<_>>().join("\t") + "\n"
+        line.split('\t')
+            .map(|part| paint(style, part))
+            .collect::<Vec<_>>()
+            .join("\t")
+            + "\n"
     };
     diff.lines().map(shown).collect()
 }

@@ -102,7 +102,12 @@ struct ReferenceJson<'a> {
 
 impl<'a> ReferenceJson<'a> {
     fn new(Reference { resource, name, id }: &'a Reference) -> Self {
-        Self { attribute: None, resource, name, id: id.as_deref() }
+        Self {
+            attribute: None,
+            resource,
+            name,
+            id: id.as_deref(),
+        }
     }
 }
 
@@ -143,7 +148,11 @@ impl<'a> PlanJson<'a> {
             format_version: FORMAT_VERSION,
             domain: &plan.domain,
             summary: plan.summary(),
-            changes: plan.changes().iter().map(|change| ChangeJson::new(change, view)).collect(),
+            changes: plan
+                .changes()
+                .iter()
+                .map(|change| ChangeJson::new(change, view))
+                .collect(),
             findings: plan.findings.iter().map(FindingJson::new).collect(),
             requests: request_bodies(plan),
             settings_requests: plan.settings_requests(),
@@ -155,7 +164,9 @@ impl<'a> PlanJson<'a> {
 
 impl<'a> ChangeJson<'a> {
     fn new(change: &'a Change, view: View) -> Self {
-        let json = |value: &Option<PropertyValue>| value.as_ref().map_or(Value::Null, PropertyValue::to_json);
+        let json = |value: &Option<PropertyValue>| {
+            value.as_ref().map_or(Value::Null, PropertyValue::to_json)
+        };
         let properties = change.differences.iter().map(|difference| PropertyJson {
             name: difference.property.name(),
             before: json(&difference.before),
@@ -209,7 +220,10 @@ pub fn plan(plan: &Plan, view: View) -> String {
 }
 
 pub fn applied(plan: &Plan, result: ApplyResult) -> String {
-    json_document(&PlanJson { result: Some(result), ..PlanJson::new(plan, View::Plan) })
+    json_document(&PlanJson {
+        result: Some(result),
+        ..PlanJson::new(plan, View::Plan)
+    })
 }
 
 /// A domain that failed has no `summary` or `changes`, so it can't be taken for a clean one.
@@ -218,7 +232,11 @@ pub fn plans(plans: &[Planned], view: View) -> String {
     #[serde(untagged)]
     enum Entry<'a> {
         Plan(PlanJson<'a>),
-        Failed { format_version: u32, domain: &'a DomainId, error: String },
+        Failed {
+            format_version: u32,
+            domain: &'a DomainId,
+            error: String,
+        },
     }
     let entries = plans.iter().map(|planned| match planned {
         Ok(plan) => Entry::Plan(PlanJson::new(plan, view)),

@@ -49,7 +49,11 @@ fn of_plan(plan: &Plan, budget: usize) -> String {
     }
     let budget = budget.saturating_sub(SHORTENED.len());
     let brief = findings(plan, false);
-    let candidates = [explained, [head.as_str(), &table, &brief].concat(), head.clone() + &brief];
+    let candidates = [
+        explained,
+        [head.as_str(), &table, &brief].concat(),
+        head.clone() + &brief,
+    ];
     let text = match candidates.into_iter().find(|text| text.len() <= budget) {
         Some(text) => text.clone() + &as_many_as_fit(diffs, budget - text.len()).0,
         None => head.clone() + &grouped_findings(plan, budget.saturating_sub(head.len())),
@@ -60,18 +64,35 @@ fn of_plan(plan: &Plan, budget: usize) -> String {
 fn verdict(plan: &Plan) -> String {
     let (changes, summary) = (count(plan.changes().len() as u64, "change"), plan.summary());
     if plan.is_empty() && !plan.findings.is_empty() {
-        match plan.findings.iter().filter(|finding| finding.severity != Severity::Note).count() {
-            0 => format!("ℹ️ No changes to attributes, but {}", count(plan.findings.len() as u64, "note")),
-            warnings => format!("⚠️ No changes to attributes, but {}", count(warnings as u64, "warning")),
+        match plan
+            .findings
+            .iter()
+            .filter(|finding| finding.severity != Severity::Note)
+            .count()
+        {
+            0 => format!(
+                "ℹ️ No changes to attributes, but {}",
+                count(plan.findings.len() as u64, "note")
+            ),
+            warnings => format!(
+                "⚠️ No changes to attributes, but {}",
+                count(warnings as u64, "warning")
+            ),
         }
     } else if plan.is_empty() {
         "✅ No changes".to_owned()
     } else if plan.is_blocked() {
-        format!("⛔ Blocked: {} of {changes} can't be applied", summary.blocked)
+        format!(
+            "⛔ Blocked: {} of {changes} can't be applied",
+            summary.blocked
+        )
     } else if plan.is_destructive() {
         format!(
             "⚠️ {changes}, {} destructive",
-            plan.changes().iter().filter(|change| change.is_destructive()).count()
+            plan.changes()
+                .iter()
+                .filter(|change| change.is_destructive())
+                .count()
         )
     } else {
         format!("📝 {changes}, none destructive")
@@ -83,14 +104,22 @@ fn table(plan: &Plan) -> String {
         return String::new();
     }
     let row = |change: &Change| {
-        let holders = change.holders.as_ref().map(Count::to_string).unwrap_or_default();
+        let holders = change
+            .holders
+            .as_ref()
+            .map(Count::to_string)
+            .unwrap_or_default();
         let status = match (change.is_blocked(), change.is_destructive()) {
             (true, _) => "⛔ blocked",
             (false, true) if change.writes_users() && change.target.is_some() => "⚠️ values move",
             (false, true) => "⚠️ destructive",
             (false, false) => "ready",
         };
-        format!("| {} | {} | {holders} | {status} |\n", names(change), diff::verb(change))
+        format!(
+            "| {} | {} | {holders} | {status} |\n",
+            names(change),
+            diff::verb(change)
+        )
     };
     let rows: String = plan.changes().iter().map(row).collect();
     format!("| Attribute | Change | Values held by | Status |\n|---|---|---|---|\n{rows}\n")
@@ -98,11 +127,15 @@ fn table(plan: &Plan) -> String {
 
 /// Each finding with the attribute that it is about, the gravest first.
 fn all_findings(plan: &Plan) -> Vec<(Option<&str>, &Finding)> {
-    let of_changes = plan
-        .changes()
-        .iter()
-        .flat_map(|change| change.findings().iter().map(|finding| (Some(change.attribute()), finding)));
-    let mut all: Vec<_> = of_changes.chain(plan.findings.iter().map(|finding| (None, finding))).collect();
+    let of_changes = plan.changes().iter().flat_map(|change| {
+        change
+            .findings()
+            .iter()
+            .map(|finding| (Some(change.attribute()), finding))
+    });
+    let mut all: Vec<_> = of_changes
+        .chain(plan.findings.iter().map(|finding| (None, finding)))
+        .collect();
     all.sort_by_key(|(_, finding)| (finding.severity, finding.code != Code::DataLoss));
     all
 }
@@ -118,21 +151,34 @@ fn label(severity: Severity, code: Code) -> &'static str {
 
 pub fn findings(plan: &Plan, with_help: bool) -> String {
     let mut text = String::new();
-    for (attribute, finding) in
-        all_findings(plan).into_iter().filter(|(_, finding)| with_help || finding.severity != Severity::Note)
+    for (attribute, finding) in all_findings(plan)
+        .into_iter()
+        .filter(|(_, finding)| with_help || finding.severity != Severity::Note)
     {
         let is_harmless = finding.code == Code::DataLoss
-            && attribute.and_then(|name| plan.change(name)).is_some_and(|change| {
-                change.migration.is_none() && change.holders == Some(Count::Exactly(0))
-            });
-        let subject = attribute.map(|name| format!(" {}", code(name))).unwrap_or_default();
+            && attribute
+                .and_then(|name| plan.change(name))
+                .is_some_and(|change| {
+                    change.migration.is_none() && change.holders == Some(Count::Exactly(0))
+                });
+        let subject = attribute
+            .map(|name| format!(" {}", code(name)))
+            .unwrap_or_default();
         text += &format!(
             "- {}{subject}: {} (`{}`)",
-            if is_harmless { "⚠️ **Warning**" } else { label(finding.severity, finding.code) },
+            if is_harmless {
+                "⚠️ **Warning**"
+            } else {
+                label(finding.severity, finding.code)
+            },
             prose(&finding.message),
             finding.code()
         );
-        text += &if with_help { format!("  \n  Help: {}\n", prose(&finding.help)) } else { "\n".to_owned() };
+        text += &if with_help {
+            format!("  \n  Help: {}\n", prose(&finding.help))
+        } else {
+            "\n".to_owned()
+        };
         if with_help && !finding.commands.is_empty() {
             text += &fenced("sh", finding.commands.clone(), "  ");
         }
@@ -143,39 +189,74 @@ pub fn findings(plan: &Plan, with_help: bool) -> String {
 /// One line for each kind of warning, with as many of its attributes as there is room for.
 fn grouped_findings(plan: &Plan, budget: usize) -> String {
     let mut groups: BTreeMap<_, Vec<Option<&str>>> = BTreeMap::new();
-    for (attribute, finding) in
-        all_findings(plan).into_iter().filter(|(_, finding)| finding.severity != Severity::Note)
+    for (attribute, finding) in all_findings(plan)
+        .into_iter()
+        .filter(|(_, finding)| finding.severity != Severity::Note)
     {
         groups
-            .entry((finding.severity, finding.code != Code::DataLoss, finding.code))
+            .entry((
+                finding.severity,
+                finding.code != Code::DataLoss,
+                finding.code,
+            ))
             .or_default()
             .push(attribute);
     }
     let openings: Vec<String> = groups
         .iter()
         .map(|((severity, _, code), names)| {
-            format!("- {} `{}` × {}:", label(*severity, *code), code.name(), names.len())
+            format!(
+                "- {} `{}` × {}:",
+                label(*severity, *code),
+                code.name(),
+                names.len()
+            )
         })
         .collect();
-    let mut left = budget.saturating_sub(openings.iter().map(|opening| opening.len() + " …\n".len()).sum());
+    let mut left = budget.saturating_sub(
+        openings
+            .iter()
+            .map(|opening| opening.len() + " …\n".len())
+            .sum(),
+    );
     let line = |(opening, names): (String, Vec<Option<&str>>)| {
-        let (listed, left_out) =
-            as_many_as_fit(names.into_iter().flatten().map(|name| format!(" {}", code(name))), left);
+        let (listed, left_out) = as_many_as_fit(
+            names
+                .into_iter()
+                .flatten()
+                .map(|name| format!(" {}", code(name))),
+            left,
+        );
         left -= listed.len();
         opening + &listed + if left_out > 0 { " …\n" } else { "\n" }
     };
-    openings.into_iter().zip(groups.into_values()).map(line).collect()
+    openings
+        .into_iter()
+        .zip(groups.into_values())
+        .map(line)
+        .collect()
 }
 
 fn diff_of(change: &Change) -> String {
     let lines = diff::lines(change).into_iter().map(|line| {
-        let reason = line.reason.map(|reason| format!("  # forces recreate: {reason}")).unwrap_or_default();
+        let reason = line
+            .reason
+            .map(|reason| format!("  # forces recreate: {reason}"))
+            .unwrap_or_default();
         format!("{} {}{reason}", line.sign, line.text())
     });
-    let block = if change.differences.is_empty() { String::new() } else { fenced("diff", lines, "") };
+    let block = if change.differences.is_empty() {
+        String::new()
+    } else {
+        fenced("diff", lines, "")
+    };
     format!("**{}** {}\n{block}\n", diff::verb(change), names(change))
 }
 
 fn names(change: &Change) -> String {
-    change.renamed_from().map(|old| code(old) + " → ").unwrap_or_default() + &code(&change.attribute)
+    change
+        .renamed_from()
+        .map(|old| code(old) + " → ")
+        .unwrap_or_default()
+        + &code(&change.attribute)
 }

@@ -18,13 +18,18 @@ pub struct Comment {
 }
 
 fn domain_of(planned: &Planned) -> &DomainId {
-    planned.as_ref().map_or_else(|failed| &failed.domain, |plan| &plan.domain)
+    planned
+        .as_ref()
+        .map_or_else(|failed| &failed.domain, |plan| &plan.domain)
 }
 
 fn names<'a>(plans: impl IntoIterator<Item = &'a Planned>) -> String {
-    let listed = plans
-        .into_iter()
-        .map(|planned| format!(", {}", code(domain_of(planned).name.as_deref().unwrap_or_default())));
+    let listed = plans.into_iter().map(|planned| {
+        format!(
+            ", {}",
+            code(domain_of(planned).name.as_deref().unwrap_or_default())
+        )
+    });
     let (names, left_out) = as_many_as_fit(listed, LONGEST_LIST);
     names.trim_start_matches(", ").to_owned() + if left_out > 0 { ", …" } else { "" }
 }
@@ -32,12 +37,18 @@ fn names<'a>(plans: impl IntoIterator<Item = &'a Planned>) -> String {
 impl Comment {
     /// `section` starts with the domain's marker, and stays within the bytes that it is given.
     pub fn render(&self, plans: &[Planned], section: impl Fn(&Planned, usize) -> String) -> String {
-        let [first, _, ..] = plans else { return within_limit(plans, COMMENT_LIMIT, section) };
+        let [first, _, ..] = plans else {
+            return within_limit(plans, COMMENT_LIMIT, section);
+        };
         // Jobs find their comment by its first line, which must not depend on what has changed.
         let first_marker = marker(self.command, domain_of(first));
-        let (quiet, others): (Vec<&Planned>, Vec<&Planned>) =
-            plans.iter().partition(|planned| planned.as_ref().is_ok_and(self.is_quiet));
-        let markers: String = quiet.iter().map(|planned| marker(self.command, domain_of(planned))).collect();
+        let (quiet, others): (Vec<&Planned>, Vec<&Planned>) = plans
+            .iter()
+            .partition(|planned| planned.as_ref().is_ok_and(self.is_quiet));
+        let markers: String = quiet
+            .iter()
+            .map(|planned| marker(self.command, domain_of(planned)))
+            .collect();
         let tail = match quiet.is_empty() {
             true => String::new(),
             false => format!(
@@ -50,14 +61,23 @@ impl Comment {
         let head = format!("{first_marker}### {}\n\n", self.headline(plans));
         let room = COMMENT_LIMIT.saturating_sub(head.len() + tail.len() + 1);
         let sections = within_limit(&others, room, |planned, budget| section(planned, budget));
-        let parts = [sections.strip_prefix(&first_marker).unwrap_or(&sections), &tail];
-        head + &parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n")
+        let parts = [
+            sections.strip_prefix(&first_marker).unwrap_or(&sections),
+            &tail,
+        ];
+        head + &parts
+            .into_iter()
+            .filter(|part| !part.is_empty())
+            .collect::<Vec<_>>()
+            .join("\n")
     }
 
     fn headline(&self, plans: &[Planned]) -> String {
         let failed: Vec<&Planned> = plans.iter().filter(|planned| planned.is_err()).collect();
-        let changed: Vec<&Planned> =
-            plans.iter().filter(|planned| planned.as_ref().is_ok_and(|plan| !plan.is_empty())).collect();
+        let changed: Vec<&Planned> = plans
+            .iter()
+            .filter(|planned| planned.as_ref().is_ok_and(|plan| !plan.is_empty()))
+            .collect();
         let any = |test: fn(&Plan) -> bool| plans.iter().flatten().any(test);
         let sign = match () {
             () if !failed.is_empty() => "❌",
@@ -66,7 +86,12 @@ impl Comment {
             () if self.command == "drift" || any(Plan::is_destructive) => "⚠️",
             () => "📝",
         };
-        let mut headline = format!("{sign} {} in {} of {} domains", self.subject, changed.len(), plans.len());
+        let mut headline = format!(
+            "{sign} {} in {} of {} domains",
+            self.subject,
+            changed.len(),
+            plans.len()
+        );
         if !changed.is_empty() {
             headline += &format!(": {}", names(changed));
         }

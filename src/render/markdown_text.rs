@@ -7,7 +7,10 @@ use crate::text::{inert, shorten};
 pub const COMMENT_LIMIT: usize = 65_536;
 
 fn longest_run_of_backticks(text: &str) -> usize {
-    text.split(|character| character != '`').map(str::len).max().unwrap_or(0)
+    text.split(|character| character != '`')
+        .map(str::len)
+        .max()
+        .unwrap_or(0)
 }
 
 /// A code span, which is also safe in a table cell.
@@ -29,7 +32,9 @@ pub fn prose(text: &str) -> String {
             .strip_prefix('`')
             .and_then(|rest| rest.split_once('`'))
             .map_or(0, |(inside, _)| inside.len() + 2);
-        let end = rest[quoted..].find(' ').map_or(rest.len(), |at| quoted + at);
+        let end = rest[quoted..]
+            .find(' ')
+            .map_or(rest.len(), |at| quoted + at);
         words.push(word(&rest[..end]));
         rest = rest[end..].trim_start_matches(' ');
     }
@@ -42,18 +47,25 @@ fn word(word: &str) -> String {
         .split('-')
         .all(|part| !part.is_empty() && part.chars().all(|letter| letter.is_ascii_lowercase()));
     if is_hyphenated
-        || core.chars().all(|character| character.is_ascii_alphanumeric() || "'\",()".contains(character))
+        || core
+            .chars()
+            .all(|character| character.is_ascii_alphanumeric() || "'\",()".contains(character))
     {
         return word.to_owned();
     }
-    let inside =
-        core.strip_prefix('`').and_then(|core| core.strip_suffix('`')).filter(|inside| !inside.is_empty());
+    let inside = core
+        .strip_prefix('`')
+        .and_then(|core| core.strip_suffix('`'))
+        .filter(|inside| !inside.is_empty());
     code(inside.unwrap_or(core)) + &word[core.len()..]
 }
 
 /// A code block that no line in it can close.
 pub fn fenced(language: &str, lines: impl IntoIterator<Item = String>, indent: &str) -> String {
-    let body: String = lines.into_iter().map(|line| format!("{indent}{}\n", inert(&line))).collect();
+    let body: String = lines
+        .into_iter()
+        .map(|line| format!("{indent}{}\n", inert(&line)))
+        .collect();
     let fence = "`".repeat(longest_run_of_backticks(&body).max(2) + 1);
     format!("{indent}{fence}{language}\n{body}{indent}{fence}\n")
 }
@@ -75,15 +87,24 @@ pub fn marker(command: &str, domain: &DomainId) -> String {
 
 /// The marker, and the heading with the verdict.
 pub fn opening(command: &str, domain: &DomainId, verdict: &str) -> String {
-    let place = label(domain).map(|label| format!(" · {}", code(label))).unwrap_or_default();
+    let place = label(domain)
+        .map(|label| format!(" · {}", code(label)))
+        .unwrap_or_default();
     format!("{}### {verdict}{place}\n\n", marker(command, domain))
 }
 
 /// Several sections in `limit` bytes. `render` must stay within the bytes that it is given, and
 /// what a short section leaves goes to the longer ones.
-pub fn within_limit<T>(sections: &[T], limit: usize, render: impl Fn(&T, usize) -> String) -> String {
-    let mut rendered: Vec<(usize, String)> =
-        sections.iter().map(|section| render(section, usize::MAX)).enumerate().collect();
+pub fn within_limit<T>(
+    sections: &[T],
+    limit: usize,
+    render: impl Fn(&T, usize) -> String,
+) -> String {
+    let mut rendered: Vec<(usize, String)> = sections
+        .iter()
+        .map(|section| render(section, usize::MAX))
+        .enumerate()
+        .collect();
     rendered.sort_by_key(|(_, text)| text.len());
     let mut left = limit.saturating_sub(sections.len());
     for (done, (index, text)) in rendered.iter_mut().enumerate() {
@@ -94,14 +115,22 @@ pub fn within_limit<T>(sections: &[T], limit: usize, render: impl Fn(&T, usize) 
         left = left.saturating_sub(text.len());
     }
     rendered.sort();
-    rendered.into_iter().map(|(_, text)| text).collect::<Vec<_>>().join("\n")
+    rendered
+        .into_iter()
+        .map(|(_, text)| text)
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 /// The items that fit in the budget, joined, and how many were left out.
 pub fn as_many_as_fit(items: impl IntoIterator<Item = String>, budget: usize) -> (String, usize) {
     let (mut text, mut left_out) = (String::new(), 0);
     for item in items {
-        if text.len() + item.len() <= budget { text += &item } else { left_out += 1 }
+        if text.len() + item.len() <= budget {
+            text += &item
+        } else {
+            left_out += 1
+        }
     }
     (text, left_out)
 }

@@ -30,7 +30,13 @@ pub struct Unplanned {
 impl Unplanned {
     /// For a failure before there is a connection, and so a URL.
     pub fn unconnected(name: Option<&str>, error: Error) -> Box<Self> {
-        Box::new(Self { domain: DomainId { name: name.map(str::to_owned), url: None }, error })
+        Box::new(Self {
+            domain: DomainId {
+                name: name.map(str::to_owned),
+                url: None,
+            },
+            error,
+        })
     }
 }
 

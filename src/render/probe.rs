@@ -10,7 +10,11 @@ use crate::probe::{Outcome, Rehearsal};
 use crate::text::{count, inert, json_document};
 
 pub fn answer(outcome: &Outcome, width: Width) -> String {
-    let verdict = if outcome.is_safe() { paint(ADDED, "safe") } else { paint(REMOVED.bold(), "NOT SAFE") };
+    let verdict = if outcome.is_safe() {
+        paint(ADDED, "safe")
+    } else {
+        paint(REMOVED.bold(), "NOT SAFE")
+    };
     let details = match &outcome.answer {
         Ok(answer) => {
             let sandbox = match &answer.sandbox {
@@ -26,26 +30,50 @@ pub fn answer(outcome: &Outcome, width: Width) -> String {
         }
         Err(error) => {
             let reason = format!("no answer ({verdict}): {}", inert(&error.message));
-            [reason].into_iter().chain(error.notes.iter().map(ToString::to_string)).collect()
+            [reason]
+                .into_iter()
+                .chain(error.notes.iter().map(ToString::to_string))
+                .collect()
         }
     };
-    let heading =
-        format!("{} {}\n", paint(STRONG, outcome.question), paint(FAINT, &format!("[{}]", outcome.id)));
-    let lines = [heading].into_iter().chain(details.iter().map(|line| format!("  {line}\n")));
-    lines.map(|line| width.wrap(&line, "    ")).collect::<String>() + "\n"
+    let heading = format!(
+        "{} {}\n",
+        paint(STRONG, outcome.question),
+        paint(FAINT, &format!("[{}]", outcome.id))
+    );
+    let lines = [heading]
+        .into_iter()
+        .chain(details.iter().map(|line| format!("  {line}\n")));
+    lines
+        .map(|line| width.wrap(&line, "    "))
+        .collect::<String>()
+        + "\n"
 }
 
 pub fn summary(outcomes: &[Outcome]) -> String {
-    let flags = outcomes.iter().filter_map(|outcome| match &outcome.answer.as_ref().ok()?.sandbox {
-        Rehearsal::Flags(flags) => Some(flags.as_str()),
-        _ => None,
-    });
+    let flags =
+        outcomes
+            .iter()
+            .filter_map(|outcome| match &outcome.answer.as_ref().ok()?.sandbox {
+                Rehearsal::Flags(flags) => Some(flags.as_str()),
+                _ => None,
+            });
     let (lags, readings): (BTreeSet<&str>, BTreeSet<&str>) =
         flags.partition(|flags| flags.starts_with("--lag"));
     let longest_lag = lags.into_iter().max_by_key(|flag| (flag.len(), *flag));
-    let command: Vec<&str> = ["idschema sandbox"].into_iter().chain(readings).chain(longest_lag).collect();
+    let command: Vec<&str> = ["idschema sandbox"]
+        .into_iter()
+        .chain(readings)
+        .chain(longest_lag)
+        .collect();
     let safe = outcomes.iter().filter(|outcome| outcome.is_safe()).count();
-    let verdict = paint(STRONG, &format!("{safe} of {} are safe.", count(outcomes.len() as u64, "answer")));
+    let verdict = paint(
+        STRONG,
+        &format!(
+            "{safe} of {} are safe.",
+            count(outcomes.len() as u64, "answer")
+        ),
+    );
     format!(
         "{verdict} Safe means that idschema is built for it;\nthe line \"for you\" may still ask something of you.\nTo rehearse against a domain like this one:\n    {}\n",
         command.join(" ")
@@ -60,5 +88,7 @@ pub fn json(outcomes: &[Outcome]) -> String {
             json!({"answer": outcome.answer.as_ref().ok().map(|answer| &answer.text), "safe": outcome.is_safe()}),
         )
     };
-    json_document(&json!({"format_version": 1, "answers": outcomes.iter().map(entry).collect::<Value>()}))
+    json_document(
+        &json!({"format_version": 1, "answers": outcomes.iter().map(entry).collect::<Value>()}),
+    )
 }

@@ -34,7 +34,11 @@ pub fn heading(domain: &DomainId) -> String {
     if *domain == DomainId::default() {
         String::new()
     } else {
-        format!("{} {}\n\n", paint(STRONG, "Domain:"), inert(&domain.to_string()))
+        format!(
+            "{} {}\n\n",
+            paint(STRONG, "Domain:"),
+            inert(&domain.to_string())
+        )
     }
 }
 
@@ -42,14 +46,29 @@ fn of_change(change: &Change, width: Width) -> String {
     let (subject, title) = diff::title(change);
     // Of a migration that is under way, only the values that have yet to move are counted.
     let is_unused = change.holders == Some(Count::Exactly(0)) && !change.is_resumed();
-    let unused = if is_unused { "; no user holds a value" } else { "" };
-    let (header, title) = (format!("{:>3} {subject}", diff::symbol(change.action)), inert(&title));
+    let unused = if is_unused {
+        "; no user holds a value"
+    } else {
+        ""
+    };
+    let (header, title) = (
+        format!("{:>3} {subject}", diff::symbol(change.action)),
+        inert(&title),
+    );
     let mut text = width.wrap(
-        &format!("{}{title}{unused}\n", paint(style::of_action(change.action).bold(), &header)),
+        &format!(
+            "{}{title}{unused}\n",
+            paint(style::of_action(change.action).bold(), &header)
+        ),
         "    ",
     );
     text.extend(diff::lines(change).iter().map(|line| of_line(line, width)));
-    text.extend(change.findings().iter().map(|finding| of_finding(finding, "    ", width)));
+    text.extend(
+        change
+            .findings()
+            .iter()
+            .map(|finding| of_finding(finding, "    ", width)),
+    );
     text
 }
 
@@ -67,35 +86,65 @@ fn of_line(line: &Line, width: Width) -> String {
     if let Some(reason) = line.reason {
         let gap = " ".repeat(REASON_COLUMN.saturating_sub(line.text().chars().count()) + 2);
         let comment = paint(FAINT, &format!("# forces recreate: {reason}"));
-        text += if width.holds(&format!("{text}{gap}{comment}")) { &gap } else { "\n      " };
+        text += if width.holds(&format!("{text}{gap}{comment}")) {
+            &gap
+        } else {
+            "\n      "
+        };
         text += &comment;
     }
     text + "\n"
 }
 
 pub fn of_finding(finding: &Finding, indent: &str, width: Width) -> String {
-    let label =
-        paint(style::of_severity(finding.severity), &format!("{}[{}]", finding.severity, finding.code()));
+    let label = paint(
+        style::of_severity(finding.severity),
+        &format!("{}[{}]", finding.severity, finding.code()),
+    );
     let help = finding.full_help().replace('\n', &format!("\n{indent}"));
     let parts = [
         format!("{indent}{label}: {}\n", inert(&finding.message)),
         format!("{indent}{}: {help}\n", paint(HELP, "help")),
     ];
-    parts.map(|part| width.wrap(&part, &format!("{indent}  "))).concat()
+    parts
+        .map(|part| width.wrap(&part, &format!("{indent}  ")))
+        .concat()
 }
 
 /// The line that ends a successful apply.
 pub fn applied(plan: &Plan) -> String {
-    let crate::plan::Summary { add, update, recreate, remove, .. } = plan.summary();
-    let renamed = plan.changes().iter().filter(|change| change.renamed_from().is_some()).count();
-    let renames = if renamed > 0 { format!(" ({renamed} renamed)") } else { String::new() };
-    let counts = format!("{add} added, {update} updated, {recreate} recreated{renames}, {remove} removed");
-    format!("{} {counts}.\n", paint(ADDED.bold(), "Applied and read back:"))
+    let crate::plan::Summary {
+        add,
+        update,
+        recreate,
+        remove,
+        ..
+    } = plan.summary();
+    let renamed = plan
+        .changes()
+        .iter()
+        .filter(|change| change.renamed_from().is_some())
+        .count();
+    let renames = if renamed > 0 {
+        format!(" ({renamed} renamed)")
+    } else {
+        String::new()
+    };
+    let counts =
+        format!("{add} added, {update} updated, {recreate} recreated{renames}, {remove} removed");
+    format!(
+        "{} {counts}.\n",
+        paint(ADDED.bold(), "Applied and read back:")
+    )
 }
 
 /// The diff that `idschema plan` prints, without colour.
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", anstream::adapter::strip_str(&plan(self, Width::default())))
+        write!(
+            f,
+            "{}",
+            anstream::adapter::strip_str(&plan(self, Width::default()))
+        )
     }
 }

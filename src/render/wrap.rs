@@ -18,7 +18,9 @@ impl Width {
 
     /// Wraps the first line, whose later parts get `indent`. Any other lines are commands, and stay whole.
     pub fn wrap(self, text: &str, indent: &str) -> String {
-        let Some(columns) = self.0 else { return text.to_owned() };
+        let Some(columns) = self.0 else {
+            return text.to_owned();
+        };
         let (prose, commands) = text.split_at(text.find('\n').unwrap_or(text.len()));
         let options = Options::new(columns)
             .subsequent_indent(indent)

@@ -12,7 +12,9 @@ const MAX_BYTES: usize = 1_000_000;
 
 pub fn run(domain: &mut Domain, body: &Object, size: usize) -> Outcome<Reply> {
     let operations = list(body, "Operations");
-    require(!operations.is_empty(), || "Operations must be a list of at least one operation.".to_owned())?;
+    require(!operations.is_empty(), || {
+        "Operations must be a list of at least one operation.".to_owned()
+    })?;
     if operations.len() > MAX_OPERATIONS || size > MAX_BYTES {
         return Err(Refusal::new(
             413,
@@ -20,7 +22,10 @@ pub fn run(domain: &mut Domain, body: &Object, size: usize) -> Outcome<Reply> {
             format!("A Bulk call takes at most {MAX_OPERATIONS} operations and {MAX_BYTES} bytes."),
         ));
     }
-    let results: Vec<Value> = operations.iter().map(|operation| result_of(domain, operation)).collect();
+    let results: Vec<Value> = operations
+        .iter()
+        .map(|operation| result_of(domain, operation))
+        .collect();
     Ok(Reply::new(
         201,
         json!({"schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkResponse"], "Operations": results}),
@@ -28,7 +33,10 @@ pub fn run(domain: &mut Domain, body: &Object, size: usize) -> Outcome<Reply> {
 }
 
 fn result_of(domain: &mut Domain, operation: &Value) -> Value {
-    let method = operation["method"].as_str().unwrap_or_default().to_ascii_uppercase();
+    let method = operation["method"]
+        .as_str()
+        .unwrap_or_default()
+        .to_ascii_uppercase();
     let path = percent_encoding::percent_decode_str(operation["path"].as_str().unwrap_or_default())
         .decode_utf8_lossy();
     let data = operation["data"].as_object().cloned().unwrap_or_default();
@@ -38,9 +46,10 @@ fn result_of(domain: &mut Domain, operation: &Value) -> Value {
         None => Err(Refusal::not_found()),
     };
     let Reply { status, body } = outcome.unwrap_or_else(Reply::from);
-    let path = body["id"].as_str().map_or_else(|| path.to_string(), |id| format!("/Users/{id}"));
-    let mut result =
-        json!({"method": method, "location": format!("/admin/v1{path}"), "status": status.to_string()});
+    let path = body["id"]
+        .as_str()
+        .map_or_else(|| path.to_string(), |id| format!("/Users/{id}"));
+    let mut result = json!({"method": method, "location": format!("/admin/v1{path}"), "status": status.to_string()});
     if !domain.reads_as(Reading::NoBulkId) {
         result["bulkId"] = operation["bulkId"].clone();
     }

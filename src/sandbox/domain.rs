@@ -49,7 +49,11 @@ impl Domain {
     pub fn new(state: State, behaviour: Behaviour, origin: String) -> Self {
         let mut domain = Self {
             state,
-            largest_page: if behaviour.readings.has(Reading::ShortPages) { SHORT_PAGE } else { LARGEST_PAGE },
+            largest_page: if behaviour.readings.has(Reading::ShortPages) {
+                SHORT_PAGE
+            } else {
+                LARGEST_PAGE
+            },
             file: None,
             is_unsaved: false,
             origin,
@@ -76,7 +80,13 @@ impl Domain {
 
     /// Takes in what another process has written to the state file.
     pub(super) fn refresh(&mut self) -> crate::Result<()> {
-        if let Some(state) = self.file.as_mut().map(StateFile::load_if_changed).transpose()?.flatten() {
+        if let Some(state) = self
+            .file
+            .as_mut()
+            .map(StateFile::load_if_changed)
+            .transpose()?
+            .flatten()
+        {
             self.state = state;
             self.drop_empty_values();
         }
@@ -86,8 +96,9 @@ impl Domain {
     fn drop_empty_values(&mut self) {
         let keeps_empty_strings = self.reads_as(Reading::EmptyStrings);
         for user in &mut self.state.users {
-            user.values
-                .retain(|_, value| (keeps_empty_strings || *value != "") && *value != serde_json::json!([]));
+            user.values.retain(|_, value| {
+                (keeps_empty_strings || *value != "") && *value != serde_json::json!([])
+            });
         }
     }
 

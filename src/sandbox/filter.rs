@@ -39,7 +39,10 @@ impl Path {
             return Err(invalid());
         }
         if parser.rest.is_empty() {
-            return Ok(Self { filter: None, property: None });
+            return Ok(Self {
+                filter: None,
+                property: None,
+            });
         }
         let filter = parser.enclosed('[', ']', 0).ok_or_else(invalid)?;
         let property = match parser.rest.strip_prefix('.') {
@@ -49,7 +52,10 @@ impl Path {
             None if parser.rest.is_empty() => None,
             _ => return Err(invalid()),
         };
-        Ok(Self { filter: Some(filter), property })
+        Ok(Self {
+            filter: Some(filter),
+            property,
+        })
     }
 }
 
@@ -57,13 +63,21 @@ impl Filter {
     pub fn parse(filter: &str) -> Outcome<Self> {
         let mut parser = Parser { rest: filter };
         let parsed = parser.any(0).filter(|_| parser.rest.trim().is_empty());
-        parsed.ok_or_else(|| Refusal::new(400, "invalidFilter", format!("The filter {filter} is not valid.")))
+        parsed.ok_or_else(|| {
+            Refusal::new(
+                400,
+                "invalidFilter",
+                format!("The filter {filter} is not valid."),
+            )
+        })
     }
 
     /// The names that it looks at.
     pub fn names(&self) -> Vec<&str> {
         match self {
-            Self::Any(filters) | Self::All(filters) => filters.iter().flat_map(Self::names).collect(),
+            Self::Any(filters) | Self::All(filters) => {
+                filters.iter().flat_map(Self::names).collect()
+            }
             Self::Not(filter) => filter.names(),
             Self::Present(name) | Self::Compare(name, ..) => vec![name],
         }
@@ -75,13 +89,20 @@ impl Filter {
             value => Vec::from_iter(value),
         };
         match self {
-            Self::Any(filters) => filters.iter().any(|filter| filter.matches(case_exact, lookup)),
-            Self::All(filters) => filters.iter().all(|filter| filter.matches(case_exact, lookup)),
+            Self::Any(filters) => filters
+                .iter()
+                .any(|filter| filter.matches(case_exact, lookup)),
+            Self::All(filters) => filters
+                .iter()
+                .all(|filter| filter.matches(case_exact, lookup)),
             Self::Not(filter) => !filter.matches(case_exact, lookup),
             Self::Present(name) => !held(name).is_empty(),
             Self::Compare(name, operator, operand) => {
-                let any =
-                    |operator| held(name).iter().any(|value| compare(value, operator, operand, case_exact));
+                let any = |operator| {
+                    held(name)
+                        .iter()
+                        .any(|value| compare(value, operator, operand, case_exact))
+                };
                 match operator {
                     Operator::NotEqual => !any(Operator::Ordered(Ordering::is_eq)),
                     other => any(*other),
@@ -92,10 +113,18 @@ impl Filter {
 }
 
 fn compare(value: &Value, operator: Operator, operand: &Value, case_exact: bool) -> bool {
-    let fold = |text: &str| if case_exact { text.to_owned() } else { text.to_lowercase() };
+    let fold = |text: &str| {
+        if case_exact {
+            text.to_owned()
+        } else {
+            text.to_lowercase()
+        }
+    };
     match (value, operator, operand) {
         (Value::String(a), Operator::Textual(test), Value::String(b)) => test(&fold(a), &fold(b)),
-        (Value::String(a), Operator::Ordered(test), Value::String(b)) => test(fold(a).cmp(&fold(b))),
+        (Value::String(a), Operator::Ordered(test), Value::String(b)) => {
+            test(fold(a).cmp(&fold(b)))
+        }
         (Value::Number(a), Operator::Ordered(test), Value::Number(b)) => {
             a.as_f64().partial_cmp(&b.as_f64()).is_some_and(test)
         }
@@ -110,11 +139,19 @@ struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     fn any(&mut self, depth: usize) -> Option<Filter> {
-        self.joined("or", |parser| parser.joined("and", |parser| parser.term(depth)).map(Filter::All))
-            .map(Filter::Any)
+        self.joined("or", |parser| {
+            parser
+                .joined("and", |parser| parser.term(depth))
+                .map(Filter::All)
+        })
+        .map(Filter::Any)
     }
 
-    fn joined(&mut self, keyword: &str, item: impl Fn(&mut Self) -> Option<Filter>) -> Option<Vec<Filter>> {
+    fn joined(
+        &mut self,
+        keyword: &str,
+        item: impl Fn(&mut Self) -> Option<Filter>,
+    ) -> Option<Vec<Filter>> {
         let mut items = vec![item(self)?];
         while self.keyword(keyword) {
             items.push(item(self)?);
@@ -147,7 +184,11 @@ impl<'a> Parser<'a> {
     }
 
     fn enclosed(&mut self, open: char, close: char, depth: usize) -> Option<Filter> {
-        self.rest = self.rest.trim_start().strip_prefix(open).filter(|_| depth < MAX_NESTING)?;
+        self.rest = self
+            .rest
+            .trim_start()
+            .strip_prefix(open)
+            .filter(|_| depth < MAX_NESTING)?;
         let filter = self.any(depth + 1)?;
         self.rest = self.rest.trim_start().strip_prefix(close)?;
         Some(filter)
@@ -174,7 +215,8 @@ impl<'a> Parser<'a> {
 
     fn word(&mut self) -> &'a str {
         let rest = self.rest.trim_start();
-        let end = rest.find(|character: char| character.is_whitespace() || "()[]\"".contains(character));
+        let end =
+            rest.find(|character: char| character.is_whitespace() || "()[]\"".contains(character));
         let word;
         (word, self.rest) = rest.split_at(end.unwrap_or(rest.len()));
         word

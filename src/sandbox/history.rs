@@ -16,11 +16,17 @@ pub struct History {
 
 impl History {
     pub fn new(longest_lag: Duration) -> Self {
-        Self { longest_lag, users: VecDeque::new(), schemas: VecDeque::new() }
+        Self {
+            longest_lag,
+            users: VecDeque::new(),
+            schemas: VecDeque::new(),
+        }
     }
 
     pub fn remember_user(&mut self, id: &str, before: Option<&User>) {
-        remember(&mut self.users, self.longest_lag, || (id.to_owned(), before.cloned()));
+        remember(&mut self.users, self.longest_lag, || {
+            (id.to_owned(), before.cloned())
+        });
     }
 
     pub fn remember_schema(&mut self, before: &StoredSchema) {
@@ -34,13 +40,20 @@ impl History {
     /// In order of id. `None` if reads have caught up.
     pub fn users<'a>(&'a self, state: &'a State, lag: Duration) -> Option<Vec<&'a User>> {
         // Of several writes to one user, the earliest has what was there before them all.
-        let earlier: BTreeMap<&str, Option<&User>> =
-            unseen(&self.users, lag).rev().map(|(id, user)| (id.as_str(), user.as_ref())).collect();
+        let earlier: BTreeMap<&str, Option<&User>> = unseen(&self.users, lag)
+            .rev()
+            .map(|(id, user)| (id.as_str(), user.as_ref()))
+            .collect();
         if earlier.is_empty() {
             return None;
         }
-        let unchanged = state.users.iter().filter(|user| !earlier.contains_key(user.id.as_str()));
-        let mut users: Vec<&User> = unchanged.chain(earlier.values().flatten().copied()).collect();
+        let unchanged = state
+            .users
+            .iter()
+            .filter(|user| !earlier.contains_key(user.id.as_str()));
+        let mut users: Vec<&User> = unchanged
+            .chain(earlier.values().flatten().copied())
+            .collect();
         users.sort_by_key(|user| &user.id);
         Some(users)
     }
@@ -53,14 +66,24 @@ impl History {
     }
 }
 
-fn remember<T>(entries: &mut VecDeque<(Instant, T)>, longest_lag: Duration, before: impl FnOnce() -> T) {
-    while entries.pop_front_if(|(written, _)| written.elapsed() >= longest_lag).is_some() {}
+fn remember<T>(
+    entries: &mut VecDeque<(Instant, T)>,
+    longest_lag: Duration,
+    before: impl FnOnce() -> T,
+) {
+    while entries
+        .pop_front_if(|(written, _)| written.elapsed() >= longest_lag)
+        .is_some()
+    {}
     if !longest_lag.is_zero() {
         entries.push_back((Instant::now(), before()));
     }
 }
 
-fn unseen<T>(entries: &VecDeque<(Instant, T)>, lag: Duration) -> impl DoubleEndedIterator<Item = &T> {
+fn unseen<T>(
+    entries: &VecDeque<(Instant, T)>,
+    lag: Duration,
+) -> impl DoubleEndedIterator<Item = &T> {
     let seen = entries.partition_point(|(written, _)| written.elapsed() >= lag);
     entries.range(seen..).map(|(_, before)| before)
 }

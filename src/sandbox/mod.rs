@@ -36,9 +36,16 @@ type Object = serde_json::Map<String, serde_json::Value>;
 
 /// A member of a JSON object, by a key in any letter case. Null counts as absent.
 fn member<'a>(object: &'a Object, key: &str) -> Option<&'a serde_json::Value> {
-    let in_any_case =
-        || object.iter().find(|(name, _)| name.eq_ignore_ascii_case(key)).map(|(_, value)| value);
-    object.get(key).or_else(in_any_case).filter(|value| !value.is_null())
+    let in_any_case = || {
+        object
+            .iter()
+            .find(|(name, _)| name.eq_ignore_ascii_case(key))
+            .map(|(_, value)| value)
+    };
+    object
+        .get(key)
+        .or_else(in_any_case)
+        .filter(|value| !value.is_null())
 }
 
 fn text<'a>(object: &'a Object, key: &str) -> Option<&'a str> {
@@ -54,7 +61,9 @@ fn flag(object: &Object, key: &str) -> bool {
 }
 
 fn list<'a>(object: &'a Object, key: &str) -> &'a [serde_json::Value] {
-    member(object, key).and_then(serde_json::Value::as_array).map_or(&[], Vec::as_slice)
+    member(object, key)
+        .and_then(serde_json::Value::as_array)
+        .map_or(&[], Vec::as_slice)
 }
 
 fn name_of(attribute: &Object) -> &str {
@@ -62,7 +71,9 @@ fn name_of(attribute: &Object) -> &str {
 }
 
 fn find_attribute<'a>(attributes: &'a [Object], name: &str) -> Option<&'a Object> {
-    attributes.iter().find(|attribute| name_of(attribute).eq_ignore_ascii_case(name))
+    attributes
+        .iter()
+        .find(|attribute| name_of(attribute).eq_ignore_ascii_case(name))
 }
 
 /// `nickName` from `<URN>:nickName`.

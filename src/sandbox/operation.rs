@@ -22,28 +22,42 @@ pub struct Operation {
 }
 
 pub fn operations(body: &Object) -> Outcome<Vec<Operation>> {
-    require(list(body, "schemas").iter().any(|schema| schema == PATCH_OP), || {
-        format!("schemas must hold {PATCH_OP}.")
-    })?;
+    require(
+        list(body, "schemas")
+            .iter()
+            .any(|schema| schema == PATCH_OP),
+        || format!("schemas must hold {PATCH_OP}."),
+    )?;
     let listed = list(body, "Operations");
-    require(!listed.is_empty(), || "Operations must be a list of at least one operation.".to_owned())?;
+    require(!listed.is_empty(), || {
+        "Operations must be a list of at least one operation.".to_owned()
+    })?;
     let mut operations = Vec::new();
     for operation in listed {
-        let operation =
-            operation.as_object().ok_or_else(|| Refusal::invalid("An operation must be an object."))?;
-        let verb = match text(operation, "op").unwrap_or_default().to_ascii_lowercase().as_str() {
+        let operation = operation
+            .as_object()
+            .ok_or_else(|| Refusal::invalid("An operation must be an object."))?;
+        let verb = match text(operation, "op")
+            .unwrap_or_default()
+            .to_ascii_lowercase()
+            .as_str()
+        {
             "add" => Verb::Add,
             "replace" => Verb::Replace,
             "remove" => Verb::Remove,
             _ => return Err(Refusal::invalid("op must be add, replace or remove.")),
         };
         match (verb, text(operation, "path"), member(operation, "value")) {
-            (Verb::Remove, Some(path), _) => {
-                operations.push(Operation { verb, path: path.to_owned(), value: Value::Null })
-            }
-            (_, Some(path), Some(value)) => {
-                operations.push(Operation { verb, path: path.to_owned(), value: value.clone() })
-            }
+            (Verb::Remove, Some(path), _) => operations.push(Operation {
+                verb,
+                path: path.to_owned(),
+                value: Value::Null,
+            }),
+            (_, Some(path), Some(value)) => operations.push(Operation {
+                verb,
+                path: path.to_owned(),
+                value: value.clone(),
+            }),
             (Verb::Add | Verb::Replace, None, Some(Value::Object(members))) => {
                 operations.extend(members.iter().map(|(path, value)| Operation {
                     verb,
@@ -51,7 +65,11 @@ pub fn operations(body: &Object) -> Outcome<Vec<Operation>> {
                     value: value.clone(),
                 }));
             }
-            _ => return Err(Refusal::no_target("An operation lacks its path or its value.")),
+            _ => {
+                return Err(Refusal::no_target(
+                    "An operation lacks its path or its value.",
+                ));
+            }
         }
     }
     Ok(operations)
@@ -60,14 +78,21 @@ pub fn operations(body: &Object) -> Outcome<Vec<Operation>> {
 impl Operation {
     /// Carries the operation out on one member of an object. `add` on a list appends.
     pub fn edit(&self, object: &mut Object, key: &str, strict_targets: bool) -> Outcome {
-        let existing = object.keys().find(|name| name.eq_ignore_ascii_case(key)).cloned();
+        let existing = object
+            .keys()
+            .find(|name| name.eq_ignore_ascii_case(key))
+            .cloned();
         if existing.is_none() && strict_targets && self.verb != Verb::Add {
-            return Err(Refusal::no_target(format!("There is no {key} to replace or remove.")));
+            return Err(Refusal::no_target(format!(
+                "There is no {key} to replace or remove."
+            )));
         }
         let key = existing.unwrap_or_else(|| key.to_owned());
         let value = match (self.verb, object.remove(&key), self.value.clone()) {
             (Verb::Remove, ..) => return Ok(()),
-            (Verb::Add, Some(Value::Array(stored)), Value::Array(added)) => [stored, added].concat().into(),
+            (Verb::Add, Some(Value::Array(stored)), Value::Array(added)) => {
+                [stored, added].concat().into()
+            }
             (_, _, value) => value,
         };
         object.insert(key, value);

@@ -17,18 +17,35 @@ const CHOICES: [&str; 4] = ["hidden", "immutable", "readOnly", "readWrite"];
 const BUILT_IN: [(&str, &str); 2] = [("userName", "readOnly"), ("nickName", "readWrite")];
 
 fn entry(name: String, permission: &str) -> Object {
-    Object::from_iter([("name".to_owned(), name.into()), (PERMISSION.to_owned(), permission.into())])
+    Object::from_iter([
+        ("name".to_owned(), name.into()),
+        (PERMISSION.to_owned(), permission.into()),
+    ])
 }
 
 impl StoredSchema {
     /// Those that were written, and those that the service makes by itself.
     pub fn permission_entries(&self, readings: &Readings) -> Vec<Object> {
         let built_in = BUILT_IN.map(|(name, permission)| {
-            entry(format!("urn:ietf:params:scim:schemas:core:2.0:User:{name}"), permission)
+            entry(
+                format!("urn:ietf:params:scim:schemas:core:2.0:User:{name}"),
+                permission,
+            )
         });
-        let mut entries = self.attribute_settings.clone().unwrap_or_else(|| built_in.to_vec());
-        let default = if readings.has(Reading::ReadOnlyPermissions) { "readOnly" } else { "readWrite" };
-        for attribute in self.attributes.iter().filter(|_| !readings.has(Reading::NoPermissionEntry)) {
+        let mut entries = self
+            .attribute_settings
+            .clone()
+            .unwrap_or_else(|| built_in.to_vec());
+        let default = if readings.has(Reading::ReadOnlyPermissions) {
+            "readOnly"
+        } else {
+            "readWrite"
+        };
+        for attribute in self
+            .attributes
+            .iter()
+            .filter(|_| !readings.has(Reading::NoPermissionEntry))
+        {
             let name = format!("{URN}:{}", name_of(attribute));
             if find_attribute(&entries, &name).is_none() {
                 entries.push(entry(name, default));
@@ -57,7 +74,9 @@ impl Domain {
     pub(super) fn write_permissions(&mut self, body: &Object) -> Outcome<Reply> {
         let readings = &self.behaviour.readings;
         let mut entries = self.state.schema.permission_entries(readings);
-        operations(body)?.iter().try_for_each(|operation| apply(operation, &mut entries, readings))?;
+        operations(body)?
+            .iter()
+            .try_for_each(|operation| apply(operation, &mut entries, readings))?;
         let is_valid = |entry: &Object| {
             !name_of(entry).is_empty()
                 && text(entry, PERMISSION).is_some_and(|choice| CHOICES.contains(&choice))
@@ -67,7 +86,10 @@ impl Domain {
         })?;
         self.history.remember_schema(&self.state.schema);
         (self.state.schema.attribute_settings, self.is_unsaved) = (Some(entries), true);
-        Ok(Reply::new(200, self.state.schema.permissions_view(readings)))
+        Ok(Reply::new(
+            200,
+            self.state.schema.permissions_view(readings),
+        ))
     }
 }
 
@@ -77,14 +99,20 @@ fn apply(operation: &Operation, entries: &mut Vec<Object>, readings: &Readings) 
         if operation.verb != Verb::Add {
             entries.clear();
         }
-        let listed = operation.value.as_array().map_or(std::slice::from_ref(&operation.value), Vec::as_slice);
+        let listed = operation
+            .value
+            .as_array()
+            .map_or(std::slice::from_ref(&operation.value), Vec::as_slice);
         entries.extend(listed.iter().filter_map(Value::as_object).cloned());
         return Ok(());
     };
     let case_exact = readings.has(Reading::CaseSensitive);
     let is_match = |entry: &Object| filter.matches(case_exact, &|key| member(entry, key).cloned());
     if !entries.iter().any(is_match) && !readings.has(Reading::LenientFilters) {
-        return Err(Refusal::no_target(format!("No entry matches {}.", operation.path)));
+        return Err(Refusal::no_target(format!(
+            "No entry matches {}.",
+            operation.path
+        )));
     }
     match (property, operation.verb) {
         (Some(property), _) => entries
@@ -92,7 +120,11 @@ fn apply(operation: &Operation, entries: &mut Vec<Object>, readings: &Readings) 
             .filter(|entry| is_match(entry))
             .try_for_each(|entry| operation.edit(entry, &property, false))?,
         (None, Verb::Remove) => entries.retain(|entry| !is_match(entry)),
-        (None, _) => return Err(Refusal::invalid("The path must name a property of the entry.")),
+        (None, _) => {
+            return Err(Refusal::invalid(
+                "The path must name a property of the entry.",
+            ));
+        }
     }
     Ok(())
 }

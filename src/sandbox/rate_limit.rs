@@ -29,22 +29,46 @@ struct Limit {
 
 impl RateLimits {
     pub fn of(domain_type: DomainType) -> Self {
-        let limit = |per_second, per_minute| Limit { per_second, per_minute, admitted: VecDeque::new() };
+        let limit = |per_second, per_minute| Limit {
+            per_second,
+            per_minute,
+            admitted: VecDeque::new(),
+        };
         let others = match domain_type {
             DomainType::Free => limit(20, 150),
             DomainType::Paid => limit(50, 1500),
         };
-        Self { bulk: limit(5, 200), others }
+        Self {
+            bulk: limit(5, 200),
+            others,
+        }
     }
 
     pub fn admit(&mut self, is_bulk: bool) -> Outcome {
-        let Limit { per_second, per_minute, admitted } =
-            if is_bulk { &mut self.bulk } else { &mut self.others };
-        while admitted.pop_front_if(|at| at.elapsed() >= Duration::from_secs(60)).is_some() {}
-        let this_second =
-            admitted.iter().rev().take_while(|at| at.elapsed() < Duration::from_secs(1)).count();
+        let Limit {
+            per_second,
+            per_minute,
+            admitted,
+        } = if is_bulk {
+            &mut self.bulk
+        } else {
+            &mut self.others
+        };
+        while admitted
+            .pop_front_if(|at| at.elapsed() >= Duration::from_secs(60))
+            .is_some()
+        {}
+        let this_second = admitted
+            .iter()
+            .rev()
+            .take_while(|at| at.elapsed() < Duration::from_secs(1))
+            .count();
         if this_second >= *per_second || admitted.len() >= *per_minute {
-            return Err(Refusal::new(429, "tooManyRequests", "The rate limit is used up."));
+            return Err(Refusal::new(
+                429,
+                "tooManyRequests",
+                "The rate limit is used up.",
+            ));
         }
         admitted.push_back(Instant::now());
         Ok(())

@@ -70,6 +70,7 @@ pub struct Readings(pub Vec<Reading>);
 impl Readings {
     pub fn has(&self, reading: Reading) -> bool {
         // The later ones can refuse what a plan allows, or are no stricter but only different.
-        self.0.contains(&reading) || (self.0.contains(&Reading::Harsh) && reading <= Reading::NoIdFilter)
+        self.0.contains(&reading)
+            || (self.0.contains(&Reading::Harsh) && reading <= Reading::NoIdFilter)
     }
 }

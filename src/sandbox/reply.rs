@@ -27,7 +27,11 @@ pub type Outcome<T = ()> = Result<T, Refusal>;
 
 impl Refusal {
     pub fn new(status: u16, kind: &'static str, detail: impl Into<String>) -> Self {
-        Self { status, kind, detail: detail.into() }
+        Self {
+            status,
+            kind,
+            detail: detail.into(),
+        }
     }
 
     pub fn invalid(detail: impl Into<String>) -> Self {
@@ -45,7 +49,11 @@ impl Refusal {
 
 /// Refuses with a 400 unless the rule holds.
 pub fn require(holds: bool, detail: impl FnOnce() -> String) -> Outcome {
-    if holds { Ok(()) } else { Err(Refusal::invalid(detail())) }
+    if holds {
+        Ok(())
+    } else {
+        Err(Refusal::invalid(detail()))
+    }
 }
 
 impl From<Refusal> for Reply {

@@ -17,21 +17,34 @@ pub const LISTS: [&str; 8] = [
     "Settings",
 ];
 pub const NOTIFICATIONS: &str = "NotificationSettings";
-const RETURNED_ON_REQUEST: &str = "urn:ietf:params:scim:schemas:oracle:idcs:extension:webTierPolicy:App";
+const RETURNED_ON_REQUEST: &str =
+    "urn:ietf:params:scim:schemas:oracle:idcs:extension:webTierPolicy:App";
 const DEFAULT_PAGE: usize = 50;
 
 impl Domain {
     pub(super) fn list_resources(&self, list: &str, query: &Object) -> Outcome<Value> {
         let number = |key, default| match text(query, key) {
-            Some(text) => {
-                text.parse::<usize>().map_err(|_| Refusal::invalid(format!("{key} is not a number.")))
-            }
+            Some(text) => text
+                .parse::<usize>()
+                .map_err(|_| Refusal::invalid(format!("{key} is not a number."))),
             None => Ok(default),
         };
-        let (start, count) = (number("startIndex", 1)?.max(1), number("count", DEFAULT_PAGE)?);
-        let all = self.state.resources.get(list).map_or(&[][..], Vec::as_slice);
-        let page = all.iter().skip(start - 1).take(count.min(self.largest_page));
-        let page: Vec<Object> = page.map(|resource| selected(resource, text(query, "attributes"))).collect();
+        let (start, count) = (
+            number("startIndex", 1)?.max(1),
+            number("count", DEFAULT_PAGE)?,
+        );
+        let all = self
+            .state
+            .resources
+            .get(list)
+            .map_or(&[][..], Vec::as_slice);
+        let page = all
+            .iter()
+            .skip(start - 1)
+            .take(count.min(self.largest_page));
+        let page: Vec<Object> = page
+            .map(|resource| selected(resource, text(query, "attributes")))
+            .collect();
         Ok(json!({
             "schemas": ["urn:ietf:params:scim:api:messages:2.0:ListResponse"],
             "totalResults": all.len(),
@@ -42,7 +55,12 @@ impl Domain {
     }
 
     pub(super) fn notification_settings(&self, query: &Object) -> Value {
-        match self.state.resources.get(NOTIFICATIONS).and_then(|all| all.first()) {
+        match self
+            .state
+            .resources
+            .get(NOTIFICATIONS)
+            .and_then(|all| all.first())
+        {
             Some(settings) => selected(settings, text(query, "attributes")).into(),
             None => json!({"id": NOTIFICATIONS, "notificationEnabled": false, "eventSettings": []}),
         }
@@ -52,9 +70,14 @@ impl Domain {
 /// To name a part of a member selects all of that member.
 fn selected(resource: &Object, attributes: Option<&str>) -> Object {
     let is_shown = |key: &str| {
-        let Some(paths) = attributes else { return key != RETURNED_ON_REQUEST };
+        let Some(paths) = attributes else {
+            return key != RETURNED_ON_REQUEST;
+        };
         let is_named = |path: &str| {
-            let rest = path.to_lowercase().strip_prefix(&key.to_lowercase()).map(str::to_owned);
+            let rest = path
+                .to_lowercase()
+                .strip_prefix(&key.to_lowercase())
+                .map(str::to_owned);
             rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', ':']))
         };
         key == "id" || paths.split(',').any(is_named)

@@ -11,7 +11,9 @@ use super::{Object, member, name_of};
 use crate::stored::sandbox::State;
 
 pub fn put(state: &mut State, body: &Object, readings: &Readings) -> Outcome {
-    require(member(body, "schemas").is_some(), || "schemas is missing.".to_owned())?;
+    require(member(body, "schemas").is_some(), || {
+        "schemas is missing.".to_owned()
+    })?;
     let proposed = member(body, "attributes").map_or(Ok(Vec::new()), attribute_list)?;
     commit(state, proposed, readings)
 }
@@ -36,7 +38,10 @@ pub fn patch(
         if readings.has(Reading::Stepwise) || index + 1 == operations.len() {
             commit(state, draft.attributes, readings)?;
             if readings.has(Reading::MovingColumns) {
-                draft.overwritten.drain(..).for_each(|name| move_column(state, &name));
+                draft
+                    .overwritten
+                    .drain(..)
+                    .for_each(|name| move_column(state, &name));
             }
             draft.attributes = state.schema.attributes.clone();
         }
@@ -68,8 +73,10 @@ impl Draft<'_> {
             let name = name_of(&self.attributes[index]).to_owned();
             match (&property, operation.verb, &operation.value) {
                 (Some(property), ..) => {
-                    let is_fixed =
-                        READ_ONLY.iter().chain(&["name"]).any(|key| key.eq_ignore_ascii_case(property));
+                    let is_fixed = READ_ONLY
+                        .iter()
+                        .chain(&["name"])
+                        .any(|key| key.eq_ignore_ascii_case(property));
                     require(!is_fixed, || format!("{property} of {name} is read-only."))?;
                     operation.edit(
                         &mut self.attributes[index],
@@ -78,10 +85,17 @@ impl Draft<'_> {
                     )?;
                 }
                 // A remove and an add of one name in one PATCH are seen as an update.
-                (None, Verb::Remove, _) if later.iter().any(|operation| adds(operation, &name)) => {}
+                (None, Verb::Remove, _) if later.iter().any(|operation| adds(operation, &name)) => {
+                }
                 (None, Verb::Remove, _) => drop(self.attributes.remove(index)),
-                (None, _, Value::Object(properties)) => self.attributes[index].extend(properties.clone()),
-                (None, ..) => return Err(Refusal::invalid("The value must be an object of properties.")),
+                (None, _, Value::Object(properties)) => {
+                    self.attributes[index].extend(properties.clone())
+                }
+                (None, ..) => {
+                    return Err(Refusal::invalid(
+                        "The value must be an object of properties.",
+                    ));
+                }
             }
             self.touched.push(name);
         }
@@ -90,8 +104,11 @@ impl Draft<'_> {
 
     fn matching(&self, filter: &Filter, path: &str) -> Outcome<Vec<usize>> {
         let case_exact = self.readings.has(Reading::CaseSensitive);
-        let is_match =
-            |index: &usize| filter.matches(case_exact, &|key| member(&self.attributes[*index], key).cloned());
+        let is_match = |index: &usize| {
+            filter.matches(case_exact, &|key| {
+                member(&self.attributes[*index], key).cloned()
+            })
+        };
         let matched: Vec<usize> = (0..self.attributes.len()).filter(is_match).collect();
         if matched.is_empty() && !self.readings.has(Reading::LenientFilters) {
             Err(Refusal::no_target(format!("No attribute matches {path}.")))
@@ -102,13 +119,23 @@ impl Draft<'_> {
 
     fn set_whole(&mut self, whole: Object, verb: Verb) -> Outcome {
         let name = name_of(&whole).to_owned();
-        match self.attributes.iter_mut().find(|attribute| name_of(attribute).eq_ignore_ascii_case(&name)) {
+        match self
+            .attributes
+            .iter_mut()
+            .find(|attribute| name_of(attribute).eq_ignore_ascii_case(&name))
+        {
             Some(existing) => {
                 self.overwritten.push(name_of(existing).to_owned());
                 *existing = whole;
             }
-            None if self.reserved.iter().any(|reserved| reserved.eq_ignore_ascii_case(&name)) => {
-                return Err(Refusal::invalid(format!("The name {name} is still in use.")));
+            None if self
+                .reserved
+                .iter()
+                .any(|reserved| reserved.eq_ignore_ascii_case(&name)) =>
+            {
+                return Err(Refusal::invalid(format!(
+                    "The name {name} is still in use."
+                )));
             }
             None if verb == Verb::Add => self.attributes.push(whole),
             None => {
@@ -124,20 +151,35 @@ impl Draft<'_> {
 
 fn adds(operation: &Operation, name: &str) -> bool {
     operation.verb == Verb::Add
-        && attribute_list(&operation.value).is_ok_and(|added| super::find_attribute(&added, name).is_some())
+        && attribute_list(&operation.value)
+            .is_ok_and(|added| super::find_attribute(&added, name).is_some())
 }
 
 fn attribute_list(value: &Value) -> Outcome<Vec<Object>> {
-    let listed = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
-    let attributes: Option<Vec<Object>> =
-        listed.iter().map(|attribute| attribute.as_object().cloned()).collect();
+    let listed = value
+        .as_array()
+        .map_or(std::slice::from_ref(value), Vec::as_slice);
+    let attributes: Option<Vec<Object>> = listed
+        .iter()
+        .map(|attribute| attribute.as_object().cloned())
+        .collect();
     attributes.ok_or_else(|| Refusal::invalid("attributes must be a list of objects."))
 }
 
 fn move_column(state: &mut State, name: &str) {
     let attributes = &mut state.schema.attributes;
-    let Some(index) = attributes.iter().position(|attribute| name_of(attribute) == name) else { return };
-    let Ok(column) = free_column(attributes, &attributes[index]) else { return };
+    let Some(index) = attributes
+        .iter()
+        .position(|attribute| name_of(attribute) == name)
+    else {
+        return;
+    };
+    let Ok(column) = free_column(attributes, &attributes[index]) else {
+        return;
+    };
     attributes[index].insert(COLUMN.to_owned(), column.into());
-    state.users.iter_mut().for_each(|user| drop(user.values.remove(name)));
+    state
+        .users
+        .iter_mut()
+        .for_each(|user| drop(user.values.remove(name)));
 }

@@ -18,12 +18,31 @@ pub const READ_ONLY: [&str; 6] = [
     "idcsScimCompliant",
     "idcsDisplayNameMessageId",
 ];
-const SILENTLY_IGNORED: [&str; 7] =
-    ["type", "idcsSearchable", "uniqueness", "caseExact", "idcsSensitive", "multiValued", "required"];
+const SILENTLY_IGNORED: [&str; 7] = [
+    "type",
+    "idcsSearchable",
+    "uniqueness",
+    "caseExact",
+    "idcsSensitive",
+    "multiValued",
+    "required",
+];
 
-const TEXTS: &[&str] =
-    &["name", "idcsDisplayName", "description", "idcsCsvAttributeName", "idcsDefaultValue", "idcsuiRegexp"];
-const INTEGERS: &[&str] = &["idcsMinLength", "idcsMaxLength", "idcsMinValue", "idcsMaxValue", "idcsuiOrder"];
+const TEXTS: &[&str] = &[
+    "name",
+    "idcsDisplayName",
+    "description",
+    "idcsCsvAttributeName",
+    "idcsDefaultValue",
+    "idcsuiRegexp",
+];
+const INTEGERS: &[&str] = &[
+    "idcsMinLength",
+    "idcsMaxLength",
+    "idcsMinValue",
+    "idcsMaxValue",
+    "idcsuiOrder",
+];
 const LISTS: &[&str] = &["canonicalValues", "idcsCsvAttributeNameMappings"];
 const FLAGS: &[&str] = &[
     "multiValued",
@@ -39,17 +58,33 @@ const FLAGS: &[&str] = &[
 ];
 const CHOICES: [(&str, &[&str]); 5] = [
     ("returned", &["always", "default", "request", "never"]),
-    ("mutability", &["readWrite", "readOnly", "immutable", "writeOnly"]),
+    (
+        "mutability",
+        &["readWrite", "readOnly", "immutable", "writeOnly"],
+    ),
     ("uniqueness", &["none", "server", "global"]),
-    ("idcsSensitive", &["encrypt", "hash", "hash_sc", "checksum", "none"]),
-    ("idcsuiWidget", &["inputtext", "checkbox", "textarea", "combobox"]),
+    (
+        "idcsSensitive",
+        &["encrypt", "hash", "hash_sc", "checksum", "none"],
+    ),
+    (
+        "idcsuiWidget",
+        &["inputtext", "checkbox", "textarea", "combobox"],
+    ),
 ];
 
 /// Makes `proposed` the attribute list, or refuses and changes nothing.
 pub fn commit(state: &mut State, mut proposed: Vec<Object>, readings: &Readings) -> Outcome {
     let stored = &state.schema.attributes;
-    for name in stored.iter().map(name_of).filter(|name| find_attribute(&proposed, name).is_none()) {
-        let in_use = state.users.iter().any(|user| member(&user.values, name).is_some());
+    for name in stored
+        .iter()
+        .map(name_of)
+        .filter(|name| find_attribute(&proposed, name).is_none())
+    {
+        let in_use = state
+            .users
+            .iter()
+            .any(|user| member(&user.values, name).is_some());
         require(!in_use, || {
             format!("The attribute {name} can't be removed, because users hold values in it.")
         })?;
@@ -78,13 +113,19 @@ pub fn commit(state: &mut State, mut proposed: Vec<Object>, readings: &Readings)
 fn add(attribute: &mut Object, readings: &Readings) -> Outcome {
     let name = name_of(attribute).to_owned();
     let mut characters = name.chars();
-    let is_scim_name = characters.next().is_some_and(|first| first.is_ascii_alphabetic())
-        && characters
-            .all(|character| character.is_ascii_alphanumeric() || matches!(character, '_' | '-' | '$'));
-    require(is_scim_name, || format!("The attribute name \"{name}\" is missing or not valid."))?;
-    require(member(attribute, "type").is_none_or(|kind| kind == "string"), || {
-        format!("The type of {name} must be string.")
+    let is_scim_name = characters
+        .next()
+        .is_some_and(|first| first.is_ascii_alphabetic())
+        && characters.all(|character| {
+            character.is_ascii_alphanumeric() || matches!(character, '_' | '-' | '$')
+        });
+    require(is_scim_name, || {
+        format!("The attribute name \"{name}\" is missing or not valid.")
     })?;
+    require(
+        member(attribute, "type").is_none_or(|kind| kind == "string"),
+        || format!("The type of {name} must be string."),
+    )?;
     attribute.retain(|key, value| !value.is_null() && !READ_ONLY.contains(&key.as_str()));
     let mut filled_in = vec![
         ("type", json!("string")),
@@ -110,7 +151,11 @@ fn update(old: &Object, new: &mut Object, readings: &Readings) -> Outcome {
     let name = name_of(old);
     new.retain(|_, value| !value.is_null());
     let fixed_bounds = readings.has(Reading::FixedBounds);
-    let bounds: &[&str] = if fixed_bounds { &["idcsMinValue", "idcsMaxValue"] } else { &[] };
+    let bounds: &[&str] = if fixed_bounds {
+        &["idcsMinValue", "idcsMaxValue"]
+    } else {
+        &[]
+    };
     for key in READ_ONLY.iter().chain(bounds) {
         let is_unchanged = member(new, key).is_none_or(|value| Some(value) == member(old, key));
         require(is_unchanged, || format!("{key} of {name} is read-only."))?;
@@ -118,29 +163,50 @@ fn update(old: &Object, new: &mut Object, readings: &Readings) -> Outcome {
     for key in SILENTLY_IGNORED {
         new.remove(key);
     }
-    for key in SILENTLY_IGNORED.iter().chain(&READ_ONLY).chain(&["idcsValuePersisted", "idcsMaxLength"]) {
+    for key in SILENTLY_IGNORED
+        .iter()
+        .chain(&READ_ONLY)
+        .chain(&["idcsValuePersisted", "idcsMaxLength"])
+    {
         if let Some(value) = old.get(*key) {
             new.entry(*key).or_insert_with(|| value.clone());
         }
     }
     new.insert("name".to_owned(), name.into());
 
-    let capacity = if text(old, COLUMN).is_some_and(|column| column.contains("_40_")) { 40 } else { 4000 };
+    let capacity = if text(old, COLUMN).is_some_and(|column| column.contains("_40_")) {
+        40
+    } else {
+        4000
+    };
     for key in ["idcsMinLength", "idcsMaxLength"] {
         let fits = integer(new, key).is_none_or(|length| length <= capacity);
-        require(fits, || format!("{key} of {name} is past the {capacity} characters of its column."))?;
+        require(fits, || {
+            format!("{key} of {name} is past the {capacity} characters of its column.")
+        })?;
     }
     let longest = |attribute| integer(attribute, "idcsMaxLength").unwrap_or(capacity);
-    require(longest(new) >= longest(old), || format!("idcsMaxLength of {name} can't be decreased."))?;
+    require(longest(new) >= longest(old), || {
+        format!("idcsMaxLength of {name} can't be decreased.")
+    })?;
     let raises_minimum = integer(new, "idcsMinLength") > integer(old, "idcsMinLength");
-    require(!(fixed_bounds && raises_minimum), || format!("idcsMinLength of {name} can't be increased."))?;
-    let keeps_values =
-        list(old, "canonicalValues").iter().all(|value| list(new, "canonicalValues").contains(value));
-    require(keeps_values, || format!("canonicalValues of {name} must be a superset of the stored values."))?;
+    require(!(fixed_bounds && raises_minimum), || {
+        format!("idcsMinLength of {name} can't be increased.")
+    })?;
+    let keeps_values = list(old, "canonicalValues")
+        .iter()
+        .all(|value| list(new, "canonicalValues").contains(value));
+    require(keeps_values, || {
+        format!("canonicalValues of {name} must be a superset of the stored values.")
+    })?;
     let lowest = |attribute| integer(attribute, "idcsMinValue").unwrap_or(i64::MIN);
-    require(lowest(new) >= lowest(old), || format!("idcsMinValue of {name} can't be decreased."))?;
+    require(lowest(new) >= lowest(old), || {
+        format!("idcsMinValue of {name} can't be decreased.")
+    })?;
     let highest = |attribute| integer(attribute, "idcsMaxValue").unwrap_or(i64::MAX);
-    require(highest(new) <= highest(old), || format!("idcsMaxValue of {name} can't be increased."))
+    require(highest(new) <= highest(old), || {
+        format!("idcsMaxValue of {name} can't be increased.")
+    })
 }
 
 fn check_definition(attribute: &Object) -> Outcome {
@@ -159,12 +225,16 @@ fn check_definition(attribute: &Object) -> Outcome {
     for (key, choices) in CHOICES {
         let is_allowed =
             member(attribute, key).is_none_or(|value| choices.iter().any(|choice| value == choice));
-        require(is_allowed, || format!("{key} of {name} must be one of {}.", choices.join(", ")))?;
+        require(is_allowed, || {
+            format!("{key} of {name} must be one of {}.", choices.join(", "))
+        })?;
     }
 
     let shortest = integer(attribute, "idcsMinLength").unwrap_or(1);
     let longest = integer(attribute, "idcsMaxLength").unwrap_or(4000);
-    require((2..=4000).contains(&longest), || format!("idcsMaxLength of {name} must be from 2 to 4000."))?;
+    require((2..=4000).contains(&longest), || {
+        format!("idcsMaxLength of {name} must be from 2 to 4000.")
+    })?;
     require((1..=longest).contains(&shortest), || {
         format!("idcsMinLength of {name} must be from 1 to its idcsMaxLength.")
     })?;
@@ -179,13 +249,16 @@ fn check_definition(attribute: &Object) -> Outcome {
     })?;
     let default_fits = canonical.is_empty()
         || member(attribute, "idcsDefaultValue").is_none_or(|value| canonical.contains(value));
-    require(default_fits, || format!("idcsDefaultValue of {name} must be one of its canonicalValues."))?;
+    require(default_fits, || {
+        format!("idcsDefaultValue of {name} must be one of its canonicalValues.")
+    })?;
 
     for mapping in list(attribute, "idcsCsvAttributeNameMappings") {
         require(mapping["columnHeaderName"].is_string(), || {
             format!("A CSV mapping of {name} lacks columnHeaderName.")
         })?;
-        let can_split = !flag(attribute, "multiValued") || mapping["multiValueDelimiter"].is_string();
+        let can_split =
+            !flag(attribute, "multiValued") || mapping["multiValueDelimiter"].is_string();
         require(can_split, || {
             format!("A CSV mapping of the multi-valued {name} lacks multiValueDelimiter.")
         })?;
@@ -204,7 +277,10 @@ fn check_unique(attributes: &[Object]) -> Outcome {
     for attribute in attributes {
         claim("name", Some(&name_of(attribute).to_lowercase()))?;
         claim("idcsDisplayName", text(attribute, "idcsDisplayName"))?;
-        claim("idcsCsvAttributeName", text(attribute, "idcsCsvAttributeName"))?;
+        claim(
+            "idcsCsvAttributeName",
+            text(attribute, "idcsCsvAttributeName"),
+        )?;
         for mapping in list(attribute, "idcsCsvAttributeNameMappings") {
             claim("columnHeaderName", mapping["columnHeaderName"].as_str())?;
         }
@@ -221,9 +297,17 @@ pub fn free_column(attributes: &[Object], attribute: &Object) -> Outcome<String>
         (false, true) => ("U_VC_40", 15),
         (false, false) => ("U_VC_4K", 36),
     };
-    let taken: HashSet<&str> = attributes.iter().filter_map(|other| text(other, COLUMN)).collect();
+    let taken: HashSet<&str> = attributes
+        .iter()
+        .filter_map(|other| text(other, COLUMN))
+        .collect();
     (1..=available)
         .map(|number| format!("{prefix}_IFLEX_{number}"))
         .find(|column| !taken.contains(column.as_str()))
-        .ok_or_else(|| Refusal::invalid(format!("No {prefix} column is left for {}.", name_of(attribute))))
+        .ok_or_else(|| {
+            Refusal::invalid(format!(
+                "No {prefix} column is left for {}.",
+                name_of(attribute)
+            ))
+        })
 }

@@ -12,7 +12,8 @@ impl StoredSchema {
     }
 
     pub fn view(&self, origin: &str, readings: &Readings, random: &mut fastrand::Rng) -> Value {
-        let actor = |kind: &str, display: &str| json!({"type": kind, "display": display, "value": display});
+        let actor =
+            |kind: &str, display: &str| json!({"type": kind, "display": display, "value": display});
         let mut view = json!({
             "schemas": ["urn:ietf:params:scim:schemas:core:2.0:Schema"],
             "id": URN,

@@ -50,8 +50,12 @@ impl Sandbox {
 
     pub async fn bind(address: SocketAddr, settings: Settings) -> Result<Self> {
         if !address.ip().is_loopback() {
-            return Err(Error::failed(format!("the sandbox listens on loopback only, and {address} is not"))
-                .help("use an address such as 127.0.0.1:8080; the sandbox's credentials are no secret"));
+            return Err(Error::failed(format!(
+                "the sandbox listens on loopback only, and {address} is not"
+            ))
+            .help(
+                "use an address such as 127.0.0.1:8080; the sandbox's credentials are no secret",
+            ));
         }
         let failed = |error| {
             Error::failed(format!("can't listen on {address}: {error}"))
@@ -59,11 +63,24 @@ impl Sandbox {
         };
         let listener = TcpListener::bind(address).await.map_err(failed)?;
         let url = format!("http://{}", listener.local_addr().map_err(failed)?);
-        let state = settings.first_state.as_deref().map(state_file::load).transpose()?.unwrap_or_default();
+        let state = settings
+            .first_state
+            .as_deref()
+            .map(state_file::load)
+            .transpose()?
+            .unwrap_or_default();
         let file = settings.state_file.map(StateFile::new).transpose()?;
         let domain = Domain::new(state, settings.behaviour, url.clone()).kept_in(file)?;
-        let shared = Shared { domain: Mutex::new(domain), latency: settings.latency, log: settings.log };
-        Ok(Self { listener, url, shared: Arc::new(shared) })
+        let shared = Shared {
+            domain: Mutex::new(domain),
+            latency: settings.latency,
+            log: settings.log,
+        };
+        Ok(Self {
+            listener,
+            url,
+            shared: Arc::new(shared),
+        })
     }
 
     pub fn url(&self) -> &str {
@@ -71,8 +88,12 @@ impl Sandbox {
     }
 
     pub async fn serve(self) -> Result<()> {
-        let listener = self.listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-        let router = axum::Router::new().fallback(respond).with_state(self.shared);
+        let listener = self
+            .listener
+            .tap_io(|stream| drop(stream.set_nodelay(true)));
+        let router = axum::Router::new()
+            .fallback(respond)
+            .with_state(self.shared);
         axum::serve(listener, router)
             .await
             .map_err(|error| Error::failed(format!("the sandbox stopped: {error}")))
@@ -82,7 +103,10 @@ impl Sandbox {
 async fn respond(State(shared): State<Arc<Shared>>, request: axum::extract::Request) -> Response {
     let (head, body) = request.into_parts();
     let reply = match axum::body::to_bytes(body, MAX_BODY_BYTES).await {
-        Ok(body) => shared.domain.lock().await.answer(&Request { head: &head, body: &body }),
+        Ok(body) => shared.domain.lock().await.answer(&Request {
+            head: &head,
+            body: &body,
+        }),
         Err(_) => Refusal::new(413, "tooLarge", "The body is too large, or was cut off.").into(),
     };
     if let Some(log) = shared.log {
@@ -105,5 +129,7 @@ async fn respond(State(shared): State<Arc<Shared>>, request: axum::extract::Requ
     } else {
         serde_json::to_vec(&reply.body).expect("JSON serialises")
     };
-    response.body(body.into()).expect("the status and headers are our own")
+    response
+        .body(body.into())
+        .expect("the status and headers are our own")
 }

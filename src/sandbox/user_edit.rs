@@ -21,11 +21,18 @@ impl Domain {
         body: &Object,
         if_match: Option<&str>,
     ) -> Outcome<Reply> {
-        let user = id.map(|id| self.state.user(id).cloned().ok_or_else(Refusal::not_found)).transpose()?;
-        if let Some((expected, version)) = if_match.zip(user.as_ref().and_then(|user| self.version_of(user)))
+        let user = id
+            .map(|id| self.state.user(id).cloned().ok_or_else(Refusal::not_found))
+            .transpose()?;
+        if let Some((expected, version)) =
+            if_match.zip(user.as_ref().and_then(|user| self.version_of(user)))
             && ![version.as_str(), "*"].contains(&expected)
         {
-            return Err(Refusal::new(412, "versionMismatch", "The user has changed since it was read."));
+            return Err(Refusal::new(
+                412,
+                "versionMismatch",
+                "The user has changed since it was read.",
+            ));
         }
         let (status, id) = match (method, user) {
             ("POST", None) => (201, self.create_user(body)?),
@@ -34,12 +41,21 @@ impl Domain {
                 self.store_user(&user.id, None);
                 return Ok(Reply::new(204, Value::Null));
             }
-            _ => return Err(Refusal::new(405, "methodNotAllowed", format!("{method} is not allowed here."))),
+            _ => {
+                return Err(Refusal::new(
+                    405,
+                    "methodNotAllowed",
+                    format!("{method} is not allowed here."),
+                ));
+            }
         };
         let selection = self.selection(&self.state.schema, &Object::new());
         Ok(Reply::new(
             status,
-            self.state.user(&id).map(|user| self.view(user, &selection)).unwrap_or_default(),
+            self.state
+                .user(&id)
+                .map(|user| self.view(user, &selection))
+                .unwrap_or_default(),
         ))
     }
 
@@ -47,7 +63,10 @@ impl Domain {
     pub fn store_user(&mut self, id: &str, values: Option<User>) {
         self.history.remember_user(id, self.state.user(id));
         self.is_unsaved = true;
-        let user = values.map(|user| User { version: user.version.wrapping_add(1), ..user });
+        let user = values.map(|user| User {
+            version: user.version.wrapping_add(1),
+            ..user
+        });
         match (self.state.position(id), user) {
             (Ok(position), Some(user)) => self.state.users[position] = user,
             (Ok(position), None) => drop(self.state.users.remove(position)),
@@ -57,12 +76,26 @@ impl Domain {
     }
 
     fn create_user(&mut self, body: &Object) -> Outcome<String> {
-        let user_name = text(body, "userName").ok_or_else(|| Refusal::invalid("userName is missing."))?;
-        if self.state.users.iter().any(|user| user.user_name.eq_ignore_ascii_case(user_name)) {
-            return Err(Refusal::new(409, "uniqueness", "A user with this userName exists."));
+        let user_name =
+            text(body, "userName").ok_or_else(|| Refusal::invalid("userName is missing."))?;
+        if self
+            .state
+            .users
+            .iter()
+            .any(|user| user.user_name.eq_ignore_ascii_case(user_name))
+        {
+            return Err(Refusal::new(
+                409,
+                "uniqueness",
+                "A user with this userName exists.",
+            ));
         }
         let mut values = Object::new();
-        for (name, value) in member(body, URN).and_then(Value::as_object).into_iter().flatten() {
+        for (name, value) in member(body, URN)
+            .and_then(Value::as_object)
+            .into_iter()
+            .flatten()
+        {
             values.insert(name_of(self.writable(name)?).to_owned(), value.clone());
         }
         for attribute in &self.state.schema.attributes {
@@ -71,7 +104,12 @@ impl Domain {
         let id = format!("{:032x}", fastrand::u128(..));
         self.store_user(
             &id,
-            Some(User { id: id.clone(), user_name: user_name.to_owned(), version: 0, values }),
+            Some(User {
+                id: id.clone(),
+                user_name: user_name.to_owned(),
+                version: 0,
+                values,
+            }),
         );
         Ok(id)
     }
@@ -83,11 +121,16 @@ impl Domain {
         if self.behaviour.caller.as_ref() == Some(&user.id)
             && !consents.iter().any(|consent| consent.value == true)
         {
-            return Err(Refusal::new(401, "selfChange", "You can't change your own user."));
+            return Err(Refusal::new(
+                401,
+                "selfChange",
+                "You can't change your own user.",
+            ));
         }
         let (id, before) = (user.id.clone(), user.values.clone());
         let outcome = edits.iter().try_for_each(|operation| {
-            self.edited(&user.values, operation).map(|values| user.values = values)
+            self.edited(&user.values, operation)
+                .map(|values| user.values = values)
         });
         if outcome.is_ok() || (self.reads_as(Reading::StepwiseUsers) && user.values != before) {
             self.store_user(&id, Some(user));
@@ -97,21 +140,37 @@ impl Domain {
 
     /// A user's values after one operation.
     pub fn edited(&self, values: &Object, operation: &Operation) -> Outcome<Object> {
-        if let (true, Value::Object(members)) = (operation.path.eq_ignore_ascii_case(URN), &operation.value) {
-            return members.iter().try_fold(values.clone(), |values, (name, value)| {
-                let single =
-                    Operation { verb: operation.verb, path: format!("{URN}:{name}"), value: value.clone() };
-                self.edited(&values, &single)
-            });
+        if let (true, Value::Object(members)) =
+            (operation.path.eq_ignore_ascii_case(URN), &operation.value)
+        {
+            return members
+                .iter()
+                .try_fold(values.clone(), |values, (name, value)| {
+                    let single = Operation {
+                        verb: operation.verb,
+                        path: format!("{URN}:{name}"),
+                        value: value.clone(),
+                    };
+                    self.edited(&values, &single)
+                });
         }
-        let name = custom_name(&operation.path)
-            .ok_or_else(|| Refusal::new(400, "invalidPath", "Only custom attributes can be changed here."))?;
+        let name = custom_name(&operation.path).ok_or_else(|| {
+            Refusal::new(
+                400,
+                "invalidPath",
+                "Only custom attributes can be changed here.",
+            )
+        })?;
         let attribute = self.writable(name)?;
         let is_frozen = text(attribute, "mutability") == Some("immutable")
             && (operation.verb != Verb::Add || member(values, name).is_some());
         require(!is_frozen, || format!("The attribute {name} is immutable."))?;
         let mut values = values.clone();
-        operation.edit(&mut values, name_of(attribute), self.reads_as(Reading::StrictTargets))?;
+        operation.edit(
+            &mut values,
+            name_of(attribute),
+            self.reads_as(Reading::StrictTargets),
+        )?;
         value_rules::admit(attribute, &mut values, &self.behaviour.readings).map(|()| values)
     }
 

@@ -19,7 +19,9 @@ pub struct Selection<'a> {
 }
 
 fn number(parameters: &Object, key: &str) -> Outcome<Option<usize>> {
-    let Some(value) = member(parameters, key) else { return Ok(None) };
+    let Some(value) = member(parameters, key) else {
+        return Ok(None);
+    };
     let number = value.as_i64().or_else(|| value.as_str()?.parse().ok());
     require(number.is_some(), || format!("{key} must be a number."))?;
     Ok(number.map(|number| usize::try_from(number).unwrap_or(0)))
@@ -54,11 +56,18 @@ impl Domain {
     }
 
     pub(super) fn read_user(&self, id: &str, parameters: &Object) -> Outcome<Value> {
-        let user = self.history.user(&self.state, self.behaviour.lag, id).ok_or_else(Refusal::not_found)?;
+        let user = self
+            .history
+            .user(&self.state, self.behaviour.lag, id)
+            .ok_or_else(Refusal::not_found)?;
         Ok(self.view(user, &self.selection(self.shown_schema(), parameters)))
     }
 
-    fn matching<'a>(&self, users: impl Iterator<Item = &'a User>, filter: &Filter) -> Outcome<Vec<&'a User>> {
+    fn matching<'a>(
+        &self,
+        users: impl Iterator<Item = &'a User>,
+        filter: &Filter,
+    ) -> Outcome<Vec<&'a User>> {
         for path in filter.names() {
             let Some(name) = custom_name(path) else {
                 let is_allowed = path.eq_ignore_ascii_case("userName")
@@ -67,24 +76,34 @@ impl Domain {
                 continue;
             };
             let attribute = find_attribute(&self.shown_schema().attributes, name);
-            require(attribute.is_some(), || format!("There is no attribute {name}."))?;
+            require(attribute.is_some(), || {
+                format!("There is no attribute {name}.")
+            })?;
             let is_indexed = attribute
                 .and_then(|attribute| text(attribute, COLUMN))
                 .is_some_and(|column| column.starts_with('I'));
             if !is_indexed && self.reads_as(Reading::SilentFilter) {
                 return Ok(Vec::new());
             }
-            require(is_indexed, || format!("The attribute {name} is not searchable."))?;
+            require(is_indexed, || {
+                format!("The attribute {name} is not searchable.")
+            })?;
         }
         let lookup = |user: &User, path: &str| match custom_name(path) {
             Some(name) => member(&user.values, name).cloned(),
             None if path.eq_ignore_ascii_case("id") => Some(user.id.as_str().into()),
             None => Some(user.user_name.as_str().into()),
         };
-        Ok(users.filter(|user| filter.matches(false, &|path| lookup(user, path))).collect())
+        Ok(users
+            .filter(|user| filter.matches(false, &|path| lookup(user, path)))
+            .collect())
     }
 
-    pub(super) fn selection<'a>(&self, schema: &'a StoredSchema, parameters: &Object) -> Selection<'a> {
+    pub(super) fn selection<'a>(
+        &self,
+        schema: &'a StoredSchema,
+        parameters: &Object,
+    ) -> Selection<'a> {
         let asked: Vec<&str> = match member(parameters, "attributes") {
             Some(Value::String(paths)) => paths.split(',').map(str::trim).collect(),
             Some(Value::Array(paths)) => paths.iter().filter_map(Value::as_str).collect(),
@@ -115,8 +134,9 @@ impl Domain {
             "userName": user.user_name,
         });
         let shown = |attribute: &&Object| {
-            let value =
-                member(&user.values, name_of(attribute)).cloned().or_else(|| self.stand_in(attribute))?;
+            let value = member(&user.values, name_of(attribute))
+                .cloned()
+                .or_else(|| self.stand_in(attribute))?;
             Some((name_of(attribute).to_owned(), value))
         };
         let values: Object = selection.attributes.iter().filter_map(shown).collect();
@@ -131,8 +151,10 @@ impl Domain {
 
     /// What is shown for a user who holds no value.
     fn stand_in(&self, attribute: &Object) -> Option<Value> {
-        let default = member(attribute, "idcsDefaultValue").filter(|_| self.reads_as(Reading::ShownDefaults));
-        let shows_empty = flag(attribute, "idcsReturnEmptyWhenNull") && self.reads_as(Reading::EmptyStrings);
+        let default =
+            member(attribute, "idcsDefaultValue").filter(|_| self.reads_as(Reading::ShownDefaults));
+        let shows_empty =
+            flag(attribute, "idcsReturnEmptyWhenNull") && self.reads_as(Reading::EmptyStrings);
         match (default, flag(attribute, "multiValued")) {
             (Some(default), true) => Some(json!([default])),
             (Some(default), false) => Some(default.clone()),

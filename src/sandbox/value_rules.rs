@@ -14,17 +14,30 @@ pub fn admit(attribute: &Object, values: &mut Object, readings: &Readings) -> Ou
     let name = name_of(attribute);
     values.retain(|_, value| !value.is_null() && !value.as_array().is_some_and(Vec::is_empty));
     let Some(value) = values.get_mut(name) else {
-        return require(!flag(attribute, "required"), || format!("The attribute {name} is required."));
+        return require(!flag(attribute, "required"), || {
+            format!("The attribute {name} is required.")
+        });
     };
     let is_multi_valued = flag(attribute, "multiValued");
     require(value.is_array() == is_multi_valued, || {
-        format!("The attribute {name} takes {}.", if is_multi_valued { "a list" } else { "one value" })
+        format!(
+            "The attribute {name} takes {}.",
+            if is_multi_valued {
+                "a list"
+            } else {
+                "one value"
+            }
+        )
     })?;
     if text(attribute, "type").is_some_and(|kind| kind != "string") {
         return Ok(());
     }
-    let Value::Array(items) = value else { return admit_item(attribute, value, readings) };
-    items.iter_mut().try_for_each(|item| admit_item(attribute, item, readings))?;
+    let Value::Array(items) = value else {
+        return admit_item(attribute, value, readings);
+    };
+    items
+        .iter_mut()
+        .try_for_each(|item| admit_item(attribute, item, readings))?;
     if readings.has(Reading::SkippedItems) {
         let mut seen = HashSet::new();
         items.retain(|item| seen.insert(item.to_string()));
@@ -35,13 +48,18 @@ pub fn admit(attribute: &Object, values: &mut Object, readings: &Readings) -> Ou
 fn admit_item(attribute: &Object, item: &mut Value, readings: &Readings) -> Outcome {
     let name = name_of(attribute);
     let Value::String(item) = item else {
-        return Err(Refusal::invalid(format!("A value of {name} must be a string.")));
+        return Err(Refusal::invalid(format!(
+            "A value of {name} must be a string."
+        )));
     };
     if item.is_empty() && readings.has(Reading::EmptyStrings) {
         return Ok(());
     }
-    let capacity =
-        if text(attribute, COLUMN).is_some_and(|column| column.contains("_40_")) { 40 } else { 4000 };
+    let capacity = if text(attribute, COLUMN).is_some_and(|column| column.contains("_40_")) {
+        40
+    } else {
+        4000
+    };
     let longest = integer(attribute, "idcsMaxLength").unwrap_or(capacity);
     let lengths = integer(attribute, "idcsMinLength").unwrap_or(1)..=longest;
     let is_on = |property| member(attribute, property).is_none_or(|setting| *setting == true);
@@ -57,7 +75,11 @@ fn admit_item(attribute: &Object, item: &mut Value, readings: &Readings) -> Outc
         () => item.chars().count(),
     };
     require(lengths.contains(&(length as i64)), || {
-        format!("A value of {name} must have {} to {} characters.", lengths.start(), lengths.end())
+        format!(
+            "A value of {name} must have {} to {} characters.",
+            lengths.start(),
+            lengths.end()
+        )
     })?;
     if readings.has(Reading::CutValues) {
         item.truncate(item.floor_char_boundary(longest as usize));
@@ -66,6 +88,9 @@ fn admit_item(attribute: &Object, item: &mut Value, readings: &Readings) -> Outc
     let is_same = |allowed: &str| {
         allowed == item || (!flag(attribute, "caseExact") && allowed.eq_ignore_ascii_case(item))
     };
-    let is_canonical = canonical.is_empty() || canonical.iter().filter_map(Value::as_str).any(is_same);
-    require(is_canonical, || format!("A value of {name} must be one of its canonicalValues."))
+    let is_canonical =
+        canonical.is_empty() || canonical.iter().filter_map(Value::as_str).any(is_same);
+    require(is_canonical, || {
+        format!("A value of {name} must be one of its canonicalValues.")
+    })
 }

@@ -43,7 +43,11 @@ impl Stored for Reference {
     }
 
     fn load(self) -> Result<plan::Reference, String> {
-        Ok(plan::Reference { resource: self.resource, name: self.name, id: self.id })
+        Ok(plan::Reference {
+            resource: self.resource,
+            name: self.name,
+            id: self.id,
+        })
     }
 }
 
@@ -106,8 +110,14 @@ impl Stored for Change {
             })
         };
         Ok(plan::Change {
-            renamed_from: self.migration.as_ref().and_then(|stored| stored.renamed_from.clone()),
-            discards_values: self.migration.as_ref().is_some_and(|stored| stored.discards_values),
+            renamed_from: self
+                .migration
+                .as_ref()
+                .and_then(|stored| stored.renamed_from.clone()),
+            discards_values: self
+                .migration
+                .as_ref()
+                .is_some_and(|stored| stored.discards_values),
             migration: self.migration.map(load_migration).transpose()?,
             references: load_all(self.references)?,
             attribute: self.attribute,

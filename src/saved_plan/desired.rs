@@ -49,8 +49,10 @@ impl Stored for Desired {
     type Live = manifest::Desired;
 
     fn store(desired: &manifest::Desired) -> Self {
-        let declared =
-            desired.declared.iter().map(|(key, declared)| (key.clone(), Declared::store(declared)));
+        let declared = desired
+            .declared
+            .iter()
+            .map(|(key, declared)| (key.clone(), Declared::store(declared)));
         Self {
             domain: desired.domain.clone(),
             file: desired.file.to_string(),
@@ -80,7 +82,10 @@ impl Stored for Desired {
             domain: self.domain,
             file: self.file.into(),
             attributes_span: self.attributes_span.into(),
-            declared: declared.into_iter().map(|declared| (declared.attribute.key(), declared)).collect(),
+            declared: declared
+                .into_iter()
+                .map(|declared| (declared.attribute.key(), declared))
+                .collect(),
             ignore: load_patterns(self.ignore).try_into()?,
             protect: load_patterns(self.protect).try_into()?,
             migrate: load_patterns(self.migrate).try_into()?,
@@ -110,10 +115,15 @@ impl Stored for Declared {
     type Live = manifest::Declared;
 
     fn store(declared: &manifest::Declared) -> Self {
-        let spans =
-            declared.property_spans.iter().map(|(property, span)| (property.to_string(), (*span).into()));
-        let removed =
-            declared.attribute.properties.iter().filter(|(_, value)| **value == PropertyValue::REMOVED);
+        let spans = declared
+            .property_spans
+            .iter()
+            .map(|(property, span)| (property.to_string(), (*span).into()));
+        let removed = declared
+            .attribute
+            .properties
+            .iter()
+            .filter(|(_, value)| **value == PropertyValue::REMOVED);
         Self {
             attribute: declared.attribute.to_json(),
             span: declared.span.into(),
@@ -126,7 +136,10 @@ impl Stored for Declared {
     }
 
     fn load(self) -> Result<manifest::Declared, String> {
-        let spans = self.property_spans.into_iter().map(|(name, span)| Ok((property(&name)?, span.into())));
+        let spans = self
+            .property_spans
+            .into_iter()
+            .map(|(name, span)| Ok((property(&name)?, span.into())));
         let mut attribute = Attribute::from_json(&self.attribute)?;
         for name in &self.removed {
             attribute.set(property(name)?, Some(PropertyValue::REMOVED));
@@ -153,12 +166,21 @@ struct Pattern {
 fn store_patterns<'a>(patterns: impl IntoIterator<Item = &'a manifest::Pattern>) -> Vec<Pattern> {
     patterns
         .into_iter()
-        .map(|pattern| Pattern { text: pattern.text.clone(), span: pattern.span.into() })
+        .map(|pattern| Pattern {
+            text: pattern.text.clone(),
+            span: pattern.span.into(),
+        })
         .collect()
 }
 
 fn load_patterns(patterns: Vec<Pattern>) -> Vec<manifest::Pattern> {
-    patterns.into_iter().map(|Pattern { text, span }| manifest::Pattern { text, span: span.into() }).collect()
+    patterns
+        .into_iter()
+        .map(|Pattern { text, span }| manifest::Pattern {
+            text,
+            span: span.into(),
+        })
+        .collect()
 }
 
 pub fn store_on_conflict(choice: Option<OnConflict>) -> Option<String> {
@@ -166,6 +188,8 @@ pub fn store_on_conflict(choice: Option<OnConflict>) -> Option<String> {
 }
 
 pub fn load_on_conflict(name: Option<String>) -> Result<Option<OnConflict>, String> {
-    name.map(|name| OnConflict::named(&name).ok_or_else(|| format!("there is no choice {}", excerpt(&name))))
-        .transpose()
+    name.map(|name| {
+        OnConflict::named(&name).ok_or_else(|| format!("there is no choice {}", excerpt(&name)))
+    })
+    .transpose()
 }

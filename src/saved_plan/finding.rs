@@ -27,7 +27,10 @@ impl Stored for Finding {
     type Live = finding::Finding;
 
     fn store(finding: &finding::Finding) -> Self {
-        let location = |at: &finding::Location| Location { file: at.file.to_string(), span: at.span.into() };
+        let location = |at: &finding::Location| Location {
+            file: at.file.to_string(),
+            span: at.span.into(),
+        };
         Self {
             code: finding.code().to_owned(),
             severity: finding.severity,
@@ -39,12 +42,14 @@ impl Stored for Finding {
     }
 
     fn load(self) -> Result<finding::Finding, String> {
-        let code =
-            Code::named(&self.code).ok_or_else(|| format!("there is no code {}", excerpt(&self.code)))?;
+        let code = Code::named(&self.code)
+            .ok_or_else(|| format!("there is no code {}", excerpt(&self.code)))?;
         Ok(finding::Finding {
             severity: self.severity,
             commands: self.commands,
-            location: self.location.map(|at| finding::Location::new(at.file, at.span.into())),
+            location: self
+                .location
+                .map(|at| finding::Location::new(at.file, at.span.into())),
             ..finding::Finding::new(code, self.message, self.help)
         })
     }
@@ -59,12 +64,26 @@ pub struct Span {
 
 impl From<finding::Span> for Span {
     fn from(span: finding::Span) -> Self {
-        Self { line: span.line, column: span.column, length: span.length }
+        Self {
+            line: span.line,
+            column: span.column,
+            length: span.length,
+        }
     }
 }
 
 impl From<Span> for finding::Span {
-    fn from(Span { line, column, length }: Span) -> Self {
-        Self { line, column, length }
+    fn from(
+        Span {
+            line,
+            column,
+            length,
+        }: Span,
+    ) -> Self {
+        Self {
+            line,
+            column,
+            length,
+        }
     }
 }

@@ -33,17 +33,22 @@ pub fn write(plan: &Plan) -> String {
 
 pub fn read(source: &Source) -> Result<Plan> {
     let name = &source.name;
-    let mut file = source.json(&format!("this is not a saved plan, or it was cut short; {REPLAN}"))?;
+    let mut file = source.json(&format!(
+        "this is not a saved plan, or it was cut short; {REPLAN}"
+    ))?;
     if file["kind"] != KIND {
         return Err(Error::failed(format!("{name} is not a saved plan"))
             .help(format!("{REPLAN}; a manifest goes after -f")));
     }
     check_version(name, file["format_version"].as_u64(), NEWEST_VERSION)?;
-    let recorded = file.as_object_mut().and_then(|file| file.remove("checksum"));
+    let recorded = file
+        .as_object_mut()
+        .and_then(|file| file.remove("checksum"));
     if recorded != Some(checksum(&mut file).into()) {
-        return Err(
-            Error::failed(format!("{name} fails its checksum: it was edited or damaged")).help(REPLAN)
-        );
+        return Err(Error::failed(format!(
+            "{name} fails its checksum: it was edited or damaged"
+        ))
+        .help(REPLAN));
     }
     serde_json::from_value(file["plan"].take())
         .map_err(|error| Error::failed(format!("{name} is not a valid plan: {error}")).help(REPLAN))
@@ -53,7 +58,12 @@ pub fn read(source: &Source) -> Result<Plan> {
 fn checksum(file: &mut Value) -> String {
     file.sort_all_objects();
     let digest = ring::digest::digest(&ring::digest::SHA256, file.to_string().as_bytes());
-    digest.as_ref().iter().fold("sha256:".to_owned(), |hex, byte| hex + &format!("{byte:02x}"))
+    digest
+        .as_ref()
+        .iter()
+        .fold("sha256:".to_owned(), |hex, byte| {
+            hex + &format!("{byte:02x}")
+        })
 }
 
 #[cfg(test)]
@@ -63,7 +73,11 @@ mod tests {
     #[test]
     fn a_version_1_plan_is_written_again_as_it_was() {
         let text = include_str!("../../tests/fixtures/plan-v1.json");
-        let plan = read(&Source { name: "plan".to_owned(), text: text.to_owned() }).unwrap();
+        let plan = read(&Source {
+            name: "plan".to_owned(),
+            text: text.to_owned(),
+        })
+        .unwrap();
         let json = |text: &str| serde_json::from_str::<Value>(text).unwrap();
         assert_eq!(json(&write(&plan)), json(text));
     }

@@ -19,7 +19,11 @@ pub struct Operation {
 enum Step {
     Add(Object),
     Remove,
-    Set { property: String, value: Value, was_absent: bool },
+    Set {
+        property: String,
+        value: Value,
+        was_absent: bool,
+    },
     Unset(String),
 }
 
@@ -30,23 +34,41 @@ impl Stored for Operation {
         let step = match operation.step.clone() {
             plan::Step::Add(attribute) => Step::Add(attribute.to_json()),
             plan::Step::Remove => Step::Remove,
-            plan::Step::Set { property, value, was_absent } => {
-                Step::Set { property: property.to_string(), value, was_absent }
-            }
+            plan::Step::Set {
+                property,
+                value,
+                was_absent,
+            } => Step::Set {
+                property: property.to_string(),
+                value,
+                was_absent,
+            },
             plan::Step::Unset(property) => Step::Unset(property.to_string()),
         };
-        Self { attribute: operation.attribute.clone(), step }
+        Self {
+            attribute: operation.attribute.clone(),
+            step,
+        }
     }
 
     fn load(self) -> Result<plan::Operation, String> {
         let step = match self.step {
             Step::Add(attribute) => plan::Step::Add(Attribute::from_json(&attribute)?),
             Step::Remove => plan::Step::Remove,
-            Step::Set { property: name, value, was_absent } => {
-                plan::Step::Set { property: property(&name)?, value, was_absent }
-            }
+            Step::Set {
+                property: name,
+                value,
+                was_absent,
+            } => plan::Step::Set {
+                property: property(&name)?,
+                value,
+                was_absent,
+            },
             Step::Unset(name) => plan::Step::Unset(property(&name)?),
         };
-        Ok(plan::Operation { attribute: self.attribute, step })
+        Ok(plan::Operation {
+            attribute: self.attribute,
+            step,
+        })
     }
 }

@@ -42,13 +42,23 @@ struct Plan {
 
 /// The oldest format version that can hold the plan.
 pub fn version_of(plan: &plan::Plan) -> u64 {
-    let is_new_code =
-        |code| matches!(code, Code::ReferencesUnchecked | Code::PermissionsUnchecked | Code::LeftAlone);
+    let is_new_code = |code| {
+        matches!(
+            code,
+            Code::ReferencesUnchecked | Code::PermissionsUnchecked | Code::LeftAlone
+        )
+    };
     let is_version_2 = Desired::store(&plan.desired).needs_version_2()
         || plan.desired.states_permissions()
         || plan.live.permissions.is_some()
-        || plan.changes.iter().any(|change| change.migration.is_some() || !change.references.is_empty())
-        || plan.findings.iter().any(|finding| is_new_code(finding.code));
+        || plan
+            .changes
+            .iter()
+            .any(|change| change.migration.is_some() || !change.references.is_empty())
+        || plan
+            .findings
+            .iter()
+            .any(|finding| is_new_code(finding.code));
     if is_version_2 { 2 } else { 1 }
 }
 
@@ -62,12 +72,19 @@ impl Stored for Plan {
             live: Schema::store(&plan.live),
             changes: store_all(&plan.changes),
             findings: store_all(&plan.findings),
-            requests: plan.requests.iter().map(|request| store_all(&request.0)).collect(),
+            requests: plan
+                .requests
+                .iter()
+                .map(|request| store_all(&request.0))
+                .collect(),
         }
     }
 
     fn load(self) -> Result<plan::Plan, String> {
-        let requests = self.requests.into_iter().map(|operations| load_all(operations).map(plan::Request));
+        let requests = self
+            .requests
+            .into_iter()
+            .map(|operations| load_all(operations).map(plan::Request));
         Ok(plan::Plan {
             domain: self.domain.into(),
             desired: self.desired.load()?,

@@ -33,7 +33,10 @@ impl Stored for Schema {
     fn store(schema: &attribute::Schema) -> Self {
         let attribute::LastChange { at, by, by_type } = schema.last_change.clone();
         Self {
-            attributes: schema.attributes().map(|live| (live.stated.key(), live.whole_json())).collect(),
+            attributes: schema
+                .attributes()
+                .map(|live| (live.stated.key(), live.whole_json()))
+                .collect(),
             permissions: schema.permissions.as_ref().map(|entries| {
                 entries
                     .iter()
@@ -52,10 +55,14 @@ impl Stored for Schema {
         let attributes = self.attributes.into_values().map(LiveAttribute::try_from);
         let mut schema: attribute::Schema = attributes.collect::<Result<_, _>>()?;
         schema.permissions = self.permissions.map(|stored| {
-            stored.iter().map(|(name, permission)| (name.as_str(), permission.as_str().into())).collect()
+            stored
+                .iter()
+                .map(|(name, permission)| (name.as_str(), permission.as_str().into()))
+                .collect()
         });
         schema.last_change = attribute::LastChange { at, by, by_type };
-        (schema.version, schema.name, schema.description) = (self.version, self.name, self.description);
+        (schema.version, schema.name, schema.description) =
+            (self.version, self.name, self.description);
         Ok(schema)
     }
 }

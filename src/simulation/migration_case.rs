@@ -84,7 +84,8 @@ impl Edit {
         } else {
             name.to_owned()
         };
-        let [old_permission, new_permission, stated] = [(); 3].map(|()| random.choice(PERMISSIONS).unwrap());
+        let [old_permission, new_permission, stated] =
+            [(); 3].map(|()| random.choice(PERMISSIONS).unwrap());
         let mut change = match kind {
             Kind::Longer => json!({"idcsMaxLength": 200}),
             Kind::Shorter => json!({"idcsMaxLength": 30}),
@@ -130,20 +131,37 @@ impl Edit {
     }
 
     pub fn live(&self) -> Vec<Value> {
-        let new = overlay(&self.after, &overlay(&self.left_alone, &json!({"idcsDisplayName": null})));
+        let new = overlay(
+            &self.after,
+            &overlay(&self.left_alone, &json!({"idcsDisplayName": null})),
+        );
         let mut old = overlay(&self.before, &self.left_alone);
         if old["multiValued"] == false {
             // As the console makes them.
             old.as_object_mut().unwrap().remove("multiValued");
         }
-        let both = [Some(old), Some(new).filter(|_| self.kind == Kind::RenameWithNoGap)];
-        both.into_iter().flatten().map(|live| overlay(&live, &json!({"endUserMutability": null}))).collect()
+        let both = [
+            Some(old),
+            Some(new).filter(|_| self.kind == Kind::RenameWithNoGap),
+        ];
+        both.into_iter()
+            .flatten()
+            .map(|live| overlay(&live, &json!({"endUserMutability": null})))
+            .collect()
     }
 
     fn declared(&self, version: Version) -> Vec<Value> {
         let (mut attribute, old_name, renamed_value) = match version.is_reverted {
-            false => (self.after.clone(), &self.old_name, json!({"office": "onsite"})),
-            true => (self.before.clone(), &self.new_name, json!({"onsite": "office"})),
+            false => (
+                self.after.clone(),
+                &self.old_name,
+                json!({"office": "onsite"}),
+            ),
+            true => (
+                self.before.clone(),
+                &self.new_name,
+                json!({"onsite": "office"}),
+            ),
         };
         let has_consent = !version.is_reverted || version.has_reverse_edit;
         let keeps_both = self.kind == Kind::RenameWithNoGap && !has_consent;
@@ -154,8 +172,12 @@ impl Edit {
             attribute["renamedValues"] = renamed_value;
         }
         if version.settles_conflicts {
-            attribute["onConflict"] =
-                if self.prefers_new_name == version.is_reverted { "keep-old" } else { "keep-new" }.into();
+            attribute["onConflict"] = if self.prefers_new_name == version.is_reverted {
+                "keep-old"
+            } else {
+                "keep-new"
+            }
+            .into();
         }
         if version.takes_any_value {
             attribute["idcsSanitize"] = false.into();
@@ -173,11 +195,16 @@ impl Edit {
 
 /// The edits, beside changes that write no user.
 pub fn manifest(edits: &[Edit], version: Version) -> Value {
-    let mut attributes: Vec<Value> = edits.iter().flat_map(|edit| edit.declared(version)).collect();
+    let mut attributes: Vec<Value> = edits
+        .iter()
+        .flat_map(|edit| edit.declared(version))
+        .collect();
     let [updated, mut other] = bystanders(version.is_reverted);
     other["endUserMutability"] = edits[0].before["endUserMutability"].clone();
     attributes.extend([updated, other]);
-    let discarded = edits.iter().filter(|edit| edit.kind == Kind::Discard && !version.is_reverted);
+    let discarded = edits
+        .iter()
+        .filter(|edit| edit.kind == Kind::Discard && !version.is_reverted);
     let migrates = !version.is_reverted || version.has_reverse_edit || version.takes_any_value;
     json!({
         "attributes": attributes,
@@ -188,6 +215,13 @@ pub fn manifest(edits: &[Edit], version: Version) -> Value {
 }
 
 pub fn bystanders(is_before: bool) -> [Value; 2] {
-    let (description, other) = if is_before { ("before", "unused") } else { ("after", "fresh") };
-    [json!({"name": "updated", "description": description}), json!({"name": other})]
+    let (description, other) = if is_before {
+        ("before", "unused")
+    } else {
+        ("after", "fresh")
+    };
+    [
+        json!({"name": "updated", "description": description}),
+        json!({"name": other}),
+    ]
 }

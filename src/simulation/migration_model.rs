@@ -38,25 +38,39 @@ pub fn plain(item: String) -> String {
 
 /// While a copy that read back different is written again, a holding attribute has its own name in its value.
 fn has_value_under_test(values: &Object) -> bool {
-    values
-        .iter()
-        .any(|(name, value)| items(Some(value)).iter().any(|item| item.starts_with(&format!("{name}:"))))
+    values.iter().any(|(name, value)| {
+        items(Some(value))
+            .iter()
+            .any(|item| item.starts_with(&format!("{name}:")))
+    })
 }
 
 /// Whether the item is an altered form of one of these, which is then the user's value.
 fn is_whole_in(items: &BTreeSet<String>, item: &str) -> bool {
-    items.iter().any(|other| other != item && other.contains(item))
+    items
+        .iter()
+        .any(|other| other != item && other.contains(item))
 }
 
 impl MigrationModel {
     pub fn new(edits: Vec<Edit>, has_awkward_values: bool) -> Self {
-        Self { edits, holdings: BTreeMap::new(), has_awkward_values, has_two_runs: false, values_made: 0 }
+        Self {
+            edits,
+            holdings: BTreeMap::new(),
+            has_awkward_values,
+            has_two_runs: false,
+            values_made: 0,
+        }
     }
 
     /// One that suits the live attribute.
     pub fn make_value(&mut self, index: usize, attribute: &Value, random: &mut Rng) -> Value {
         let edit = &self.edits[index];
-        let length = if edit.is_always_a_list() { random.usize(1..3) } else { 1 };
+        let length = if edit.is_always_a_list() {
+            random.usize(1..3)
+        } else {
+            1
+        };
         let items = (0..length).map(|_| {
             self.values_made += 1;
             let text = format!("v{:04}", self.values_made);
@@ -72,14 +86,20 @@ impl MigrationModel {
             }
         });
         let items: BTreeSet<String> = items.collect();
-        if attribute["multiValued"] == true { json!(items) } else { json!(items.first()) }
+        if attribute["multiValued"] == true {
+            json!(items)
+        } else {
+            json!(items.first())
+        }
     }
 
     /// The items in every place that could have the values of this edit, by attribute.
     fn places(&self, index: usize, domain: &Domain, values: &Object) -> Vec<(String, Vec<String>)> {
         let edit = &self.edits[index];
         let is_its_hold = |name: &str| {
-            let record = domain.attribute(name).and_then(|hold| hold.get("description")?.as_str());
+            let record = domain
+                .attribute(name)
+                .and_then(|hold| hold.get("description")?.as_str());
             record.is_some_and(|record| {
                 [&edit.old_name, &edit.new_name]
                     .iter()
@@ -95,29 +115,38 @@ impl MigrationModel {
             }
             None => vec![item],
         };
-        let places = values
-            .iter()
-            .filter(|(name, _)| **name == edit.old_name || **name == edit.new_name || is_its_hold(name));
+        let places = values.iter().filter(|(name, _)| {
+            **name == edit.old_name || **name == edit.new_name || is_its_hold(name)
+        });
         places
             .map(|(name, value)| {
                 (
                     name.clone(),
-                    items(Some(value)).into_iter().flat_map(|item| unpack(name, item)).map(plain).collect(),
+                    items(Some(value))
+                        .into_iter()
+                        .flat_map(|item| unpack(name, item))
+                        .map(plain)
+                        .collect(),
                 )
             })
             .collect()
     }
 
     fn anywhere(&self, index: usize, domain: &Domain, values: &Object) -> BTreeSet<String> {
-        self.places(index, domain, values).into_iter().flat_map(|(_, items)| items).collect()
+        self.places(index, domain, values)
+            .into_iter()
+            .flat_map(|(_, items)| items)
+            .collect()
     }
 
     /// An append or a merge can leave several items where one is due. This is the owner keeping one.
     pub fn shorten_lists(&mut self, domain: &mut Domain) {
         for mut user in domain.state.users.clone() {
             for index in self.kept_edits() {
-                let (anywhere, places) =
-                    (self.anywhere(index, domain, &user.values), self.places(index, domain, &user.values));
+                let (anywhere, places) = (
+                    self.anywhere(index, domain, &user.values),
+                    self.places(index, domain, &user.values),
+                );
                 let is_in_a_list = places.iter().any(|(name, _)| user.values[name].is_array());
                 if self.edits[index].is_always_a_list() || !is_in_a_list || anywhere.len() < 2 {
                     continue;
@@ -142,16 +171,25 @@ impl MigrationModel {
     /// Whether an application has given a user a second item, where one may be due.
     pub fn has_appended_to_single(&self) -> bool {
         let is_single = |index: usize| !self.edits[index].is_always_a_list();
-        self.holdings.iter().any(|((_, index), holding)| is_single(*index) && holding.latest.len() > 1)
+        self.holdings
+            .iter()
+            .any(|((_, index), holding)| is_single(*index) && holding.latest.len() > 1)
     }
 
     fn kept_edits(&self) -> Vec<usize> {
-        (0..self.edits.len()).filter(|index| self.edits[*index].kind != Kind::Discard).collect()
+        (0..self.edits.len())
+            .filter(|index| self.edits[*index].kind != Kind::Discard)
+            .collect()
     }
 }
 
 impl Model for MigrationModel {
-    fn application_writes(&mut self, domain: &mut Domain, user: &str, random: &mut Rng) -> Option<String> {
+    fn application_writes(
+        &mut self,
+        domain: &mut Domain,
+        user: &str,
+        random: &mut Rng,
+    ) -> Option<String> {
         let index = random.usize(..self.edits.len());
         let edit = self.edits[index].clone();
         let names = if edit.prefers_new_name {
@@ -159,18 +197,28 @@ impl Model for MigrationModel {
         } else {
             [&edit.old_name, &edit.new_name]
         };
-        let (name, attribute) =
-            names.into_iter().find_map(|name| Some((name, Value::from(domain.attribute(name)?.clone()))))?;
-        let before = domain.state.user(user).filter(|_| user != ANCHOR)?.values.clone();
+        let (name, attribute) = names
+            .into_iter()
+            .find_map(|name| Some((name, Value::from(domain.attribute(name)?.clone()))))?;
+        let before = domain
+            .state
+            .user(user)
+            .filter(|_| user != ANCHOR)?
+            .values
+            .clone();
         let (verb, appends) = match (random.u8(..4), before.contains_key(name)) {
             (0, true) => ("remove", false),
-            (1, _) if attribute["multiValued"] == true && edit.kind != Kind::RenameWithNoGap => ("add", true),
+            (1, _) if attribute["multiValued"] == true && edit.kind != Kind::RenameWithNoGap => {
+                ("add", true)
+            }
             (_, true) => ("replace", false),
             (_, false) => ("add", false),
         };
         let value = self.make_value(index, &attribute, random);
-        let repeats =
-            appends && items(Some(&value)).iter().any(|item| items(before.get(name)).contains(item));
+        let repeats = appends
+            && items(Some(&value))
+                .iter()
+                .any(|item| items(before.get(name)).contains(item));
         if repeats
             || !domain.patch_user_as_application(
                 user,
@@ -180,47 +228,75 @@ impl Model for MigrationModel {
             return None;
         }
         // Like a removal while the value is away, a write of the very value under test shows no client anything.
-        if domain.state.user(user)?.values == before && has_value_under_test(&before) && verb != "remove" {
+        if domain.state.user(user)?.values == before
+            && has_value_under_test(&before)
+            && verb != "remove"
+        {
             return Some(format!("{verb} {name} {value}, which changes nothing"));
         }
-        let elsewhere = self.places(index, domain, &before).into_iter().filter(|(place, _)| place != name);
+        let elsewhere = self
+            .places(index, domain, &before)
+            .into_iter()
+            .filter(|(place, _)| place != name);
         let stored = items(domain.state.user(user)?.values.get(name));
         let anywhere = self.anywhere(index, domain, &domain.state.user(user)?.values);
         let holding = self.holdings.entry((user.to_owned(), index)).or_default();
-        holding.may_come_back.extend(elsewhere.flat_map(|(_, items)| items));
+        holding
+            .may_come_back
+            .extend(elsewhere.flat_map(|(_, items)| items));
         if !appends {
             holding.latest.clear();
         }
         let is_written = |item: &String| !appends || !items(before.get(name)).contains(item);
-        holding.latest.extend(stored.into_iter().filter(is_written).map(plain));
+        holding
+            .latest
+            .extend(stored.into_iter().filter(is_written).map(plain));
         // The service may alter the other items of a list when an application adds one.
-        holding.may_come_back.extend(holding.latest.extract_if(.., |item| is_whole_in(&anywhere, item)));
+        holding.may_come_back.extend(
+            holding
+                .latest
+                .extract_if(.., |item| is_whole_in(&anywhere, item)),
+        );
         holding.latest.retain(|item| anywhere.contains(item));
         holding.application_wrote = Some(Instant::now());
         Some(format!("{verb} {name} {value}"))
     }
 
     fn landed(&mut self, domain: &Domain, landing: &Landing, coverage: &mut Coverage) -> Verdict {
-        let Some(user) = domain.state.user(&landing.user).filter(|user| user.values != landing.before) else {
+        let Some(user) = domain
+            .state
+            .user(&landing.user)
+            .filter(|user| user.values != landing.before)
+        else {
             return Ok(());
         };
         if has_value_under_test(&user.values) {
-            *coverage.entry("a copy that read back different").or_default() += 1;
+            *coverage
+                .entry("a copy that read back different")
+                .or_default() += 1;
         }
         for index in self.kept_edits() {
-            let (anywhere, places) =
-                (self.anywhere(index, domain, &user.values), self.places(index, domain, &user.values));
+            let (anywhere, places) = (
+                self.anywhere(index, domain, &user.values),
+                self.places(index, domain, &user.values),
+            );
             let was = self.places(index, domain, &landing.before);
-            let Some(holding) = self.holdings.get_mut(&(user.id.clone(), index)) else { continue };
+            let Some(holding) = self.holdings.get_mut(&(user.id.clone(), index)) else {
+                continue;
+            };
             if places != was
-                && landing.window_opened.is_some_and(|opened| holding.application_wrote >= Some(opened))
+                && landing
+                    .window_opened
+                    .is_some_and(|opened| holding.application_wrote >= Some(opened))
             {
                 // A write that rests on an older read can also put an older value in front of the latest.
                 if !self.edits[index].is_always_a_list() && anywhere.len() > 1 {
                     holding.latest.clear();
                 }
                 // And it can bring back whole an item that the service altered when the application wrote the list.
-                holding.latest.retain(|item| anywhere.contains(item) && !is_whole_in(&anywhere, item));
+                holding
+                    .latest
+                    .retain(|item| anywhere.contains(item) && !is_whole_in(&anywhere, item));
                 holding.may_come_back.extend(anywhere);
             }
         }
@@ -228,13 +304,23 @@ impl Model for MigrationModel {
     }
 
     fn check(&mut self, domain: &Domain) -> Verdict {
-        for ((id, index), holding) in
-            self.holdings.iter().filter(|((_, index), _)| self.edits[*index].kind != Kind::Discard)
+        for ((id, index), holding) in self
+            .holdings
+            .iter()
+            .filter(|((_, index), _)| self.edits[*index].kind != Kind::Discard)
         {
-            let Some(user) = domain.state.user(id) else { continue };
-            if let Some(item) = holding.latest.difference(&self.anywhere(*index, domain, &user.values)).next()
+            let Some(user) = domain.state.user(id) else {
+                continue;
+            };
+            if let Some(item) = holding
+                .latest
+                .difference(&self.anywhere(*index, domain, &user.values))
+                .next()
             {
-                return Err(("a value was lost", format!("{item} of {id}, who has {}", json!(user.values))));
+                return Err((
+                    "a value was lost",
+                    format!("{item} of {id}, who has {}", json!(user.values)),
+                ));
             }
         }
         super::permission_model::check_meanwhile(domain, &self.edits, self.has_two_runs)

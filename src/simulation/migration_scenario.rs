@@ -43,10 +43,19 @@ fn a_migration_puts_every_value_where_the_manifest_says() {
 
 async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     let mut random = Rng::with_seed(seed);
-    let edits: Vec<Edit> =
-        ["a", "b", "c"][..random.usize(1..=3)].iter().map(|name| Edit::random(name, &mut random)).collect();
-    let mut attributes: Vec<Value> = edits.iter().flat_map(Edit::live).chain(bystanders(true)).collect();
-    let short_searchable = attributes.iter().filter(|attribute| attribute["idcsSearchable"] == true).count();
+    let edits: Vec<Edit> = ["a", "b", "c"][..random.usize(1..=3)]
+        .iter()
+        .map(|name| Edit::random(name, &mut random))
+        .collect();
+    let mut attributes: Vec<Value> = edits
+        .iter()
+        .flat_map(Edit::live)
+        .chain(bystanders(true))
+        .collect();
+    let short_searchable = attributes
+        .iter()
+        .filter(|attribute| attribute["idcsSearchable"] == true)
+        .count();
     let has_no_free_column =
         random.u8(..4) == 0 && edits.iter().all(|edit| edit.kind != Kind::RenameWithNoGap);
     if short_searchable > 5 {
@@ -62,12 +71,24 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     for number in 0..random.usize(2..9) {
         let mut user = new_user(&mut random, Object::new());
         // With no holder, a recreate is a plain one, which a kill can cost its left-alone properties.
-        user.id = if number == 0 { ANCHOR.to_owned() } else { user.id };
-        for (index, edit) in
-            edits.iter().enumerate().filter(|_| number == 0 || random.u8(..4) > 0).collect::<Vec<_>>()
+        user.id = if number == 0 {
+            ANCHOR.to_owned()
+        } else {
+            user.id
+        };
+        for (index, edit) in edits
+            .iter()
+            .enumerate()
+            .filter(|_| number == 0 || random.u8(..4) > 0)
+            .collect::<Vec<_>>()
         {
             let value = model.make_value(index, &edit.before, &mut random);
-            model.holdings.entry((user.id.clone(), index)).or_default().latest.extend(items(Some(&value)));
+            model
+                .holdings
+                .entry((user.id.clone(), index))
+                .or_default()
+                .latest
+                .extend(items(Some(&value)));
             user.values.extend(
                 (edit.kind == Kind::RenameWithNoGap && random.bool())
                     .then(|| (edit.new_name.clone(), value.clone())),
@@ -78,24 +99,36 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     }
     let (if_match, runs_twice) = (random.u8(..3) == 0, random.u8(..5) == 0);
     model.has_two_runs = runs_twice;
-    let excluded =
-        [if_match.then_some(Reading::NoUserVersions), runs_twice.then_some(Reading::LenientFilters)];
-    let mut domain =
-        random_domain(&attributes, users, &Vec::from_iter(excluded.into_iter().flatten()), &mut random);
+    let excluded = [
+        if_match.then_some(Reading::NoUserVersions),
+        runs_twice.then_some(Reading::LenientFilters),
+    ];
+    let mut domain = random_domain(
+        &attributes,
+        users,
+        &Vec::from_iter(excluded.into_iter().flatten()),
+        &mut random,
+    );
     permission_model::set_up(&mut domain, &edits);
     let (reverts, saves_plan) = (random.u8(..3) == 0, random.u8(..3) == 0);
     let mut world = World::calm(domain, model, random);
     world.if_match = if_match;
     world.note(format_args!("{}", manifest(&edits, Version::default())));
     if has_no_free_column
-        && edits.iter().any(|edit| edit.kind == Kind::Rename && edit.before["idcsSearchable"] == true)
+        && edits
+            .iter()
+            .any(|edit| edit.kind == Kind::Rename && edit.before["idcsSearchable"] == true)
     {
         world.meet("a rename with no free column");
     }
 
     let simulation = Simulation::start(world);
-    let mut pipeline =
-        Pipeline { simulation: &simulation, edits, version: Version::default(), saved_plan: None };
+    let mut pipeline = Pipeline {
+        simulation: &simulation,
+        edits,
+        version: Version::default(),
+        saved_plan: None,
+    };
     if saves_plan {
         pipeline.save_plan().await;
     }
@@ -104,7 +137,9 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
 }
 
 fn is_conflict(error: &Error) -> bool {
-    ["rename-conflict", "onConflict"].iter().any(|words| error.to_string().contains(words))
+    ["rename-conflict", "onConflict"]
+        .iter()
+        .any(|words| error.to_string().contains(words))
 }
 
 struct Pipeline<'a> {
@@ -118,7 +153,8 @@ impl Pipeline<'_> {
     async fn save_plan(&mut self) {
         let (manifest, saved) = (manifest(&self.edits, self.version), &mut self.saved_plan);
         let plan = async |context: &Context| {
-            let plan = reconcile::plan(context, desired(&manifest)?, &PlanOptions::default()).await?;
+            let plan =
+                reconcile::plan(context, desired(&manifest)?, &PlanOptions::default()).await?;
             *saved = (!plan.is_blocked()).then(|| saved_plan::write(&plan));
             Ok(())
         };
@@ -132,13 +168,21 @@ impl Pipeline<'_> {
             Some(text) => {
                 reconcile::resume(
                     context,
-                    &saved_plan::read(&Source { name: "plan".to_owned(), text })?,
+                    &saved_plan::read(&Source {
+                        name: "plan".to_owned(),
+                        text,
+                    })?,
                     &options,
                 )
                 .await?
             }
             None => {
-                reconcile::plan(context, desired(&manifest(&self.edits, self.version))?, &options).await?
+                reconcile::plan(
+                    context,
+                    desired(&manifest(&self.edits, self.version))?,
+                    &options,
+                )
+                .await?
             }
         };
         if plan.changes().iter().any(|change| change.is_resumed()) {
@@ -149,25 +193,44 @@ impl Pipeline<'_> {
             };
             self.simulation.world().meet(situation);
         }
-        let errors =
-            plan.changes().iter().flat_map(|change| change.findings()).filter(|finding| finding.is_error());
-        let options = ApplyOptions { allow_destroy: true, ..ApplyOptions::default() };
+        let errors = plan
+            .changes()
+            .iter()
+            .flat_map(|change| change.findings())
+            .filter(|finding| finding.is_error());
+        let options = ApplyOptions {
+            allow_destroy: true,
+            ..ApplyOptions::default()
+        };
         reconcile::check_allowed(&plan, &options)
             .map_err(|error| error.notes(errors.map(ToString::to_string)))?;
-        reconcile::Applier::new(context, &plan, &options).run().await.map(|()| !plan.is_empty())
+        reconcile::Applier::new(context, &plan, &options)
+            .run()
+            .await
+            .map(|()| !plan.is_empty())
     }
 
     async fn run(&self) -> Ending {
-        let name = format!("apply {:?}, saved: {}", self.version, self.saved_plan.is_some());
-        let (ending, _) =
-            self.simulation.run(&name, async |context: &Context| self.apply(context).await.map(drop)).await;
+        let name = format!(
+            "apply {:?}, saved: {}",
+            self.version,
+            self.saved_plan.is_some()
+        );
+        let (ending, _) = self
+            .simulation
+            .run(&name, async |context: &Context| {
+                self.apply(context).await.map(drop)
+            })
+            .await;
         if let Ending::Stopped(error) = &ending {
             let situations = [
                 ("taken over", "a run that was taken over"),
                 ("were moved back", UNDONE),
                 ("altered", "a copy that the service altered"),
             ];
-            let met = situations.into_iter().filter(|(words, _)| error.to_string().contains(words));
+            let met = situations
+                .into_iter()
+                .filter(|(words, _)| error.to_string().contains(words));
             met.for_each(|(_, situation)| self.simulation.world().meet(situation));
         }
         ending
@@ -178,8 +241,13 @@ impl Pipeline<'_> {
         let reverts_after = self.simulation.world().random.usize(..stormy_attempts);
         for attempt in 0..stormy_attempts {
             self.simulation.world().stir();
-            let delay =
-                Duration::from_millis(self.simulation.world().random.u64(..40_000).saturating_sub(5000));
+            let delay = Duration::from_millis(
+                self.simulation
+                    .world()
+                    .random
+                    .u64(..40_000)
+                    .saturating_sub(5000),
+            );
             let second = async {
                 if runs_twice && attempt == 0 {
                     tokio::time::sleep(delay).await;
@@ -218,7 +286,9 @@ impl Pipeline<'_> {
             let has_several = error.to_string().contains("list of several")
                 || (is_conflict(&error) && self.simulation.world().model.has_appended_to_single());
             if has_several && !std::mem::replace(&mut has_shortened, true) {
-                self.simulation.world().meet("a list of several where one is due");
+                self.simulation
+                    .world()
+                    .meet("a list of several where one is due");
                 let World { model, domain, .. } = &mut *self.simulation.world();
                 model.shorten_lists(domain);
                 continue;
@@ -233,10 +303,10 @@ impl Pipeline<'_> {
             }
             let followed = self.following(&error);
             if followed == self.version {
-                return self
-                    .simulation
-                    .world()
-                    .judge(Err(("a rerun does not finish once the faults stop", error.to_string())));
+                return self.simulation.world().judge(Err((
+                    "a rerun does not finish once the faults stop",
+                    error.to_string(),
+                )));
             }
             (self.version, self.saved_plan) = (followed, None);
         }
@@ -247,7 +317,9 @@ impl Pipeline<'_> {
             false => Ok(()),
         };
         if let (Ending::Stopped(error), _) = self.simulation.run("plan", nothing_left).await {
-            self.simulation.world().judge(Err(("the next plan is not empty", error.to_string())));
+            self.simulation
+                .world()
+                .judge(Err(("the next plan is not empty", error.to_string())));
         }
     }
 
@@ -255,9 +327,14 @@ impl Pipeline<'_> {
         let (text, mut version) = (error.to_string(), self.version);
         version.settles_conflicts |= is_conflict(error);
         version.has_reverse_edit |= version.is_reverted
-            && ["holds-user-data", "canonicalValues"].iter().any(|words| text.contains(words));
-        let is_about_a_value = ["altered", "characters"].iter().any(|words| text.contains(words));
-        version.takes_any_value |= is_about_a_value && self.simulation.world().model.has_awkward_values;
+            && ["holds-user-data", "canonicalValues"]
+                .iter()
+                .any(|words| text.contains(words));
+        let is_about_a_value = ["altered", "characters"]
+            .iter()
+            .any(|words| text.contains(words));
+        version.takes_any_value |=
+            is_about_a_value && self.simulation.world().model.has_awkward_values;
         if version.has_reverse_edit {
             self.simulation.world().meet("a revert by the reverse edit");
         }
@@ -273,12 +350,26 @@ impl Pipeline<'_> {
             .schema
             .attributes
             .iter()
-            .any(|attribute| attribute["name"].as_str().unwrap().starts_with("idschemaHold"))
+            .any(|attribute| {
+                attribute["name"]
+                    .as_str()
+                    .unwrap()
+                    .starts_with("idschemaHold")
+            })
         {
             return Err(("a holding attribute is left behind", String::new()));
         }
-        for (index, edit) in self.edits.iter().enumerate().filter(|(_, edit)| edit.kind != Kind::Discard) {
-            let name = if self.version.is_reverted { &edit.old_name } else { &edit.new_name };
+        for (index, edit) in self
+            .edits
+            .iter()
+            .enumerate()
+            .filter(|(_, edit)| edit.kind != Kind::Discard)
+        {
+            let name = if self.version.is_reverted {
+                &edit.old_name
+            } else {
+                &edit.new_name
+            };
             let attribute = world.domain.attribute(name).unwrap();
             // With both names declared again, a rename that had finished is not undone.
             let is_both = edit.kind == Kind::RenameWithNoGap && self.version.is_reverted;
@@ -290,19 +381,25 @@ impl Pipeline<'_> {
                     .iter()
                     .any(|(key, value)| attribute.get(key) != Some(value))
             {
-                return Err(("a left-alone property is lost", json!(attribute).to_string()));
+                return Err((
+                    "a left-alone property is lost",
+                    json!(attribute).to_string(),
+                ));
             }
             for user in world.domain.state.users.iter().filter(|_| !is_both) {
                 let held = items(user.values.get(name));
-                if attribute
-                    .get("canonicalValues")
-                    .is_some_and(|allowed| held.iter().any(|item| !items(Some(allowed)).contains(item)))
-                {
+                if attribute.get("canonicalValues").is_some_and(|allowed| {
+                    held.iter().any(|item| !items(Some(allowed)).contains(item))
+                }) {
                     return wrong(format!("{} holds {held:?} in {name}", user.id));
                 }
                 let set: BTreeSet<String> = held.iter().cloned().map(plain).collect();
                 let none = Default::default();
-                let holding = world.model.holdings.get(&(user.id.clone(), index)).unwrap_or(&none);
+                let holding = world
+                    .model
+                    .holdings
+                    .get(&(user.id.clone(), index))
+                    .unwrap_or(&none);
                 let known = || holding.latest.iter().chain(&holding.may_come_back);
                 // Once an application has replaced the original, nothing shows an altered copy to be one.
                 let is_altered_twin = |item: &String| {
@@ -314,9 +411,14 @@ impl Pipeline<'_> {
                     known().any(|other| other == item)
                         || (world.model.has_awkward_values && is_altered_twin(item))
                 };
-                if set.len() < held.len() || !holding.latest.is_subset(&set) || !set.iter().all(is_explained)
+                if set.len() < held.len()
+                    || !holding.latest.is_subset(&set)
+                    || !set.iter().all(is_explained)
                 {
-                    return wrong(format!("{} holds {held:?} in {name}, not {:?}", user.id, holding.latest));
+                    return wrong(format!(
+                        "{} holds {held:?} in {name}, not {:?}",
+                        user.id, holding.latest
+                    ));
                 }
             }
         }

@@ -52,7 +52,10 @@ impl Fault {
     ];
 
     pub fn is_crash(self) -> bool {
-        matches!(self, Self::CrashBefore | Self::CrashAfter | Self::CrashInFlight)
+        matches!(
+            self,
+            Self::CrashBefore | Self::CrashAfter | Self::CrashInFlight
+        )
     }
 }
 
@@ -105,9 +108,13 @@ impl Run {
         if reply["startIndex"] == 1 && !std::mem::replace(&mut seen.is_scanning, true) {
             seen.last_scan_started = Some(Instant::now());
         }
-        let users = reply["Resources"].as_array().map_or(std::slice::from_ref(reply), Vec::as_slice);
+        let users = reply["Resources"]
+            .as_array()
+            .map_or(std::slice::from_ref(reply), Vec::as_slice);
         for id in users.iter().filter_map(|user| user["id"].as_str()) {
-            seen.read_at.entry(id.to_owned()).or_insert_with(Instant::now);
+            seen.read_at
+                .entry(id.to_owned())
+                .or_insert_with(Instant::now);
         }
     }
 }
@@ -132,7 +139,10 @@ impl Sent {
         head.method = request.method().clone();
         head.uri = request.url()[url::Position::BeforePath..].parse().unwrap();
         head.headers = request.headers().clone();
-        let bytes = request.body().and_then(reqwest::Body::as_bytes).unwrap_or_default();
+        let bytes = request
+            .body()
+            .and_then(reqwest::Body::as_bytes)
+            .unwrap_or_default();
         let mut sent = Self {
             head,
             body: serde_json::from_slice(bytes).unwrap_or_default(),
@@ -140,13 +150,20 @@ impl Sent {
             users: Vec::new(),
         };
         let paths = match sent.body["Operations"].as_array() {
-            Some(operations) if sent.is_bulk() => {
-                operations.iter().filter_map(|operation| operation["path"].as_str()).collect()
-            }
+            Some(operations) if sent.is_bulk() => operations
+                .iter()
+                .filter_map(|operation| operation["path"].as_str())
+                .collect(),
             Some(_) => vec![sent.head.uri.path()],
             None => Vec::new(),
         };
-        let read_at = |id: &str| run.seen().read_at.get(id).copied().unwrap_or_else(Instant::now);
+        let read_at = |id: &str| {
+            run.seen()
+                .read_at
+                .get(id)
+                .copied()
+                .unwrap_or_else(Instant::now)
+        };
         let users = paths
             .iter()
             .filter_map(|path| path.split_once("/Users/"))
@@ -164,17 +181,27 @@ impl Sent {
     }
 
     fn describe(&self) -> String {
-        let target =
-            percent_encoding::percent_decode_str(&self.head.uri.to_string()).decode_utf8_lossy().into_owned();
+        let target = percent_encoding::percent_decode_str(&self.head.uri.to_string())
+            .decode_utf8_lossy()
+            .into_owned();
         let operations = |body: &Value| -> Vec<String> {
             let each = body["Operations"].as_array().into_iter().flatten();
             each.map(|operation| {
-                format!("{} {} {:.200}", operation["op"], operation["path"], operation["value"].to_string())
+                format!(
+                    "{} {} {:.200}",
+                    operation["op"],
+                    operation["path"],
+                    operation["value"].to_string()
+                )
             })
             .collect()
         };
         let of_user = |operation: &Value| {
-            format!("{}: {}", operation["path"], operations(&operation["data"]).join(", "))
+            format!(
+                "{}: {}",
+                operation["path"],
+                operations(&operation["data"]).join(", ")
+            )
         };
         let body = match self.body["Operations"].as_array() {
             Some(all) if self.is_bulk() => all.iter().map(of_user).collect(),
@@ -191,24 +218,42 @@ impl<M: Model> World<M> {
     fn serve(&mut self, mut sent: Sent, is_answered: bool) -> Reply {
         if sent.head.uri.path() == "/oauth2/v1/token" {
             self.tokens_issued += 1;
-            return Reply::new(200, json!({"access_token": format!("token-{}", self.tokens_issued)}));
+            return Reply::new(
+                200,
+                json!({"access_token": format!("token-{}", self.tokens_issued)}),
+            );
         }
-        let token = sent.head.headers["authorization"].to_str().unwrap().rsplit('-').next().unwrap();
+        let token = sent.head.headers["authorization"]
+            .to_str()
+            .unwrap()
+            .rsplit('-')
+            .next()
+            .unwrap();
         if token.parse::<u64>().unwrap() < self.oldest_valid_token {
             return Reply::new(401, Value::Null);
         }
-        sent.head.headers.insert("authorization", "Bearer sandbox".parse().unwrap());
+        sent.head
+            .headers
+            .insert("authorization", "Bearer sandbox".parse().unwrap());
         // Each request may reach another replica.
-        self.domain.behaviour.lag =
-            if self.random.bool() { self.longest_lag } else { self.longest_lag.mul_f64(self.random.f64()) };
-        let values_of = |(id, _): &(String, _)| self.domain.state.user(id).map(|user| user.values.clone());
+        self.domain.behaviour.lag = if self.random.bool() {
+            self.longest_lag
+        } else {
+            self.longest_lag.mul_f64(self.random.f64())
+        };
+        let values_of =
+            |(id, _): &(String, _)| self.domain.state.user(id).map(|user| user.values.clone());
         let before: Vec<_> = sent.users.iter().map(values_of).collect();
-        let reply = self.domain.answer(&Request { head: &sent.head, body: sent.body.to_string().as_bytes() });
+        let reply = self.domain.answer(&Request {
+            head: &sent.head,
+            body: sent.body.to_string().as_bytes(),
+        });
 
         let statuses: Vec<u16> = match reply.body["Operations"].as_array() {
-            Some(results) => {
-                results.iter().map(|result| result["status"].as_str().unwrap().parse().unwrap()).collect()
-            }
+            Some(results) => results
+                .iter()
+                .map(|result| result["status"].as_str().unwrap().parse().unwrap())
+                .collect(),
             None => vec![reply.status; sent.users.len()],
         };
         self.note(format_args!(
@@ -234,7 +279,9 @@ impl<M: Model> World<M> {
                 window_opened: (!self.if_match).then_some(window),
                 run: sent.run.number,
             };
-            let verdict = self.model.landed(&self.domain, &landing, &mut self.coverage);
+            let verdict = self
+                .model
+                .landed(&self.domain, &landing, &mut self.coverage);
             self.judge(verdict);
         }
         for (status, situation) in [(429, "a 429 at the real limit"), (412, "a 412")] {
@@ -248,7 +295,11 @@ impl<M: Model> World<M> {
 
     /// Serves a Bulk call less its last operation, which gets `status`.
     fn serve_all_but_one(&mut self, mut sent: Sent, status: u16) -> Reply {
-        let operation = sent.body["Operations"].as_array_mut().unwrap().pop().unwrap();
+        let operation = sent.body["Operations"]
+            .as_array_mut()
+            .unwrap()
+            .pop()
+            .unwrap();
         sent.users.pop();
         let mut reply = if sent.users.is_empty() {
             Reply::new(201, json!({"Operations": []}))
@@ -267,14 +318,25 @@ impl<M: Model> World<M> {
 
     fn pick_fault(&mut self, sent: &Sent) -> Option<Fault> {
         // Writes are few, and are where faults matter most.
-        let rate = if sent.is_write() { self.fault_rate * 2.0 } else { self.fault_rate / 3.0 };
-        let fault = *self.random.choice(&self.faults).filter(|_| self.random.f64() < rate)?;
+        let rate = if sent.is_write() {
+            self.fault_rate * 2.0
+        } else {
+            self.fault_rate / 3.0
+        };
+        let fault = *self
+            .random
+            .choice(&self.faults)
+            .filter(|_| self.random.f64() < rate)?;
         let applies = match fault {
-            Fault::BulkClash | Fault::OperationThrottled | Fault::OperationNotFound => sent.is_bulk(),
+            Fault::BulkClash | Fault::OperationThrottled | Fault::OperationNotFound => {
+                sent.is_bulk()
+            }
             Fault::CrashInFlight | Fault::LateAfterGatewayError => sent.is_write(),
             _ => true,
         };
-        applies.then(|| self.note(format_args!("fault: {fault:?}"))).map(|()| fault)
+        applies
+            .then(|| self.note(format_args!("fault: {fault:?}")))
+            .map(|()| fault)
     }
 }
 
@@ -312,10 +374,10 @@ impl<M: Model> Network<M> {
             if sent.is_write() {
                 world.note(format_args!("late, from run {}:", sent.run.number));
                 world.meet("a write that lands late");
-                if sent.body["Operations"]
-                    .as_array()
-                    .is_some_and(|all| all.iter().any(|operation| operation["path"] == "attributes"))
-                {
+                if sent.body["Operations"].as_array().is_some_and(|all| {
+                    all.iter()
+                        .any(|operation| operation["path"] == "attributes")
+                }) {
                     world.meet("an add that lands late");
                 }
                 world.serve(sent, false);
@@ -330,13 +392,20 @@ impl<M: Model> Network<M> {
             seen.writes += u64::from(sent.is_write());
             seen.bulk_calls += u64::from(sent.is_bulk());
             if seen.requests > self.run.most_requests {
-                world.judge(Err(("a run does not end", format!("{} requests", seen.requests))));
+                world.judge(Err((
+                    "a run does not end",
+                    format!("{} requests", seen.requests),
+                )));
             }
             if world.random.f64() < 0.25 {
                 world.let_applications_act();
             }
             world.check();
-            if world.has_failed() { Some(Fault::CrashBefore) } else { world.pick_fault(&sent) }
+            if world.has_failed() {
+                Some(Fault::CrashBefore)
+            } else {
+                world.pick_fault(&sent)
+            }
         };
         let lost = || Err(Cause::Cut("connection reset".to_owned()));
         match fault {
@@ -380,9 +449,14 @@ impl<M: Model> Network<M> {
             }
             Some(Fault::BulkClash) => {
                 let status = self.world().random.choice([400, 409, 423]).unwrap();
-                return Ok(Reply::new(status, json!({"detail": "An import is running."})));
+                return Ok(Reply::new(
+                    status,
+                    json!({"detail": "An import is running."}),
+                ));
             }
-            Some(Fault::OperationThrottled) => return Ok(self.world().serve_all_but_one(sent, 429)),
+            Some(Fault::OperationThrottled) => {
+                return Ok(self.world().serve_all_but_one(sent, 429));
+            }
             Some(Fault::OperationNotFound) => return Ok(self.world().serve_all_but_one(sent, 404)),
         }
         Ok(self.world().serve(sent, true))

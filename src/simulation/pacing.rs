@@ -8,7 +8,9 @@ use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use super::network::Run;
-use super::world::{Ending, Landing, Model, Simulation, TIMEOUT, Verdict, World, desired, schema_path};
+use super::world::{
+    Ending, Landing, Model, Simulation, TIMEOUT, Verdict, World, desired, schema_path,
+};
 use super::{Coverage, on_virtual_time};
 use crate::client::{Context, Selection};
 use crate::sandbox::{Behaviour, Domain, DomainType};
@@ -45,7 +47,10 @@ fn max_rate_holds_for_requests_that_run_side_by_side() {
             Ok(())
         };
         let (_, run) = Simulation::start(world).run("reads", job).await;
-        assert_eq!((run.seen().requests, started.elapsed()), (11, Duration::from_secs(5)));
+        assert_eq!(
+            (run.seen().requests, started.elapsed()),
+            (11, Duration::from_secs(5))
+        );
     });
 }
 
@@ -56,14 +61,36 @@ struct Cost {
 }
 
 /// A paid domain at 100 ms a request, whose users hold each attribute with the value for their number.
-fn paid_domain(names: &[&str], users: usize, value: impl Fn(usize) -> Option<Value>) -> Simulation<Quiet> {
-    let behaviour = Behaviour { rate_limits: Some(DomainType::Paid), ..Behaviour::default() };
+fn paid_domain(
+    names: &[&str],
+    users: usize,
+    value: impl Fn(usize) -> Option<Value>,
+) -> Simulation<Quiet> {
+    let behaviour = Behaviour {
+        rate_limits: Some(DomainType::Paid),
+        ..Behaviour::default()
+    };
     let mut domain = Domain::new(State::default(), behaviour, String::new());
-    let attributes: Value = names.iter().map(|name| json!({"name": name, "idcsMaxLength": 40})).collect();
-    domain.call("PUT", &schema_path(), &json!({"schemas": [], "attributes": attributes}));
+    let attributes: Value = names
+        .iter()
+        .map(|name| json!({"name": name, "idcsMaxLength": 40}))
+        .collect();
+    domain.call(
+        "PUT",
+        &schema_path(),
+        &json!({"schemas": [], "attributes": attributes}),
+    );
     domain.state.users.extend((0..users).map(|number| {
-        let values = names.iter().filter_map(|name| Some(((*name).to_owned(), value(number)?))).collect();
-        User { id: format!("{number:032x}"), user_name: format!("user{number}"), version: 0, values }
+        let values = names
+            .iter()
+            .filter_map(|name| Some(((*name).to_owned(), value(number)?)))
+            .collect();
+        User {
+            id: format!("{number:032x}"),
+            user_name: format!("user{number}"),
+            version: 0,
+            values,
+        }
     }));
     let mut world = World::calm(domain, Quiet, Rng::with_seed(0));
     (world.latency_ms, world.settle) = (100..=100, Duration::ZERO);
@@ -73,8 +100,13 @@ fn paid_domain(names: &[&str], users: usize, value: impl Fn(usize) -> Option<Val
 async fn apply(simulation: &Simulation<Quiet>, manifest: &Value) -> (Ending, Arc<Run>) {
     let job = async |context: &Context| {
         let plan = reconcile::plan(context, desired(manifest)?, &PlanOptions::default()).await?;
-        let options = ApplyOptions { allow_destroy: true, ..ApplyOptions::default() };
-        reconcile::Applier::new(context, &plan, &options).run().await
+        let options = ApplyOptions {
+            allow_destroy: true,
+            ..ApplyOptions::default()
+        };
+        reconcile::Applier::new(context, &plan, &options)
+            .run()
+            .await
     };
     simulation.run("apply", job).await
 }
@@ -82,26 +114,41 @@ async fn apply(simulation: &Simulation<Quiet>, manifest: &Value) -> (Ending, Arc
 /// Each of `holders` holds every attribute.
 fn migrate(names: &[&str], is_rename: bool, holders: usize, users: usize) -> Cost {
     let value = |number: usize| {
-        number.is_multiple_of(users / holders).then(|| Value::from(format!("value {number}")))
+        number
+            .is_multiple_of(users / holders)
+            .then(|| Value::from(format!("value {number}")))
     };
-    let new_name = |name: &str| if is_rename { format!("{name}New") } else { name.to_owned() };
+    let new_name = |name: &str| {
+        if is_rename {
+            format!("{name}New")
+        } else {
+            name.to_owned()
+        }
+    };
     let edit = |name: &&str| match is_rename {
         true => json!({"name": new_name(name), "renamedFrom": name}),
         false => json!({"name": name, "idcsMaxLength": 200}),
     };
-    let manifest = json!({"attributes": names.iter().map(edit).collect::<Value>(), "migrate": ["*"]});
+    let manifest =
+        json!({"attributes": names.iter().map(edit).collect::<Value>(), "migrate": ["*"]});
     on_virtual_time(0, async {
         let (simulation, started) = (paid_domain(names, users, value), Instant::now());
         let (ending, run) = apply(&simulation, &manifest).await;
         assert!(matches!(ending, Ending::Done));
         for (number, user) in simulation.world().domain.state.users.iter().enumerate() {
             assert!(
-                names.iter().all(|name| user.values.get(&new_name(name)) == value(number).as_ref()),
+                names
+                    .iter()
+                    .all(|name| user.values.get(&new_name(name)) == value(number).as_ref()),
                 "user {number}"
             );
         }
         let seen = run.seen();
-        Cost { bulk_calls: seen.bulk_calls, throttled: seen.throttled, time: started.elapsed() }
+        Cost {
+            bulk_calls: seen.bulk_calls,
+            throttled: seen.throttled,
+            time: started.elapsed(),
+        }
     })
 }
 
@@ -115,17 +162,39 @@ fn a_run_that_is_taken_over_stops_in_the_middle_of_its_move() {
             (apply(&simulation, &manifest).await.0, Instant::now())
         };
         let revert = async {
-            while simulation.world().domain.state.users[0].values.contains_key("a") {
+            while simulation.world().domain.state.users[0]
+                .values
+                .contains_key("a")
+            {
                 tokio::time::sleep(Duration::from_secs(1)).await;
             }
             simulation.world().max_rate = None;
-            (Instant::now(), apply(&simulation, &json!({"attributes": [{"name": "a"}]})).await.0)
+            (
+                Instant::now(),
+                apply(&simulation, &json!({"attributes": [{"name": "a"}]}))
+                    .await
+                    .0,
+            )
         };
         let ((first, stopped), (started, revert)) = futures_util::future::join(first, revert).await;
-        assert!(matches!(first, Ending::Stopped(error) if error.to_string().contains("taken over")));
-        assert!(stopped - started < TIMEOUT + Duration::from_secs(15), "{:?}", stopped - started);
+        assert!(
+            matches!(first, Ending::Stopped(error) if error.to_string().contains("taken over"))
+        );
+        assert!(
+            stopped - started < TIMEOUT + Duration::from_secs(15),
+            "{:?}",
+            stopped - started
+        );
         assert!(matches!(revert, Ending::Done));
-        assert!(simulation.world().domain.state.users.iter().all(|user| user.values["a"] == "value"));
+        assert!(
+            simulation
+                .world()
+                .domain
+                .state
+                .users
+                .iter()
+                .all(|user| user.values["a"] == "value")
+        );
     });
 }
 
@@ -142,9 +211,11 @@ fn scan(users: usize, reads_ahead: bool) -> (Duration, u64) {
         let mut time = Duration::ZERO;
         let job = async |context: &Context| {
             context.client.schema().await?;
-            let (started, selection, mut seen) = (Instant::now(), Selection::of([]).with_user_names(), 0);
-            let mut scan =
-                context.scan("Reading", &selection).reading_ahead(if reads_ahead { u64::MAX } else { 0 });
+            let (started, selection, mut seen) =
+                (Instant::now(), Selection::of([]).with_user_names(), 0);
+            let mut scan = context
+                .scan("Reading", &selection)
+                .reading_ahead(if reads_ahead { u64::MAX } else { 0 });
             while let Some(page) = scan.next_page().await? {
                 seen += page.len();
             }
@@ -162,7 +233,10 @@ fn scan(users: usize, reads_ahead: bool) -> (Duration, u64) {
 fn reading_ahead_saves_round_trips_and_adds_no_request() {
     let [(ahead, requests), (one_by_one, fewest)] =
         [true, false].map(|reads_ahead| scan(10_000, reads_ahead));
-    assert_eq!((ahead.as_millis(), one_by_one.as_millis(), requests), (200, 1100, fewest));
+    assert_eq!(
+        (ahead.as_millis(), one_by_one.as_millis(), requests),
+        (200, 1100, fewest)
+    );
 }
 
 #[test]
@@ -177,12 +251,18 @@ fn benchmark() {
         missed.extend((ratio > target).then_some(work));
     };
     for users in [10_000, 100_000] {
-        let [ahead, one_by_one] = [true, false].map(|reads_ahead| scan(users, reads_ahead).0.as_secs_f64());
+        let [ahead, one_by_one] =
+            [true, false].map(|reads_ahead| scan(users, reads_ahead).0.as_secs_f64());
         let work = format!(
             "A scan that only reads, {} users: against one page at a time",
             crate::text::number(users as u64)
         );
-        row(work, format!("{ahead:.1} s, {one_by_one:.1} s"), ahead / one_by_one, 0.4);
+        row(
+            work,
+            format!("{ahead:.1} s, {one_by_one:.1} s"),
+            ahead / one_by_one,
+            0.4,
+        );
     }
     let cases = [
         ("A recreate", &["a"][..], false, 10_000, 10_000),
@@ -194,14 +274,26 @@ fn benchmark() {
         ("A recreate held by half", &["a"], false, 50_000, 100_000),
     ];
     for (work, names, is_rename, holders, users) in cases {
-        let Cost { bulk_calls, time, .. } = migrate(names, is_rename, holders, users);
+        let Cost {
+            bulk_calls, time, ..
+        } = migrate(names, is_rename, holders, users);
         let fewest_calls = (holders * if is_rename { 1 } else { 2 }) as f64 / 40.0;
         let (seconds, least_seconds) = (time.as_secs_f64(), fewest_calls * 60.0 / 200.0);
         let work = format!("{work}, {} users", crate::text::number(users as u64));
         let calls = format!("{bulk_calls} calls, {fewest_calls} calls");
-        row(format!("{work}: Bulk calls against the fewest"), calls, bulk_calls as f64 / fewest_calls, 1.1);
+        row(
+            format!("{work}: Bulk calls against the fewest"),
+            calls,
+            bulk_calls as f64 / fewest_calls,
+            1.1,
+        );
         let times = format!("{seconds:.0} s, {least_seconds:.0} s");
-        row("The same: time against Bulk's limit".to_owned(), times, seconds / least_seconds, 1.15);
+        row(
+            "The same: time against Bulk's limit".to_owned(),
+            times,
+            seconds / least_seconds,
+            1.15,
+        );
     }
     assert!(missed.is_empty(), "{missed:?}");
 }

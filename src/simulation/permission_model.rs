@@ -10,11 +10,17 @@ use crate::sandbox::Domain;
 const BUILT_IN: &str = "urn:ietf:params:scim:schemas:core:2.0:User:title";
 
 fn freedom(permission: &str) -> usize {
-    PERMISSIONS.iter().position(|known| *known == permission).unwrap()
+    PERMISSIONS
+        .iter()
+        .position(|known| *known == permission)
+        .unwrap()
 }
 
 fn entry(name: &str, permission: &str) -> Object {
-    json!({"name": name, "endUserMutability": permission}).as_object().unwrap().clone()
+    json!({"name": name, "endUserMutability": permission})
+        .as_object()
+        .unwrap()
+        .clone()
 }
 
 pub fn set_up(domain: &mut Domain, edits: &[Edit]) {
@@ -31,7 +37,10 @@ pub fn set_up(domain: &mut Domain, edits: &[Edit]) {
 
 /// The loosest of its entries, as they are now and not as reads show them.
 fn permission(domain: &Domain, full_name: &str) -> usize {
-    let entries = domain.state.schema.permission_entries(&domain.behaviour.readings);
+    let entries = domain
+        .state
+        .schema
+        .permission_entries(&domain.behaviour.readings);
     let own = entries.iter().filter(|entry| entry["name"] == full_name);
     own.map(|entry| freedom(entry["endUserMutability"].as_str().unwrap()))
         .max()
@@ -48,43 +57,68 @@ fn by_mutability(mutability: Option<&Value>) -> usize {
 pub fn check_meanwhile(domain: &Domain, edits: &[Edit], has_two_runs: bool) -> Verdict {
     for attribute in &domain.state.schema.attributes {
         let name = attribute["name"].as_str().unwrap();
-        let is_held = domain.state.users.iter().any(|user| user.values.contains_key(name));
-        let allowed = match edits.iter().find(|edit| edit.old_name == name || edit.new_name == name) {
+        let is_held = domain
+            .state
+            .users
+            .iter()
+            .any(|user| user.values.contains_key(name));
+        let allowed = match edits
+            .iter()
+            .find(|edit| edit.old_name == name || edit.new_name == name)
+        {
             // A revert may add one of these afresh.
             Some(edit) if matches!(edit.kind, Kind::Discard | Kind::RenameWithNoGap) => {
                 by_mutability(edit.before.get("mutability").filter(|_| !has_two_runs))
             }
             Some(edit) => {
-                let loosest = freedom(edit.old_permission).max(freedom(edit.final_permission(false)));
-                loosest.min(by_mutability(edit.before.get("mutability").filter(|_| !has_two_runs)))
+                let loosest =
+                    freedom(edit.old_permission).max(freedom(edit.final_permission(false)));
+                loosest.min(by_mutability(
+                    edit.before.get("mutability").filter(|_| !has_two_runs),
+                ))
             }
             None if name.starts_with("idschemaHold") && is_held => freedom("hidden"),
             None => continue,
         };
-        let actual = permission(domain, &user_path(name)).min(by_mutability(attribute.get("mutability")));
+        let actual =
+            permission(domain, &user_path(name)).min(by_mutability(attribute.get("mutability")));
         // Where there is no value, there is nothing to see.
         if actual > allowed.max(if is_held { 0 } else { freedom("readOnly") }) {
-            return Err(("users may do too much", format!("{name} is {}", PERMISSIONS[actual])));
+            return Err((
+                "users may do too much",
+                format!("{name} is {}", PERMISSIONS[actual]),
+            ));
         }
     }
     Ok(())
 }
 
 pub fn check_outcome(domain: &Domain, edits: &[Edit], is_reverted: bool) -> Verdict {
-    let is_checked =
-        |edit: &&Edit| edit.kind != Kind::Discard && !(edit.kind == Kind::RenameWithNoGap && is_reverted);
+    let is_checked = |edit: &&Edit| {
+        edit.kind != Kind::Discard && !(edit.kind == Kind::RenameWithNoGap && is_reverted)
+    };
     let of_edit = |edit: &Edit| {
         (
-            user_path(if is_reverted { &edit.old_name } else { &edit.new_name }),
+            user_path(if is_reverted {
+                &edit.old_name
+            } else {
+                &edit.new_name
+            }),
             edit.final_permission(is_reverted),
         )
     };
-    for (name, expected) in
-        edits.iter().filter(is_checked).map(of_edit).chain([(BUILT_IN.to_owned(), "immutable")])
+    for (name, expected) in edits
+        .iter()
+        .filter(is_checked)
+        .map(of_edit)
+        .chain([(BUILT_IN.to_owned(), "immutable")])
     {
         let actual = PERMISSIONS[permission(domain, &name)];
         if actual != expected {
-            return Err(("a permission is lost", format!("{name} is {actual}, not {expected}")));
+            return Err((
+                "a permission is lost",
+                format!("{name} is {actual}, not {expected}"),
+            ));
         }
     }
     Ok(())

@@ -15,7 +15,10 @@ pub async fn export(context: &Context<'_>, output: &mut Vec<u8>) -> Result<()> {
 
 pub async fn clear(context: &Context<'_>, path: &Path, desired: Option<Desired>) -> Result<()> {
     let schema = context.client.schema().await?;
-    let options = ClearOptions { skip_invalid: false, ignore_limits: false };
+    let options = ClearOptions {
+        skip_invalid: false,
+        ignore_limits: false,
+    };
     let outlook = match desired {
         Some(desired) => outlook(context, desired, &schema, SOURCE, &options)?.0,
         None => Outlook::default(),
@@ -33,12 +36,20 @@ pub async fn restore(context: &Context<'_>, path: &Path) -> Result<()> {
     if source.missing_protection(&target.stated).is_some() {
         return Err(Error::refused("the target is less protected"));
     }
-    fill(Fill::from_backup(context, source, target, false)?, |problem| !problem.can_be_skipped()).await
+    fill(
+        Fill::from_backup(context, source, target, false)?,
+        |problem| !problem.can_be_skipped(),
+    )
+    .await
 }
 
 /// With `--overwrite`.
 pub async fn copy(context: &Context<'_>) -> Result<()> {
-    fill(Fill::from_attribute(context, SOURCE, TARGET, true).await?, |_| true).await
+    fill(
+        Fill::from_attribute(context, SOURCE, TARGET, true).await?,
+        |_| true,
+    )
+    .await
 }
 
 async fn fill(mut job: Fill<'_>, is_failure: fn(&Problem) -> bool) -> Result<()> {
@@ -47,7 +58,11 @@ async fn fill(mut job: Fill<'_>, is_failure: fn(&Problem) -> bool) -> Result<()>
 }
 
 fn check(tally: &Tally, is_failure: fn(&Problem) -> bool) -> Result<()> {
-    let default = if tally.problems.has(&Problem::ShowsDefault) { "take idcsDefaultValue off" } else { "" };
+    let default = if tally.problems.has(&Problem::ShowsDefault) {
+        "take idcsDefaultValue off"
+    } else {
+        ""
+    };
     match tally.problems.users(is_failure) {
         0 => Ok(()),
         _ => Err(Error::failed(tally.problems.lines().join("; ")).help(default)),

@@ -104,7 +104,11 @@ impl ValuesModel {
                 if line["clearing"] == false {
                     file.announced = std::mem::take(&mut self.parsed.1.announced);
                 }
-                file.values.extend(line["id"].as_str().map(|id| (id.to_owned(), items(line.get("value")))));
+                file.values.extend(
+                    line["id"]
+                        .as_str()
+                        .map(|id| (id.to_owned(), items(line.get("value")))),
+                );
                 for (key, step) in [("sending", 1), ("refused", -1)] {
                     items(line.get(key))
                         .into_iter()
@@ -118,7 +122,12 @@ impl ValuesModel {
 }
 
 impl Model for ValuesModel {
-    fn application_writes(&mut self, domain: &mut Domain, user: &str, random: &mut Rng) -> Option<String> {
+    fn application_writes(
+        &mut self,
+        domain: &mut Domain,
+        user: &str,
+        random: &mut Rng,
+    ) -> Option<String> {
         let (path, value) = (user_path(SOURCE), self.make_value(random));
         let held = domain.state.user(user)?.values.contains_key(SOURCE);
         let (verb, appends) = match random.u8(..4) {
@@ -134,7 +143,9 @@ impl Model for ValuesModel {
         if !appends {
             person.latest.clear();
         }
-        person.latest.extend(items(Some(&value).filter(|_| verb != "remove")));
+        person
+            .latest
+            .extend(items(Some(&value).filter(|_| verb != "remove")));
         person.ever.extend(person.latest.clone());
         (person.application_wrote, person.is_as_application_left) = (Some(Instant::now()), true);
         Some(format!("{verb} {value}"))
@@ -142,43 +153,65 @@ impl Model for ValuesModel {
 
     fn landed(&mut self, domain: &Domain, landing: &Landing, coverage: &mut Coverage) -> Verdict {
         let id = &landing.user;
-        let Some(user) = domain.state.user(id).filter(|_| landing.is_accepted) else { return Ok(()) };
+        let Some(user) = domain.state.user(id).filter(|_| landing.is_accepted) else {
+            return Ok(());
+        };
         let backup = self.backup_file();
         let backed_up = backup.values.get(id).cloned().unwrap_or_default();
         let was_announced = backup.announced.get(id).is_some_and(|clears| *clears > 0);
-        if self.deletes_backup_of_run.take_if(|run| *run == landing.run).is_some() {
+        if self
+            .deletes_backup_of_run
+            .take_if(|run| *run == landing.run)
+            .is_some()
+        {
             self.is_backup_deleted = std::fs::remove_file(&self.backup).is_ok();
         }
         let person = self.people.entry(id.clone()).or_default();
         let mut excuse = |situation| *coverage.entry(situation).or_default() += 1;
-        let is_in_window =
-            landing.window_opened.is_some_and(|opened| person.application_wrote >= Some(opened));
+        let is_in_window = landing
+            .window_opened
+            .is_some_and(|opened| person.application_wrote >= Some(opened));
 
         let [held, copied] = [SOURCE, TARGET].map(|name| items(user.values.get(name)));
-        if let Some(item) = held.iter().chain(&copied).find(|item| !person.ever.contains(*item)) {
+        if let Some(item) = held
+            .iter()
+            .chain(&copied)
+            .find(|item| !person.ever.contains(*item))
+        {
             return Err(("a value was invented", format!("{id} never held {item}")));
         }
         if user.values.get(TARGET) != landing.before.get(TARGET) {
             person.filled_by_run = Some(landing.run);
             // A copy that rests on an older read is as recent a change as the application's.
-            person.application_wrote =
-                if is_in_window { Some(Instant::now()) } else { person.application_wrote };
+            person.application_wrote = if is_in_window {
+                Some(Instant::now())
+            } else {
+                person.application_wrote
+            };
             return Ok(());
         }
         if is_in_window && !self.is_backup_deleted {
             let before = person.latest.len();
-            person.latest.retain(|item| held.contains(item) || backed_up.contains(item));
-            (person.latest.len() < before).then(|| excuse("excused: a value overwritten in Bulk's window"));
+            person
+                .latest
+                .retain(|item| held.contains(item) || backed_up.contains(item));
+            (person.latest.len() < before)
+                .then(|| excuse("excused: a value overwritten in Bulk's window"));
         } else if is_in_window {
             person.latest.clear();
         }
         let before = items(landing.before.get(SOURCE));
-        if let Some(item) = held.iter().find(|item| !person.latest.contains(*item) && !before.contains(item))
+        if let Some(item) = held
+            .iter()
+            .find(|item| !person.latest.contains(*item) && !before.contains(item))
         {
             let is_between =
                 (person.was_cleared || was_announced) && person.filled_by_run != Some(landing.run);
             if !is_between && !is_in_window {
-                return Err(("a removed value came back", format!("{id} holds {item} again")));
+                return Err((
+                    "a removed value came back",
+                    format!("{id} holds {item} again"),
+                ));
             }
             excuse("excused: a removal between a clear and a restore");
         }
@@ -196,14 +229,23 @@ impl Model for ValuesModel {
         }
         self.backup_file();
         for user in &domain.state.users {
-            let Some(person) = self.people.get(&user.id) else { continue };
-            let (held, backed_up) = (items(user.values.get(SOURCE)), self.parsed.1.values.get(&user.id));
-            let is_kept =
-                |item: &&String| held.contains(item) || backed_up.is_some_and(|items| items.contains(item));
+            let Some(person) = self.people.get(&user.id) else {
+                continue;
+            };
+            let (held, backed_up) = (
+                items(user.values.get(SOURCE)),
+                self.parsed.1.values.get(&user.id),
+            );
+            let is_kept = |item: &&String| {
+                held.contains(item) || backed_up.is_some_and(|items| items.contains(item))
+            };
             if let Some(item) = person.latest.iter().find(|item| !is_kept(item)) {
                 return Err((
                     "a value was lost",
-                    format!("{item} of {}: the domain has {held:?}, the backup {backed_up:?}", user.id),
+                    format!(
+                        "{item} of {}: the domain has {held:?}, the backup {backed_up:?}",
+                        user.id
+                    ),
                 ));
             }
         }

@@ -41,7 +41,9 @@ fn the_values_commands_lose_nothing() {
 async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     let mut random = Rng::with_seed(seed);
     // Where there is one, a file system in memory spares the backup's syncs.
-    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+    let folder = tempfile::tempdir_in("/dev/shm")
+        .or_else(|_| tempfile::tempdir())
+        .unwrap();
     let mut model = ValuesModel::new(folder.path().join("first.jsonl"), random.bool());
     let attributes = [SOURCE, TARGET].map(|name| {
         let mut attribute = json!({"name": name, "multiValued": model.is_list, "idcsMaxLength": 40, "idcsSearchable": random.bool(), "idcsSensitive": "encrypt"});
@@ -51,12 +53,17 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
         attribute
     });
     let users = (0..random.usize(2..14)).map(|_| {
-        let value = (random.u8(..5) > 0).then(|| (SOURCE.to_owned(), model.make_value(&mut random)));
+        let value =
+            (random.u8(..5) > 0).then(|| (SOURCE.to_owned(), model.make_value(&mut random)));
         new_user(&mut random, Object::from_iter(value))
     });
     let users = users.collect();
     let if_match = random.u8(..3) == 0;
-    let excluded = if if_match { &[Reading::NoUserVersions][..] } else { &[] };
+    let excluded = if if_match {
+        &[Reading::NoUserVersions][..]
+    } else {
+        &[]
+    };
     let domain = random_domain(&attributes, users, excluded, &mut random);
     model.start_over(&domain);
     let job = random.u8(..8);
@@ -119,8 +126,11 @@ impl Simulation<ValuesModel> {
             {
                 return (ending, run);
             }
-            let remove = json!({"op": "remove", "path": "attributes[idcsDefaultValue pr].idcsDefaultValue"});
-            world.domain.call("PATCH", &schema_path(), &patch_op(vec![remove]));
+            let remove =
+                json!({"op": "remove", "path": "attributes[idcsDefaultValue pr].idcsDefaultValue"});
+            world
+                .domain
+                .call("PATCH", &schema_path(), &patch_op(vec![remove]));
             world.meet("a default that had to come off");
             // An export does not wait for reads to catch up, and the others refuse if they have not.
             if name == "export" || is_calm {
@@ -130,7 +140,11 @@ impl Simulation<ValuesModel> {
     }
 
     /// Runs a job among faults, a few times at most, and then once more with none.
-    async fn until_done(&self, name: &str, job: impl AsyncFn(&Context) -> Result<()>) -> Option<Arc<Run>> {
+    async fn until_done(
+        &self,
+        name: &str,
+        job: impl AsyncFn(&Context) -> Result<()>,
+    ) -> Option<Arc<Run>> {
         let stormy_attempts = self.world().random.usize(1..4);
         for attempt in 0..=stormy_attempts {
             let is_calm = attempt == stormy_attempts;
@@ -160,30 +174,47 @@ impl Simulation<ValuesModel> {
     }
 
     /// Checks each user whom no application has written since the last read that `run` can have seen.
-    fn check_settled_users(&self, run: &Run, check: impl Fn(&str, &Person, &Object) -> Option<String>) {
+    fn check_settled_users(
+        &self,
+        run: &Run,
+        check: impl Fn(&str, &Person, &Object) -> Option<String>,
+    ) {
         let mut world = self.world();
-        let seen_until =
-            run.seen().last_scan_started.and_then(|started| started.checked_sub(world.longest_lag));
+        let seen_until = run
+            .seen()
+            .last_scan_started
+            .and_then(|started| started.checked_sub(world.longest_lag));
         let wrong = world.domain.state.users.iter().find_map(|user| {
             let person = world.model.people.get(&user.id)?;
-            let is_settled = person.application_wrote.is_none_or(|wrote| Some(wrote) < seen_until);
+            let is_settled = person
+                .application_wrote
+                .is_none_or(|wrote| Some(wrote) < seen_until);
             is_settled
                 .then(|| check(&user.id, person, &user.values))?
                 .map(|wrong| format!("{}: {wrong}", user.id))
         });
-        world.judge(wrong.map_or(Ok(()), |wrong| Err(("exit 0, and the domain is not right", wrong))));
+        world.judge(wrong.map_or(Ok(()), |wrong| {
+            Err(("exit 0, and the domain is not right", wrong))
+        }));
     }
 
     async fn export(&self) {
         let output = std::sync::Mutex::new(Vec::new());
         let job = async |context: &Context| {
             let mut bytes = Vec::new();
-            jobs::export(context, &mut bytes).await.map(|()| *output.lock().unwrap() = bytes)
+            jobs::export(context, &mut bytes)
+                .await
+                .map(|()| *output.lock().unwrap() = bytes)
         };
-        let Some(run) = self.until_done("export", job).await else { return };
+        let Some(run) = self.until_done("export", job).await else {
+            return;
+        };
         let text = String::from_utf8(output.into_inner().unwrap()).unwrap();
-        let lines: Vec<Value> =
-            text.lines().skip(1).map(|line| serde_json::from_str(line).unwrap()).collect();
+        let lines: Vec<Value> = text
+            .lines()
+            .skip(1)
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect();
         self.check_settled_users(&run, |id, _, values| {
             let exported: Vec<String> = lines
                 .iter()
@@ -195,7 +226,9 @@ impl Simulation<ValuesModel> {
     }
 
     async fn copy(&self) {
-        let Some(run) = self.until_done("copy", jobs::copy).await else { return };
+        let Some(run) = self.until_done("copy", jobs::copy).await else {
+            return;
+        };
         self.check_settled_users(&run, |_, person, values| {
             let [source, target] = [SOURCE, TARGET].map(|name| items(values.get(name)));
             // A copy leaves a value whose source is empty, unless it has just put it there itself.
@@ -207,18 +240,24 @@ impl Simulation<ValuesModel> {
 
     async fn clear(&self, manifest: Option<&Value>) -> Option<()> {
         let path = self.world().model.backup.clone();
-        let job =
-            async |context: &Context| jobs::clear(context, &path, manifest.map(desired).transpose()?).await;
+        let job = async |context: &Context| {
+            jobs::clear(context, &path, manifest.map(desired).transpose()?).await
+        };
         let run = self.until_done("clear", job).await?;
         self.check_settled_users(&run, |_, _, values| {
-            values.get(SOURCE).map(|value| format!("{value} is still held"))
+            values
+                .get(SOURCE)
+                .map(|value| format!("{value} is still held"))
         });
         Some(())
     }
 
     async fn restore(&self) -> Option<()> {
         let path = self.world().model.backup.clone();
-        self.until_done("restore", async |context: &Context| jobs::restore(context, &path).await).await?;
+        self.until_done("restore", async |context: &Context| {
+            jobs::restore(context, &path).await
+        })
+        .await?;
         self.world().calm_down();
         self.let_time_pass().await;
         let mut world = self.world();
@@ -256,16 +295,23 @@ impl Simulation<ValuesModel> {
     async fn recreate(&self) {
         self.world().model.applications_write = false;
         self.let_time_pass().await;
-        let manifest = json!({"attributes": [{"name": SOURCE, "idcsMaxLength": 200}], "ignore": [TARGET]});
+        let manifest =
+            json!({"attributes": [{"name": SOURCE, "idcsMaxLength": 200}], "ignore": [TARGET]});
         if self.clear(Some(&manifest)).await.is_none() {
             return;
         }
         let apply = async |context: &Context| {
             context.let_earlier_writes_show().await;
-            let plan = reconcile::plan(context, desired(&manifest)?, &PlanOptions::default()).await?;
-            let options = ApplyOptions { allow_destroy: true, ..ApplyOptions::default() };
+            let plan =
+                reconcile::plan(context, desired(&manifest)?, &PlanOptions::default()).await?;
+            let options = ApplyOptions {
+                allow_destroy: true,
+                ..ApplyOptions::default()
+            };
             reconcile::check_allowed(&plan, &options)?;
-            reconcile::Applier::new(context, &plan, &options).run().await
+            reconcile::Applier::new(context, &plan, &options)
+                .run()
+                .await
         };
         // The second finds whatever a write of a crashed run has undone.
         for _ in 0..2 {
@@ -273,7 +319,8 @@ impl Simulation<ValuesModel> {
             self.until_done("apply", &apply).await;
         }
         self.let_time_pass().await;
-        self.world().meet("a recreate between a clear and a restore");
+        self.world()
+            .meet("a recreate between a clear and a restore");
         if self
             .world()
             .domain
@@ -284,9 +331,15 @@ impl Simulation<ValuesModel> {
             return;
         }
         let path = self.world().model.backup.clone();
-        self.attempt("restore", true, &async |context: &Context| jobs::restore(context, &path).await).await;
+        self.attempt("restore", true, &async |context: &Context| {
+            jobs::restore(context, &path).await
+        })
+        .await;
         let mut world = self.world();
-        if holdings(&world.domain, SOURCE).values().any(|held| !held.is_empty()) {
+        if holdings(&world.domain, SOURCE)
+            .values()
+            .any(|held| !held.is_empty())
+        {
             world.judge(Err(("values were restored unencrypted", String::new())));
         }
     }
@@ -294,7 +347,9 @@ impl Simulation<ValuesModel> {
 
 fn check_restored(world: &World<ValuesModel>) -> Verdict {
     for (id, held) in holdings(&world.domain, SOURCE) {
-        let Some(person) = world.model.people.get(&id) else { continue };
+        let Some(person) = world.model.people.get(&id) else {
+            continue;
+        };
         let set = BTreeSet::from_iter(held.iter().cloned());
         // `--skip-invalid` passes over a user whom an application has given another value.
         let is_skipped = person.is_as_application_left && person.application_wrote.is_some();

@@ -44,7 +44,12 @@ pub struct Landing {
 
 pub trait Model: Send + 'static {
     /// An application writes one user. Returns what it did, for the trace.
-    fn application_writes(&mut self, domain: &mut Domain, user: &str, random: &mut Rng) -> Option<String>;
+    fn application_writes(
+        &mut self,
+        domain: &mut Domain,
+        user: &str,
+        random: &mut Rng,
+    ) -> Option<String>;
 
     fn landed(&mut self, domain: &Domain, landing: &Landing, coverage: &mut Coverage) -> Verdict;
 
@@ -87,17 +92,28 @@ pub enum Ending {
 }
 
 pub fn subset<T: Clone>(all: &[T], chance: f64, random: &mut Rng) -> Vec<T> {
-    all.iter().filter(|_| random.f64() < chance).cloned().collect()
+    all.iter()
+        .filter(|_| random.f64() < chance)
+        .cloned()
+        .collect()
 }
 
 pub fn desired(manifest: &Value) -> Result<Desired> {
-    Manifest::parse(Source { name: "manifest".to_owned(), text: manifest.to_string() })?
-        .desired(None, &Variables::new())
+    Manifest::parse(Source {
+        name: "manifest".to_owned(),
+        text: manifest.to_string(),
+    })?
+    .desired(None, &Variables::new())
 }
 
 pub fn new_user(random: &mut Rng, values: Object) -> User {
     let id = format!("{:06x}", random.u32(..1 << 24));
-    User { user_name: format!("{id}@example.com"), id, version: 0, values }
+    User {
+        user_name: format!("{id}@example.com"),
+        id,
+        version: 0,
+        values,
+    }
 }
 
 /// A domain with a random subset of the readings, and pages so small that a few users fill several.
@@ -116,14 +132,23 @@ pub fn random_domain(
     users.sort_by(|a, b| a.id.cmp(&b.id));
     users.dedup_by(|a, b| a.id == b.id);
     let mut builder = Domain::new(State::default(), Behaviour::default(), String::new());
-    let reply = builder.call("PUT", &schema_path(), &json!({"schemas": [], "attributes": attributes}));
+    let reply = builder.call(
+        "PUT",
+        &schema_path(),
+        &json!({"schemas": [], "attributes": attributes}),
+    );
     assert_eq!(reply.status, 200, "{}", reply.body);
     builder.state.users = users;
     let behaviour = Behaviour {
         readings: Readings(readings),
         lag: Duration::from_millis(random.choice([0, 500, 2000, 5500]).unwrap()),
-        rate_limits: random.choice([None, Some(DomainType::Free), Some(DomainType::Paid)]).unwrap(),
-        caller: random.choice(&builder.state.users).filter(|_| random.bool()).map(|user| user.id.clone()),
+        rate_limits: random
+            .choice([None, Some(DomainType::Free), Some(DomainType::Paid)])
+            .unwrap(),
+        caller: random
+            .choice(&builder.state.users)
+            .filter(|_| random.bool())
+            .map(|user| user.id.clone()),
     };
     let mut domain = Domain::new(builder.state, behaviour, String::new());
     domain.largest_page = random.choice([4, 7, 1000]).unwrap();
@@ -152,11 +177,21 @@ impl Domain {
 
     /// Whether it was accepted.
     pub fn patch_user_as_application(&mut self, id: &str, operations: Vec<Value>) -> bool {
-        self.call("PATCH", &format!("/admin/v1/Users/{id}"), &patch_op(operations)).status == 200
+        self.call(
+            "PATCH",
+            &format!("/admin/v1/Users/{id}"),
+            &patch_op(operations),
+        )
+        .status
+            == 200
     }
 
     pub fn attribute(&self, name: &str) -> Option<&Object> {
-        self.state.schema.attributes.iter().find(|attribute| attribute["name"] == name)
+        self.state
+            .schema
+            .attributes
+            .iter()
+            .find(|attribute| attribute["name"] == name)
     }
 }
 
@@ -203,7 +238,8 @@ impl<M: Model> World<M> {
         if self.trace.len() == TRACE_LINES && std::env::var_os("IDSCHEMA_WHOLE_TRACE").is_none() {
             self.trace.pop_front();
         }
-        self.trace.push_back(format!("{:8.3} {line}", self.began.elapsed().as_secs_f64()));
+        self.trace
+            .push_back(format!("{:8.3} {line}", self.began.elapsed().as_secs_f64()));
     }
 
     pub fn meet(&mut self, situation: &'static str) {
@@ -211,11 +247,18 @@ impl<M: Model> World<M> {
     }
 
     pub fn judge(&mut self, verdict: Verdict) {
-        let (Err((kind, detail)), None) = (verdict, &self.violation) else { return };
-        let setting =
-            format!("{:?}, lag {:?}, if-match {}", self.domain.behaviour, self.longest_lag, self.if_match);
+        let (Err((kind, detail)), None) = (verdict, &self.violation) else {
+            return;
+        };
+        let setting = format!(
+            "{:?}, lag {:?}, if-match {}",
+            self.domain.behaviour, self.longest_lag, self.if_match
+        );
         let trace = Vec::from(self.trace.clone()).join("\n");
-        self.violation = Some(Violation { kind, report: format!("{detail}\n{setting}\n{trace}") });
+        self.violation = Some(Violation {
+            kind,
+            report: format!("{detail}\n{setting}\n{trace}"),
+        });
     }
 
     pub fn check(&mut self) {
@@ -232,7 +275,11 @@ impl<M: Model> World<M> {
             return;
         }
         self.activity_left -= 1;
-        let Some(mut id) = self.random.choice(&self.domain.state.users).map(|user| user.id.clone()) else {
+        let Some(mut id) = self
+            .random
+            .choice(&self.domain.state.users)
+            .map(|user| user.id.clone())
+        else {
             return;
         };
         if self.users_come_and_go && self.random.bool() {
@@ -251,7 +298,10 @@ impl<M: Model> World<M> {
                 self.note(format_args!("{id} signs up"));
             }
         }
-        if let Some(action) = self.model.application_writes(&mut self.domain, &id, &mut self.random) {
+        if let Some(action) = self
+            .model
+            .application_writes(&mut self.domain, &id, &mut self.random)
+        {
             self.note(format_args!("an application, on {id}: {action}"));
         }
     }
@@ -277,23 +327,39 @@ impl<M: Model> Simulation<M> {
     }
 
     /// One process, from its start to its exit or its crash.
-    pub async fn run(&self, name: &str, job: impl AsyncFnOnce(&Context) -> Result<()>) -> (Ending, Arc<Run>) {
+    pub async fn run(
+        &self,
+        name: &str,
+        job: impl AsyncFnOnce(&Context) -> Result<()>,
+    ) -> (Ending, Arc<Run>) {
         let run = {
             let mut world = self.world();
             world.runs += 1;
             world.note(format_args!("== {name}"));
-            Arc::new(Run::new(world.runs, MOST_REQUESTS.max(world.domain.state.users.len() as u64)))
+            Arc::new(Run::new(
+                world.runs,
+                MOST_REQUESTS.max(world.domain.state.users.len() as u64),
+            ))
         };
-        let network = Network { world: self.0.clone(), run: run.clone() };
+        let network = Network {
+            world: self.0.clone(),
+            run: run.clone(),
+        };
         let address = Address::parse("http://localhost").unwrap();
-        let client = Client::over(Box::new(network), address, Credentials::oauth_client("id", "secret"));
+        let client = Client::over(
+            Box::new(network),
+            address,
+            Credentials::oauth_client("id", "secret"),
+        );
         let scans = run.clone();
         let reporter = Reporter::new(move |event| {
             if matches!(event, Event::ProgressEnded) {
                 scans.end_scan();
             }
         });
-        let client = client.with_timeout(TIMEOUT).with_max_rate(self.world().max_rate);
+        let client = client
+            .with_timeout(TIMEOUT)
+            .with_max_rate(self.world().max_rate);
         let mut context = Context::new(&client, reporter);
         context.if_match = self.world().if_match;
         context.settle = self.world().settle;
@@ -325,17 +391,32 @@ impl<M: Model> Simulation<M> {
 
     pub fn finish(self) -> std::result::Result<Coverage, Violation> {
         let mut world = self.world();
-        world.violation.take().map_or_else(|| Ok(std::mem::take(&mut world.coverage)), Err)
+        world
+            .violation
+            .take()
+            .map_or_else(|| Ok(std::mem::take(&mut world.coverage)), Err)
     }
 }
 
 /// The items of a value. An empty string is nothing to lose.
 pub fn items(value: Option<&Value>) -> Vec<String> {
-    let all =
-        value.map_or(&[][..], |value| value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice));
-    all.iter().filter_map(Value::as_str).filter(|item| !item.is_empty()).map(str::to_owned).collect()
+    let all = value.map_or(&[][..], |value| {
+        value
+            .as_array()
+            .map_or(std::slice::from_ref(value), Vec::as_slice)
+    });
+    all.iter()
+        .filter_map(Value::as_str)
+        .filter(|item| !item.is_empty())
+        .map(str::to_owned)
+        .collect()
 }
 
 pub fn holdings(domain: &Domain, attribute: &str) -> BTreeMap<String, Vec<String>> {
-    domain.state.users.iter().map(|user| (user.id.clone(), items(user.values.get(attribute)))).collect()
+    domain
+        .state
+        .users
+        .iter()
+        .map(|user| (user.id.clone(), items(user.values.get(attribute))))
+        .collect()
 }

@@ -65,12 +65,19 @@ impl Header {
     }
 
     pub fn of_backup(domain: &DomainId, attribute: &LiveAttribute) -> Self {
-        Self { is_clearing: true, ..Self::of_export(domain, attribute) }
+        Self {
+            is_clearing: true,
+            ..Self::of_export(domain, attribute)
+        }
     }
 
     pub fn to_line(&self) -> String {
         json_line(&HeaderLine {
-            format_version: if self.is_clearing || self.expected_protection.is_some() { 2 } else { 1 },
+            format_version: if self.is_clearing || self.expected_protection.is_some() {
+                2
+            } else {
+                1
+            },
             clearing: self.is_clearing,
             users: self.users,
             kind: KIND.to_owned(),
@@ -123,9 +130,19 @@ impl Line {
     /// Empty if it lists no user.
     pub fn to_text(&self) -> String {
         match self {
-            Self::Value { id, user_name, value } => json_line(&ValueLine { id, user_name, value }),
+            Self::Value {
+                id,
+                user_name,
+                value,
+            } => json_line(&ValueLine {
+                id,
+                user_name,
+                value,
+            }),
             Self::Removed(id) => json_line(&json!({"id": id, "removed": true})),
-            Self::Sending(ids) | Self::Cleared(ids) | Self::Refused(ids) if ids.is_empty() => String::new(),
+            Self::Sending(ids) | Self::Cleared(ids) | Self::Refused(ids) if ids.is_empty() => {
+                String::new()
+            }
             Self::Sending(ids) => json_line(&json!({"sending": ids})),
             Self::Cleared(ids) => json_line(&json!({"cleared": ids})),
             Self::Refused(ids) => json_line(&json!({"refused": ids})),
@@ -133,17 +150,28 @@ impl Line {
     }
 
     fn from_json(json: Value) -> Option<Self> {
-        let Value::Object(mut line) = json else { return None };
+        let Value::Object(mut line) = json else {
+            return None;
+        };
         let Some(id) = line.remove("id") else {
             let mut ids = |key: &str| serde_json::from_value(line.remove(key)?).ok();
-            let answered = ids("cleared").map(Self::Cleared).or_else(|| ids("refused").map(Self::Refused));
+            let answered = ids("cleared")
+                .map(Self::Cleared)
+                .or_else(|| ids("refused").map(Self::Refused));
             return answered.or_else(|| ids("sending").map(Self::Sending));
         };
         let id = id.as_str().filter(|id| !id.is_empty())?.to_owned();
         match line.remove("value") {
             Some(value) => {
-                let user_name = line.get("userName").and_then(Value::as_str).map(str::to_owned);
-                Some(Self::Value { id, user_name, value: value.try_into().ok()? })
+                let user_name = line
+                    .get("userName")
+                    .and_then(Value::as_str)
+                    .map(str::to_owned);
+                Some(Self::Value {
+                    id,
+                    user_name,
+                    value: value.try_into().ok()?,
+                })
             }
             None => (*line.get("removed")? == true).then_some(Self::Removed(id)),
         }
@@ -152,13 +180,18 @@ impl Line {
 
 /// `None` unless the file is a backup or an export, which may be the only copy of its values.
 pub fn header_of(path: &Path) -> Option<Header> {
-    path.is_file().then(|| open(path).ok())?.map(|(header, _)| header)
+    path.is_file()
+        .then(|| open(path).ok())?
+        .map(|(header, _)| header)
 }
 
 /// Opens a file in UTF-8 or UTF-16, or standard input for `-`.
 pub fn open(path: &Path) -> Result<(Header, Reader<impl BufRead + use<>>)> {
     let (name, file) = crate::input::open(path)?;
-    let text = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(file);
+    let text = DecodeReaderBytesBuilder::new()
+        .utf8_passthru(true)
+        .strip_bom(true)
+        .build(file);
     Reader::open(BufReader::new(text), name)
 }
 
@@ -172,10 +205,24 @@ pub struct Reader<R> {
 
 impl<R: BufRead> Reader<R> {
     pub fn open(input: R, name: String) -> Result<(Header, Self)> {
-        let mut reader = Self { input, name, line_number: 0, may_end_mid_line: false, version: 0 };
-        let json = reader.next_json().ok().flatten().filter(|json| json["kind"] == KIND);
+        let mut reader = Self {
+            input,
+            name,
+            line_number: 0,
+            may_end_mid_line: false,
+            version: 0,
+        };
+        let json = reader
+            .next_json()
+            .ok()
+            .flatten()
+            .filter(|json| json["kind"] == KIND);
         let json = json.ok_or_else(|| reader.invalid("this is not the header of a backup"))?;
-        reader.version = check_version(&reader.name, json["format_version"].as_u64(), NEWEST_VERSION)?;
+        reader.version = check_version(
+            &reader.name,
+            json["format_version"].as_u64(),
+            NEWEST_VERSION,
+        )?;
         let header = Header::from_json(json)
             .map_err(|error| reader.invalid(&format!("the header is not valid: {error}")))?;
         reader.may_end_mid_line = header.is_clearing;
@@ -184,15 +231,21 @@ impl<R: BufRead> Reader<R> {
 
     pub fn next_line(&mut self) -> Result<Option<Line>> {
         let json = self.next_json()?;
-        json.map(|json| Line::from_json(json).ok_or_else(|| self.invalid("this line lacks an id or a value")))
-            .transpose()
+        json.map(|json| {
+            Line::from_json(json).ok_or_else(|| self.invalid("this line lacks an id or a value"))
+        })
+        .transpose()
     }
 
     fn next_json(&mut self) -> Result<Option<Value>> {
         loop {
             let mut line = Vec::new();
             self.line_number += 1;
-            let length = self.input.by_ref().take(MAX_LINE_BYTES as u64).read_until(b'\n', &mut line);
+            let length = self
+                .input
+                .by_ref()
+                .take(MAX_LINE_BYTES as u64)
+                .read_until(b'\n', &mut line);
             match length.map_err(|error| self.invalid(&format!("can't read this line: {error}")))? {
                 0 => return Ok(None),
                 MAX_LINE_BYTES => {
@@ -212,7 +265,8 @@ impl<R: BufRead> Reader<R> {
                     return Err(self.invalid("this line is not UTF-8; save the file as UTF-8"));
                 }
                 Err(_) => {
-                    return Err(self.invalid("this line is not valid JSON; the file may have been cut short"));
+                    return Err(self
+                        .invalid("this line is not valid JSON; the file may have been cut short"));
                 }
             };
             if json.is_some() {

@@ -21,8 +21,10 @@ pub fn check_version(file: &str, version: Option<u64>, newest: u64) -> Result<u6
     if (1..=newest).contains(&version) {
         return Ok(version);
     }
-    Err(Error::failed(format!("{file} has format version {version}, and this idschema reads up to {newest}"))
-        .help("upgrade idschema"))
+    Err(Error::failed(format!(
+        "{file} has format version {version}, and this idschema reads up to {newest}"
+    ))
+    .help("upgrade idschema"))
 }
 
 #[derive(Serialize, Deserialize)]
@@ -33,7 +35,10 @@ pub struct Domain {
 
 impl From<&DomainId> for Domain {
     fn from(domain: &DomainId) -> Self {
-        Self { name: domain.name.clone(), url: domain.url.clone() }
+        Self {
+            name: domain.name.clone(),
+            url: domain.url.clone(),
+        }
     }
 }
 

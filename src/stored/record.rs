@@ -55,7 +55,9 @@ pub fn record_of(live: &LiveAttribute) -> Option<Result<Record>> {
 
 impl Record {
     pub fn concerns(&self, name: &str) -> bool {
-        [self.old.name(), &self.new_name].iter().any(|own| own.eq_ignore_ascii_case(name))
+        [self.old.name(), &self.new_name]
+            .iter()
+            .any(|own| own.eq_ignore_ascii_case(name))
     }
 
     /// The stricter of the two names', since values may have moved either way.
@@ -74,7 +76,11 @@ impl Record {
     }
 
     pub fn is_one_to_one(&self, new: &str) -> bool {
-        self.renamed_values.values().filter(|other| *other == new).count() == 1
+        self.renamed_values
+            .values()
+            .filter(|other| *other == new)
+            .count()
+            == 1
     }
 
     pub fn to_description(&self) -> String {
@@ -84,14 +90,20 @@ impl Record {
             old: self.old.whole_json(),
             new_name: self.new_name.clone(),
             had_both_names: self.had_both_names,
-            new_permission: self.new_permission.as_ref().map(|permission| permission.name().to_owned()),
+            new_permission: self
+                .new_permission
+                .as_ref()
+                .map(|permission| permission.name().to_owned()),
             renamed_values: self.renamed_values.clone(),
             merged_values: self.merged_values.clone(),
             sequence: self.sequence,
         };
         // A service may sanitise a description.
         let json = crate::text::json_line(&stored);
-        json.trim_end().replace('<', "\\u003c").replace('>', "\\u003e").replace('&', "\\u0026")
+        json.trim_end()
+            .replace('<', "\\u003c")
+            .replace('>', "\\u003e")
+            .replace('&', "\\u0026")
     }
 
     /// `holder` is the attribute's name, for messages.
@@ -108,10 +120,17 @@ impl Record {
             .ok()
             .filter(|json| json["kind"] == KIND)
             .ok_or_else(damaged)?;
-        check_version(&format!("the record in {holder}"), json["format_version"].as_u64(), NEWEST_VERSION)?;
+        check_version(
+            &format!("the record in {holder}"),
+            json["format_version"].as_u64(),
+            NEWEST_VERSION,
+        )?;
         let stored: Version1 = serde_json::from_value(json).map_err(|_| damaged())?;
         let old: LiveAttribute = stored.old.try_into().map_err(|_| damaged())?;
-        if ![old.name(), &stored.new_name].into_iter().all(crate::attribute::is_valid_name) {
+        if ![old.name(), &stored.new_name]
+            .into_iter()
+            .all(crate::attribute::is_valid_name)
+        {
             return Err(damaged());
         }
         Ok(Self {

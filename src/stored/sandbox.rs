@@ -64,7 +64,10 @@ fn is_zero(number: &u64) -> bool {
 
 impl Actor {
     pub fn new(kind: &str, display: &str) -> Self {
-        Self { kind: kind.to_owned(), display: display.to_owned() }
+        Self {
+            kind: kind.to_owned(),
+            display: display.to_owned(),
+        }
     }
 }
 
@@ -101,8 +104,11 @@ impl State {
             format_version: u64,
         }
         let invalid = |error: serde_json::Error| {
-            Error::failed(format!("{} is not the state of a sandbox: {error}", source.name))
-                .help("name a file that a sandbox wrote, or one that does not exist yet")
+            Error::failed(format!(
+                "{} is not the state of a sandbox: {error}",
+                source.name
+            ))
+            .help("name a file that a sandbox wrote, or one that does not exist yet")
         };
         let Versioned { format_version } = serde_json::from_str(&source.text).map_err(invalid)?;
         check_version(&source.name, Some(format_version), NEWEST_VERSION)?;

@@ -25,17 +25,21 @@ pub struct Backup {
 
 fn failed(path: &Path) -> impl Fn(io::Error) -> Error {
     move |error| {
-        Error::failed(format!("can't write the backup {}: {error}", path.display()))
-            .help("check the path, its permissions and the free space")
+        Error::failed(format!(
+            "can't write the backup {}: {error}",
+            path.display()
+        ))
+        .help("check the path, its permissions and the free space")
     }
 }
 
 fn locked(path: &Path, file: File) -> Result<File> {
     match file.try_lock() {
-        Err(TryLockError::WouldBlock) => {
-            Err(Error::refused(format!("another `values` command is using {}", path.display()))
-                .help("wait for it to end"))
-        }
+        Err(TryLockError::WouldBlock) => Err(Error::refused(format!(
+            "another `values` command is using {}",
+            path.display()
+        ))
+        .help("wait for it to end")),
         _ => Ok(file),
     }
 }
@@ -60,31 +64,52 @@ impl Backup {
         let file = locked(path, File::open(path).map_err(failed(path))?)?;
         let (header, mut reader) = crate::stored::backup::open(path)?;
         let contents = Contents::read(header, &mut reader)?;
-        Ok(Self { contents, path: real_path, file: Some(file), length: None, unwritten: String::new() })
+        Ok(Self {
+            contents,
+            path: real_path,
+            file: Some(file),
+            length: None,
+            unwritten: String::new(),
+        })
     }
 
     /// Writes all that it holds to a new file, readable by its owner alone, reads that back, and
     /// only then gives it the name.
     pub fn write_out(&mut self) -> Result<()> {
         let path = self.path.clone();
-        let mut writer =
-            BufWriter::new(tempfile::NamedTempFile::new_in(folder_of(&path)).map_err(failed(&path))?);
+        let mut writer = BufWriter::new(
+            tempfile::NamedTempFile::new_in(folder_of(&path)).map_err(failed(&path))?,
+        );
         let Contents { header, entries } = &self.contents;
-        writer.write_all(header.to_line().as_bytes()).map_err(failed(&path))?;
+        writer
+            .write_all(header.to_line().as_bytes())
+            .map_err(failed(&path))?;
         entries.for_each(|id, entry| {
-            let text: String = entry.lines(id, header.is_clearing).iter().map(Line::to_text).collect();
+            let text: String = entry
+                .lines(id, header.is_clearing)
+                .iter()
+                .map(Line::to_text)
+                .collect();
             writer.write_all(text.as_bytes()).map_err(failed(&path))
         })?;
-        let draft = writer.into_inner().map_err(|error| failed(&path)(error.into_error()))?;
+        let draft = writer
+            .into_inner()
+            .map_err(|error| failed(&path)(error.into_error()))?;
         draft.as_file().sync_all().map_err(failed(&path))?;
         self.read_back(draft.reopen().map_err(failed(&path))?)?;
         let _ = draft.as_file().try_lock();
-        let named = if self.is_in_place() { draft.persist(&path) } else { draft.persist_noclobber(&path) };
+        let named = if self.is_in_place() {
+            draft.persist(&path)
+        } else {
+            draft.persist_noclobber(&path)
+        };
         let file = named.map_err(|error| failed(&path)(error.error))?;
         self.length = Some(file.metadata().map_err(failed(&path))?.len());
         (self.file, self.unwritten) = (Some(file), String::new());
         #[cfg(unix)]
-        File::open(folder_of(&path)).and_then(|folder| folder.sync_all()).map_err(failed(&path))?;
+        File::open(folder_of(&path))
+            .and_then(|folder| folder.sync_all())
+            .map_err(failed(&path))?;
         Ok(())
     }
 
@@ -93,11 +118,20 @@ impl Backup {
         let mut matching = 0;
         while let Some(line) = reader.next_line()? {
             if let Line::Value { id, value, .. } = line {
-                matching +=
-                    u64::from(self.contents.entries.get(&id)?.and_then(|entry| entry.value) == Some(value));
+                matching += u64::from(
+                    self.contents
+                        .entries
+                        .get(&id)?
+                        .and_then(|entry| entry.value)
+                        == Some(value),
+                );
             }
         }
-        if matching == self.contents.users()? { Ok(()) } else { Err(failed(&self.path)(differs())) }
+        if matching == self.contents.users()? {
+            Ok(())
+        } else {
+            Err(failed(&self.path)(differs()))
+        }
     }
 
     /// It reaches the disk with the next [`Self::sync`] at the latest.
@@ -106,12 +140,17 @@ impl Backup {
             self.unwritten += &line.to_text();
         }
         self.contents.play(line)?;
-        if self.unwritten.len() > MAX_UNWRITTEN_BYTES { self.sync() } else { Ok(()) }
+        if self.unwritten.len() > MAX_UNWRITTEN_BYTES {
+            self.sync()
+        } else {
+            Ok(())
+        }
     }
 
     /// Returns only when every line is on the disk, under the backup's name, and has been read back.
     pub fn sync(&mut self) -> Result<()> {
-        let (true, Some(file), Some(length)) = (self.is_whole(), &mut self.file, self.length) else {
+        let (true, Some(file), Some(length)) = (self.is_whole(), &mut self.file, self.length)
+        else {
             return Err(Error::failed(format!(
                 "the backup {} was deleted or changed during the clear",
                 self.path.display()
@@ -124,7 +163,11 @@ impl Backup {
             let (mut named, mut read) = (File::open(&self.path)?, String::new());
             named.seek(SeekFrom::Start(length))?;
             named.read_to_string(&mut read)?;
-            if read == self.unwritten { Ok(()) } else { Err(differs()) }
+            if read == self.unwritten {
+                Ok(())
+            } else {
+                Err(differs())
+            }
         };
         append().map_err(failed(&self.path))?;
         self.length = Some(length + std::mem::take(&mut self.unwritten).len() as u64);
@@ -133,7 +176,8 @@ impl Backup {
 
     /// Whether the name still leads to the file that is open.
     fn is_in_place(&self) -> bool {
-        let (Some(Ok(open)), Ok(named)) = (self.file.as_ref().map(File::metadata), self.path.metadata())
+        let (Some(Ok(open)), Ok(named)) =
+            (self.file.as_ref().map(File::metadata), self.path.metadata())
         else {
             return false;
         };
@@ -160,7 +204,10 @@ impl Backup {
         let mut other_name = self.path.file_name().unwrap_or_default().to_owned();
         other_name.push(format!(".{:08x}.jsonl", fastrand::u32(..)));
         let mut outcome = self.write_out();
-        for path in [self.path.with_file_name(&other_name), std::env::temp_dir().join(&other_name)] {
+        for path in [
+            self.path.with_file_name(&other_name),
+            std::env::temp_dir().join(&other_name),
+        ] {
             if outcome.is_err() {
                 self.path = path;
                 outcome = self.write_out();

@@ -31,7 +31,9 @@ impl Entry {
     /// The lines that would play to this entry.
     pub fn lines(self, id: &str, with_progress: bool) -> Vec<Line> {
         let ids = || vec![id.to_owned()];
-        let Some(value) = self.value else { return Vec::new() };
+        let Some(value) = self.value else {
+            return Vec::new();
+        };
         let mut lines = Vec::new();
         if with_progress {
             let announced = self.unanswered_clears + u32::from(self.was_ever_cleared);
@@ -39,7 +41,14 @@ impl Entry {
             lines.extend(self.was_ever_cleared.then(|| Line::Cleared(ids())));
         }
         let place = if self.is_cleared { 0 } else { lines.len() };
-        lines.insert(place, Line::Value { id: id.to_owned(), user_name: self.user_name, value });
+        lines.insert(
+            place,
+            Line::Value {
+                id: id.to_owned(),
+                user_name: self.user_name,
+                value,
+            },
+        );
         lines
     }
 }
@@ -51,7 +60,10 @@ pub struct Contents {
 
 impl Contents {
     pub fn new(header: Header) -> Self {
-        Self { header, entries: Store::new() }
+        Self {
+            header,
+            entries: Store::new(),
+        }
     }
 
     pub fn read(header: Header, reader: &mut Reader<impl BufRead>) -> Result<Self> {
@@ -59,7 +71,11 @@ impl Contents {
         // Version 1 does not say whom its clear reached.
         let reached_anyone = contents.header.is_clearing && reader.version == 1;
         while let Some(line) = reader.next_line()? {
-            let id = if let Line::Value { id, .. } = &line { Some(id.clone()) } else { None };
+            let id = if let Line::Value { id, .. } = &line {
+                Some(id.clone())
+            } else {
+                None
+            };
             contents.play(line)?;
             if let Some(id) = id.filter(|_| reached_anyone) {
                 contents.edit(&id, |entry| entry.unanswered_clears = 1)?;
@@ -72,13 +88,17 @@ impl Contents {
         let answered =
             |entry: &mut Entry| entry.unanswered_clears = entry.unanswered_clears.saturating_sub(1);
         match line {
-            Line::Value { id, user_name, value } => self.edit(&id, |entry| {
+            Line::Value {
+                id,
+                user_name,
+                value,
+            } => self.edit(&id, |entry| {
                 (entry.user_name, entry.value, entry.is_cleared) = (user_name, Some(value), false)
             }),
             Line::Removed(id) => self.edit(&id, |entry| entry.value = None),
-            Line::Sending(ids) => {
-                ids.iter().try_for_each(|id| self.edit(id, |entry| entry.unanswered_clears += 1))
-            }
+            Line::Sending(ids) => ids
+                .iter()
+                .try_for_each(|id| self.edit(id, |entry| entry.unanswered_clears += 1)),
             Line::Refused(ids) => ids.iter().try_for_each(|id| self.edit(id, answered)),
             Line::Cleared(ids) => ids.iter().try_for_each(|id| {
                 self.edit(id, |entry| {
@@ -98,7 +118,10 @@ impl Contents {
     /// Whether a clear was sent to the user, got no answer, and does not show.
     pub fn awaits_clear(&self, user: &User) -> Result<bool> {
         Ok(user.values[0].is_some()
-            && self.entries.get(&user.id)?.is_some_and(|entry| entry.unanswered_clears > 0))
+            && self
+                .entries
+                .get(&user.id)?
+                .is_some_and(|entry| entry.unanswered_clears > 0))
     }
 
     /// How many users have a value here.

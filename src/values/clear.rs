@@ -17,8 +17,7 @@ use crate::{Error, Result};
 /// Fewer users than this may have been given their old value again by an application.
 const FEWEST_PUT_BACK: u64 = 5;
 
-const KEEP_IT: &str =
-    "unless it has been restored in full, it is the only copy of some values: keep it, and restore it last";
+const KEEP_IT: &str = "unless it has been restored in full, it is the only copy of some values: keep it, and restore it last";
 
 /// What is to become of the attribute after the clear.
 #[derive(Default)]
@@ -38,8 +37,11 @@ pub struct Clear<'a> {
 }
 
 fn occupied(path: &Path, what: &str) -> Error {
-    Error::refused(format!("{} exists and is {what}, so nothing was written", path.display()))
-        .help("give --backup the name of a new file")
+    Error::refused(format!(
+        "{} exists and is {what}, so nothing was written",
+        path.display()
+    ))
+    .help("give --backup the name of a new file")
 }
 
 impl<'a> Clear<'a> {
@@ -61,19 +63,27 @@ impl<'a> Clear<'a> {
             Occupant::Unfinished => Some(Backup::open(path)?),
             Occupant::EarlierClear | Occupant::Spent => None,
             Occupant::Foreign => {
-                return Err(occupied(path, "not the unfinished backup of this attribute in this domain"));
+                return Err(occupied(
+                    path,
+                    "not the unfinished backup of this attribute in this domain",
+                ));
             }
         };
         if let Some(backup) = &mut backup {
             let protection = outlook.target.as_ref().unwrap_or(&attribute).protection();
             backup.contents.header.expected_protection = Some(protection.to_owned());
         }
-        let fitter = outlook.target.as_ref().map(|target| Fitter::new(&attribute, target));
+        let fitter = outlook
+            .target
+            .as_ref()
+            .map(|target| Fitter::new(&attribute, target));
         Ok(Self {
             context,
             path,
             live: live.clone(),
-            selection: Selection::of([&attribute]).with_user_names().with_versions(context.if_match),
+            selection: Selection::of([&attribute])
+                .with_user_names()
+                .with_versions(context.if_match),
             goal: NoValues {
                 attribute,
                 backup,
@@ -99,7 +109,9 @@ impl<'a> Clear<'a> {
             tally = self.survey_once().await?;
         }
         if self.goal.backup.is_none() && holders(&tally) > 0 {
-            return Err(occupied(self.path, "an export, or the backup of an earlier clear").note(KEEP_IT));
+            return Err(
+                occupied(self.path, "an export, or the backup of an earlier clear").note(KEEP_IT),
+            );
         }
         if self.goal.looks_rolled_back() {
             return Err(occupied(
@@ -113,7 +125,9 @@ impl<'a> Clear<'a> {
 
     async fn survey_once(&mut self) -> Result<Tally> {
         (self.goal.cleared_before, self.goal.put_back) = (0, 0);
-        Engine::new(self.context, &self.selection, &mut self.goal)?.survey().await
+        Engine::new(self.context, &self.selection, &mut self.goal)?
+            .survey()
+            .await
     }
 
     /// After a clear, every user might show the default.
@@ -137,28 +151,40 @@ impl<'a> Clear<'a> {
             self.check_default().await?;
         }
         self.goal.is_surveying = false;
-        self.goal.backup.iter_mut().try_for_each(Backup::write_out)?;
-        let mut tally =
-            Engine::new(self.context, &self.selection, &mut self.goal)?.converge("Clearing").await?;
+        self.goal
+            .backup
+            .iter_mut()
+            .try_for_each(Backup::write_out)?;
+        let mut tally = Engine::new(self.context, &self.selection, &mut self.goal)?
+            .converge("Clearing")
+            .await?;
         tally.problems.forget(&Problem::Deleted);
         let users = match &mut self.goal.backup {
             Some(backup) if tally.problems.is_empty() => Some(backup.finish()?),
-            backup => backup.iter_mut().try_for_each(Backup::sync).map(|()| None)?,
+            backup => backup
+                .iter_mut()
+                .try_for_each(Backup::sync)
+                .map(|()| None)?,
         };
         Ok((tally, users))
     }
 
     /// Makes sure of the backup, however [`Self::run`] has ended.
     pub fn stopped(&mut self, error: Error) -> Error {
-        self.goal.backup.iter_mut().for_each(|backup| drop(backup.sync()));
+        self.goal
+            .backup
+            .iter_mut()
+            .for_each(|backup| drop(backup.sync()));
         match self.goal.backup.as_mut().and_then(Backup::rescue) {
             None => error,
-            Some(Ok(path)) => {
-                error.note(format!("the backup was written out again, whole, as {}", path.display()))
-            }
-            Some(Err(failure)) => {
-                error.note(format!("the backup could not be written out again: {}", failure.message))
-            }
+            Some(Ok(path)) => error.note(format!(
+                "the backup was written out again, whole, as {}",
+                path.display()
+            )),
+            Some(Err(failure)) => error.note(format!(
+                "the backup could not be written out again: {}",
+                failure.message
+            )),
         }
     }
 }
@@ -185,7 +211,9 @@ impl NoValues {
 impl Goal for NoValues {
     /// Keeps the backup level with the domain.
     fn observe(&mut self, user: &User) -> Result<()> {
-        let Some(backup) = &mut self.backup else { return Ok(()) };
+        let Some(backup) = &mut self.backup else {
+            return Ok(());
+        };
         let entry = backup.contents.entries.get(&user.id)?.unwrap_or_default();
         let value = match (&user.values[0], &entry.value) {
             (None, Some(_)) if !entry.may_be_cleared() => {
@@ -203,17 +231,30 @@ impl Goal for NoValues {
         if entry.value.as_ref() == Some(&value) {
             return Ok(());
         }
-        backup.record(Line::Value { id: user.id.clone(), user_name: user.user_name.clone(), value })
+        backup.record(Line::Value {
+            id: user.id.clone(),
+            user_name: user.user_name.clone(),
+            value,
+        })
     }
 
     fn need_of(&mut self, user: &User) -> Result<Need> {
-        let entry =
-            self.backup.as_ref().map(|backup| backup.contents.entries.get(&user.id)).transpose()?.flatten();
-        if let Some(entry) = entry.as_ref().filter(|entry| entry.is_cleared && self.is_surveying) {
+        let entry = self
+            .backup
+            .as_ref()
+            .map(|backup| backup.contents.entries.get(&user.id))
+            .transpose()?
+            .flatten();
+        if let Some(entry) = entry
+            .as_ref()
+            .filter(|entry| entry.is_cleared && self.is_surveying)
+        {
             self.cleared_before += 1;
             self.put_back += u64::from(entry.value == user.values[0]);
         }
-        let Some(value) = &user.values[0] else { return Ok(Need::Satisfied) };
+        let Some(value) = &user.values[0] else {
+            return Ok(Need::Satisfied);
+        };
         // So that the whole backup is on the disk before the first write.
         if let (Some(backup), None) = (&mut self.backup, &entry) {
             backup.record(Line::Value {
@@ -222,8 +263,12 @@ impl Goal for NoValues {
                 value: value.clone(),
             })?;
         }
-        let misfit =
-            self.fitter.as_mut().map(|fitter| fitter.fit(&user.id, value)).transpose()?.and_then(Result::err);
+        let misfit = self
+            .fitter
+            .as_mut()
+            .map(|fitter| fitter.fit(&user.id, value))
+            .transpose()?
+            .and_then(Result::err);
         if let Some(misfit) = misfit.filter(|_| self.is_surveying || !self.skip_invalid) {
             return Ok(Need::Problem(Problem::Misfit(misfit)));
         }
@@ -231,11 +276,15 @@ impl Goal for NoValues {
     }
 
     fn awaits_earlier_write(&self, user: &User) -> Result<bool> {
-        self.backup.as_ref().map_or(Ok(false), |backup| backup.contents.awaits_clear(user))
+        self.backup
+            .as_ref()
+            .map_or(Ok(false), |backup| backup.contents.awaits_clear(user))
     }
 
     fn before_sending(&mut self, writes: &[Write]) -> Result<()> {
-        let Some(backup) = &mut self.backup else { return Ok(()) };
+        let Some(backup) = &mut self.backup else {
+            return Ok(());
+        };
         backup.record(Line::Sending(ids_of(writes, |_| true)))?;
         backup.sync()
     }
@@ -248,17 +297,25 @@ impl Goal for NoValues {
 
     /// [`Clear::stopped`] syncs these. Without them, the users only stay in doubt.
     fn after_interruption(&mut self, writes: &[Write]) {
-        self.backup.iter_mut().for_each(|backup| drop(record_answers(backup, writes)));
+        self.backup
+            .iter_mut()
+            .for_each(|backup| drop(record_answers(backup, writes)));
     }
 }
 
 fn record_answers(backup: &mut Backup, writes: &[Write]) -> Result<()> {
-    backup.record(Line::Cleared(ids_of(writes, |result| *result == WriteResult::Accepted)))?;
+    backup.record(Line::Cleared(ids_of(writes, |result| {
+        *result == WriteResult::Accepted
+    })))?;
     backup.record(Line::Refused(ids_of(writes, |result| {
         !matches!(result, WriteResult::Accepted | WriteResult::Unknown { .. })
     })))
 }
 
 fn ids_of(writes: &[Write], is_wanted: impl Fn(&WriteResult) -> bool) -> Vec<String> {
-    writes.iter().filter(|write| is_wanted(&write.result)).map(|write| write.patch.user.id.clone()).collect()
+    writes
+        .iter()
+        .filter(|write| is_wanted(&write.result))
+        .map(|write| write.patch.user.id.clone())
+        .collect()
 }

@@ -25,7 +25,9 @@ pub async fn examine(
         return Ok(verdict);
     }
     let selection = Selection::of([attribute]);
-    let mut scan = context.scan("Looking for the default", &selection).reading_ahead(max_users);
+    let mut scan = context
+        .scan("Looking for the default", &selection)
+        .reading_ahead(max_users);
     while let Some(users) = scan.next_page().await? {
         max_users = max_users.saturating_sub(users.len() as u64);
         for user in users {

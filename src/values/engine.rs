@@ -130,7 +130,11 @@ impl Tally {
 }
 
 impl<'a, G: Goal> Engine<'a, G> {
-    pub fn new(context: &'a Context<'a>, selection: &'a Selection, goal: &'a mut G) -> Result<Self> {
+    pub fn new(
+        context: &'a Context<'a>,
+        selection: &'a Selection,
+        goal: &'a mut G,
+    ) -> Result<Self> {
         let now = Instant::now();
         Ok(Self {
             to_read_next: goal.expected_users()?,
@@ -154,7 +158,10 @@ impl<'a, G: Goal> Engine<'a, G> {
 
     /// Reads the goal's expected users one by one, and no pages.
     pub fn on_expected_users_only(self) -> Self {
-        Self { reads_everybody: false, ..self }
+        Self {
+            reads_everybody: false,
+            ..self
+        }
     }
 
     /// One round that writes nothing. Its reads may lag, so it is for counting and refusing only.
@@ -167,29 +174,48 @@ impl<'a, G: Goal> Engine<'a, G> {
     pub async fn converge(mut self, task: &str) -> Result<Tally> {
         let mut rounds_left = G::MAX_ROUNDS;
         loop {
-            self.mode = if rounds_left > 0 { Mode::Write } else { Mode::GiveUp };
-            self.round(if rounds_left == G::MAX_ROUNDS { task } else { "Reading back" }).await?;
-            let Some(quiet_from) = self.quiet_from.take() else { return self.finish() };
+            self.mode = if rounds_left > 0 {
+                Mode::Write
+            } else {
+                Mode::GiveUp
+            };
+            self.round(if rounds_left == G::MAX_ROUNDS {
+                task
+            } else {
+                "Reading back"
+            })
+            .await?;
+            let Some(quiet_from) = self.quiet_from.take() else {
+                return self.finish();
+            };
             rounds_left = rounds_left.saturating_sub(usize::from(self.tally.to_write > 0));
             self.context.let_writes_show(quiet_from).await;
         }
     }
 
     fn finish(mut self) -> Result<Tally> {
-        self.deleted.for_each(|id, ()| self.tally.problems.add(id, Problem::Deleted))?;
+        self.deleted
+            .for_each(|id, ()| self.tally.problems.add(id, Problem::Deleted))?;
         Ok(self.tally)
     }
 
     async fn round(&mut self, task: &str) -> Result<()> {
         (self.tally, self.round_started) = (Tally::new(), Instant::now());
         self.unread = std::mem::replace(&mut self.to_read_next, Store::new());
-        let mut scan = self.context.scan(task, self.selection).reading_ahead(if self.mode == Mode::Survey {
-            u64::MAX
-        } else {
-            0
-        });
+        let mut scan =
+            self.context
+                .scan(task, self.selection)
+                .reading_ahead(if self.mode == Mode::Survey {
+                    u64::MAX
+                } else {
+                    0
+                });
         let at_once = self.context.users_at_once();
-        let mut page = if self.reads_everybody { scan.next_page().await? } else { None };
+        let mut page = if self.reads_everybody {
+            scan.next_page().await?
+        } else {
+            None
+        };
         while let Some(users) = page {
             users.into_iter().try_for_each(|user| self.consider(user))?;
             let calls = match self.queued_since.elapsed() > LONGEST_QUEUING {
@@ -200,7 +226,13 @@ impl<'a, G: Goal> Engine<'a, G> {
                 self.send_one_call().await?;
                 scan.report_progress(done, calls);
             }
-            let last_call = async { if calls > 0 { self.send_one_call().await } else { Ok(()) } };
+            let last_call = async {
+                if calls > 0 {
+                    self.send_one_call().await
+                } else {
+                    Ok(())
+                }
+            };
             let (sent, next_page) = join(last_call, scan.next_page()).await;
             page = sent.and(next_page.map_err(Error::from))?;
         }
@@ -222,7 +254,10 @@ impl<'a, G: Goal> Engine<'a, G> {
         self.deleted.remove(&user.id)?;
         let last = self.last_writes.get(&user.id)?;
         // A scan that had to start over may list a user whom it has just written.
-        if last.as_ref().is_some_and(|last| self.started + last.answered > self.round_started) {
+        if last
+            .as_ref()
+            .is_some_and(|last| self.started + last.answered > self.round_started)
+        {
             return Ok(());
         }
         if let Some(patch) = self.decide(user, last)? {
@@ -235,15 +270,19 @@ impl<'a, G: Goal> Engine<'a, G> {
     }
 
     fn decide(&mut self, user: User, last: Option<LastWrite>) -> Result<Option<UserPatch>> {
-        let has_had_its_time =
-            |sent: Instant| sent + self.context.client.timeout() + self.context.settle <= self.round_started;
+        let has_had_its_time = |sent: Instant| {
+            sent + self.context.client.timeout() + self.context.settle <= self.round_started
+        };
         if self.mode != Mode::Survey {
             if last.is_none()
                 && !has_had_its_time(self.context.started)
                 && self.goal.awaits_earlier_write(&user)?
             {
                 return self
-                    .read_again(&user.id, self.context.started + self.context.client.timeout())
+                    .read_again(
+                        &user.id,
+                        self.context.started + self.context.client.timeout(),
+                    )
                     .map(|()| None);
             }
             self.goal.observe(&user)?;
@@ -251,32 +290,48 @@ impl<'a, G: Goal> Engine<'a, G> {
         let refusals = last.as_ref().map_or(0, |last| last.refusals);
         let may_land_until = last
             .as_ref()
-            .filter(|last| last.result == WriteResult::Unknown { may_land_late: true })
+            .filter(|last| {
+                last.result
+                    == WriteResult::Unknown {
+                        may_land_late: true,
+                    }
+            })
             .map(|last| self.started + last.answered)
             .filter(|answered| !has_had_its_time(*answered))
             .map(|answered| answered + self.context.client.timeout());
         match (self.goal.need_of(&user)?, may_land_until) {
             (Need::Unconcerned, _) => {}
             (Need::LeftAsItIs, _) => self.tally.left_as_they_are += 1,
-            (Need::Satisfied, _) if self.mode == Mode::Survey && self.goal.awaits_earlier_write(&user)? => {
+            (Need::Satisfied, _)
+                if self.mode == Mode::Survey && self.goal.awaits_earlier_write(&user)? =>
+            {
                 self.tally.to_write += 1
             }
-            (Need::Satisfied, _) if last.as_ref().is_some_and(|last| last.may_have_changed_user) => {
+            (Need::Satisfied, _)
+                if last.as_ref().is_some_and(|last| last.may_have_changed_user) =>
+            {
                 self.tally.written += 1
             }
             (Need::Satisfied, _) => self.tally.already_right += 1,
             (Need::Problem(problem), None) => self.tally.problems.add(&user.id, problem)?,
             (_, Some(until)) => self.read_again(&user.id, until)?,
             (Need::Write(_), None) if self.context.if_match && user.version.is_none() => {
-                return Err(no_versions(self.mode == Mode::Survey || self.last_writes.len()? == 0));
+                return Err(no_versions(
+                    self.mode == Mode::Survey || self.last_writes.len()? == 0,
+                ));
             }
             (Need::Write(_), None) if refusals >= MAX_REFUSALS || self.mode == Mode::GiveUp => {
                 self.tally.problems.add(&user.id, why_unwritten(last))?;
             }
             (Need::Write(edits), None) => {
                 self.tally.to_write += 1;
-                self.tally.to_replace += u64::from(user.values.first().is_some_and(Option::is_some));
-                let patch = UserPatch { user, edits, allows_self_change: refusals > 0 };
+                self.tally.to_replace +=
+                    u64::from(user.values.first().is_some_and(Option::is_some));
+                let patch = UserPatch {
+                    user,
+                    edits,
+                    allows_self_change: refusals > 0,
+                };
                 return Ok(Some(patch).filter(|_| self.mode == Mode::Write));
             }
         }
@@ -289,14 +344,23 @@ impl<'a, G: Goal> Engine<'a, G> {
     }
 
     async fn send_one_call(&mut self) -> Result<()> {
-        let mut patches: Vec<UserPatch> =
-            self.queue.drain(..self.queue.len().min(self.context.users_at_once())).collect();
+        let mut patches: Vec<UserPatch> = self
+            .queue
+            .drain(..self.queue.len().min(self.context.users_at_once()))
+            .collect();
         self.queued_since = Instant::now();
         for _ in 0..MAX_CONFLICTS {
             let writes = self.send(std::mem::take(&mut patches)).await?;
-            for stale in writes.into_iter().filter(|write| write.result == WriteResult::Conflict) {
+            for stale in writes
+                .into_iter()
+                .filter(|write| write.result == WriteResult::Conflict)
+            {
                 // A read that has not caught up is left to the next round.
-                let fresh = self.context.client.user(&stale.patch.user.id, self.selection).await?;
+                let fresh = self
+                    .context
+                    .client
+                    .user(&stale.patch.user.id, self.selection)
+                    .await?;
                 if let Some(user) = fresh.filter(|user| user.version != stale.patch.user.version) {
                     let last = self.last_writes.get(&user.id)?;
                     patches.extend(self.decide(user, last)?);
@@ -312,7 +376,10 @@ impl<'a, G: Goal> Engine<'a, G> {
     async fn send(&mut self, patches: Vec<UserPatch>) -> Result<Vec<Write>> {
         let writes: Vec<Write> = patches.into_iter().map(Write::new).collect();
         self.goal.before_sending(&writes)?;
-        let mut sending = Sending { goal: self.goal, writes };
+        let mut sending = Sending {
+            goal: self.goal,
+            writes,
+        };
         let sent = self
             .context
             .client
@@ -324,10 +391,19 @@ impl<'a, G: Goal> Engine<'a, G> {
         sent?;
         for Write { patch, result, .. } in &writes {
             let earlier = self.last_writes.get(&patch.user.id)?;
-            let (refusals, first_refusal, may_have_changed_user) = earlier.map_or((0, None, false), |last| {
-                (last.refusals, last.first_refusal, last.may_have_changed_user)
-            });
-            let reason = if let WriteResult::Refused(reason) = result { Some(reason.clone()) } else { None };
+            let (refusals, first_refusal, may_have_changed_user) =
+                earlier.map_or((0, None, false), |last| {
+                    (
+                        last.refusals,
+                        last.first_refusal,
+                        last.may_have_changed_user,
+                    )
+                });
+            let reason = if let WriteResult::Refused(reason) = result {
+                Some(reason.clone())
+            } else {
+                None
+            };
             let last = LastWrite {
                 result: result.clone(),
                 answered: self.started.elapsed(),
@@ -370,6 +446,10 @@ fn why_unwritten(last: Option<LastWrite>) -> Problem {
 
 pub fn no_versions(is_before_any_write: bool) -> Error {
     let message = "--if-match needs users' versions, and this domain shows a user without one";
-    let error = if is_before_any_write { Error::refused(message) } else { Error::failed(message) };
+    let error = if is_before_any_write {
+        Error::refused(message)
+    } else {
+        Error::failed(message)
+    };
     error.help("pause the applications that write the attribute, and leave --if-match out")
 }

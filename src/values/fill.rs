@@ -29,7 +29,13 @@ impl<'a> Fill<'a> {
         overwrite: bool,
     ) -> Result<Self> {
         let origin = source.header().attribute.definition();
-        Self::new(context, vec![target.clone()], &origin, Some(source), overwrite)
+        Self::new(
+            context,
+            vec![target.clone()],
+            &origin,
+            Some(source),
+            overwrite,
+        )
     }
 
     pub async fn from_attribute(
@@ -39,12 +45,19 @@ impl<'a> Fill<'a> {
         overwrite: bool,
     ) -> Result<Self> {
         if from.eq_ignore_ascii_case(to) {
-            return Err(Error::failed(format!("can't copy {from} to itself")).help("name two attributes"));
+            return Err(
+                Error::failed(format!("can't copy {from} to itself")).help("name two attributes")
+            );
         }
         let schema = context.client.schema().await?;
         let (source, target) = (find(&schema, from)?, find(&schema, to)?);
-        let fill =
-            Self::new(context, vec![target.clone(), source.clone()], &source.definition(), None, overwrite)?;
+        let fill = Self::new(
+            context,
+            vec![target.clone(), source.clone()],
+            &source.definition(),
+            None,
+            overwrite,
+        )?;
         refuse_if(source.stated.read_obstacle()).map(|()| fill)
     }
 
@@ -81,27 +94,37 @@ impl<'a> Fill<'a> {
 
     /// Counts the users to write, and finds those who can't be. If `will_run`, a first reading
     /// that finds nothing to do is not believed until reads have caught up.
-    pub async fn survey(&mut self, will_run: bool, is_blocking: impl Fn(&Problem) -> bool) -> Result<Tally> {
+    pub async fn survey(
+        &mut self,
+        will_run: bool,
+        is_blocking: impl Fn(&Problem) -> bool,
+    ) -> Result<Tally> {
         self.check_defaults().await?;
         let is_settled = self.context.have_earlier_writes_shown();
-        let tally = Engine::new(self.context, &self.selection, &mut self.goal)?.survey().await?;
+        let tally = Engine::new(self.context, &self.selection, &mut self.goal)?
+            .survey()
+            .await?;
         if !will_run || is_settled || tally.to_write > 0 || tally.problems.users(is_blocking) > 0 {
             return Ok(tally);
         }
         self.context.let_earlier_writes_show().await;
-        Engine::new(self.context, &self.selection, &mut self.goal)?.survey().await
+        Engine::new(self.context, &self.selection, &mut self.goal)?
+            .survey()
+            .await
     }
 
     async fn check_defaults(&mut self) -> Result<()> {
         if let Some(source) = self.lives.get(1).map(|live| &live.stated) {
-            self.goal.doubtful_source = match defaults::examine(self.context, source, u64::MAX).await? {
-                ShownDefault::IsHeld => None,
-                ShownDefault::NotSeen => Some(source.clone()),
-                ShownDefault::MayBeFilledIn => return Err(defaults::refusal(source)),
-            };
+            self.goal.doubtful_source =
+                match defaults::examine(self.context, source, u64::MAX).await? {
+                    ShownDefault::IsHeld => None,
+                    ShownDefault::NotSeen => Some(source.clone()),
+                    ShownDefault::MayBeFilledIn => return Err(defaults::refusal(source)),
+                };
         }
         self.goal.is_default_doubtful =
-            defaults::examine(self.context, &self.goal.target, u64::MAX).await? != ShownDefault::IsHeld;
+            defaults::examine(self.context, &self.goal.target, u64::MAX).await?
+                != ShownDefault::IsHeld;
         Ok(())
     }
 
@@ -112,8 +135,9 @@ impl<'a> Fill<'a> {
         if let Some(backup) = &mut self.goal.backup {
             backup.mark_restored(&self.context.reporter);
         }
-        let mut tally =
-            Engine::new(self.context, &self.selection, &mut self.goal)?.converge("Writing").await?;
+        let mut tally = Engine::new(self.context, &self.selection, &mut self.goal)?
+            .converge("Writing")
+            .await?;
         if self.goal.backup.is_none() {
             tally.problems.forget(&Problem::Deleted);
         }
@@ -175,8 +199,10 @@ impl Values {
 
 impl Goal for Values {
     fn observe(&mut self, user: &User) -> Result<()> {
-        let (Some(wanted), mut given) = (self.wanted(user)?, self.given.get(&user.id)?.unwrap_or_default())
-        else {
+        let (Some(wanted), mut given) = (
+            self.wanted(user)?,
+            self.given.get(&user.id)?.unwrap_or_default(),
+        ) else {
             return Ok(());
         };
         if given.is_confirmed || !self.is_right(user.values[0].as_ref(), &wanted, &given) {
@@ -188,7 +214,10 @@ impl Goal for Values {
     }
 
     fn need_of(&mut self, user: &User) -> Result<Need> {
-        let (held, given) = (user.values[0].as_ref(), self.given.get(&user.id)?.unwrap_or_default());
+        let (held, given) = (
+            user.values[0].as_ref(),
+            self.given.get(&user.id)?.unwrap_or_default(),
+        );
         let is_ours = held.is_some_and(|held| given.ours.contains(held));
         let Some(wanted) = self.wanted(user)? else {
             // The source was removed after this run had copied it. A default may go on showing.
@@ -200,11 +229,17 @@ impl Goal for Values {
                     Need::Problem(Problem::HoldsImmutableValue)
                 }
                 _ if is_to_remove => Need::Write(vec![Edit::remove(&self.target)]),
-                Some(held) if self.backup.is_none() && !self.may_be_filled_in(held) => Need::LeftAsItIs,
+                Some(held) if self.backup.is_none() && !self.may_be_filled_in(held) => {
+                    Need::LeftAsItIs
+                }
                 _ => Need::Unconcerned,
             });
         };
-        if self.doubtful_source.as_ref().is_some_and(|source| source.is_default(&wanted)) {
+        if self
+            .doubtful_source
+            .as_ref()
+            .is_some_and(|source| source.is_default(&wanted))
+        {
             return Ok(Need::Problem(Problem::ShowsDefault));
         }
         let fitted = self.fitter.fit(&user.id, &wanted)?;
@@ -235,7 +270,9 @@ impl Goal for Values {
     }
 
     fn awaits_earlier_write(&self, user: &User) -> Result<bool> {
-        self.backup.as_ref().map_or(Ok(false), |backup| backup.awaits_clear(user))
+        self.backup
+            .as_ref()
+            .map_or(Ok(false), |backup| backup.awaits_clear(user))
     }
 
     fn after_sending(&mut self, writes: &[Write]) -> Result<()> {
@@ -245,7 +282,8 @@ impl Goal for Values {
             given.ours.extend(value.cloned());
             given.was_sent = true;
             given.removals += u8::from(
-                value.is_none() && matches!(result, WriteResult::Accepted | WriteResult::Refused(_)),
+                value.is_none()
+                    && matches!(result, WriteResult::Accepted | WriteResult::Refused(_)),
             );
             given.accepted = value.filter(|_| *result == WriteResult::Accepted).cloned();
             self.given.insert(&patch.user.id, &given)?;
@@ -254,6 +292,8 @@ impl Goal for Values {
     }
 
     fn expected_users(&self) -> Result<Store<()>> {
-        self.backup.as_ref().map_or_else(|| Ok(Store::new()), RestoreSource::users)
+        self.backup
+            .as_ref()
+            .map_or_else(|| Ok(Store::new()), RestoreSource::users)
     }
 }

@@ -13,7 +13,11 @@ pub struct Fitter {
 
 impl Fitter {
     pub fn new(source: &Attribute, target: &Attribute) -> Self {
-        Self { source: source.clone(), target: target.clone(), owners: Store::new() }
+        Self {
+            source: source.clone(),
+            target: target.clone(),
+            owners: Store::new(),
+        }
     }
 
     /// The inner result is that of [`Attribute::fit`].

@@ -42,8 +42,7 @@ pub async fn export(context: &Context<'_>, name: &str, output: &mut dyn Write) -
     let schema = context.client.schema().await?;
     let attribute = find(&schema, name)?;
     refuse_if(attribute.stated.read_obstacle())?;
-    let is_its_hold =
-        |live: &&LiveAttribute| matches!(record_of(live), Some(Ok(record)) if record.concerns(name));
+    let is_its_hold = |live: &&LiveAttribute| matches!(record_of(live), Some(Ok(record)) if record.concerns(name));
     for hold in schema.attributes().filter(is_its_hold) {
         context.reporter.notice(&format!(
             "a migration of {name} is unfinished, so this export may lack values; some may be waiting in {}",
@@ -55,22 +54,43 @@ pub async fn export(context: &Context<'_>, name: &str, output: &mut dyn Write) -
         return Err(defaults::refusal(&attribute.stated));
     }
     let selection = Selection::of([&attribute.stated]).with_user_names();
-    let mut scan = context.scan("Exporting", &selection).reading_ahead(u64::MAX);
+    let mut scan = context
+        .scan("Exporting", &selection)
+        .reading_ahead(u64::MAX);
     let mut lines = Header::of_export(context.client.domain(), attribute).to_line();
-    let line = |User { id, user_name, mut values, .. }| {
+    let line = |User {
+                    id,
+                    user_name,
+                    mut values,
+                    ..
+                }| {
         let value = values.pop()?.filter(|value| !value.is_blank())?;
-        Some(Line::Value { id, user_name, value }.to_text())
+        Some(
+            Line::Value {
+                id,
+                user_name,
+                value,
+            }
+            .to_text(),
+        )
     };
     while let Some(users) = scan.next_page().await? {
-        let shows_default =
-            |user: &User| user.values[0].as_ref().is_some_and(|value| attribute.stated.is_default(value));
+        let shows_default = |user: &User| {
+            user.values[0]
+                .as_ref()
+                .is_some_and(|value| attribute.stated.is_default(value))
+        };
         if shown_default == ShownDefault::NotSeen && users.iter().any(shows_default) {
             return Err(defaults::refusal(&attribute.stated));
         }
         lines.extend(users.into_iter().filter_map(line));
-        match output.write_all(lines.as_bytes()).and_then(|()| output.flush()) {
+        match output
+            .write_all(lines.as_bytes())
+            .and_then(|()| output.flush())
+        {
             Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => break,
-            outcome => outcome.map_err(|error| Error::failed(format!("can't write the values: {error}")))?,
+            outcome => outcome
+                .map_err(|error| Error::failed(format!("can't write the values: {error}")))?,
         }
         lines.clear();
     }
@@ -78,21 +98,28 @@ pub async fn export(context: &Context<'_>, name: &str, output: &mut dyn Write) -
 }
 
 pub fn find<'a>(schema: &'a Schema, name: &str) -> Result<&'a LiveAttribute> {
-    schema.get(name).filter(|_| is_valid_name(name)).ok_or_else(|| {
-        let help = suggestion(
-            name,
-            schema.attributes().map(LiveAttribute::name),
-            match is_holding_name(name) {
-                true => "its migration is over; to restore its backup, name the attribute with --to",
-                false => "if it is new in the manifest, apply that first",
-            },
-        );
-        Error::failed(format!("the domain has no attribute {}", excerpt(name))).help(help)
-    })
+    schema
+        .get(name)
+        .filter(|_| is_valid_name(name))
+        .ok_or_else(|| {
+            let help = suggestion(
+                name,
+                schema.attributes().map(LiveAttribute::name),
+                match is_holding_name(name) {
+                    true => {
+                        "its migration is over; to restore its backup, name the attribute with --to"
+                    }
+                    false => "if it is new in the manifest, apply that first",
+                },
+            );
+            Error::failed(format!("the domain has no attribute {}", excerpt(name))).help(help)
+        })
 }
 
 pub fn refuse_if(obstacle: Option<Obstacle>) -> Result<()> {
-    obstacle.map_or(Ok(()), |obstacle| Err(Error::refused(obstacle.reason).help(obstacle.help)))
+    obstacle.map_or(Ok(()), |obstacle| {
+        Err(Error::refused(obstacle.reason).help(obstacle.help))
+    })
 }
 
 /// Lets earlier writes show, and checks that the attributes were not read before one of those.
@@ -103,7 +130,10 @@ async fn confirm_unchanged(context: &Context<'_>, attributes: &[&LiveAttribute])
     }
     context.let_earlier_writes_show().await;
     let schema = context.client.schema().await?;
-    match attributes.iter().find(|live| schema.get(live.name()) != Some(live)) {
+    match attributes
+        .iter()
+        .find(|live| schema.get(live.name()) != Some(live))
+    {
         Some(live) => Err(Error::refused(format!(
             "{} has just changed in the schema, so nothing was written",
             live.name()

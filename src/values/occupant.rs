@@ -19,8 +19,15 @@ pub enum Occupant {
 
 /// A recreate changes one of these.
 fn identity(attribute: &LiveAttribute) -> (Option<&str>, Vec<Option<PropertyValue>>) {
-    let fixed = Property::ALL.iter().filter(|property| property.spec().update != Update::Free);
-    (attribute.column(), fixed.map(|property| attribute.effective(*property)).collect())
+    let fixed = Property::ALL
+        .iter()
+        .filter(|property| property.spec().update != Update::Free);
+    (
+        attribute.column(),
+        fixed
+            .map(|property| attribute.effective(*property))
+            .collect(),
+    )
 }
 
 pub fn occupant(path: &Path, live: &LiveAttribute, domain: &DomainId) -> Occupant {
@@ -40,17 +47,28 @@ pub fn occupant(path: &Path, live: &LiveAttribute, domain: &DomainId) -> Occupan
 
 /// Whether a clear of the attribute would start or go on with this file.
 pub fn can_back_up_to(path: &Path, live: &LiveAttribute, domain: &DomainId) -> bool {
-    matches!(occupant(path, live, domain), Occupant::Nothing | Occupant::Unfinished)
+    matches!(
+        occupant(path, live, domain),
+        Occupant::Nothing | Occupant::Unfinished
+    )
 }
 
 /// The other backups beside `path` that may hold values which the attribute has yet to get back.
 pub fn earlier_backups(path: &Path, live: &LiveAttribute, domain: &DomainId) -> Vec<PathBuf> {
-    let names = folder_of(path).read_dir().into_iter().flatten().flatten().map(|entry| entry.file_name());
+    let names = folder_of(path)
+        .read_dir()
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.file_name());
     let mut others: Vec<PathBuf> = names.map(|name| path.with_file_name(name)).collect();
     others.retain(|other| {
         other != path
             && other.extension() == path.extension()
-            && matches!(occupant(other, live, domain), Occupant::EarlierClear | Occupant::Unfinished)
+            && matches!(
+                occupant(other, live, domain),
+                Occupant::EarlierClear | Occupant::Unfinished
+            )
     });
     others.sort();
     others

@@ -92,12 +92,16 @@ struct Group {
 
 impl Problems {
     pub fn new() -> Self {
-        Self { groups: BTreeMap::new(), by_user: Store::new() }
+        Self {
+            groups: BTreeMap::new(),
+            by_user: Store::new(),
+        }
     }
 
     pub fn add(&mut self, user_id: &str, problem: Problem) -> Result<()> {
         self.by_user.insert(user_id, &problem)?;
-        let is_one_too_many = self.groups.len() >= MAX_REFUSAL_GROUPS && !self.groups.contains_key(&problem);
+        let is_one_too_many =
+            self.groups.len() >= MAX_REFUSAL_GROUPS && !self.groups.contains_key(&problem);
         let cause = match problem {
             Problem::Refused(_) if is_one_too_many => {
                 Problem::Refused("the service refused, for other reasons".to_owned())
@@ -106,7 +110,9 @@ impl Problems {
         };
         let group = self.groups.entry(cause).or_default();
         group.users += 1;
-        group.first_ids.extend((group.first_ids.len() < NAMED_USERS).then(|| user_id.to_owned()));
+        group
+            .first_ids
+            .extend((group.first_ids.len() < NAMED_USERS).then(|| user_id.to_owned()));
         Ok(())
     }
 
@@ -115,11 +121,17 @@ impl Problems {
     }
 
     pub fn users(&self, is_counted: impl Fn(&Problem) -> bool) -> u64 {
-        self.groups.iter().filter(|(problem, _)| is_counted(problem)).map(|(_, group)| group.users).sum()
+        self.groups
+            .iter()
+            .filter(|(problem, _)| is_counted(problem))
+            .map(|(_, group)| group.users)
+            .sum()
     }
 
     pub fn counts(&self) -> impl Iterator<Item = (&Problem, u64)> {
-        self.groups.iter().map(|(problem, group)| (problem, group.users))
+        self.groups
+            .iter()
+            .map(|(problem, group)| (problem, group.users))
     }
 
     pub fn has(&self, problem: &Problem) -> bool {
@@ -137,7 +149,11 @@ impl Problems {
                 0 => String::new(),
                 more => format!(" and {} more; -v lists all", number(more)),
             };
-            format!("{}: {problem} ({}{more})", count(*users, "user"), first_ids.join(", "))
+            format!(
+                "{}: {problem} ({}{more})",
+                count(*users, "user"),
+                first_ids.join(", ")
+            )
         };
         self.groups.iter().map(line).collect()
     }

@@ -26,7 +26,12 @@ enum File {
 }
 
 impl RestoreSource {
-    pub fn open(context: &Context, path: &Path, to: Option<&str>, is_same_domain: bool) -> Result<Self> {
+    pub fn open(
+        context: &Context,
+        path: &Path,
+        to: Option<&str>,
+        is_same_domain: bool,
+    ) -> Result<Self> {
         let (header, mut reader) = stored::open(path)?;
         let (name, domain) = (reader.name.clone(), context.client.domain());
         if header.domain.url != domain.url && !is_same_domain {
@@ -37,19 +42,25 @@ impl RestoreSource {
             .note(format!("the connection is to {}", domain.url.as_deref().unwrap_or_default()))
             .help("if these are two URLs of one domain, such as its url and its homeRegionUrl, pass --same-domain; user ids mean nothing in another"));
         }
-        let is_rollback =
-            header.is_clearing && to.is_none_or(|to| to.eq_ignore_ascii_case(header.attribute.name()));
+        let is_rollback = header.is_clearing
+            && to.is_none_or(|to| to.eq_ignore_ascii_case(header.attribute.name()));
         let file = match is_rollback && path.is_file() {
             true => File::Unfinished(Box::new(Backup::open(path)?)),
             false => File::Read(Box::new(Contents::read(header, &mut reader)?)),
         };
-        let source = Self { name, file, is_rollback };
+        let source = Self {
+            name,
+            file,
+            is_rollback,
+        };
         source.check_whole().map(|()| source)
     }
 
     fn check_whole(&self) -> Result<()> {
         let found = self.contents().users()?;
-        let Some(expected) = self.header().users.filter(|expected| found < *expected) else { return Ok(()) };
+        let Some(expected) = self.header().users.filter(|expected| found < *expected) else {
+            return Ok(());
+        };
         Err(Error::failed(format!(
             "{} is not whole: it holds {found} of the {} that were backed up",
             self.name,
@@ -73,7 +84,10 @@ impl RestoreSource {
     /// does not say what its clear expected is judged by the attribute that it came from.
     pub fn missing_protection(&self, target: &Attribute) -> Option<&str> {
         let header = self.header();
-        let expected = header.expected_protection.as_deref().unwrap_or(header.attribute.stated.protection());
+        let expected = header
+            .expected_protection
+            .as_deref()
+            .unwrap_or(header.attribute.stated.protection());
         target.is_less_protected_than(expected).then_some(expected)
     }
 
@@ -94,14 +108,19 @@ impl RestoreSource {
     }
 
     pub(super) fn value_of(&self, user_id: &str) -> Result<Option<UserValue>> {
-        Ok(self.contents().entries.get(user_id)?.and_then(|entry| self.value_in(entry)))
+        Ok(self
+            .contents()
+            .entries
+            .get(user_id)?
+            .and_then(|entry| self.value_in(entry)))
     }
 
     pub(super) fn users(&self) -> Result<Store<()>> {
         let mut users = Store::new();
-        self.contents()
-            .entries
-            .for_each(|id, entry| self.value_in(entry).map_or(Ok(()), |_| users.insert(id, &())))?;
+        self.contents().entries.for_each(|id, entry| {
+            self.value_in(entry)
+                .map_or(Ok(()), |_| users.insert(id, &()))
+        })?;
         Ok(users)
     }
 
@@ -114,7 +133,8 @@ impl RestoreSource {
     pub(super) fn mark_restored(&mut self, reporter: &Reporter) {
         let is_marked = match &mut self.file {
             File::Unfinished(backup) => {
-                std::mem::replace(&mut backup.contents.header.is_restored, true) || backup.write_out().is_ok()
+                std::mem::replace(&mut backup.contents.header.is_restored, true)
+                    || backup.write_out().is_ok()
             }
             File::Read(_) => !self.is_rollback,
         };

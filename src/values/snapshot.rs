@@ -10,10 +10,16 @@ use crate::{Error, Result};
 
 /// Makes the folder, and checks that a file can be written there.
 pub fn prepare_folder(folder: &Path) -> Result<()> {
-    std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder)).map(drop).map_err(|error| {
-        Error::failed(format!("can't write backups to {}: {error}", folder.display()))
+    std::fs::create_dir_all(folder)
+        .and_then(|()| tempfile::tempfile_in(folder))
+        .map(drop)
+        .map_err(|error| {
+            Error::failed(format!(
+                "can't write backups to {}: {error}",
+                folder.display()
+            ))
             .help("give --backup-dir another folder")
-    })
+        })
 }
 
 /// Returns each file, and how many users it holds. An attribute that nobody holds gets none.
@@ -23,19 +29,34 @@ pub async fn back_up(
     folder: &Path,
 ) -> Result<Vec<(PathBuf, u64)>> {
     let domain = context.client.domain();
-    let time = jiff::Timestamp::now().strftime("%Y%m%dT%H%M%S%.3fZ").to_string();
+    let time = jiff::Timestamp::now()
+        .strftime("%Y%m%dT%H%M%S%.3fZ")
+        .to_string();
     let mut backups = Vec::new();
     for live in attributes {
-        let parts = [Some(live.name()), domain.name.as_deref(), Some(&time), Some("jsonl")];
+        let parts = [
+            Some(live.name()),
+            domain.name.as_deref(),
+            Some(&time),
+            Some("jsonl"),
+        ];
         let path = folder.join(parts.into_iter().flatten().collect::<Vec<_>>().join("."));
         let expected_protection = Some(live.stated.protection().to_owned());
         backups.push((
-            Backup::new(&path, Header { expected_protection, ..Header::of_export(domain, live) })?,
+            Backup::new(
+                &path,
+                Header {
+                    expected_protection,
+                    ..Header::of_export(domain, live)
+                },
+            )?,
             path,
         ));
     }
     let selection = Selection::of(attributes.iter().map(|live| &live.stated)).with_user_names();
-    let mut scan = context.scan("Backing up", &selection).reading_ahead(u64::MAX);
+    let mut scan = context
+        .scan("Backing up", &selection)
+        .reading_ahead(u64::MAX);
     while let Some(users) = scan.next_page().await? {
         for user in users {
             for (value, (backup, _)) in user.values.into_iter().zip(&mut backups) {

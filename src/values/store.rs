@@ -5,7 +5,9 @@
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
-use redb::{Database, ReadableTable, ReadableTableMetadata, Table, TableDefinition, WriteTransaction};
+use redb::{
+    Database, ReadableTable, ReadableTableMetadata, Table, TableDefinition, WriteTransaction,
+};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -22,7 +24,10 @@ pub struct Store<T> {
 }
 
 enum Place {
-    Memory { entries: BTreeMap<String, Vec<u8>>, bytes_written: usize },
+    Memory {
+        entries: BTreeMap<String, Vec<u8>>,
+        bytes_written: usize,
+    },
     Disk(Box<Disk>),
 }
 
@@ -40,10 +45,17 @@ fn failed(error: impl std::fmt::Display) -> Error {
 impl Disk {
     fn holding(entries: &BTreeMap<String, Vec<u8>>) -> Result<Self> {
         let file = redb::backends::FileBackend::new(tempfile::tempfile().map_err(failed)?);
-        let database =
-            Database::builder().set_cache_size(MEMORY_BYTES).create_with_backend(file).map_err(failed)?;
-        let disk = Self { transaction: database.begin_write().map_err(failed)?, _database: database };
-        entries.iter().try_for_each(|(id, bytes)| disk.insert(id, bytes))?;
+        let database = Database::builder()
+            .set_cache_size(MEMORY_BYTES)
+            .create_with_backend(file)
+            .map_err(failed)?;
+        let disk = Self {
+            transaction: database.begin_write().map_err(failed)?,
+            _database: database,
+        };
+        entries
+            .iter()
+            .try_for_each(|(id, bytes)| disk.insert(id, bytes))?;
         Ok(disk)
     }
 
@@ -58,7 +70,13 @@ impl Disk {
 
 impl<T: Serialize + DeserializeOwned> Store<T> {
     pub fn new() -> Self {
-        Self { place: Place::Memory { entries: BTreeMap::new(), bytes_written: 0 }, records: PhantomData }
+        Self {
+            place: Place::Memory {
+                entries: BTreeMap::new(),
+                bytes_written: 0,
+            },
+            records: PhantomData,
+        }
     }
 
     pub fn len(&self) -> Result<u64> {
@@ -71,7 +89,10 @@ impl<T: Serialize + DeserializeOwned> Store<T> {
     pub fn insert(&mut self, id: &str, record: &T) -> Result<()> {
         let bytes = serde_json::to_vec(record).map_err(failed)?;
         match &mut self.place {
-            Place::Memory { entries, bytes_written } => {
+            Place::Memory {
+                entries,
+                bytes_written,
+            } => {
                 *bytes_written += id.len() + bytes.len() + BYTES_PER_ENTRY;
                 entries.insert(id.to_owned(), bytes);
                 if *bytes_written > MEMORY_BYTES {
@@ -86,9 +107,12 @@ impl<T: Serialize + DeserializeOwned> Store<T> {
     pub fn get(&self, id: &str) -> Result<Option<T>> {
         match &self.place {
             Place::Memory { entries, .. } => entries.get(id).map(|bytes| decode(bytes)).transpose(),
-            Place::Disk(disk) => {
-                disk.table()?.get(id).map_err(failed)?.map(|bytes| decode(bytes.value())).transpose()
-            }
+            Place::Disk(disk) => disk
+                .table()?
+                .get(id)
+                .map_err(failed)?
+                .map(|bytes| decode(bytes.value()))
+                .transpose(),
         }
     }
 
@@ -103,18 +127,20 @@ impl<T: Serialize + DeserializeOwned> Store<T> {
     pub fn first_id(&self) -> Result<Option<String>> {
         match &self.place {
             Place::Memory { entries, .. } => Ok(entries.keys().next().cloned()),
-            Place::Disk(disk) => {
-                Ok(disk.table()?.first().map_err(failed)?.map(|(id, _)| id.value().to_owned()))
-            }
+            Place::Disk(disk) => Ok(disk
+                .table()?
+                .first()
+                .map_err(failed)?
+                .map(|(id, _)| id.value().to_owned())),
         }
     }
 
     /// In order of id.
     pub fn for_each(&self, mut visit: impl FnMut(&str, T) -> Result<()>) -> Result<()> {
         match &self.place {
-            Place::Memory { entries, .. } => {
-                entries.iter().try_for_each(|(id, bytes)| visit(id, decode(bytes)?))
-            }
+            Place::Memory { entries, .. } => entries
+                .iter()
+                .try_for_each(|(id, bytes)| visit(id, decode(bytes)?)),
             Place::Disk(disk) => disk.table()?.iter().map_err(failed)?.try_for_each(|entry| {
                 let (id, bytes) = entry.map_err(failed)?;
                 visit(id.value(), decode(bytes.value())?)

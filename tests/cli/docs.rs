@@ -16,10 +16,21 @@ fn blocks(page: &str, language: &str) -> Vec<String> {
 }
 
 fn shell(project: &Project, command: &str) -> Run {
-    let path =
-        format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
+    let path = format!(
+        "{}:{}",
+        Path::new(BINARY).parent().unwrap().display(),
+        std::env::var("PATH").unwrap()
+    );
     let script = format!("exec 2>&1; {command}");
-    Run::new(command, project.program("/bin/sh").env("PATH", path).args(["-c", &script]).output().unwrap())
+    Run::new(
+        command,
+        project
+            .program("/bin/sh")
+            .env("PATH", path)
+            .args(["-c", &script])
+            .output()
+            .unwrap(),
+    )
 }
 
 /// A line of `…` stands for any lines.
@@ -41,38 +52,60 @@ fn each_console_session_prints_what_it_shows() {
         ("docs/probe.md", 1),
     ] {
         let project = Project::new();
-        std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), project.path("examples")).unwrap();
+        std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), project.path("examples"))
+            .unwrap();
         let session = format!("\n{}", blocks(page, "console").concat());
-        let steps: Vec<Vec<&str>> =
-            session.split("\n$ ").skip(1).map(|step| step.lines().collect()).collect();
+        let steps: Vec<Vec<&str>> = session
+            .split("\n$ ")
+            .skip(1)
+            .map(|step| step.lines().collect())
+            .collect();
         assert_eq!(steps.len(), commands, "{page}");
         for step in steps {
             let run = shell(&project, step[0]).exits(0);
-            assert!(matches(&step[1..], &run.stdout.lines().collect::<Vec<_>>()), "{page}: {run}");
+            assert!(
+                matches(&step[1..], &run.stdout.lines().collect::<Vec<_>>()),
+                "{page}: {run}"
+            );
         }
     }
 }
 
 #[test]
 fn the_readme_shows_the_manifest_that_its_command_applies() {
-    assert_eq!(blocks("README.md", "yaml")[0], include_str!("../../examples/short.yaml"));
+    assert_eq!(
+        blocks("README.md", "yaml")[0],
+        include_str!("../../examples/short.yaml")
+    );
     let project = Project::new();
     std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), project.path("examples")).unwrap();
     let commands = blocks("README.md", "sh").remove(0);
-    let command = commands.lines().find(|line| line.starts_with("idschema")).unwrap();
+    let command = commands
+        .lines()
+        .find(|line| line.starts_with("idschema"))
+        .unwrap();
     shell(&project, command).exits(0).prints("1 added");
     shell(&project, command).exits(0).prints("No changes");
 }
 
 #[test]
 fn each_link_leads_to_a_file_and_a_heading() {
-    let pages = fs::read_dir(Path::new(ROOT).join("docs")).unwrap().map(|page| page.unwrap().path());
+    let pages = fs::read_dir(Path::new(ROOT).join("docs"))
+        .unwrap()
+        .map(|page| page.unwrap().path());
     for page in pages.chain([Path::new(ROOT).join("README.md")]) {
-        for link in
-            fs::read_to_string(&page).unwrap().split("](").skip(1).map(|rest| rest.split(')').next().unwrap())
+        for link in fs::read_to_string(&page)
+            .unwrap()
+            .split("](")
+            .skip(1)
+            .map(|rest| rest.split(')').next().unwrap())
         {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
-            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let target = if file.is_empty() {
+                page.clone()
+            } else {
+                page.with_file_name(file)
+            };
             let is_it = |line: &str| {
                 line.starts_with('#')
                     && line
@@ -93,24 +126,35 @@ fn each_link_leads_to_a_file_and_a_heading() {
 fn the_readme_adopts_a_domain() {
     let domain = Domain::new(&[plain("a")]);
     let project = Project::at(&domain.url(), &[]).with_oauth();
-    shell(&project, &format!("set -e\n{}", blocks("README.md", "sh")[1]))
-        .exits(0)
-        .prints("No changes")
-        .prints("No drift");
+    shell(
+        &project,
+        &format!("set -e\n{}", blocks("README.md", "sh")[1]),
+    )
+    .exits(0)
+    .prints("No changes")
+    .prints("No drift");
 }
 
 #[test]
 fn the_manifest_in_the_reference_is_valid() {
     let project = Project::new();
     project.manifest(&blocks("docs/manifest.md", "yaml")[0]);
-    project.expect(0, "validate").prints("2 attributes in dev, 1 attribute in prod");
+    project
+        .expect(0, "validate")
+        .prints("2 attributes in dev, 1 attribute in prod");
 }
 
 #[test]
 fn the_crontab_line_speaks_only_on_drift() {
     let domain = Domain::new(&[]);
     let project = Project::new();
-    project.write(".idschema.env", format!("export IDSCHEMA_URL={} IDSCHEMA_TOKEN=sandbox", domain.url()));
+    project.write(
+        ".idschema.env",
+        format!(
+            "export IDSCHEMA_URL={} IDSCHEMA_TOKEN=sandbox",
+            domain.url()
+        ),
+    );
     project.write("identity/idschema.yaml", "attributes: []");
     let line = include_str!("../../examples/crontab")
         .lines()
@@ -137,17 +181,32 @@ async fn the_library_plans_and_applies_with_the_same_guards() {
         .unwrap()
         .desired(None, &Default::default())
         .unwrap();
-    let client = Client::new(&domain.url(), Credentials::oauth_client("sandbox", "sandbox")).unwrap();
-    let plan = sendable(idschema::plan(&client, desired, &PlanOptions::default())).await.unwrap();
+    let client = Client::new(
+        &domain.url(),
+        Credentials::oauth_client("sandbox", "sandbox"),
+    )
+    .unwrap();
+    let plan = sendable(idschema::plan(&client, desired, &PlanOptions::default()))
+        .await
+        .unwrap();
     assert_eq!(
-        plan.changes().last().map(|change| (change.attribute(), change.action())),
+        plan.changes()
+            .last()
+            .map(|change| (change.attribute(), change.action())),
         Some(("old", Action::Remove))
     );
     assert!(plan.to_string().contains("\n  + costCenter\n"));
 
     let mut options = ApplyOptions::default();
-    assert!(idschema::apply(&client, &plan, &options).await.unwrap_err().is_refusal());
+    assert!(
+        idschema::apply(&client, &plan, &options)
+            .await
+            .unwrap_err()
+            .is_refusal()
+    );
     options.allow_destroy = true;
-    sendable(idschema::apply(&client, &plan, &options)).await.unwrap();
+    sendable(idschema::apply(&client, &plan, &options))
+        .await
+        .unwrap();
     assert_eq!(domain.names(), ["costCenter", "nickName", "workMode"]);
 }

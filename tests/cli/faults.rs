@@ -20,7 +20,10 @@ const APPLY: &str = "apply --auto-approve --allow-destroy --settle 0.5";
 impl Scene {
     fn new() -> Self {
         let live = [
-            attribute("held", json!({"idcsDisplayName": "One", "idcsMaxLength": 30})),
+            attribute(
+                "held",
+                json!({"idcsDisplayName": "One", "idcsMaxLength": 30}),
+            ),
             attribute("other", json!({"idcsDisplayName": "Two"})),
             attribute("narrow", json!({"idcsMaxLength": 40})),
             attribute("old", json!({"idcsSearchable": false})),
@@ -32,7 +35,10 @@ impl Scene {
         );
         let proxy = Proxy::to(&domain);
         let desired = [
-            attribute("held", json!({"idcsDisplayName": "Two", "idcsMaxLength": 35})),
+            attribute(
+                "held",
+                json!({"idcsDisplayName": "Two", "idcsMaxLength": 35}),
+            ),
             attribute(
                 "other",
                 json!({"idcsDisplayName": "One", "idcsCsvAttributeNameMappings": [{"columnHeaderName": "Other"}]}),
@@ -41,7 +47,11 @@ impl Scene {
             plain("fresh"),
         ];
         let project = Project::at(&proxy.url(), &desired).with_oauth();
-        Self { domain, proxy, project }
+        Self {
+            domain,
+            proxy,
+            project,
+        }
     }
 
     fn state(&self) -> [BTreeMap<String, Value>; 3] {
@@ -53,14 +63,21 @@ impl Scene {
                 .and_then(Value::as_object_mut)
                 .and_then(|new| new.remove("idcsTargetAttributeName"));
         }
-        [attributes, self.domain.values("held"), self.domain.values("other")]
+        [
+            attributes,
+            self.domain.values("held"),
+            self.domain.values("other"),
+        ]
     }
 
     /// The requests and the final state of an apply that meets no fault.
     fn undisturbed() -> (Vec<Request>, [BTreeMap<String, Value>; 3]) {
         let scene = Self::new();
         let [_, held, other] = scene.state();
-        scene.project.expect(0, APPLY).prints("1 added, 2 updated, 1 recreated, 1 removed");
+        scene
+            .project
+            .expect(0, APPLY)
+            .prints("1 added, 2 updated, 1 recreated, 1 removed");
         let state = scene.state();
         assert_eq!(scene.domain.names(), ["fresh", "held", "narrow", "other"]);
         assert_eq!((&state[1], &state[2], held.len()), (&held, &other, 2));
@@ -71,7 +88,10 @@ impl Scene {
 #[test]
 fn each_fault_at_each_request_still_ends_in_the_right_schema() {
     let (requests, expected) = Scene::undisturbed();
-    assert_eq!(requests.iter().filter(|request| request.is_patch()).count(), 2);
+    assert_eq!(
+        requests.iter().filter(|request| request.is_patch()).count(),
+        2
+    );
     let cases: Vec<_> = Fault::ALL
         .into_iter()
         .flat_map(|fault| (0..requests.len()).map(move |number| (fault, number)))
@@ -87,7 +107,11 @@ fn each_fault_at_each_request_still_ends_in_the_right_schema() {
         assert_eq!(scene.state(), expected, "{fault:?} at request {number}");
         let requests = scene.proxy.requests();
         if requests[number].is_patch() && !matches!(fault, Fault::Throttled) {
-            assert_eq!(requests[number + 1].method, "GET", "{fault:?}: a write was repeated blindly");
+            assert_eq!(
+                requests[number + 1].method,
+                "GET",
+                "{fault:?}: a write was repeated blindly"
+            );
         }
     });
 }
@@ -95,7 +119,11 @@ fn each_fault_at_each_request_still_ends_in_the_right_schema() {
 #[test]
 fn a_patch_cut_off_after_any_operation_is_finished() {
     let (requests, expected) = Scene::undisturbed();
-    let operations = requests.iter().find(|request| request.is_patch()).unwrap().json()["Operations"]
+    let operations = requests
+        .iter()
+        .find(|request| request.is_patch())
+        .unwrap()
+        .json()["Operations"]
         .as_array()
         .unwrap()
         .clone();
@@ -104,12 +132,16 @@ fn a_patch_cut_off_after_any_operation_is_finished() {
         let (part, is_first) = (json!(operations[..done]), AtomicBool::new(true));
         scene.proxy.handle(move |_, request, domain| {
             match request.is_patch() && is_first.swap(false, Ordering::Relaxed) {
-                true => Fault::CutAfterCommit
-                    .strike(&Request::new("PATCH", SCHEMA_PATH, &patch_op(part.clone())), domain),
+                true => Fault::CutAfterCommit.strike(
+                    &Request::new("PATCH", SCHEMA_PATH, &patch_op(part.clone())),
+                    domain,
+                ),
                 false => Some(domain.send(request)),
             }
         });
-        scene.project.expect(0, &format!("{APPLY} {}", Fault::TIMEOUT_FLAG));
+        scene
+            .project
+            .expect(0, &format!("{APPLY} {}", Fault::TIMEOUT_FLAG));
         assert_eq!(scene.state(), expected, "after {done} operations");
 
         // The same for a saved plan whose apply died there.
@@ -128,14 +160,20 @@ fn killed_after_each_write_a_rerun_converges() {
         for apply in [APPLY, "apply saved.plan --allow-destroy"] {
             let scene = Scene::new();
             scene.project.expect(0, "plan --out saved.plan");
-            let killed =
-                scene.proxy.signal_after(&scene.project, apply, Signal::SIGKILL, move |number, request| {
-                    number == write && request.is_patch()
-                });
+            let killed = scene.proxy.signal_after(
+                &scene.project,
+                apply,
+                Signal::SIGKILL,
+                move |number, request| number == write && request.is_patch(),
+            );
             assert_eq!(killed.code, None, "{killed}");
             scene.domain.catch_up();
             scene.project.expect(0, apply);
-            assert_eq!(scene.state(), expected, "{apply}, killed at request {write}");
+            assert_eq!(
+                scene.state(),
+                expected,
+                "{apply}, killed at request {write}"
+            );
         }
     }
 }
@@ -144,7 +182,11 @@ fn killed_after_each_write_a_rerun_converges() {
 fn an_interrupted_apply_says_what_is_done() {
     for signal in [Signal::SIGINT, Signal::SIGTERM] {
         let scene = Scene::new();
-        let run = scene.proxy.signal_after(&scene.project, APPLY, signal, |_, request| request.is_patch());
+        let run = scene
+            .proxy
+            .signal_after(&scene.project, APPLY, signal, |_, request| {
+                request.is_patch()
+            });
         run.exits(1)
             .complains("note: done: held, other, old\n")
             .complains("not done: fresh, narrow\n")
@@ -176,11 +218,18 @@ fn retry_after_sets_the_wait() {
     let proxy = Proxy::to(&domain);
     let project = Project::at(&proxy.url(), &[]);
     proxy.handle(|number, request, domain| {
-        Some(if number == 0 { Response::new(429, "").with("retry-after", "1") } else { domain.send(request) })
+        Some(if number == 0 {
+            Response::new(429, "").with("retry-after", "1")
+        } else {
+            domain.send(request)
+        })
     });
     project.expect(0, "plan").complains("waiting 1.0 s");
     for endless in ["86400", "Fri, 01 Jan 2100 00:00:00 GMT"] {
-        proxy.intercept(|_| true, |_, _| Response::new(429, "").with("retry-after", endless));
+        proxy.intercept(
+            |_| true,
+            |_, _| Response::new(429, "").with("retry-after", endless),
+        );
         project.expect(1, "plan").complains("rate limit");
         assert_eq!(proxy.requests().len(), 1);
     }
@@ -202,12 +251,18 @@ fn a_200_that_is_not_this_schema_is_never_an_empty_one() {
         schema(json!([{"description": "no name"}])),
         schema(json!([{"name": "a", "idcsMaxLength": "long"}])),
         schema(json!([{"name": "a"}, {"name": "A"}])),
-        format!("{{\"id\": \"{URN}\", \"x\": {}{}}}", "[".repeat(40), "]".repeat(40)),
+        format!(
+            "{{\"id\": \"{URN}\", \"x\": {}{}}}",
+            "[".repeat(40),
+            "]".repeat(40)
+        ),
         format!("{{\"id\": \"{URN}\"{}}}", " ".repeat(17 << 20)),
     ];
     for body in bodies {
         proxy.intercept(|_| true, move |_, _| Response::new(200, &body));
-        project.expect(1, "apply --auto-approve").complains("the reply is");
+        project
+            .expect(1, "apply --auto-approve")
+            .complains("the reply is");
         assert_eq!(proxy.methods(), ["GET"]);
     }
 }
@@ -216,13 +271,25 @@ fn a_200_that_is_not_this_schema_is_never_an_empty_one() {
 fn the_add_of_a_recreate_outlasts_a_name_that_is_slow_to_come_free() {
     // The remove also shows later than `--settle` allows for.
     for (flags, settle) in [("--reading slow-names", 5.0), ("--lag 1000", 0.2)] {
-        let domain = Domain::start(flags, &[attribute("a", json!({"idcsSensitive": "encrypt"}))], Vec::new());
+        let domain = Domain::start(
+            flags,
+            &[attribute("a", json!({"idcsSensitive": "encrypt"}))],
+            Vec::new(),
+        );
         domain.wait_until(|domain| !domain.names().is_empty());
-        let run = Project::at(&domain.url(), &[attribute("a", json!({"multiValued": true}))])
-            .run(&format!("apply --auto-approve --allow-destroy --settle {settle}"));
+        let run = Project::at(
+            &domain.url(),
+            &[attribute("a", json!({"multiValued": true}))],
+        )
+        .run(&format!(
+            "apply --auto-approve --allow-destroy --settle {settle}"
+        ));
         assert_eq!(run.code, Some(i32::from(settle < 1.0)), "{run}");
         domain.wait_until(|domain| {
-            domain.attributes().get("a").is_some_and(|live| live["multiValued"] == true)
+            domain
+                .attributes()
+                .get("a")
+                .is_some_and(|live| live["multiValued"] == true)
         });
         assert_eq!(domain.attributes()["a"]["idcsSensitive"], "encrypt");
     }
@@ -236,7 +303,10 @@ fn a_recreate_that_fails_prints_the_lines_that_the_manifest_lacks() {
         |request| String::from_utf8_lossy(&request.body).contains("\"add\""),
         |_, _| Response::new(400, ""),
     );
-    Project::at(&proxy.url(), &[attribute("a", json!({"multiValued": true}))])
-        .expect(1, APPLY)
-        .complains("add these lines:\n      - name: a\n        idcsSensitive: encrypt\n");
+    Project::at(
+        &proxy.url(),
+        &[attribute("a", json!({"multiValued": true}))],
+    )
+    .expect(1, APPLY)
+    .complains("add these lines:\n      - name: a\n        idcsSensitive: encrypt\n");
 }

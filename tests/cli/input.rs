@@ -39,10 +39,16 @@ fn every_spelling_gives_the_plan_of_its_clean_twin() {
     let twins: [(&str, Vec<u8>); 14] = [
         ("byte-order mark", format!("\u{feff}{CLEAN}").into()),
         ("PowerShell", powershell(CLEAN)),
-        ("UTF-16 BE", utf16(&format!("\u{feff}{CLEAN}"), u16::to_be_bytes)),
+        (
+            "UTF-16 BE",
+            utf16(&format!("\u{feff}{CLEAN}"), u16::to_be_bytes),
+        ),
         ("UTF-16 with no mark", utf16(CLEAN, u16::to_le_bytes)),
         ("CRLF", CLEAN.replace('\n', "\r\n").into()),
-        ("document markers", format!("%YAML 1.2\n---\n{CLEAN}...\n").into()),
+        (
+            "document markers",
+            format!("%YAML 1.2\n---\n{CLEAN}...\n").into(),
+        ),
         ("a stray separator", format!("{CLEAN}---\n").into()),
         ("merge keys", merged.into()),
         ("JSON", as_json.into()),
@@ -55,8 +61,17 @@ fn every_spelling_gives_the_plan_of_its_clean_twin() {
                 .replace("readOnly", "READONLY")
                 .into(),
         ),
-        ("quoted numbers and flags", CLEAN.replace("40", "'40'").replace("true", "\"True\"").into()),
-        ("yes and no", CLEAN.replace("true", "yes").replace("false", "No").into()),
+        (
+            "quoted numbers and flags",
+            CLEAN
+                .replace("40", "'40'")
+                .replace("true", "\"True\"")
+                .into(),
+        ),
+        (
+            "yes and no",
+            CLEAN.replace("true", "yes").replace("false", "No").into(),
+        ),
         ("bare text", CLEAN.replace('\'', "").into()),
     ];
     for (case, bytes) in twins {
@@ -67,17 +82,31 @@ fn every_spelling_gives_the_plan_of_its_clean_twin() {
 
 #[test]
 fn a_manifest_may_come_on_standard_input() {
-    let mut process =
-        Project::new().command("validate -f -").current_dir("/").stdin(Stdio::piped()).spawn().unwrap();
-    process.stdin.take().unwrap().write_all(b"attributes:\n- name: 1").unwrap();
-    Run::new("validate -f -", process.wait_with_output().unwrap()).exits(1).complains("<stdin>:2:9");
+    let mut process = Project::new()
+        .command("validate -f -")
+        .current_dir("/")
+        .stdin(Stdio::piped())
+        .spawn()
+        .unwrap();
+    process
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(b"attributes:\n- name: 1")
+        .unwrap();
+    Run::new("validate -f -", process.wait_with_output().unwrap())
+        .exits(1)
+        .complains("<stdin>:2:9");
 }
 
 #[test]
 fn a_legacy_code_page_is_not_guessed_at() {
     let project = Project::new();
     project.manifest(b"attributes:\n- name: a\n  description: L\xe4nder\n");
-    project.expect(1, "validate").complains("idschema.yaml:3:17").complains("save the file as UTF-8");
+    project
+        .expect(1, "validate")
+        .complains("idschema.yaml:3:17")
+        .complains("save the file as UTF-8");
     project.manifest(
         "\u{feff}attributes: []"
             .chars()
@@ -89,12 +118,22 @@ fn a_legacy_code_page_is_not_guessed_at() {
 
 #[test]
 fn input_past_a_limit_is_refused_in_few_words() {
-    let aliases: String =
-        (1..30).map(|level| format!("x-{level}: &a{level} [*a{0}, *a{0}, *a{0}]\n", level - 1)).collect();
+    let aliases: String = (1..30)
+        .map(|level| format!("x-{level}: &a{level} [*a{0}, *a{0}, *a{0}]\n", level - 1))
+        .collect();
     let cases = [
-        ("size", format!("attributes: []\n{}", "# padding\n".repeat(500_000))),
-        ("flow nesting", format!("attributes: {}", "[".repeat(100_000))),
-        ("block nesting", format!("attributes:\n{}x", "- ".repeat(40))),
+        (
+            "size",
+            format!("attributes: []\n{}", "# padding\n".repeat(500_000)),
+        ),
+        (
+            "flow nesting",
+            format!("attributes: {}", "[".repeat(100_000)),
+        ),
+        (
+            "block nesting",
+            format!("attributes:\n{}x", "- ".repeat(40)),
+        ),
         ("aliases", format!("x-0: &a0 x\n{aliases}attributes: []")),
         (
             "variables",
@@ -108,19 +147,29 @@ fn input_past_a_limit_is_refused_in_few_words() {
             "domains",
             format!(
                 "attributes: []\ndomains:\n{}",
-                (0..2000).map(|number| format!("  d{number}:\n")).collect::<String>()
+                (0..2000)
+                    .map(|number| format!("  d{number}:\n"))
+                    .collect::<String>()
             ),
         ),
-        ("attributes", format!("attributes: [{}]", "{},".repeat(50_001))),
+        (
+            "attributes",
+            format!("attributes: [{}]", "{},".repeat(50_001)),
+        ),
         (
             "patterns in each domain",
             format!(
                 "attributes: []\nignore: [{}]\ndomains: {{{}}}",
                 format!("{},", "a".repeat(150)).repeat(400),
-                (0..20).map(|number| format!("d{number},")).collect::<String>()
+                (0..20)
+                    .map(|number| format!("d{number},"))
+                    .collect::<String>()
             ),
         ),
-        ("patterns", format!("attributes: []\nignore: [{}]", "'a*',".repeat(600))),
+        (
+            "patterns",
+            format!("attributes: []\nignore: [{}]", "'a*',".repeat(600)),
+        ),
     ];
     let project = Project::new();
     for (case, manifest) in cases {
@@ -134,9 +183,18 @@ fn input_past_a_limit_is_refused_in_few_words() {
 fn saved_schemas_and_plans_open_as_powershell_saves_them() {
     let domain = Domain::new(&[attribute("a", json!({"description": "Länder"}))]);
     let project = Project::at(&domain.url(), &[plain("a")]);
+    project.write(
+        "schema.json",
+        powershell(
+            &domain
+                .call("GET", SCHEMA_PATH, json!(null))
+                .json()
+                .to_string(),
+        ),
+    );
     project
-        .write("schema.json", powershell(&domain.call("GET", SCHEMA_PATH, json!(null)).json().to_string()));
-    project.expect(0, "export --from schema.json").prints("description: Länder");
+        .expect(0, "export --from schema.json")
+        .prints("description: Länder");
     project.expect(0, "plan --out saved.plan");
     project.write("saved.plan", powershell(&project.read("saved.plan")));
     project.expect(0, "apply saved.plan").prints("1 updated");
@@ -156,8 +214,11 @@ fn a_closed_pipe_is_quiet_and_changes_nothing_else() {
     ] {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
-        let run =
-            Run::new(arguments, project.command(arguments).stdout(writer).output().unwrap()).exits(code);
+        let run = Run::new(
+            arguments,
+            project.command(arguments).stdout(writer).output().unwrap(),
+        )
+        .exits(code);
         assert_eq!(run.stderr, "", "{arguments}");
     }
     assert_eq!(domain.names(), ["a", "b"]);

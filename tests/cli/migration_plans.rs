@@ -34,7 +34,11 @@ fn the_keys_do_nothing_once_a_domain_is_past_them() {
     let now = nick(json!({"canonicalValues": ["onsite"]}));
     let scene = Scene::new(std::slice::from_ref(&now), vec![json!({"nick": "onsite"})]);
     let keys = json!({"renamedFrom": ["old", "older"], "renamedValues": {"office": "onsite"}, "onConflict": "keep-new"});
-    declare(&scene.project, &[overlay(now, &keys)], json!({"migrate": ["*"], "discard": ["gone"]}));
+    declare(
+        &scene.project,
+        &[overlay(now, &keys)],
+        json!({"migrate": ["*"], "discard": ["gone"]}),
+    );
     scene.project.expect(0, "plan --detailed-exitcode");
     assert_eq!(scene.proxy.methods(), ["GET"]);
 }
@@ -75,22 +79,51 @@ fn a_migration_that_could_not_keep_every_value_is_blocked() {
 fn an_apply_reads_the_users_that_its_plan_did_not() {
     let scene = widening();
     scene.domain.set_value(99, "nick", json!("much too long"));
-    declare(&scene.project, &[nick(json!({"idcsMaxLength": 5}))], json!({"migrate": ["nick"]}));
-    scene.project.expect(0, "plan --max-scan 50").prints("at least 50 users");
-    scene.project.expect(3, &format!("{APPLY} --max-scan 50")).complains(&user_id(99)).never_says("much too");
+    declare(
+        &scene.project,
+        &[nick(json!({"idcsMaxLength": 5}))],
+        json!({"migrate": ["nick"]}),
+    );
+    scene
+        .project
+        .expect(0, "plan --max-scan 50")
+        .prints("at least 50 users");
+    scene
+        .project
+        .expect(3, &format!("{APPLY} --max-scan 50"))
+        .complains(&user_id(99))
+        .never_says("much too");
     assert_eq!(scene.proxy.count(|request| request.method != "GET"), 0);
 }
 
 #[test]
 fn with_no_holders_it_is_a_plain_recreate_or_remove() {
-    let scene =
-        Scene::new(&[nick(json!({"idcsAuditable": true})), plain("gone"), plain("list")], vec![json!({})]);
-    let desired =
-        [attribute("alias", json!({"renamedFrom": "nick"})), attribute("list", json!({"multiValued": true}))];
-    declare(&scene.project, &desired, json!({"discard": ["gone"], "migrate": ["list"]}));
-    let plan = scene.project.expect(0, "plan --format json --out saved.plan").json();
+    let scene = Scene::new(
+        &[
+            nick(json!({"idcsAuditable": true})),
+            plain("gone"),
+            plain("list"),
+        ],
+        vec![json!({})],
+    );
+    let desired = [
+        attribute("alias", json!({"renamedFrom": "nick"})),
+        attribute("list", json!({"multiValued": true})),
+    ];
+    declare(
+        &scene.project,
+        &desired,
+        json!({"discard": ["gone"], "migrate": ["list"]}),
+    );
+    let plan = scene
+        .project
+        .expect(0, "plan --format json --out saved.plan")
+        .json();
     assert_eq!(
-        (plan["requests"].as_array().unwrap().len(), &plan["changes"][0]["migration"]),
+        (
+            plan["requests"].as_array().unwrap().len(),
+            &plan["changes"][0]["migration"]
+        ),
         (2, &Value::Null)
     );
     scene
@@ -99,7 +132,10 @@ fn with_no_holders_it_is_a_plain_recreate_or_remove() {
         .prints("deletes gone, and any value that a user has in it by then");
     scene.project.expect(0, &format!("{APPLY} saved.plan"));
     assert_eq!(
-        (scene.proxy.count(Request::is_patch), &scene.domain.attributes()["alias"]["idcsAuditable"]),
+        (
+            scene.proxy.count(Request::is_patch),
+            &scene.domain.attributes()["alias"]["idcsAuditable"]
+        ),
         (2, &json!(true))
     );
 }
@@ -112,19 +148,43 @@ fn a_plan_that_writes_users_in_each_format() {
         vec![json!({"nick": "x", "legacy": "x", "old": "x"}); 6000],
     );
     let proxy = Proxy::to(&domain);
-    let scene = Scene { project: Project::at(&proxy.url(), &[]), domain, proxy };
+    let scene = Scene {
+        project: Project::at(&proxy.url(), &[]),
+        domain,
+        proxy,
+    };
     scene.project.manifest("attributes:\n  - {name: nick, idcsMaxLength: 200}\n  - {name: new, renamedFrom: old}\nmigrate: [nick]\ndiscard: [legacy]\n");
     scene.project.expect(0, "plan --out saved.plan");
     for format in ["text", "markdown", "github"] {
-        let shown = scene.project.expect(0, &format!("show saved.plan --format {format}")).stdout;
+        let shown = scene
+            .project
+            .expect(0, &format!("show saved.plan --format {format}"))
+            .stdout;
         insta::assert_snapshot!(format, shown.replace(&scene.proxy.url(), "URL"));
     }
-    let plan = scene.project.expect(0, "show saved.plan --format json").json();
+    let plan = scene
+        .project
+        .expect(0, "show saved.plan --format json")
+        .json();
     let fields = |change: &Value| {
-        json!(["attribute", "action", "renamed_from", "discards_values", "migration"].map(|key| &change[key]))
+        json!(
+            [
+                "attribute",
+                "action",
+                "renamed_from",
+                "discards_values",
+                "migration"
+            ]
+            .map(|key| &change[key])
+        )
     };
     assert_eq!(
-        plan["changes"].as_array().unwrap().iter().map(fields).collect::<Value>(),
+        plan["changes"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(fields)
+            .collect::<Value>(),
         json!([
             ["new", "recreate", "old", false, {"users": 6000, "seconds": 45, "resumed": false}],
             ["nick", "recreate", null, false, {"users": 6000, "seconds": 90, "resumed": false}],
@@ -133,7 +193,10 @@ fn a_plan_that_writes_users_in_each_format() {
     );
     assert_eq!(plan["requests"], json!([]));
     for format in ["patch", "put"] {
-        scene.project.expect(3, &format!("show saved.plan --format {format}")).complains("use apply");
+        scene
+            .project
+            .expect(3, &format!("show saved.plan --format {format}"))
+            .complains("use apply");
     }
 }
 
@@ -141,7 +204,9 @@ fn a_plan_that_writes_users_in_each_format() {
 fn a_blocked_plan_and_its_pull_request_lead_with_the_line_to_add() {
     let live = nick(json!({"canonicalValues": ["office", "remote"]}));
     let scene = Scene::new(std::slice::from_ref(&live), vec![json!({"nick": "office"})]);
-    scene.project.write("base.yaml", json!({"attributes": [live]}).to_string());
+    scene
+        .project
+        .write("base.yaml", json!({"attributes": [live]}).to_string());
     for (desired, line) in [
         (
             vec![overlay(live.clone(), &json!({"idcsMaxLength": 200}))],
@@ -154,8 +219,15 @@ fn a_blocked_plan_and_its_pull_request_lead_with_the_line_to_add() {
         (Vec::new(), "to delete the values, add `discard: [nick]`"),
     ] {
         scene.project.declare(&desired);
-        scene.project.expect(3, "plan").prints(&format!("help: {line}")).prints("idschema values clear nick");
-        scene.project.expect(0, "plan --from base.yaml").prints(&format!("will be blocked; {line}"));
+        scene
+            .project
+            .expect(3, "plan")
+            .prints(&format!("help: {line}"))
+            .prints("idschema values clear nick");
+        scene
+            .project
+            .expect(0, "plan --from base.yaml")
+            .prints(&format!("will be blocked; {line}"));
     }
 }
 
@@ -165,11 +237,16 @@ fn a_saved_migration_is_stale_once_someone_else_changes_the_schema() {
         let scene = widening();
         scene.project.expect(0, "plan --out saved.plan");
         match is_added {
-            true => {
-                drop(scene.domain.patch(json!([{"op": "add", "path": "attributes", "value": [plain(name)]}])))
-            }
+            true => drop(
+                scene
+                    .domain
+                    .patch(json!([{"op": "add", "path": "attributes", "value": [plain(name)]}])),
+            ),
             false => scene.domain.change(name, "idcsAuditable", json!(true)),
         }
-        scene.project.expect(3, &format!("{APPLY} saved.plan")).complains(&format!("changed: {name}"));
+        scene
+            .project
+            .expect(3, &format!("{APPLY} saved.plan"))
+            .complains(&format!("changed: {name}"));
     }
 }

@@ -18,16 +18,26 @@ pub fn declare(project: &Project, attributes: &[Value], more: Value) {
 /// A hundred users who hold `nick`, and a manifest that makes it longer.
 pub fn widening() -> Scene {
     let live = nick(json!({"idcsDisplayName": "Nickname", "idcsSensitive": "encrypt"}));
-    let scene = Scene::new(&[live], (0..100).map(|n| json!({"nick": format!("n{n}")})).collect());
-    declare(&scene.project, &[nick(json!({"idcsMaxLength": 200}))], json!({"migrate": ["nick"]}));
+    let scene = Scene::new(
+        &[live],
+        (0..100).map(|n| json!({"nick": format!("n{n}")})).collect(),
+    );
+    declare(
+        &scene.project,
+        &[nick(json!({"idcsMaxLength": 200}))],
+        json!({"migrate": ["nick"]}),
+    );
     scene
 }
 
 pub fn stop_after_bulk_calls(scene: &Scene, command: &str, signal: Signal, calls: usize) -> Run {
     let seen = AtomicUsize::new(0);
-    let is_last =
-        move |_, request: &Request| request.is_bulk() && seen.fetch_add(1, Ordering::Relaxed) + 1 == calls;
-    scene.proxy.signal_after(&scene.project, command, signal, is_last)
+    let is_last = move |_, request: &Request| {
+        request.is_bulk() && seen.fetch_add(1, Ordering::Relaxed) + 1 == calls
+    };
+    scene
+        .proxy
+        .signal_after(&scene.project, command, signal, is_last)
 }
 
 #[test]
@@ -81,7 +91,11 @@ fn a_run_that_is_killed_is_finished_or_reverted_from_another_machine() {
         let scene = widening();
         let original = scene.domain.values("nick");
         let saved = scene.project.expect(0, "plan --out saved.plan");
-        assert_eq!(stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, calls).code, None, "{saved}");
+        assert_eq!(
+            stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, calls).code,
+            None,
+            "{saved}"
+        );
         assert!(scene.domain.values("nick").len() < 100);
 
         let elsewhere = Project::at(&scene.proxy.url(), &[nick(json!({}))]);
@@ -89,14 +103,26 @@ fn a_run_that_is_killed_is_finished_or_reverted_from_another_machine() {
         if way == "manifest" {
             elsewhere.manifest(scene.project.read("idschema.yaml"));
         }
-        let command = if way == "saved plan" { format!("{APPLY} saved.plan") } else { APPLY.to_owned() };
-        elsewhere.expect(0, &command).prints("warning[unfinished-migration]");
+        let command = if way == "saved plan" {
+            format!("{APPLY} saved.plan")
+        } else {
+            APPLY.to_owned()
+        };
+        elsewhere
+            .expect(0, &command)
+            .prints("warning[unfinished-migration]");
         let live = &scene.domain.attributes()["nick"];
         assert_eq!(
             (&live["idcsMaxLength"], &live["idcsSensitive"]),
-            (&json!(if way == "revert" { 40 } else { 200 }), &json!("encrypt"))
+            (
+                &json!(if way == "revert" { 40 } else { 200 }),
+                &json!("encrypt")
+            )
         );
-        assert_eq!((scene.domain.names().len(), scene.domain.values("nick")), (1, original));
+        assert_eq!(
+            (scene.domain.names().len(), scene.domain.values("nick")),
+            (1, original)
+        );
     });
 }
 
@@ -105,25 +131,41 @@ fn an_interrupted_apply_says_where_the_values_are_and_other_commands_see_the_rec
     let scene = widening();
     let run = stop_after_bulk_calls(&scene, APPLY, Signal::SIGINT, 2).exits(1);
     let hold = scene.domain.names().remove(0);
-    run.complains(&format!("the values of nick are all in the domain, in nick or {hold}"))
-        .complains("from any machine");
+    run.complains(&format!(
+        "the values of nick are all in the domain, in nick or {hold}"
+    ))
+    .complains("from any machine");
     let held = &scene.domain.attributes()[&hold];
-    assert_eq!((&held["idcsSensitive"], &held["idcsuiVisible"]), (&json!("encrypt"), &json!(false)));
+    assert_eq!(
+        (&held["idcsSensitive"], &held["idcsuiVisible"]),
+        (&json!("encrypt"), &json!(false))
+    );
 
     let project = &scene.project;
     assert_eq!(
         project.expect(0, "plan --format json").json()["changes"][0]["migration"],
         json!({"users": 100, "seconds": 2, "resumed": true})
     );
-    project.expect(2, "drift").prints("nick has an unfinished migration");
+    project
+        .expect(2, "drift")
+        .prints("nick has an unfinished migration");
     project
         .expect(0, "export")
         .prints("idcsMaxLength: 40")
         .complains("warning: a migration of nick is unfinished");
     assert!(!project.expect(0, "export").stdout.contains(&hold));
-    assert_eq!(project.expect(0, &format!("values export {hold}")).stdout.lines().count(), 41);
+    assert_eq!(
+        project
+            .expect(0, &format!("values export {hold}"))
+            .stdout
+            .lines()
+            .count(),
+        41
+    );
     project.manifest("attributes: []\nignore: [nick]");
-    project.expect(0, "plan --detailed-exitcode").prints("note[foreign-migration]");
+    project
+        .expect(0, "plan --detailed-exitcode")
+        .prints("note[foreign-migration]");
     project.manifest("attributes: []");
     project.expect(3, APPLY).prints("no place for them");
     project.manifest("attributes: []\ndiscard: [nick]");
@@ -134,19 +176,34 @@ fn an_interrupted_apply_says_where_the_values_are_and_other_commands_see_the_rec
 #[test]
 fn attributes_share_their_calls_and_each_patch_sets_before_it_removes() {
     let names = ["a", "b", "c"];
-    let with_length = |length: u32| names.map(|name| attribute(name, json!({"idcsMaxLength": length})));
-    let scene = Scene::new(&with_length(40), vec![json!({"a": "x", "b": "y", "c": "z"}); 400]);
+    let with_length =
+        |length: u32| names.map(|name| attribute(name, json!({"idcsMaxLength": length})));
+    let scene = Scene::new(
+        &with_length(40),
+        vec![json!({"a": "x", "b": "y", "c": "z"}); 400],
+    );
     declare(&scene.project, &with_length(200), json!({"migrate": ["*"]}));
     scene.project.expect(0, APPLY);
-    let calls: Vec<Value> =
-        scene.proxy.requests().iter().filter(|request| request.is_bulk()).map(Request::json).collect();
+    let calls: Vec<Value> = scene
+        .proxy
+        .requests()
+        .iter()
+        .filter(|request| request.is_bulk())
+        .map(Request::json)
+        .collect();
     let verbs: Vec<&Value> = calls[2]["Operations"][0]["data"]["Operations"]
         .as_array()
         .unwrap()
         .iter()
         .map(|operation| &operation["op"])
         .collect();
-    assert_eq!((calls.len(), json!(verbs)), (22, json!(["add", "remove", "add", "remove", "add", "remove"])));
+    assert_eq!(
+        (calls.len(), json!(verbs)),
+        (
+            22,
+            json!(["add", "remove", "add", "remove", "add", "remove"])
+        )
+    );
     assert_eq!(scene.domain.values("c").len(), 400);
 }
 
@@ -165,30 +222,55 @@ fn what_would_hinder_the_move_is_set_last() {
     );
     scene.project.expect(0, APPLY);
     assert_eq!(scene.domain.attributes()["nick"]["mutability"], "immutable");
-    scene.project.declare(&[nick(json!({"idcsMaxLength": 200}))]);
+    scene
+        .project
+        .declare(&[nick(json!({"idcsMaxLength": 200}))]);
     scene.project.expect(0, APPLY);
-    assert_eq!(scene.domain.values("nick"), BTreeMap::from([(user_id(0), json!("own"))]));
+    assert_eq!(
+        scene.domain.values("nick"),
+        BTreeMap::from([(user_id(0), json!("own"))])
+    );
 }
 
 #[test]
 fn a_value_that_an_application_writes_meanwhile_wins_and_a_list_is_merged() {
-    let list = |length: u32| attribute("list", json!({"multiValued": true, "idcsMaxLength": length}));
-    let scene = Scene::new(&[nick(json!({})), list(40)], vec![json!({"nick": "old", "list": ["old"]}); 3]);
-    declare(&scene.project, &[nick(json!({"idcsMaxLength": 200})), list(200)], json!({"migrate": ["*"]}));
+    let list = |length: u32| {
+        attribute(
+            "list",
+            json!({"multiValued": true, "idcsMaxLength": length}),
+        )
+    };
+    let scene = Scene::new(
+        &[nick(json!({})), list(40)],
+        vec![json!({"nick": "old", "list": ["old"]}); 3],
+    );
+    declare(
+        &scene.project,
+        &[nick(json!({"idcsMaxLength": 200})), list(200)],
+        json!({"migrate": ["*"]}),
+    );
     let is_first = AtomicBool::new(true);
-    scene.proxy.intercept(Request::is_patch, move |request, domain| {
-        // A value appears just before the old attributes are to go.
-        if String::from_utf8_lossy(&request.body).contains("remove")
-            && is_first.swap(false, Ordering::Relaxed)
-        {
-            domain.set_value(1, "nick", json!("new"));
-            domain.set_value(1, "list", json!(["new"]));
-        }
-        domain.send(request)
-    });
-    scene.project.expect(0, APPLY).complains(&format!("were merged ({})", user_id(1)));
+    scene
+        .proxy
+        .intercept(Request::is_patch, move |request, domain| {
+            // A value appears just before the old attributes are to go.
+            if String::from_utf8_lossy(&request.body).contains("remove")
+                && is_first.swap(false, Ordering::Relaxed)
+            {
+                domain.set_value(1, "nick", json!("new"));
+                domain.set_value(1, "list", json!(["new"]));
+            }
+            domain.send(request)
+        });
+    scene
+        .project
+        .expect(0, APPLY)
+        .complains(&format!("were merged ({})", user_id(1)));
     assert_eq!(
-        (&scene.domain.values("nick")[&user_id(1)], &scene.domain.values("list")[&user_id(1)]),
+        (
+            &scene.domain.values("nick")[&user_id(1)],
+            &scene.domain.values("list")[&user_id(1)]
+        ),
         (&json!("new"), &json!(["old", "new"]))
     );
 }
@@ -202,7 +284,11 @@ fn a_value_that_the_service_alters_stays_held_until_the_manifest_allows_it() {
     );
     let original = scene.domain.values("nick");
     let longer = nick(json!({"idcsMaxLength": 200, "returned": "never"}));
-    declare(&scene.project, std::slice::from_ref(&longer), json!({"migrate": ["nick"]}));
+    declare(
+        &scene.project,
+        std::slice::from_ref(&longer),
+        json!({"migrate": ["nick"]}),
+    );
     scene
         .project
         .expect(1, APPLY)
@@ -210,25 +296,47 @@ fn a_value_that_the_service_alters_stays_held_until_the_manifest_allows_it() {
         .never_says("<b>");
     let hold = scene.domain.names().remove(0);
     assert_eq!(
-        (&scene.domain.values(&hold)[&user_id(1)], &scene.domain.attributes()["nick"]["returned"]),
+        (
+            &scene.domain.values(&hold)[&user_id(1)],
+            &scene.domain.attributes()["nick"]["returned"]
+        ),
         (&json!("<b>"), &json!("never"))
     );
 
-    scene.project.declare(&[overlay(longer, &json!({"idcsSanitize": false, "returned": null}))]);
+    scene.project.declare(&[overlay(
+        longer,
+        &json!({"idcsSanitize": false, "returned": null}),
+    )]);
     scene.project.expect(0, APPLY);
-    assert_eq!((scene.domain.names().len(), scene.domain.values("nick")), (1, original));
+    assert_eq!(
+        (scene.domain.names().len(), scene.domain.values("nick")),
+        (1, original)
+    );
 }
 
 #[test]
 fn a_change_that_the_service_refuses_is_undone() {
     let scene = widening();
     let original = scene.domain.values("nick");
-    let adds_the_new_one =
-        |request: &Request| String::from_utf8_lossy(&request.body).contains("\"idcsMaxLength\":200");
-    scene.proxy.intercept(adds_the_new_one, |_, _| Response::new(400, json!({"detail": "Not that."})));
-    scene.project.expect(1, APPLY).complains("were moved back").complains("Not that.");
-    assert_eq!((scene.domain.names().len(), scene.domain.values("nick")), (1, original));
-    assert_eq!(scene.domain.attributes()["nick"]["idcsDisplayName"], "Nickname");
+    let adds_the_new_one = |request: &Request| {
+        String::from_utf8_lossy(&request.body).contains("\"idcsMaxLength\":200")
+    };
+    scene.proxy.intercept(adds_the_new_one, |_, _| {
+        Response::new(400, json!({"detail": "Not that."}))
+    });
+    scene
+        .project
+        .expect(1, APPLY)
+        .complains("were moved back")
+        .complains("Not that.");
+    assert_eq!(
+        (scene.domain.names().len(), scene.domain.values("nick")),
+        (1, original)
+    );
+    assert_eq!(
+        scene.domain.attributes()["nick"]["idcsDisplayName"],
+        "Nickname"
+    );
 }
 
 #[test]
@@ -241,24 +349,43 @@ fn a_record_that_is_cut_short_stops_the_run_before_any_value_moves() {
             .for_each(|record| *record = json!("{\"kind\""));
         domain.call("PATCH", SCHEMA_PATH, body)
     });
-    scene.project.expect(1, APPLY).complains("did not read back");
-    assert_eq!((scene.domain.names().len(), scene.proxy.count(Request::is_bulk)), (1, 0));
+    scene
+        .project
+        .expect(1, APPLY)
+        .complains("did not read back");
+    assert_eq!(
+        (
+            scene.domain.names().len(),
+            scene.proxy.count(Request::is_bulk)
+        ),
+        (1, 0)
+    );
 }
 
 #[test]
 fn the_add_of_the_new_attribute_is_guarded_and_never_sent_again_without_a_read() {
     let scene = widening();
-    let adds_the_new_one =
-        |request: &Request| String::from_utf8_lossy(&request.body).contains("\"idcsMaxLength\":200");
+    let adds_the_new_one = |request: &Request| {
+        String::from_utf8_lossy(&request.body).contains("\"idcsMaxLength\":200")
+    };
     let is_first = AtomicBool::new(true);
-    scene.proxy.intercept(adds_the_new_one, move |request, domain| {
-        if is_first.swap(false, Ordering::Relaxed) { Response::new(429, "") } else { domain.send(request) }
-    });
+    scene
+        .proxy
+        .intercept(adds_the_new_one, move |request, domain| {
+            if is_first.swap(false, Ordering::Relaxed) {
+                Response::new(429, "")
+            } else {
+                domain.send(request)
+            }
+        });
     scene.project.expect(0, APPLY);
     let requests = scene.proxy.requests();
     let first = requests.iter().position(adds_the_new_one).unwrap();
     assert_eq!(
-        (requests[first + 1].method.as_str(), scene.domain.send(&requests[first]).status),
+        (
+            requests[first + 1].method.as_str(),
+            scene.domain.send(&requests[first]).status
+        ),
         ("GET", 400)
     );
     assert_eq!(scene.domain.values("nick").len(), 100);
@@ -270,12 +397,34 @@ fn backup_dir_gets_a_backup_that_a_restore_takes() {
     let original = scene.domain.values("nick");
     scene.project.manifest("attributes: []\ndiscard: [nick]");
     scene.project.write("taken", "");
-    scene.project.expect(1, &format!("{APPLY} --backup-dir taken")).complains("another folder");
-    scene.project.expect(0, &format!("{APPLY} --backup-dir kept")).complains("holds the values of 100 users");
-    scene.project.declare(&[nick(json!({"idcsSensitive": "encrypt"}))]);
+    scene
+        .project
+        .expect(1, &format!("{APPLY} --backup-dir taken"))
+        .complains("another folder");
+    scene
+        .project
+        .expect(0, &format!("{APPLY} --backup-dir kept"))
+        .complains("holds the values of 100 users");
+    scene
+        .project
+        .declare(&[nick(json!({"idcsSensitive": "encrypt"}))]);
     scene.project.expect(0, APPLY);
-    let backup = scene.project.path("kept").read_dir().unwrap().next().unwrap().unwrap().path();
-    scene.project.expect(0, &format!("values restore {} --auto-approve --settle 0", backup.display()));
+    let backup = scene
+        .project
+        .path("kept")
+        .read_dir()
+        .unwrap()
+        .next()
+        .unwrap()
+        .unwrap()
+        .path();
+    scene.project.expect(
+        0,
+        &format!(
+            "values restore {} --auto-approve --settle 0",
+            backup.display()
+        ),
+    );
     assert_eq!(scene.domain.values("nick"), original);
 }
 
@@ -287,17 +436,45 @@ fn a_rename_with_no_gap_ends_with_renamed_from() {
         json!({"nick": "only"}),
     ];
     for (choice, kept) in [("keep-old", "old"), ("keep-new", "new")] {
-        let scene =
-            Scene::new(&[nick(json!({"idcsDisplayName": "Nickname"})), plain("alias")], users.clone());
-        scene.project.declare(&[attribute("alias", json!({"renamedFrom": "nick"}))]);
-        scene.project.expect(3, APPLY).prints("error[rename-conflict]: nick and alias differ for 1 user");
-        scene.project.declare(&[attribute("alias", json!({"renamedFrom": "nick", "onConflict": choice}))]);
-        let loser = if choice == "keep-old" { "alias" } else { "nick" };
+        let scene = Scene::new(
+            &[nick(json!({"idcsDisplayName": "Nickname"})), plain("alias")],
+            users.clone(),
+        );
+        scene
+            .project
+            .declare(&[attribute("alias", json!({"renamedFrom": "nick"}))]);
+        scene
+            .project
+            .expect(3, APPLY)
+            .prints("error[rename-conflict]: nick and alias differ for 1 user");
+        scene.project.declare(&[attribute(
+            "alias",
+            json!({"renamedFrom": "nick", "onConflict": choice}),
+        )]);
+        let loser = if choice == "keep-old" {
+            "alias"
+        } else {
+            "nick"
+        };
         let warning = format!("deletes the value in {loser} for 1 user");
-        scene.project.expect(0, APPLY).prints("see no gap").prints(&warning);
-        assert_eq!(scene.domain.values("alias").into_values().collect::<Vec<_>>(), ["same", kept, "only"]);
+        scene
+            .project
+            .expect(0, APPLY)
+            .prints("see no gap")
+            .prints(&warning);
         assert_eq!(
-            (scene.domain.names().len(), &scene.domain.attributes()["alias"]["idcsDisplayName"]),
+            scene
+                .domain
+                .values("alias")
+                .into_values()
+                .collect::<Vec<_>>(),
+            ["same", kept, "only"]
+        );
+        assert_eq!(
+            (
+                scene.domain.names().len(),
+                &scene.domain.attributes()["alias"]["idcsDisplayName"]
+            ),
             (1, &json!("Nickname"))
         );
     }
@@ -312,15 +489,26 @@ fn labels_pass_between_a_migrated_attribute_and_an_updated_one() {
         )
     };
     let scene = Scene::new(
-        &[labelled("a", "One", 40), labelled("b", "Two", 40), plain("unused")],
+        &[
+            labelled("a", "One", 40),
+            labelled("b", "Two", 40),
+            plain("unused"),
+        ],
         vec![json!({"a": "x"})],
     );
     declare(
         &scene.project,
-        &[labelled("a", "Two", 200), labelled("b", "One", 40), plain("fresh")],
+        &[
+            labelled("a", "Two", 200),
+            labelled("b", "One", 40),
+            plain("fresh"),
+        ],
         json!({"migrate": ["a"]}),
     );
-    scene.project.expect(0, APPLY).prints("1 added, 1 updated, 1 recreated, 1 removed");
+    scene
+        .project
+        .expect(0, APPLY)
+        .prints("1 added, 1 updated, 1 recreated, 1 removed");
     scene.project.expect(0, "drift");
     assert_eq!(scene.domain.values("a").len(), 1);
 }
@@ -328,11 +516,19 @@ fn labels_pass_between_a_migrated_attribute_and_an_updated_one() {
 #[test]
 fn a_migration_shows_each_step_and_the_time_left_in_a_terminal() {
     let scene = widening();
-    let screen = scene.project.in_terminal(APPLY).wait_for("Applied and read back");
+    let screen = scene
+        .project
+        .in_terminal(APPLY)
+        .wait_for("Applied and read back");
     assert!(
-        ["Moving values out", "Moving values in", "/100 users", "s left"]
-            .iter()
-            .all(|part| screen.contains(part)),
+        [
+            "Moving values out",
+            "Moving values in",
+            "/100 users",
+            "s left"
+        ]
+        .iter()
+        .all(|part| screen.contains(part)),
         "{screen}"
     );
 }
@@ -344,15 +540,24 @@ async fn the_library_migrates_too() {
         .unwrap()
         .desired(None, &BTreeMap::new())
         .unwrap();
-    let client =
-        idschema::Client::new(&scene.domain.url(), idschema::Credentials::token("sandbox").unwrap()).unwrap();
-    let plan = idschema::plan(&client, desired, &Default::default()).await.unwrap();
+    let client = idschema::Client::new(
+        &scene.domain.url(),
+        idschema::Credentials::token("sandbox").unwrap(),
+    )
+    .unwrap();
+    let plan = idschema::plan(&client, desired, &Default::default())
+        .await
+        .unwrap();
     assert!(plan.writes_users() && !plan.is_blocked());
     let mut options = idschema::ApplyOptions::default();
-    (options.allow_destroy, options.if_match, options.settle) = (true, true, Some(std::time::Duration::ZERO));
+    (options.allow_destroy, options.if_match, options.settle) =
+        (true, true, Some(std::time::Duration::ZERO));
     idschema::apply(&client, &plan, &options).await.unwrap();
     assert_eq!(
-        (&scene.domain.attributes()["nick"]["idcsMaxLength"], scene.domain.values("nick").len()),
+        (
+            &scene.domain.attributes()["nick"]["idcsMaxLength"],
+            scene.domain.values("nick").len()
+        ),
         (&json!(200), 100)
     );
 }
@@ -368,14 +573,24 @@ fn a_revert_mid_way_undoes_what_the_old_definition_left_unstated() {
         let users = (0..100).map(|n| json!({"nick": (["x", "y"][n % 2])}));
         let scene = Scene::new(&[nick(json!({}))], users.collect());
         let original = scene.domain.values("nick");
-        declare(&scene.project, &[nick(edit.clone())], json!({"migrate": ["nick"]}));
+        declare(
+            &scene.project,
+            &[nick(edit.clone())],
+            json!({"migrate": ["nick"]}),
+        );
         stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, *calls);
         assert_ne!(scene.domain.values("nick"), original);
-        scene.project.expect(0, "values export nick").complains("this export may lack values");
+        scene
+            .project
+            .expect(0, "values export nick")
+            .complains("this export may lack values");
 
         scene.project.declare(&[nick(json!({}))]);
         scene.project.expect(0, APPLY);
-        assert_eq!((scene.domain.names().len(), scene.domain.values("nick")), (1, original));
+        assert_eq!(
+            (scene.domain.names().len(), scene.domain.values("nick")),
+            (1, original)
+        );
     });
 }
 
@@ -383,41 +598,80 @@ fn a_revert_mid_way_undoes_what_the_old_definition_left_unstated() {
 fn a_merge_of_values_is_announced_and_so_is_a_revert_that_cannot_undo_it() {
     let users = (0..100).map(|n| json!({"nick": (["x", "y"][n % 2])}));
     let scene = Scene::new(&[nick(json!({}))], users.collect());
-    scene.project.declare(&[nick(json!({"canonicalValues": ["y"], "renamedValues": {"x": "y"}}))]);
-    scene.project.expect(0, "plan").prints(r#""x" becomes "y""#).prints(r#"different values become "y""#);
+    scene.project.declare(&[nick(
+        json!({"canonicalValues": ["y"], "renamedValues": {"x": "y"}}),
+    )]);
+    scene
+        .project
+        .expect(0, "plan")
+        .prints(r#""x" becomes "y""#)
+        .prints(r#"different values become "y""#);
     stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, 6);
 
     scene.project.declare(&[nick(json!({}))]);
-    scene.project.expect(0, APPLY).prints(r#"users whose "x" has become "y" already keep "y""#);
+    scene
+        .project
+        .expect(0, APPLY)
+        .prints(r#"users whose "x" has become "y" already keep "y""#);
     let values = scene.domain.values("nick");
-    assert!((1..100).step_by(2).all(|n| values[&user_id(n)] == "y"), "{values:?}");
+    assert!(
+        (1..100).step_by(2).all(|n| values[&user_id(n)] == "y"),
+        "{values:?}"
+    );
     assert_eq!((values.len(), &values[&user_id(98)]), (100, &json!("x")));
 }
 
 #[test]
 fn a_value_is_renamed_in_any_letter_case_that_the_attribute_took() {
     let live = nick(json!({"caseExact": false, "canonicalValues": ["office", "remote"]}));
-    let scene = Scene::new(&[live], vec![json!({"nick": "OFFICE"}), json!({"nick": "remote"})]);
-    let edit = json!({"canonicalValues": ["onsite", "remote"], "renamedValues": {"office": "onsite"}});
+    let scene = Scene::new(
+        &[live],
+        vec![json!({"nick": "OFFICE"}), json!({"nick": "remote"})],
+    );
+    let edit =
+        json!({"canonicalValues": ["onsite", "remote"], "renamedValues": {"office": "onsite"}});
     scene.project.declare(&[nick(edit)]);
     scene.project.expect(0, APPLY);
-    assert_eq!(scene.domain.values("nick").into_values().collect::<Vec<_>>(), ["onsite", "remote"]);
+    assert_eq!(
+        scene
+            .domain
+            .values("nick")
+            .into_values()
+            .collect::<Vec<_>>(),
+        ["onsite", "remote"]
+    );
 }
 
 #[test]
 fn the_last_free_column_goes_to_the_attribute_that_has_none_to_wait_for() {
-    let searchable = |name: &str| attribute(name, json!({"idcsMaxLength": 40, "idcsSearchable": true}));
+    let searchable =
+        |name: &str| attribute(name, json!({"idcsMaxLength": 40, "idcsSearchable": true}));
     let renamed = |name: &str, old: &str| overlay(searchable(name), &json!({"renamedFrom": old}));
     let others = ["x", "y", "z"].map(searchable);
-    let live = [&others[..], &[searchable("a"), attribute("b", json!({"idcsSearchable": false}))]].concat();
+    let live = [
+        &others[..],
+        &[
+            searchable("a"),
+            attribute("b", json!({"idcsSearchable": false})),
+        ],
+    ]
+    .concat();
     let scene = Scene::new(&live, vec![json!({"a": "one", "b": "two"})]);
-    let Scene { domain, project, .. } = &scene;
+    let Scene {
+        domain, project, ..
+    } = &scene;
     project.declare(&[&others[..], &[renamed("aNew", "a"), renamed("bNew", "b")]].concat());
     stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, 1);
-    assert_eq!(["aNew", "bNew"].map(|name| domain.attributes().contains_key(name)), [false, true]);
+    assert_eq!(
+        ["aNew", "bNew"].map(|name| domain.attributes().contains_key(name)),
+        [false, true]
+    );
     project.expect(0, APPLY);
     assert_eq!(
-        (&domain.values("aNew")[&user_id(0)], &domain.values("bNew")[&user_id(0)]),
+        (
+            &domain.values("aNew")[&user_id(0)],
+            &domain.values("bNew")[&user_id(0)]
+        ),
         (&json!("one"), &json!("two"))
     );
 }

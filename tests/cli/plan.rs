@@ -7,13 +7,25 @@ use crate::support::*;
 /// Plans one attribute against a saved reply, and gives its action and its findings' codes.
 fn verdict(live: &Value, desired: &Value) -> String {
     let project = Project::new();
-    let live = overlay(attribute("a", json!({"idcsTargetAttributeName": "I_VC_4K_IFLEX_1"})), live);
-    project.write("live.json", json!({"id": URN, "attributes": [live]}).to_string());
+    let live = overlay(
+        attribute("a", json!({"idcsTargetAttributeName": "I_VC_4K_IFLEX_1"})),
+        live,
+    );
+    project.write(
+        "live.json",
+        json!({"id": URN, "attributes": [live]}).to_string(),
+    );
     project.declare(&[overlay(json!({"name": "a"}), desired)]);
     let run = project.run("plan --from live.json --format json");
     let plan = run.json();
-    run.exits(if plan["summary"]["blocked"] == 0 { 0 } else { 3 });
-    let codes = codes(&plan).into_iter().filter(|code| !["data-loss", "users-unknown"].contains(code));
+    run.exits(if plan["summary"]["blocked"] == 0 {
+        0
+    } else {
+        3
+    });
+    let codes = codes(&plan)
+        .into_iter()
+        .filter(|code| !["data-loss", "users-unknown"].contains(code));
     [plan["changes"][0]["action"].as_str().unwrap_or("nothing")]
         .into_iter()
         .chain(codes)
@@ -75,7 +87,10 @@ fn four_kinds() -> (Domain, Project) {
             "grade",
             json!({"idcsMaxLength": 30, "canonicalValues": ["a", "b", "c", "d", "e", "f"], "description": "Pay grade of the user"}),
         ),
-        attribute("nickName", json!({"idcsMaxLength": 40, "idcsDisplayName": "Nickname"})),
+        attribute(
+            "nickName",
+            json!({"idcsMaxLength": 40, "idcsDisplayName": "Nickname"}),
+        ),
         attribute("fax", json!({"idcsDisplayName": "Fax"})),
     ];
     let domain = Domain::new(&live);
@@ -94,9 +109,14 @@ fn the_plan_in_each_format() {
     let (domain, project) = four_kinds();
     for format in ["text", "json", "markdown", "github", "sarif"] {
         let run = project.expect(0, &format!("plan --format {format}"));
-        assert_eq!(run.stdout, project.run(&format!("plan --format {format}")).stdout);
-        let shown =
-            run.to_string().replace(&domain.url(), "URL").replace(env!("CARGO_PKG_VERSION"), "VERSION");
+        assert_eq!(
+            run.stdout,
+            project.run(&format!("plan --format {format}")).stdout
+        );
+        let shown = run
+            .to_string()
+            .replace(&domain.url(), "URL")
+            .replace(env!("CARGO_PKG_VERSION"), "VERSION");
         insta::assert_snapshot!(format, shown);
     }
     assert_eq!(
@@ -110,9 +130,22 @@ fn colour_is_for_terminals() {
     let (_domain, project) = four_kinds();
     project.expect(0, "plan").never_says("\x1b");
     project.expect(0, "plan --color always").prints("\x1b[32m");
-    project.expect(0, "plan --color always --format json").never_says("\x1b");
-    assert!(project.in_terminal("plan").wait_for("to remove").contains("\x1b[31m"));
-    assert!(!project.env("NO_COLOR", "1").in_terminal("plan").wait_for("to remove").contains("\x1b["));
+    project
+        .expect(0, "plan --color always --format json")
+        .never_says("\x1b");
+    assert!(
+        project
+            .in_terminal("plan")
+            .wait_for("to remove")
+            .contains("\x1b[31m")
+    );
+    assert!(
+        !project
+            .env("NO_COLOR", "1")
+            .in_terminal("plan")
+            .wait_for("to remove")
+            .contains("\x1b[")
+    );
 }
 
 #[test]
@@ -121,7 +154,9 @@ fn exit_2_is_only_for_those_who_ask() {
     project.expect(0, "plan");
     project.expect(2, "plan --detailed-exitcode");
     project.expect(0, "apply --auto-approve --allow-destroy");
-    project.expect(0, "plan --detailed-exitcode").prints("No changes");
+    project
+        .expect(0, "plan --detailed-exitcode")
+        .prints("No changes");
 }
 
 #[test]
@@ -134,7 +169,12 @@ fn a_plan_with_no_changes_makes_one_request() {
 
 #[test]
 fn each_kind_of_column_runs_out_where_the_service_does() {
-    for (searchable, length, limit) in [(true, 40, 5), (true, 41, 84), (false, 40, 15), (false, 41, 36)] {
+    for (searchable, length, limit) in [
+        (true, 40, 5),
+        (true, 41, 84),
+        (false, 40, 15),
+        (false, 41, 36),
+    ] {
         let many = |count| {
             (0..count)
                 .map(|n| {
@@ -149,9 +189,17 @@ fn each_kind_of_column_runs_out_where_the_service_does() {
         let project = Project::at(&domain.url(), &many(limit));
         project.expect(0, "apply --auto-approve");
         project.declare(&many(limit + 1));
-        let run = project.expect(3, "plan").prints("error[no-free-column]").prints(&format!("only {limit} "));
-        assert_eq!(run.stdout.contains("41 or more takes a long one"), length == 40);
-        project.expect(1, "apply --auto-approve --ignore-limits").complains("column is left");
+        let run = project
+            .expect(3, "plan")
+            .prints("error[no-free-column]")
+            .prints(&format!("only {limit} "));
+        assert_eq!(
+            run.stdout.contains("41 or more takes a long one"),
+            length == 40
+        );
+        project
+            .expect(1, "apply --auto-approve --ignore-limits")
+            .complains("column is left");
         // A removal frees its column for an add in the same plan.
         project.declare(&many(limit + 1)[1..]);
         project.expect(0, "apply --auto-approve --allow-destroy");
@@ -168,15 +216,22 @@ fn a_label_that_another_attribute_keeps_blocks_the_plan() {
     for label in &labels {
         let domain = Domain::new(&[attribute("hrCode", label.clone())]);
         let project = Project::at(&domain.url(), &[]);
+        project.manifest(
+            json!({"attributes": [attribute("a", label.clone())], "ignore": ["HR*"]}).to_string(),
+        );
         project
-            .manifest(json!({"attributes": [attribute("a", label.clone())], "ignore": ["HR*"]}).to_string());
-        project.expect(3, "plan").prints("error[label-taken]").prints("held by hrCode, which is ignored");
+            .expect(3, "plan")
+            .prints("error[label-taken]")
+            .prints("held by hrCode, which is ignored");
         assert_eq!(project.expect(3, "plan --format patch").json(), json!([]));
     }
     let domain = Domain::new(&[attribute("b", labels[0].clone())]);
-    Project::at(&domain.url(), &[attribute("a", labels[0].clone()), plain("b")])
-        .expect(3, "plan")
-        .prints("held by b, which keeps it");
+    Project::at(
+        &domain.url(),
+        &[attribute("a", labels[0].clone()), plain("b")],
+    )
+    .expect(3, "plan")
+    .prints("held by b, which keeps it");
 }
 
 #[test]
@@ -197,7 +252,9 @@ fn protect_outranks_every_flag() {
 fn the_live_spelling_of_a_name_stays() {
     let domain = Domain::harsh(&[plain("costCenter")]);
     let project = Project::at(&domain.url(), &[plain("COSTCENTER")]);
-    project.expect(0, "plan --detailed-exitcode").prints("warning[name-case]");
+    project
+        .expect(0, "plan --detailed-exitcode")
+        .prints("warning[name-case]");
     for more in [json!({"description": "x"}), json!({"multiValued": true})] {
         project.declare(&[attribute("COSTCENTER", more)]);
         project.expect(0, "apply --auto-approve --allow-destroy");
@@ -213,7 +270,9 @@ fn a_name_from_the_service_stays_inside_its_filter() {
         json!({"id": URN, "attributes": [{"name": "x\" or name pr or name eq \"y"}]}).to_string(),
     );
     project.declare(&[]);
-    let requests = project.expect(0, "plan --from live.json --format patch").json();
+    let requests = project
+        .expect(0, "plan --from live.json --format patch")
+        .json();
     assert_eq!(
         requests[0]["Operations"][0]["path"],
         r#"attributes[name eq "x\" or name pr or name eq \"y"]"#

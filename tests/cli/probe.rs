@@ -41,7 +41,11 @@ const READINGS: [&str; 28] = [
 ];
 
 fn domain(flags: &str) -> Domain {
-    let domain = Domain::start(flags, &[plain("theirs")], vec![json!({"theirs": "x"}), json!({})]);
+    let domain = Domain::start(
+        flags,
+        &[plain("theirs")],
+        vec![json!({"theirs": "x"}), json!({})],
+    );
     domain.wait_until(|domain| domain.names().len() == 1);
     domain
 }
@@ -60,17 +64,27 @@ fn identified(flags: &str) -> String {
     let before = everything(&domain);
     let run = Project::at(&domain.url(), &[]).expect(0, PROBE);
     assert_eq!(everything(&domain), before, "{flags}");
-    run.stdout.rsplit("idschema sandbox").next().unwrap().trim().to_owned()
+    run.stdout
+        .rsplit("idschema sandbox")
+        .next()
+        .unwrap()
+        .trim()
+        .to_owned()
 }
 
 #[test]
 fn it_identifies_each_reading_alone_and_leaves_no_trace() {
     let help = Project::new().expect(0, "sandbox --help").stdout;
-    let listed = help.lines().filter_map(|line| line.trim().strip_prefix("- ")?.split(':').next());
+    let listed = help
+        .lines()
+        .filter_map(|line| line.trim().strip_prefix("- ")?.split(':').next());
     let others: Vec<&str> = listed.filter(|name| !READINGS.contains(name)).collect();
     assert_eq!(others, ["harsh", "short-pages", "free", "paid"]);
-    let cases: Vec<String> =
-        READINGS.iter().map(|name| format!("--reading {name}")).chain([String::new()]).collect();
+    let cases: Vec<String> = READINGS
+        .iter()
+        .map(|name| format!("--reading {name}"))
+        .chain([String::new()])
+        .collect();
     in_parallel(&cases, |flags| assert_eq!(identified(flags), *flags));
 }
 
@@ -78,9 +92,15 @@ fn it_identifies_each_reading_alone_and_leaves_no_trace() {
 fn it_identifies_them_all_together_and_measures_the_lag() {
     let found = identified(&format!("--lag 250 --reading {}", READINGS.join(",")));
     let words: BTreeSet<&str> = found.split(' ').collect();
-    let unseen: Vec<&str> = READINGS.into_iter().filter(|name| !words.contains(name)).collect();
+    let unseen: Vec<&str> = READINGS
+        .into_iter()
+        .filter(|name| !words.contains(name))
+        .collect();
     // Another reading leaves these with no effect.
-    assert_eq!(unseen, ["utf16-lengths", "cut-values", "read-only-permissions"]);
+    assert_eq!(
+        unseen,
+        ["utf16-lengths", "cut-values", "read-only-permissions"]
+    );
     assert!(words.contains("--lag"), "{found}");
 }
 
@@ -89,7 +109,9 @@ fn it_asks_first_writes_only_its_own_and_publishes_nothing_of_the_domain() {
     let domain = domain("");
     let proxy = Proxy::to(&domain);
     let project = Project::at(&proxy.url(), &[]);
-    project.expect(3, "probe").complains("This will create the user");
+    project
+        .expect(3, "probe")
+        .complains("This will create the user");
     assert_eq!(proxy.methods(), ["GET"]);
 
     let run = project.expect(0, &format!("{PROBE} --format json"));
@@ -101,10 +123,24 @@ fn it_asks_first_writes_only_its_own_and_publishes_nothing_of_the_domain() {
             .values()
             .all(|answer| answer["safe"] == true && answer["answer"].is_string())
     );
-    assert!(!["127.0.0.1", "theirs", "person"].iter().any(|text| run.stdout.contains(text)), "{run}");
-    for request in proxy.requests().iter().filter(|request| request.method != "GET") {
+    assert!(
+        !["127.0.0.1", "theirs", "person"]
+            .iter()
+            .any(|text| run.stdout.contains(text)),
+        "{run}"
+    );
+    for request in proxy
+        .requests()
+        .iter()
+        .filter(|request| request.method != "GET")
+    {
         let sent = request.target.clone() + &String::from_utf8_lossy(&request.body);
-        assert!(!["theirs", &user_id(0), &user_id(1)].iter().any(|text| sent.contains(text)), "{sent}");
+        assert!(
+            !["theirs", &user_id(0), &user_id(1)]
+                .iter()
+                .any(|text| sent.contains(text)),
+            "{sent}"
+        );
         if request.target.ends_with("/Users") {
             assert!(sent.contains(r#""bypassNotification":true"#) && sent.contains(".invalid"));
         }
@@ -119,15 +155,19 @@ fn a_failed_question_and_an_unforeseen_answer_stop_no_other() {
     proxy.handle(|_, request, domain| {
         let body = String::from_utf8_lossy(&request.body);
         Some(match () {
-            () if body.contains("idschemaProbeMarkup") && !body.contains("remove") => Response::new(500, ""),
+            () if body.contains("idschemaProbeMarkup") && !body.contains("remove") => {
+                Response::new(500, "")
+            }
             () if body.contains("idschemaProbeHeld") && body.matches("remove").count() == 1 => {
                 Response::new(200, "{}")
             }
             () => domain.send(request),
         })
     });
-    let answers =
-        Project::at(&proxy.url(), &[]).expect(1, &format!("{PROBE} --format json")).json()["answers"].clone();
+    let answers = Project::at(&proxy.url(), &[])
+        .expect(1, &format!("{PROBE} --format json"))
+        .json()["answers"]
+        .clone();
     let unsafe_ones: Value = answers
         .as_object()
         .unwrap()
@@ -135,7 +175,10 @@ fn a_failed_question_and_an_unforeseen_answer_stop_no_other() {
         .filter(|(_, answer)| answer["safe"] == false)
         .map(|(id, answer)| (id.clone(), answer["answer"].clone()))
         .collect();
-    assert_eq!(unsafe_ones, json!({"markup": null, "removal-while-held": "it is accepted"}));
+    assert_eq!(
+        unsafe_ones,
+        json!({"markup": null, "removal-while-held": "it is accepted"})
+    );
     assert_eq!(everything(&domain), before);
 }
 

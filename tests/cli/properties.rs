@@ -35,8 +35,16 @@ fn definition() -> impl Strategy<Value = Value> {
         ("description", 2, json!(["x", "y"])),
         ("idcsMaxLength", 0, json!([10, 20, 30, 40, 40, 100])),
         ("idcsMinLength", 2, json!([1, 5, 15, 25])),
-        ("idcsSearchable", 0, json!([true, true, true, true, true, true, true, true, true, false])),
-        ("canonicalValues", 6, json!([["x"], ["x", "y"], ["z", "y", "x"]])),
+        (
+            "idcsSearchable",
+            0,
+            json!([true, true, true, true, true, true, true, true, true, false]),
+        ),
+        (
+            "canonicalValues",
+            6,
+            json!([["x"], ["x", "y"], ["z", "y", "x"]]),
+        ),
         ("idcsDefaultValue", 2, json!(["x", "y", "z"])),
         ("returned", 4, json!(["always", "request", "never"])),
         ("mutability", 6, json!(["readOnly", "writeOnly"])),
@@ -58,33 +66,45 @@ fn definition() -> impl Strategy<Value = Value> {
 
 /// Drops what would make the schema invalid on its own.
 fn schema() -> impl Strategy<Value = Vec<Value>> {
-    proptest::collection::vec(proptest::option::weighted(0.8, definition()), 7).prop_map(|definitions| {
-        let mut taken = HashSet::new();
-        let repair = |(name, definition): (&str, Option<Value>)| {
-            let whole = overlay(definition?, &json!({"name": name}));
-            let mut repaired = whole.clone();
-            repaired.as_object_mut()?.retain(|key, value| match key.as_str() {
-                "idcsDisplayName" | "idcsCsvAttributeName" => taken.insert(format!("{key}{value}")),
-                "idcsCsvAttributeNameMappings" => {
-                    (whole["multiValued"] != true || value[0].get("multiValueDelimiter").is_some())
-                        && taken.insert(value.to_string())
-                }
-                "idcsMinLength" => value.as_i64() <= whole["idcsMaxLength"].as_i64(),
-                "idcsDefaultValue" => {
-                    whole["canonicalValues"].as_array().is_none_or(|listed| listed.contains(value))
-                }
-                _ => true,
-            });
-            Some(repaired)
-        };
-        ["a", "b", "c", "d", "e", "f", "hr"].into_iter().zip(definitions).filter_map(repair).collect()
-    })
+    proptest::collection::vec(proptest::option::weighted(0.8, definition()), 7).prop_map(
+        |definitions| {
+            let mut taken = HashSet::new();
+            let repair = |(name, definition): (&str, Option<Value>)| {
+                let whole = overlay(definition?, &json!({"name": name}));
+                let mut repaired = whole.clone();
+                repaired
+                    .as_object_mut()?
+                    .retain(|key, value| match key.as_str() {
+                        "idcsDisplayName" | "idcsCsvAttributeName" => {
+                            taken.insert(format!("{key}{value}"))
+                        }
+                        "idcsCsvAttributeNameMappings" => {
+                            (whole["multiValued"] != true
+                                || value[0].get("multiValueDelimiter").is_some())
+                                && taken.insert(value.to_string())
+                        }
+                        "idcsMinLength" => value.as_i64() <= whole["idcsMaxLength"].as_i64(),
+                        "idcsDefaultValue" => whole["canonicalValues"]
+                            .as_array()
+                            .is_none_or(|listed| listed.contains(value)),
+                        _ => true,
+                    });
+                Some(repaired)
+            };
+            ["a", "b", "c", "d", "e", "f", "hr"]
+                .into_iter()
+                .zip(definitions)
+                .filter_map(repair)
+                .collect()
+        },
+    )
 }
 
 /// Unrelated schemas seldom pass their labels round in a circle.
 fn relabelled_pair() -> impl Strategy<Value = (Vec<Value>, Vec<Value>)> {
-    schema().prop_flat_map(|live| (Just(live.clone()), Just(live).prop_shuffle())).prop_map(
-        |(live, donors)| {
+    schema()
+        .prop_flat_map(|live| (Just(live.clone()), Just(live).prop_shuffle()))
+        .prop_map(|(live, donors)| {
             let relabel = |(attribute, donor): (&Value, &Value)| {
                 let keys = [
                     "idcsDisplayName",
@@ -92,11 +112,19 @@ fn relabelled_pair() -> impl Strategy<Value = (Vec<Value>, Vec<Value>)> {
                     "idcsCsvAttributeNameMappings",
                     "multiValued",
                 ];
-                overlay(attribute.clone(), &keys.into_iter().map(|key| (key, donor[key].clone())).collect())
+                overlay(
+                    attribute.clone(),
+                    &keys
+                        .into_iter()
+                        .map(|key| (key, donor[key].clone()))
+                        .collect(),
+                )
             };
-            (live.clone(), live.iter().zip(&donors).map(relabel).collect())
-        },
-    )
+            (
+                live.clone(),
+                live.iter().zip(&donors).map(relabel).collect(),
+            )
+        })
 }
 
 #[test]
@@ -111,7 +139,10 @@ fn every_plan_that_is_not_blocked_applies_under_the_harshest_reading() {
             domain.put(&[]);
             // One at a time, so that those past the column limit are left out.
             live.iter().for_each(|attribute| {
-                drop(domain.patch(json!([{"op": "add", "path": "attributes", "value": [attribute]}])))
+                drop(
+                    domain
+                        .patch(json!([{"op": "add", "path": "attributes", "value": [attribute]}])),
+                )
             });
             let before = domain.attributes();
             desired.retain(|attribute| attribute["name"] != "hr");
@@ -136,8 +167,11 @@ fn every_plan_that_is_not_blocked_applies_under_the_harshest_reading() {
                 run
             );
             let after = domain.attributes();
-            for change in
-                plan["changes"].as_array().unwrap().iter().filter(|change| change["action"] == "update")
+            for change in plan["changes"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .filter(|change| change["action"] == "update")
             {
                 let name = change["attribute"].as_str().unwrap();
                 prop_assert_eq!(
@@ -236,7 +270,11 @@ fn awkward_text() -> impl Strategy<Value = String> {
 fn an_export_plans_as_no_change_and_clones_the_schema() {
     let (source, clone) = (Domain::harsh(&[]), Domain::new(&[]));
     let project = Project::at(&source.url(), &[]);
-    let texts = (awkward_text(), awkward_text(), proptest::collection::btree_set(awkward_text(), 1..12));
+    let texts = (
+        awkward_text(),
+        awkward_text(),
+        proptest::collection::btree_set(awkward_text(), 1..12),
+    );
     let outcome = runner(60).run(&(select(vec!["null", "No", "a$", "y"]), texts), |(name, (label, description, listed))| {
         let mappings = json!([{"columnHeaderName": label, "multiValueDelimiter": description}]);
         let more = json!({"idcsDisplayName": label, "description": description, "canonicalValues": listed, "idcsDefaultValue": listed.first(), "idcsCsvAttributeNameMappings": mappings});

@@ -40,7 +40,9 @@ fn two_domains() -> (Domain, Domain, Project) {
         .env("IDSCHEMA_DEV_TOKEN", "sandbox")
         .env("IDSCHEMA_PROD_TOKEN", "sandbox");
     project.manifest(MANIFEST);
-    ["dev", "prod"].iter().for_each(|name| drop(project.expect(0, &format!("{APPLY} --domain {name}"))));
+    ["dev", "prod"]
+        .iter()
+        .for_each(|name| drop(project.expect(0, &format!("{APPLY} --domain {name}"))));
     (dev, prod, project)
 }
 
@@ -50,7 +52,10 @@ fn a_console_change_goes_through_drift_and_pull_to_an_empty_plan() {
     project.expect(0, "drift --strict --all-domains");
     dev.change("mode", "idcsValuePersisted", json!(false));
     dev.permit("mode", "readOnly");
-    project.expect(0, "drift --domain dev").prints("note[left-alone]").prints("idcsValuePersisted of mode");
+    project
+        .expect(0, "drift --domain dev")
+        .prints("note[left-alone]")
+        .prints("idcsValuePersisted of mode");
     project
         .expect(2, "drift --strict --domain dev")
         .prints("idcsValuePersisted: false in the domain, left alone by the manifest")
@@ -60,8 +65,10 @@ fn a_console_change_goes_through_drift_and_pull_to_an_empty_plan() {
     dev.change("mode", "description", json!("Their place: ${x}"));
     dev.change("mode", "canonicalValues", json!(["NO"]));
     dev.patch(json!([{"op": "add", "path": "attributes", "value": [plain("floor")]}]));
-    let diff =
-        project.expect(0, "pull --domain dev --dry-run").prints("+    idcsValuePersisted: false\n").stdout;
+    let diff = project
+        .expect(0, "pull --domain dev --dry-run")
+        .prints("+    idcsValuePersisted: false\n")
+        .stdout;
     assert_eq!(project.read("idschema.yaml"), MANIFEST);
     assert_eq!(project.expect(0, "pull --domain dev").stdout, diff);
     let expected = MANIFEST
@@ -76,7 +83,13 @@ fn a_console_change_goes_through_drift_and_pull_to_an_empty_plan() {
     );
     project.expect(0, "drift --strict --all-domains");
     project.expect(0, "plan --all-domains --detailed-exitcode");
-    assert_eq!(project.expect(0, "pull --domain dev").complains("Nothing to pull").stdout, "");
+    assert_eq!(
+        project
+            .expect(0, "pull --domain dev")
+            .complains("Nothing to pull")
+            .stdout,
+        ""
+    );
 }
 
 #[test]
@@ -91,7 +104,10 @@ fn what_other_domains_share_is_printed_and_left() {
             .complains("other domains")
             .complains("  description: Theirs");
     }
-    assert_eq!(project.read("idschema.yaml"), MANIFEST.replace("Where they work", "Ours"));
+    assert_eq!(
+        project.read("idschema.yaml"),
+        MANIFEST.replace("Where they work", "Ours")
+    );
     project.expect(0, "drift --strict --domain prod");
     project.expect(1, "pull").complains("--domain");
 }
@@ -108,13 +124,26 @@ fn the_encoding_the_line_ends_and_the_mode_of_the_file_stay() {
     ];
     for encode in encodings {
         project.manifest(encode("# ü\nattributes:\n- name: a\n"));
-        std::fs::set_permissions(project.path("idschema.yaml"), PermissionsExt::from_mode(0o664)).unwrap();
+        std::fs::set_permissions(
+            project.path("idschema.yaml"),
+            PermissionsExt::from_mode(0o664),
+        )
+        .unwrap();
         project.expect(0, "pull");
         assert_eq!(
             std::fs::read(project.path("idschema.yaml")).unwrap(),
             encode("# ü\nattributes:\n- name: a\n  description: né\n")
         );
-        assert_eq!(project.path("idschema.yaml").metadata().unwrap().permissions().mode() & 0o777, 0o664);
+        assert_eq!(
+            project
+                .path("idschema.yaml")
+                .metadata()
+                .unwrap()
+                .permissions()
+                .mode()
+                & 0o777,
+            0o664
+        );
     }
 }
 
@@ -127,7 +156,10 @@ fn an_unfinished_migration_is_refused_unless_it_is_someone_elses() {
     assert_eq!(scene.project.read("idschema.yaml"), before);
     declare(&scene.project, &[], json!({"prune": false}));
     scene.project.expect(0, "pull").complains("Nothing to pull");
-    scene.project.expect(0, "plan --detailed-exitcode").prints("foreign-migration");
+    scene
+        .project
+        .expect(0, "plan --detailed-exitcode")
+        .prints("foreign-migration");
 }
 
 #[test]
@@ -141,16 +173,28 @@ fn without_pruning_only_a_discard_removes() {
     declare(&project, &[plain("ours")], json!({"prune": false}));
     project.expect(0, "drift --strict");
     assert_eq!(project.expect(0, "pull").stdout, "");
-    project.expect(3, "values clear theirs --backup b.jsonl --auto-approve").complains("prune: false");
+    project
+        .expect(3, "values clear theirs --backup b.jsonl --auto-approve")
+        .complains("prune: false");
     project.write("base.yaml", project.read("idschema.yaml"));
 
     declare(&project, &[], json!({}));
-    project.expect(0, "plan --from base.yaml").prints("`prune: false` is gone");
-    declare(&project, &[plain("new")], json!({"prune": "no", "discard": ["old"]}));
-    project.expect(0, "plan --from base.yaml").prints("ours is no longer declared, and stays");
+    project
+        .expect(0, "plan --from base.yaml")
+        .prints("`prune: false` is gone");
+    declare(
+        &project,
+        &[plain("new")],
+        json!({"prune": "no", "discard": ["old"]}),
+    );
+    project
+        .expect(0, "plan --from base.yaml")
+        .prints("ours is no longer declared, and stays");
     project.expect(0, "plan --out saved.plan");
     project.expect(0, &format!("{APPLY} saved.plan"));
     assert_eq!(domain.names(), ["new", "ours", "theirs"]);
     declare(&project, &[], json!({"prune": "perhaps"}));
-    project.expect(1, "validate").complains("prune must be true or false");
+    project
+        .expect(1, "validate")
+        .complains("prune must be true or false");
 }

@@ -58,7 +58,10 @@ fn each_rule_refuses_and_changes_nothing() {
 
 #[test]
 fn it_ignores_and_overwrites_in_silence_as_the_service_does() {
-    let domain = Domain::new(&[attribute("a", json!({"description": "x", "canonicalValues": ["x"]}))]);
+    let domain = Domain::new(&[attribute(
+        "a",
+        json!({"description": "x", "canonicalValues": ["x"]}),
+    )]);
     let before = domain.attributes();
     let ignored = json!({"type": "integer", "idcsSearchable": false, "uniqueness": "server", "caseExact": false, "idcsSensitive": "hash", "multiValued": true, "required": true});
     for (property, value) in ignored.as_object().unwrap() {
@@ -67,25 +70,45 @@ fn it_ignores_and_overwrites_in_silence_as_the_service_does() {
     assert_eq!(domain.attributes(), before);
 
     domain.change("a", "canonicalValues", json!(["y"]));
-    let again = attribute("a", json!({"multiValued": true, "canonicalValues": ["x", "y"]}));
+    let again = attribute(
+        "a",
+        json!({"multiValued": true, "canonicalValues": ["x", "y"]}),
+    );
     assert_eq!(
-        domain.patch(json!([{"op": "remove", "path": "attributes[name eq \"a\"]"}, add(again)[0]])).status,
+        domain
+            .patch(json!([{"op": "remove", "path": "attributes[name eq \"a\"]"}, add(again)[0]]))
+            .status,
         200
     );
     assert_eq!(
         domain.attributes()["a"],
-        overlay(before["a"].clone(), &json!({"description": null, "canonicalValues": ["x", "y"]}))
+        overlay(
+            before["a"].clone(),
+            &json!({"description": null, "canonicalValues": ["x", "y"]})
+        )
     );
 }
 
 #[test]
 fn filters_choose_attributes() {
     let domain = Domain::new(&[]);
-    assert!(domain.call("GET", SCHEMA_PATH, Value::Null).json().get("attributes").is_none());
+    assert!(
+        domain
+            .call("GET", SCHEMA_PATH, Value::Null)
+            .json()
+            .get("attributes")
+            .is_none()
+    );
     for (filter, left) in [
         ("required eq false", vec!["ba"]),
-        ("name sw \"A\" and not (idcsMaxLength gt 40)", vec!["ab", "ba"]),
-        ("description pr or name co \"c\" and name ne \"ac\"", vec!["ac", "ba"]),
+        (
+            "name sw \"A\" and not (idcsMaxLength gt 40)",
+            vec!["ab", "ba"],
+        ),
+        (
+            "description pr or name co \"c\" and name ne \"ac\"",
+            vec!["ac", "ba"],
+        ),
     ] {
         domain.put(&[
             attribute("ab", json!({"description": "x"})),
@@ -107,18 +130,27 @@ fn the_harsh_reading_is_harsher() {
         );
         let get = |target: &str| domain.call("GET", target, Value::Null);
         assert_eq!(get(SCHEMA_PATH).headers.contains_key("etag"), !is_harsh);
-        assert_eq!(domain.patch(set("description", json!("x"))).status, if is_harsh { 400 } else { 200 });
+        assert_eq!(
+            domain.patch(set("description", json!("x"))).status,
+            if is_harsh { 400 } else { 200 }
+        );
         domain.patch(json!([add(plain("b"))[0], add(json!({}))[0]]));
         assert_eq!(domain.names().len(), if is_harsh { 2 } else { 1 });
         domain.call("PATCH", SCHEMA_PATH, patch_op(add(plain("late"))));
-        assert_eq!(get(SCHEMA_PATH).json().to_string().contains("late"), !is_harsh);
+        assert_eq!(
+            get(SCHEMA_PATH).json().to_string().contains("late"),
+            !is_harsh
+        );
         assert_eq!(
             get(&format!("/admin/v1/Users?filter={URN}:a+pr")).json()["totalResults"],
             if is_harsh { json!(0) } else { Value::Null }
         );
         let page = get("/admin/v1/Users?count=1000").json();
         assert_eq!(
-            (page["Resources"].as_array().unwrap().len(), &page["itemsPerPage"]),
+            (
+                page["Resources"].as_array().unwrap().len(),
+                &page["itemsPerPage"]
+            ),
             (if is_harsh { 300 } else { 400 }, &json!(1000))
         );
         let create = Request::new("POST", "/admin/v1/Users", &json!({"userName": "new"}))
@@ -134,7 +166,10 @@ fn the_harsh_reading_is_harsher() {
 fn users_values_are_checked_and_shown_by_their_definitions() {
     let attributes = [
         attribute("short", json!({"idcsMinLength": 2, "idcsMaxLength": 3})),
-        attribute("listed", json!({"canonicalValues": ["x"], "multiValued": true, "returned": "request"})),
+        attribute(
+            "listed",
+            json!({"canonicalValues": ["x"], "multiValued": true, "returned": "request"}),
+        ),
         attribute("fixed", json!({"mutability": "readOnly"})),
         attribute("hidden", json!({"returned": "never"})),
     ];
@@ -148,27 +183,44 @@ fn users_values_are_checked_and_shown_by_their_definitions() {
         ("fixed", json!("x")),
         ("nope", json!("x")),
     ] {
-        assert_eq!(domain.set_value(0, name, value.clone()).status, 400, "{name}: {value}");
+        assert_eq!(
+            domain.set_value(0, name, value.clone()).status,
+            400,
+            "{name}: {value}"
+        );
     }
     domain.set_value(0, "listed", json!(["x"]));
     domain.set_value(0, "hidden", json!("x"));
-    assert_eq!(domain.set_value(0, "short", json!("äää")).json()[URN], json!({"short": "äää"}));
-    assert_eq!((domain.values("listed").len(), domain.values("hidden").len()), (1, 0));
+    assert_eq!(
+        domain.set_value(0, "short", json!("äää")).json()[URN],
+        json!({"short": "äää"})
+    );
+    assert_eq!(
+        (domain.values("listed").len(), domain.values("hidden").len()),
+        (1, 0)
+    );
 }
 
 #[test]
 fn bulk_has_limits_and_a_status_for_each_operation() {
     let domain = Domain::start("", &[plain("a")], vec![json!({})]);
     let edit = |user, value: &str| json!({"method": "PATCH", "path": format!("/Users/{}", user_id(user)), "bulkId": "x", "data": patch_op(json!([{"op": "add", "path": format!("{URN}:a"), "value": value}]))});
-    let bulk =
-        |operations: Vec<Value>| domain.call("POST", "/admin/v1/Bulk", json!({"Operations": operations}));
+    let bulk = |operations: Vec<Value>| {
+        domain.call("POST", "/admin/v1/Bulk", json!({"Operations": operations}))
+    };
     let reply = bulk(vec![edit(0, "x"), edit(1, "x"), edit(0, &"x".repeat(101))]);
     assert_eq!(
-        (reply.status, [0, 1, 2].map(|index| reply.json()["Operations"][index]["status"].clone())),
+        (
+            reply.status,
+            [0, 1, 2].map(|index| reply.json()["Operations"][index]["status"].clone())
+        ),
         (201, ["200", "404", "400"].map(Value::from))
     );
     assert_eq!(
-        [bulk(vec![edit(0, "x"); 41]).status, bulk(vec![edit(0, &"x".repeat(1_000_000))]).status],
+        [
+            bulk(vec![edit(0, "x"); 41]).status,
+            bulk(vec![edit(0, &"x".repeat(1_000_000))]).status
+        ],
         [413, 413]
     );
 }
@@ -186,11 +238,17 @@ fn a_state_file_is_shared_and_never_written_over_if_it_is_something_else() {
         ("{\"format_version\": 9}", "upgrade"),
     ] {
         project.write("other.json", content);
-        project.expect(1, "apply --auto-approve --sandbox other.json").complains(complaint);
+        project
+            .expect(1, "apply --auto-approve --sandbox other.json")
+            .complains(complaint);
         assert_eq!(project.read("other.json"), content);
     }
-    project.expect(1, "plan --sandbox nowhere/s.json").complains("does not exist");
-    project.expect(1, "sandbox --listen 0.0.0.0:0").complains("loopback only");
+    project
+        .expect(1, "plan --sandbox nowhere/s.json")
+        .complains("does not exist");
+    project
+        .expect(1, "sandbox --listen 0.0.0.0:0")
+        .complains("loopback only");
 }
 
 #[test]

@@ -50,22 +50,43 @@ fn each_reading_changes_what_becomes_of_a_write() {
 fn a_users_version_guards_a_write() {
     for (flags, second) in [("", 412), ("--reading no-user-versions", 200)] {
         let domain = Domain::start(flags, &[plain("a")], vec![json!({})]);
-        let version = domain.call("GET", "/admin/v1/Users?attributes=meta", Value::Null).json()["Resources"]
-            [0]["meta"]["version"]
+        let version = domain
+            .call("GET", "/admin/v1/Users?attributes=meta", Value::Null)
+            .json()["Resources"][0]["meta"]["version"]
             .clone();
         assert_eq!(version.is_null(), second == 200);
-        let write = Request::new("PATCH", &user_path(), &patch_op(json!([add("a", json!("x"))])))
-            .with("if-match", version.as_str().unwrap_or("any"));
-        assert_eq!([domain.send(&write).status, domain.send(&write).status], [200, second]);
+        let write = Request::new(
+            "PATCH",
+            &user_path(),
+            &patch_op(json!([add("a", json!("x"))])),
+        )
+        .with("if-match", version.as_str().unwrap_or("any"));
+        assert_eq!(
+            [domain.send(&write).status, domain.send(&write).status],
+            [200, second]
+        );
     }
 }
 
 #[test]
 fn the_caller_needs_consent_to_change_their_own_user() {
-    let domain = Domain::start(&format!("--caller {}", user_id(0)), &[plain("a")], vec![json!({}); 2]);
-    assert_eq!([0, 1].map(|user| domain.set_value(user, "a", json!("x")).status), [401, 200]);
-    let operations = json!([add("a", json!("x")), {"op": "add", "path": SELF_CHANGE, "value": true}]);
-    assert_eq!(domain.call("PATCH", &user_path(), patch_op(operations)).status, 200);
+    let domain = Domain::start(
+        &format!("--caller {}", user_id(0)),
+        &[plain("a")],
+        vec![json!({}); 2],
+    );
+    assert_eq!(
+        [0, 1].map(|user| domain.set_value(user, "a", json!("x")).status),
+        [401, 200]
+    );
+    let operations =
+        json!([add("a", json!("x")), {"op": "add", "path": SELF_CHANGE, "value": true}]);
+    assert_eq!(
+        domain
+            .call("PATCH", &user_path(), patch_op(operations))
+            .status,
+        200
+    );
 }
 
 #[test]
@@ -73,26 +94,51 @@ fn reads_show_the_domain_as_it_was_a_lag_ago() {
     let domain = Domain::start("--lag 600000", &[], vec![json!({}); 2]);
     domain.delete_user(0);
     domain.put(&[plain("a")]);
-    assert_eq!(domain.call("GET", "/admin/v1/Users", Value::Null).json()["totalResults"], 2);
+    assert_eq!(
+        domain.call("GET", "/admin/v1/Users", Value::Null).json()["totalResults"],
+        2
+    );
     assert_eq!(domain.call("GET", &user_path(), Value::Null).status, 200);
     assert!(domain.names().is_empty());
-    assert_eq!([0, 1].map(|user| domain.set_value(user, "a", json!("x")).status), [404, 400]);
+    assert_eq!(
+        [0, 1].map(|user| domain.set_value(user, "a", json!("x")).status),
+        [404, 400]
+    );
 }
 
 #[test]
 fn a_free_domain_admits_150_requests_a_minute() {
     let domain = Domain::start("--rate-limits free", &[], Vec::new());
-    let statuses: Vec<u16> = (0..151).map(|_| domain.call("GET", SCHEMA_PATH, Value::Null).status).collect();
-    assert!(statuses[..20].iter().all(|status| *status == 200) && statuses.contains(&429), "{statuses:?}");
+    let statuses: Vec<u16> = (0..151)
+        .map(|_| domain.call("GET", SCHEMA_PATH, Value::Null).status)
+        .collect();
+    assert!(
+        statuses[..20].iter().all(|status| *status == 200) && statuses.contains(&429),
+        "{statuses:?}"
+    );
 }
 
 #[test]
 fn a_filter_that_matches_nothing_and_a_fresh_name_have_their_readings() {
-    let domain = Domain::start("--reading lenient-filters,slow-names", &[plain("a")], Vec::new());
+    let domain = Domain::start(
+        "--reading lenient-filters,slow-names",
+        &[plain("a")],
+        Vec::new(),
+    );
     let remove = json!([{"op": "remove", "path": "attributes[name eq \"a\"]"}]);
     let removed = Instant::now();
-    assert_eq!([domain.patch(remove.clone()).status, domain.patch(remove).status], [200, 200]);
-    while domain.patch(json!([{"op": "add", "path": "attributes", "value": [plain("a")]}])).status != 200 {
+    assert_eq!(
+        [
+            domain.patch(remove.clone()).status,
+            domain.patch(remove).status
+        ],
+        [200, 200]
+    );
+    while domain
+        .patch(json!([{"op": "add", "path": "attributes", "value": [plain("a")]}]))
+        .status
+        != 200
+    {
         std::thread::sleep(Duration::from_millis(100));
     }
     assert!(removed.elapsed() >= Duration::from_secs(2));

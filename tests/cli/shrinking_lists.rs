@@ -18,28 +18,51 @@ fn removes_attribute(request: &Request) -> bool {
 }
 
 fn assert_both_items_are_back(scene: &Scene) {
-    let mut items = scene.domain.values("nick")[&user_id(1)].as_array().unwrap().clone();
+    let mut items = scene.domain.values("nick")[&user_id(1)]
+        .as_array()
+        .unwrap()
+        .clone();
     items.sort_by_key(Value::to_string);
-    assert_eq!((scene.domain.names(), items), (vec!["nick".to_owned()], vec![json!("added"), json!("old")]));
+    assert_eq!(
+        (scene.domain.names(), items),
+        (vec!["nick".to_owned()], vec![json!("added"), json!("old")])
+    );
 }
 
 #[test]
 fn an_item_that_is_added_during_the_move_undoes_the_change() {
-    let renamed = attribute("alias", json!({"renamedFrom": "nick", "multiValued": false}));
-    let settled =
-        ["keep-old", "keep-new"].map(|choice| overlay(renamed.clone(), &json!({"onConflict": choice})));
+    let renamed = attribute(
+        "alias",
+        json!({"renamedFrom": "nick", "multiValued": false}),
+    );
+    let settled = ["keep-old", "keep-new"]
+        .map(|choice| overlay(renamed.clone(), &json!({"onConflict": choice})));
     in_parallel(&[[shaped(false), renamed], settled].concat(), |edit| {
         let scene = Scene::new(&[shaped(true)], vec![json!({"nick": ["old"]}); 3]);
-        declare(&scene.project, std::slice::from_ref(edit), json!({"migrate": ["*"]}));
+        declare(
+            &scene.project,
+            std::slice::from_ref(edit),
+            json!({"migrate": ["*"]}),
+        );
         let is_first = AtomicBool::new(true);
-        scene.proxy.intercept(removes_attribute, move |request, domain| {
-            if is_first.swap(false, Ordering::Relaxed) {
-                domain.set_value(1, "nick", json!(["added"]));
-            }
-            domain.send(request)
-        });
-        let run = scene.project.expect(1, APPLY).complains("list of several").complains("moved back");
-        assert_eq!(run.stderr.contains("does not come back"), edit.get("onConflict").is_some(), "{run}");
+        scene
+            .proxy
+            .intercept(removes_attribute, move |request, domain| {
+                if is_first.swap(false, Ordering::Relaxed) {
+                    domain.set_value(1, "nick", json!(["added"]));
+                }
+                domain.send(request)
+            });
+        let run = scene
+            .project
+            .expect(1, APPLY)
+            .complains("list of several")
+            .complains("moved back");
+        assert_eq!(
+            run.stderr.contains("does not come back"),
+            edit.get("onConflict").is_some(),
+            "{run}"
+        );
         assert_both_items_are_back(&scene);
     });
 }
@@ -48,9 +71,17 @@ fn an_item_that_is_added_during_the_move_undoes_the_change() {
 fn an_item_that_is_added_after_a_kill_blocks_the_plan_until_the_list_is_declared() {
     // The live attribute is a list, or the killed run has made it one and is then reverted.
     in_parallel(&[true, false], |&was_list| {
-        let value = if was_list { json!(["old"]) } else { json!("old") };
+        let value = if was_list {
+            json!(["old"])
+        } else {
+            json!("old")
+        };
         let scene = Scene::new(&[shaped(was_list)], vec![json!({"nick": value}); 3]);
-        declare(&scene.project, &[shaped(!was_list)], json!({"migrate": ["*"]}));
+        declare(
+            &scene.project,
+            &[shaped(!was_list)],
+            json!({"migrate": ["*"]}),
+        );
         let is_last = move |_, request: &Request| {
             let body = String::from_utf8_lossy(&request.body);
             match was_list {
@@ -58,13 +89,30 @@ fn an_item_that_is_added_after_a_kill_blocks_the_plan_until_the_list_is_declared
                 false => request.is_patch() && body.contains(r#""multiValued":true"#),
             }
         };
-        assert_eq!(scene.proxy.signal_after(&scene.project, APPLY, Signal::SIGKILL, is_last).code, None);
-        scene.domain.wait_until(|domain| domain.names().len() == 2 && domain.values("nick").is_empty());
-        assert_eq!(scene.domain.set_value(1, "nick", json!(["added"])).status, 200);
-        scene.domain.wait_until(|domain| domain.values("nick").len() == 1);
+        assert_eq!(
+            scene
+                .proxy
+                .signal_after(&scene.project, APPLY, Signal::SIGKILL, is_last)
+                .code,
+            None
+        );
+        scene
+            .domain
+            .wait_until(|domain| domain.names().len() == 2 && domain.values("nick").is_empty());
+        assert_eq!(
+            scene.domain.set_value(1, "nick", json!(["added"])).status,
+            200
+        );
+        scene
+            .domain
+            .wait_until(|domain| domain.values("nick").len() == 1);
 
         scene.project.declare(&[shaped(false)]);
-        scene.project.expect(3, APPLY).prints("list of several").prints("multiValued: true");
+        scene
+            .project
+            .expect(3, APPLY)
+            .prints("list of several")
+            .prints("multiValued: true");
         scene.project.declare(&[shaped(true)]);
         scene.project.expect(0, APPLY);
         assert_both_items_are_back(&scene);
@@ -74,13 +122,30 @@ fn an_item_that_is_added_after_a_kill_blocks_the_plan_until_the_list_is_declared
 #[test]
 fn the_help_after_a_killed_rename_names_the_list() {
     let scene = Scene::new(&[shaped(true)], vec![json!({"nick": ["old"]}); 3]);
-    scene.project.declare(&[attribute("alias", json!({"renamedFrom": "nick", "multiValued": false}))]);
+    scene.project.declare(&[attribute(
+        "alias",
+        json!({"renamedFrom": "nick", "multiValued": false}),
+    )]);
     let is_first_copy = |_, request: &Request| request.is_bulk();
-    assert_eq!(scene.proxy.signal_after(&scene.project, APPLY, Signal::SIGKILL, is_first_copy).code, None);
-    assert_eq!(scene.domain.set_value(1, "nick", json!(["added"])).status, 200);
-    scene.domain.wait_until(|domain| domain.values("nick")[&user_id(1)] != json!(["old"]));
+    assert_eq!(
+        scene
+            .proxy
+            .signal_after(&scene.project, APPLY, Signal::SIGKILL, is_first_copy)
+            .code,
+        None
+    );
+    assert_eq!(
+        scene.domain.set_value(1, "nick", json!(["added"])).status,
+        200
+    );
+    scene
+        .domain
+        .wait_until(|domain| domain.values("nick")[&user_id(1)] != json!(["old"]));
 
-    scene.project.expect(3, APPLY).prints("declares nick with `multiValued: true`");
+    scene
+        .project
+        .expect(3, APPLY)
+        .prints("declares nick with `multiValued: true`");
     scene.project.declare(&[shaped(true)]);
     scene.project.expect(0, APPLY);
     assert_both_items_are_back(&scene);

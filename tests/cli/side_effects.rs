@@ -19,7 +19,11 @@ fn scene(resources: Value) -> Scene {
     let domain = Domain::serve(&folder, "--load state.json");
     domain.put(&live);
     let proxy = Proxy::to(&domain).seeing_side_reads();
-    Scene { project: Project::at(&proxy.url(), &live), domain, proxy }
+    Scene {
+        project: Project::at(&proxy.url(), &live),
+        domain,
+        proxy,
+    }
 }
 
 fn claim(attribute: &str) -> Value {
@@ -32,7 +36,10 @@ fn notifications(more: Value) -> Value {
 }
 
 fn renamed() -> [Value; 2] {
-    [nick(json!({"name": "alias", "renamedFrom": "nick"})), plain("nick2")]
+    [
+        nick(json!({"name": "alias", "renamedFrom": "nick"})),
+        plain("nick2"),
+    ]
 }
 
 fn longer() -> [Value; 2] {
@@ -58,9 +65,22 @@ fn each_kind_of_resource_is_searched_and_named() {
         "IdentityProviders": [{"id": "p", "partnerName": "Partner", "userMappingStoreAttribute": "URN:nick"}],
         "Settings": [{"id": "Settings", "tenantCustomClaims": [{"value": "$user.URN.nick"}]}],
     }));
-    let listed = scene.project.expect(0, "references nick --format json").json();
-    let names: Vec<&Value> = listed.as_array().unwrap().iter().map(|found| &found["name"]).collect();
-    assert_eq!(names, ["one", "Wiki", "Partner", "Wiki", "Join", "When", "Then", "Partner", "Settings"]);
+    let listed = scene
+        .project
+        .expect(0, "references nick --format json")
+        .json();
+    let names: Vec<&Value> = listed
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|found| &found["name"])
+        .collect();
+    assert_eq!(
+        names,
+        [
+            "one", "Wiki", "Partner", "Wiki", "Join", "When", "Then", "Partner", "Settings"
+        ]
+    );
     assert_eq!(
         listed[1],
         json!({"attribute": "nick", "resource": "MappedAttributes", "name": "Wiki", "id": "m1"})
@@ -69,10 +89,26 @@ fn each_kind_of_resource_is_searched_and_named() {
     text.prints(r#"the SAML assertion or provisioning of the app "Wiki""#)
         .prints("nick2 is used by\n    the custom claim \"two\"\n");
 
-    for request in scene.proxy.requests().iter().filter(|request| request.target.contains("/Apps")) {
-        assert!(!scene.domain.send(request).json().to_string().contains("hush"));
+    for request in scene
+        .proxy
+        .requests()
+        .iter()
+        .filter(|request| request.target.contains("/Apps"))
+    {
+        assert!(
+            !scene
+                .domain
+                .send(request)
+                .json()
+                .to_string()
+                .contains("hush")
+        );
     }
-    scene.project.expect(0, "references nikc").prints("No reference was found").complains("nick");
+    scene
+        .project
+        .expect(0, "references nikc")
+        .prints("No reference was found")
+        .complains("nick");
 }
 
 #[test]
@@ -80,16 +116,34 @@ fn a_reference_blocks_a_rename_or_a_discard_until_it_is_allowed() {
     let scene = scene(claim("nick"));
     let project = &scene.project;
     declare(project, &[plain("nick2")], json!({"discard": ["nick"]}));
-    project.expect(3, APPLY).prints("error[attribute-in-use]").prints("allow: {attribute-in-use: [nick]}");
+    project
+        .expect(3, APPLY)
+        .prints("error[attribute-in-use]")
+        .prints("allow: {attribute-in-use: [nick]}");
     declare(project, &longer(), json!({"migrate": ["nick"]}));
     project
         .expect(0, "plan")
         .prints(r#"warning[attribute-in-use]: nick is used by the custom claim "nickname""#);
-    declare(project, &renamed(), json!({"allow": {"users-emailed": ["*"], "attribute-in-use": ["nick2"]}}));
-    project.expect(3, "plan --format markdown").prints("nickname");
-    assert_eq!(scene.proxy.count(|request| request.is_patch() || request.is_bulk()), 0);
+    declare(
+        project,
+        &renamed(),
+        json!({"allow": {"users-emailed": ["*"], "attribute-in-use": ["nick2"]}}),
+    );
+    project
+        .expect(3, "plan --format markdown")
+        .prints("nickname");
+    assert_eq!(
+        scene
+            .proxy
+            .count(|request| request.is_patch() || request.is_bulk()),
+        0
+    );
 
-    declare(project, &renamed(), json!({"allow": {"attribute-in-use": ["ali*"]}}));
+    declare(
+        project,
+        &renamed(),
+        json!({"allow": {"attribute-in-use": ["ali*"]}}),
+    );
     project.expect(0, "plan --out saved.plan");
     let saved = project.expect(0, "show saved.plan --format json").json();
     assert_eq!(
@@ -98,7 +152,10 @@ fn a_reference_blocks_a_rename_or_a_discard_until_it_is_allowed() {
     );
     let applied = project.expect(0, &format!("{APPLY} saved.plan"));
     assert_eq!(
-        (applied.stdout.matches("attribute-in-use").count(), scene.domain.values("alias").len()),
+        (
+            applied.stdout.matches("attribute-in-use").count(),
+            scene.domain.values("alias").len()
+        ),
         (1, 50)
     );
 }
@@ -106,15 +163,31 @@ fn a_reference_blocks_a_rename_or_a_discard_until_it_is_allowed() {
 #[test]
 fn only_a_plan_that_removes_or_recreates_looks_and_the_new_name_is_free_to_be_used() {
     let scene = scene(claim("alias"));
-    scene.project.declare(&[nick(json!({"description": "new"})), plain("nick2"), plain("more")]);
+    scene.project.declare(&[
+        nick(json!({"description": "new"})),
+        plain("nick2"),
+        plain("more"),
+    ]);
     scene.project.expect(0, "plan");
     scene.project.declare(&renamed());
     scene.project.expect(2, "drift");
     assert_eq!(scene.proxy.requests().len(), 2);
-    assert!(!scene.project.expect(0, "plan").stdout.contains("attribute-in-use"));
+    assert!(
+        !scene
+            .project
+            .expect(0, "plan")
+            .stdout
+            .contains("attribute-in-use")
+    );
 
-    scene.project.write("base.yaml", json!({"attributes": [nick(json!({})), plain("nick2")]}).to_string());
-    scene.project.expect(0, "plan --from base.yaml").prints("`idschema references nick`");
+    scene.project.write(
+        "base.yaml",
+        json!({"attributes": [nick(json!({})), plain("nick2")]}).to_string(),
+    );
+    scene
+        .project
+        .expect(0, "plan --from base.yaml")
+        .prints("`idschema references nick`");
 }
 
 #[test]
@@ -133,21 +206,35 @@ fn a_list_that_cannot_be_read_is_unchecked_and_a_bare_object_is_read() {
     scene.project.declare(&renamed());
     let is_claims = |request: &Request| request.target.contains("/CustomClaims");
     for (status, body) in replies {
-        scene.proxy.intercept(is_claims, move |_, _| Response::new(status, &body));
+        scene
+            .proxy
+            .intercept(is_claims, move |_, _| Response::new(status, &body));
         let plan = scene.project.expect(0, "plan");
         assert_eq!(
-            plan.stdout.matches("warning[references-unchecked]: the domain's CustomClaims").count(),
+            plan.stdout
+                .matches("warning[references-unchecked]: the domain's CustomClaims")
+                .count(),
             1,
             "{plan}"
         );
         assert!(scene.proxy.count(is_claims) <= 2);
-        scene.project.expect(0, "references --format json").complains("references-unchecked");
+        scene
+            .project
+            .expect(0, "references --format json")
+            .complains("references-unchecked");
     }
     let bare = json!({"name": "x\u{1b}[2J\n::error::@all", "value": format!("$user.{URN}.nick")});
-    scene.proxy.intercept(is_claims, move |_, _| Response::new(200, &bare));
-    for run in [scene.project.expect(3, "plan"), scene.project.expect(0, "references")] {
+    scene
+        .proxy
+        .intercept(is_claims, move |_, _| Response::new(200, &bare));
+    for run in [
+        scene.project.expect(3, "plan"),
+        scene.project.expect(0, "references"),
+    ] {
         assert!(
-            run.stdout.contains("@all") && !run.stdout.contains('\u{1b}') && !run.stdout.contains("\n::"),
+            run.stdout.contains("@all")
+                && !run.stdout.contains('\u{1b}')
+                && !run.stdout.contains("\n::"),
             "{run}"
         );
     }
@@ -158,15 +245,25 @@ fn e_mail_blocks_a_migration_until_it_is_allowed_and_only_warns_a_values_command
     let scene = scene(notifications(json!({})));
     let project = &scene.project;
     project.declare(&renamed());
-    project.expect(3, APPLY).prints("error[users-emailed]").prints("about 50 e-mails");
+    project
+        .expect(3, APPLY)
+        .prints("error[users-emailed]")
+        .prints("about 50 e-mails");
     declare(project, &longer(), json!({"migrate": ["nick"]}));
-    project.expect(3, "plan --format markdown").prints("about 100 e-mails").prints("Notifications");
+    project
+        .expect(3, "plan --format markdown")
+        .prints("about 100 e-mails")
+        .prints("Notifications");
     project
         .expect(0, &COPY.replace("alias", "nick2"))
         .complains("warning[users-emailed]")
         .complains("about 50 e-mails");
 
-    declare(project, &longer(), json!({"migrate": ["nick"], "allow": {"users-emailed": ["nick"]}}));
+    declare(
+        project,
+        &longer(),
+        json!({"migrate": ["nick"], "allow": {"users-emailed": ["nick"]}}),
+    );
     stop_after_bulk_calls(&scene, APPLY, nix::sys::signal::Signal::SIGKILL, 2);
     project.declare(&[nick(json!({})), plain("nick2")]);
     project.expect(0, APPLY).prints("warning[users-emailed]");
@@ -188,7 +285,12 @@ fn a_domain_that_sends_no_e_mail_is_quiet_and_one_that_does_not_say_is_warned_of
         let scene = scene(notifications(settings));
         scene.project.declare(&renamed());
         let plan = scene.project.expect(0, "plan");
-        assert_eq!(plan.stdout.contains("warning[users-emailed]: this may send"), is_warned, "{plan}");
+        assert_eq!(
+            plan.stdout
+                .contains("warning[users-emailed]: this may send"),
+            is_warned,
+            "{plan}"
+        );
     }
 }
 

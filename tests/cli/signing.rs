@@ -12,7 +12,12 @@ use crate::support::*;
 
 /// In PKCS#8 form.
 pub static KEY: LazyLock<Vec<u8>> = LazyLock::new(|| {
-    rsa::PrivateKey::new(&mut getrandom::SysRng, 2048).unwrap().to_pkcs8_der().unwrap().as_bytes().to_vec()
+    rsa::PrivateKey::new(&mut getrandom::SysRng, 2048)
+        .unwrap()
+        .to_pkcs8_der()
+        .unwrap()
+        .as_bytes()
+        .to_vec()
 });
 
 const CONFIG: &str = "\
@@ -55,8 +60,14 @@ pub fn project_with_profiles(url: &str) -> Project {
         .unwrap();
     let pem = |tag: &str, der: &[u8]| pem::encode(&pem::Pem::new(tag, der));
     project.write(".oci/pkcs8.pem", pem("PRIVATE KEY", pkcs8) + "OCI_API_KEY");
-    project.write(".oci/pkcs1.pem", pem("RSA PRIVATE KEY", info.private_key.as_bytes()));
-    project.write(".oci/encrypted.pem", pem("ENCRYPTED PRIVATE KEY", encrypted.as_bytes()));
+    project.write(
+        ".oci/pkcs1.pem",
+        pem("RSA PRIVATE KEY", info.private_key.as_bytes()),
+    );
+    project.write(
+        ".oci/encrypted.pem",
+        pem("ENCRYPTED PRIVATE KEY", encrypted.as_bytes()),
+    );
     project.write(".oci/token", "session.token\n");
     project.write(".oci/delegation", "delegation.token\n");
     project.write(".oci/config", CONFIG);
@@ -65,7 +76,12 @@ pub fn project_with_profiles(url: &str) -> Project {
 
 /// Checks a request as the service would, from what was sent alone.
 pub fn verify(request: &Request, key_id: &str) {
-    verify_with(request, key_id, &["host"], RsaKeyPair::from_pkcs8(&KEY).unwrap().public().as_ref());
+    verify_with(
+        request,
+        key_id,
+        &["host"],
+        RsaKeyPair::from_pkcs8(&KEY).unwrap().public().as_ref(),
+    );
 }
 
 pub fn verify_with(request: &Request, key_id: &str, headers: &[&str], public_key: &[u8]) {
@@ -73,10 +89,17 @@ pub fn verify_with(request: &Request, key_id: &str, headers: &[&str], public_key
     if request.method != "GET" {
         signed.extend(["content-length", "content-type", "x-content-sha256"]);
         let digest = ring::digest::digest(&ring::digest::SHA256, &request.body);
-        assert_eq!(request.headers["x-content-sha256"], BASE64_STANDARD.encode(digest));
+        assert_eq!(
+            request.headers["x-content-sha256"],
+            BASE64_STANDARD.encode(digest)
+        );
     }
     let line = |name: &&str| match *name {
-        "(request-target)" => format!("{name}: {} {}", request.method.to_lowercase(), request.target),
+        "(request-target)" => format!(
+            "{name}: {} {}",
+            request.method.to_lowercase(),
+            request.target
+        ),
         _ => format!("{name}: {}", request.headers[*name]),
     };
     let opening = format!(
@@ -84,7 +107,12 @@ pub fn verify_with(request: &Request, key_id: &str, headers: &[&str], public_key
         signed.join(" ")
     );
     let signature = BASE64_STANDARD
-        .decode(request.headers["authorization"].strip_prefix(&opening).unwrap().trim_end_matches('"'))
+        .decode(
+            request.headers["authorization"]
+                .strip_prefix(&opening)
+                .unwrap()
+                .trim_end_matches('"'),
+        )
         .unwrap();
     let text = signed.iter().map(line).collect::<Vec<_>>().join("\n");
     UnparsedPublicKey::new(&RSA_PKCS1_2048_8192_SHA256, public_key)
@@ -95,16 +123,30 @@ pub fn verify_with(request: &Request, key_id: &str, headers: &[&str], public_key
 #[test]
 fn every_kind_of_profile_signs_every_request() {
     let api_key = "ocid1.tenancy/ocid1.user/aa:bb";
-    for (profile, key_id) in
-        [("DEFAULT", api_key), ("PKCS1", api_key), ("ENCRYPTED", api_key), ("SESSION", "ST$session.token")]
-    {
+    for (profile, key_id) in [
+        ("DEFAULT", api_key),
+        ("PKCS1", api_key),
+        ("ENCRYPTED", api_key),
+        ("SESSION", "ST$session.token"),
+    ] {
         let domain = Domain::new(&[plain("old")]);
         let proxy = Proxy::to(&domain);
-        let run = project_with_profiles(&proxy.url())
-            .expect(0, &format!("apply -v --auto-approve --allow-destroy --oci-profile {profile}"));
+        let run = project_with_profiles(&proxy.url()).expect(
+            0,
+            &format!("apply -v --auto-approve --allow-destroy --oci-profile {profile}"),
+        );
         run.never_says("session.token").never_says("Signature");
-        assert_eq!((proxy.count(Request::is_patch), proxy.count(Request::reads_users)), (1, 1));
-        proxy.requests().iter().for_each(|request| verify(request, key_id));
+        assert_eq!(
+            (
+                proxy.count(Request::is_patch),
+                proxy.count(Request::reads_users)
+            ),
+            (1, 1)
+        );
+        proxy
+            .requests()
+            .iter()
+            .for_each(|request| verify(request, key_id));
     }
 }
 
@@ -125,9 +167,14 @@ fn a_profile_that_cannot_sign_says_why_and_shows_no_secret() {
             .complains(complaint)
             .never_says("hunter2");
     }
-    let project = project.env("IDSCHEMA_OCI_PROFILE", "PKCS1").env("OCI_CLI_CONFIG_FILE", "elsewhere");
+    let project = project
+        .env("IDSCHEMA_OCI_PROFILE", "PKCS1")
+        .env("OCI_CLI_CONFIG_FILE", "elsewhere");
     project.write("elsewhere", powershell(CONFIG));
     project.expect(0, "plan");
     project.write("elsewhere", "[PKCS1]\nhunter2\n");
-    project.expect(1, "plan").complains("elsewhere:2:").never_says("hunter2");
+    project
+        .expect(1, "plan")
+        .complains("elsewhere:2:")
+        .never_says("hunter2");
 }

@@ -18,7 +18,10 @@ fn project_with_state() -> (Project, Domain) {
 #[test]
 fn sandbox_state_version_1() {
     let (_project, domain) = project_with_state();
-    assert_eq!(domain.names(), ["costCenter", "fax", "hrGrade", "nickName", "team"]);
+    assert_eq!(
+        domain.names(),
+        ["costCenter", "fax", "hrGrade", "nickName", "team"]
+    );
     assert_eq!(sorted_values(&domain, "costCenter"), ["CC-1", "CC-2"]);
 }
 
@@ -28,12 +31,18 @@ fn manifest_and_saved_plan_version_1() {
     let saved = include_str!("../fixtures/plan-v1.json");
     project.write("saved.plan", saved);
     let shown = project.expect(0, "show saved.plan --format json").json();
-    assert_eq!(shown["summary"], json!({"add": 1, "update": 2, "recreate": 1, "remove": 1, "blocked": 0}));
+    assert_eq!(
+        shown["summary"],
+        json!({"add": 1, "update": 2, "recreate": 1, "remove": 1, "blocked": 0})
+    );
 
     project.write("saved.plan", with_url(saved, &domain.url()));
     project.expect(0, "apply saved.plan --allow-destroy");
     project.expect(0, "drift --domain dev");
-    assert_eq!(domain.attributes()["costCenter"]["description"], "Who pays, as in ${unit}.\n");
+    assert_eq!(
+        domain.attributes()["costCenter"]["description"],
+        "Who pays, as in ${unit}.\n"
+    );
 }
 
 #[test]
@@ -41,16 +50,28 @@ fn backup_version_1() {
     let (project, domain) = project_with_state();
     let backup = include_str!("../fixtures/backup-v1.jsonl").replace(FIXTURE_URL, &domain.url());
     project.write("backup.jsonl", &backup);
-    project.expect(0, "values restore backup.jsonl --domain dev --auto-approve --settle 0");
+    project.expect(
+        0,
+        "values restore backup.jsonl --domain dev --auto-approve --settle 0",
+    );
     assert_eq!(sorted_values(&domain, "nickName"), ["Otter", "Zoë"]);
 
-    project.write("backup.jsonl", backup.replace("false,\"users\":2   ", "true ,\"users\":null"));
+    project.write(
+        "backup.jsonl",
+        backup.replace("false,\"users\":2   ", "true ,\"users\":null"),
+    );
     project.expect(
         0,
         "values clear nickName --backup backup.jsonl --domain dev --auto-approve --settle 0 --timeout 3",
     );
     let users = |text: &str| text.lines().skip(1).map(str::to_owned).collect::<Vec<_>>();
-    assert_eq!((users(&project.read("backup.jsonl")), domain.values("nickName").len()), (users(&backup), 0));
+    assert_eq!(
+        (
+            users(&project.read("backup.jsonl")),
+            domain.values("nickName").len()
+        ),
+        (users(&backup), 0)
+    );
 }
 
 #[test]
@@ -61,7 +82,10 @@ fn an_unfinished_backup_of_version_1_rolls_its_clear_back() {
         "backup.jsonl",
         backup.replace("false,\"users\":2   ", "true ,\"users\":null") + "{\"id\":\"torn",
     );
-    project.expect(0, "values restore backup.jsonl --domain dev --auto-approve --settle 0");
+    project.expect(
+        0,
+        "values restore backup.jsonl --domain dev --auto-approve --settle 0",
+    );
     assert_eq!(sorted_values(&domain, "nickName"), ["Otter", "Zoë"]);
 }
 
@@ -71,7 +95,10 @@ fn backup_version_2() {
     let backup = include_str!("../fixtures/backup-v2-unfinished.jsonl");
     project.write("backup.jsonl", backup.replace(FIXTURE_URL, &domain.url()));
     project
-        .expect(0, "values restore backup.jsonl --domain dev --auto-approve --settle 0")
+        .expect(
+            0,
+            "values restore backup.jsonl --domain dev --auto-approve --settle 0",
+        )
         .complains("made at 2026-12-21");
     assert_eq!(sorted_values(&domain, "nickName"), ["Otter"]);
 }
@@ -80,9 +107,13 @@ fn backup_version_2() {
 fn sandbox_state_version_2() {
     let project = Project::new();
     project.write("state.json", include_str!("../fixtures/sandbox-v2.json"));
-    let user =
-        Domain::serve(&project, "--state state.json").call("GET", "/admin/v1/Users/1", Value::Null).json();
-    assert_eq!((&user["meta"]["version"], &user[URN]["team"]), (&json!("W/\"3\""), &json!("red")));
+    let user = Domain::serve(&project, "--state state.json")
+        .call("GET", "/admin/v1/Users/1", Value::Null)
+        .json();
+    assert_eq!(
+        (&user["meta"]["version"], &user[URN]["team"]),
+        (&json!("W/\"3\""), &json!("red"))
+    );
 }
 
 /// A fixture names a port that the test's sandbox does not have.
@@ -90,8 +121,13 @@ fn with_url(saved: &str, url: &str) -> String {
     let mut moved: Value = serde_json::from_str(&saved.replace(FIXTURE_URL, url)).unwrap();
     moved.as_object_mut().unwrap().remove("checksum");
     let digest = ring::digest::digest(&ring::digest::SHA256, moved.to_string().as_bytes());
-    moved["checksum"] =
-        digest.as_ref().iter().fold("sha256:".to_owned(), |hex, byte| hex + &format!("{byte:02x}")).into();
+    moved["checksum"] = digest
+        .as_ref()
+        .iter()
+        .fold("sha256:".to_owned(), |hex, byte| {
+            hex + &format!("{byte:02x}")
+        })
+        .into();
     moved.to_string()
 }
 
@@ -104,7 +140,10 @@ fn sorted_values(domain: &Domain, attribute: &str) -> Vec<Value> {
 /// A recreate with a renamed value, which was killed while its values moved out.
 fn project_with_record() -> (Project, Domain) {
     let project = Project::new().env("IDSCHEMA_TOKEN", "sandbox");
-    project.write("state.json", include_str!("../fixtures/migration-record-v1.json"));
+    project.write(
+        "state.json",
+        include_str!("../fixtures/migration-record-v1.json"),
+    );
     let domain = Domain::serve(&project, "--state state.json");
     (project.env("IDSCHEMA_URL", &domain.url()), domain)
 }
@@ -113,8 +152,14 @@ fn project_with_record() -> (Project, Domain) {
 fn migration_record_version_1() {
     let (project, domain) = project_with_record();
     project.manifest(project.expect(0, "export").stdout);
-    project.expect(0, "apply --auto-approve --allow-destroy --settle 0 --timeout 2");
-    assert_eq!(domain.attributes()["workMode"]["idcsDefaultValue"], "office");
+    project.expect(
+        0,
+        "apply --auto-approve --allow-destroy --settle 0 --timeout 2",
+    );
+    assert_eq!(
+        domain.attributes()["workMode"]["idcsDefaultValue"],
+        "office"
+    );
     assert_eq!(
         (domain.names().len(), sorted_values(&domain, "workMode")),
         (1, vec![json!("office"), json!("remote")])
@@ -123,16 +168,24 @@ fn migration_record_version_1() {
     let (project, _domain) = project_with_record();
     project.write(
         "state.json",
-        project.read("state.json").replace(r#"\"format_version\":1"#, r#"\"format_version\":20"#),
+        project
+            .read("state.json")
+            .replace(r#"\"format_version\":1"#, r#"\"format_version\":20"#),
     );
     project.declare(&[json!({"name": "workMode"})]);
-    project.expect(3, "plan").prints("format version 20").prints("upgrade idschema");
+    project
+        .expect(3, "plan")
+        .prints("format version 20")
+        .prints("upgrade idschema");
 }
 
 #[test]
 fn saved_plan_version_2() {
     let (project, domain) = project_with_record();
-    project.write("saved.plan", with_url(include_str!("../fixtures/plan-v2.json"), &domain.url()));
+    project.write(
+        "saved.plan",
+        with_url(include_str!("../fixtures/plan-v2.json"), &domain.url()),
+    );
     project.expect(0, "apply saved.plan --allow-destroy --settle 0 --timeout 2");
     assert_eq!(
         (domain.names().len(), sorted_values(&domain, "workMode")),

@@ -104,7 +104,10 @@ fn doubtful_manifests_are_valid_with_a_warning() {
 #[test]
 fn a_put_body_is_a_manifest() {
     let project = Project::new();
-    let attributes = [attribute("a", json!({"idcsTargetAttributeName": "I_VC_4K_IFLEX_9", "idcsPii": true}))];
+    let attributes = [attribute(
+        "a",
+        json!({"idcsTargetAttributeName": "I_VC_4K_IFLEX_9", "idcsPii": true}),
+    )];
     let body = json!({"name": "CustomUser", "description": "Custom User", "id": URN, "schemas": ["x"], "idcsResourceTypes": ["User"], "attributes": attributes});
     project.manifest(body.to_string());
     project
@@ -120,13 +123,19 @@ fn each_domain_is_checked() {
     project.manifest("attributes:\n- {name: a, idcsMaxLength: '${n}'}\ndomains:\n  dev: {variables: {n: 10}}\n  prod: {variables: {n: 1}}\n");
     project.expect(1, "validate").complains("but it is \"1\"");
     project.expect(0, "validate --domain dev");
-    project.expect(0, "validate --var n=5").prints("1 attribute in dev, 1 attribute in prod");
+    project
+        .expect(0, "validate --var n=5")
+        .prints("1 attribute in dev, 1 attribute in prod");
 }
 
 #[test]
 fn a_credential_put_in_the_file_is_not_shown() {
     let project = Project::new();
-    for manifest in ["attributes: []\nclient_secret: hunter2\n", "hunter2", "IDSCHEMA_TOKEN=hunter2\n"] {
+    for manifest in [
+        "attributes: []\nclient_secret: hunter2\n",
+        "hunter2",
+        "IDSCHEMA_TOKEN=hunter2\n",
+    ] {
         project.manifest(manifest);
         project.expect(1, "validate").never_says("hunter2");
     }
@@ -146,11 +155,19 @@ fn misuse_exits_1_and_help_exits_0() {
     ] {
         project.expect(1, misuse);
     }
-    project.expect(1, "validate").complains("idschema export > idschema.yaml");
+    project
+        .expect(1, "validate")
+        .complains("idschema export > idschema.yaml");
     project.expect(0, "values clear --help").prints("Example:");
-    project.expect(0, "--version").prints(env!("CARGO_PKG_VERSION"));
-    project.expect(0, "json-schema plan").prints("users_with_data");
+    project
+        .expect(0, "--version")
+        .prints(env!("CARGO_PKG_VERSION"));
+    project
+        .expect(0, "json-schema plan")
+        .prints("users_with_data");
     for shell in ["bash", "zsh", "fish", "powershell"] {
-        project.expect(0, &format!("completions {shell}")).prints("allow-destroy");
+        project
+            .expect(0, &format!("completions {shell}"))
+            .prints("allow-destroy");
     }
 }

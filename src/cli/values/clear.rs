@@ -35,18 +35,29 @@ pub struct Args {
 
 pub async fn run(args: &Args) -> Result<()> {
     let domain = args.job.connection.domain.as_deref();
-    let resolved = args.manifest.is_at_hand().then(|| args.manifest.resolve(domain, false)).transpose()?;
+    let resolved = args
+        .manifest
+        .is_at_hand()
+        .then(|| args.manifest.resolve(domain, false))
+        .transpose()?;
     let client = args.job.connect().await?;
     let context = args.job.write.context(&client);
     let schema = client.schema().await?;
     let live = values::find(&schema, &args.attribute)?;
     let (name, backup) = (live.name(), args.backup.display());
     values::refuse_if(live.stated.clear_obstacle())?;
-    let options = ClearOptions { skip_invalid: args.skip_invalid, ignore_limits: args.ignore_limits };
+    let options = ClearOptions {
+        skip_invalid: args.skip_invalid,
+        ignore_limits: args.ignore_limits,
+    };
     let (outlook, waiting) = match resolved {
-        Some(mut resolved) => {
-            reconcile::outlook(&context, resolved.domains.remove(0), &schema, name, &options)?
-        }
+        Some(mut resolved) => reconcile::outlook(
+            &context,
+            resolved.domains.remove(0),
+            &schema,
+            name,
+            &options,
+        )?,
         None => (Outlook::default(), None),
     };
 
@@ -65,8 +76,10 @@ pub async fn run(args: &Args) -> Result<()> {
             }));
     }
     let users = survey.to_write + misfits;
-    let intent =
-        format!("clear {name} for {}, after backing the values up to {backup}", count(users, "user"));
+    let intent = format!(
+        "clear {name} for {}, after backing the values up to {backup}",
+        count(users, "user")
+    );
     if !args.job.approve(&intent, users, &client).await? {
         return Ok(());
     }
@@ -80,11 +93,18 @@ pub async fn run(args: &Args) -> Result<()> {
         return Err(unfinished(name, &tally, args, &client));
     }
     let kept = backed_up.map(|users| {
-        format!(" The backup {backup} holds the values of {}; keep it out of git.", count(users, "user"))
+        format!(
+            " The backup {backup} holds the values of {}; keep it out of git.",
+            count(users, "user")
+        )
     });
-    say(&format!("Cleared and read back: no user holds a value in {name}.{}", kept.unwrap_or_default()))?;
+    say(&format!(
+        "Cleared and read back: no user holds a value in {name}.{}",
+        kept.unwrap_or_default()
+    ))?;
     if backed_up.is_some()
-        || header_of(&args.backup).is_some_and(|header| header.users.is_some() || header.is_clearing)
+        || header_of(&args.backup)
+            .is_some_and(|header| header.users.is_some() || header.is_clearing)
     {
         console::eprint(&remaining_commands(args, &client, live, waiting));
     }
@@ -96,29 +116,57 @@ fn unfinished(name: &str, tally: &Tally, args: &Args, client: &Client) -> Error 
         true => "pause the applications that write it, and run the same command again",
         false => "run the same command again to finish",
     };
-    let invocation = args.manifest.invocation(&args.job.connection, args.ignore_limits);
-    let restore = invocation.commands(client.domain()).restore(&args.backup, args.skip_invalid);
+    let invocation = args
+        .manifest
+        .invocation(&args.job.connection, args.ignore_limits);
+    let restore = invocation
+        .commands(client.domain())
+        .restore(&args.backup, args.skip_invalid);
     Error::failed(format!(
         "gave up: {name} could not be cleared for {}, as listed above",
         count(tally.problems.users(|_| true), "user")
     ))
-    .listing("the backup holds every value that was cleared; to put them back", vec![restore])
+    .listing(
+        "the backup holds every value that was cleared; to put them back",
+        vec![restore],
+    )
     .help(help)
 }
 
-fn remaining_commands(args: &Args, client: &Client, live: &LiveAttribute, waiting: Option<Action>) -> String {
-    let invocation = args.manifest.invocation(&args.job.connection, args.ignore_limits);
+fn remaining_commands(
+    args: &Args,
+    client: &Client,
+    live: &LiveAttribute,
+    waiting: Option<Action>,
+) -> String {
+    let invocation = args
+        .manifest
+        .invocation(&args.job.connection, args.ignore_limits);
     let commands = invocation.commands(client.domain());
-    let (apply, restore) =
-        (commands.with_manifest("apply --allow-destroy"), commands.restore(&args.backup, args.skip_invalid));
+    let (apply, restore) = (
+        commands.with_manifest("apply --allow-destroy"),
+        commands.restore(&args.backup, args.skip_invalid),
+    );
     let earlier = commands.restore_earlier(&args.backup, live);
     let (heading, mut commands) = match waiting {
         Some(Action::Remove) => ("Still to do:", vec![apply]),
-        Some(Action::Recreate) => {
-            ("Still to do; applications see no value until the last is done:", vec![apply, restore])
-        }
-        _ => ("To put the values back, unless that has been done:", vec![restore]),
+        Some(Action::Recreate) => (
+            "Still to do; applications see no value until the last is done:",
+            vec![apply, restore],
+        ),
+        _ => (
+            "To put the values back, unless that has been done:",
+            vec![restore],
+        ),
     };
-    commands.extend(earlier.into_iter().filter(|_| waiting != Some(Action::Remove)));
-    commands.iter().fold(format!("{heading}\n"), |text, command| format!("{text}    {}\n", inert(command)))
+    commands.extend(
+        earlier
+            .into_iter()
+            .filter(|_| waiting != Some(Action::Remove)),
+    );
+    commands
+        .iter()
+        .fold(format!("{heading}\n"), |text, command| {
+            format!("{text}    {}\n", inert(command))
+        })
 }

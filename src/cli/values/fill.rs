@@ -39,7 +39,13 @@ pub struct RestoreArgs {
 }
 
 pub async fn restore(
-    RestoreArgs { file, to, allow_less_protected, same_domain, fill: args }: &RestoreArgs,
+    RestoreArgs {
+        file,
+        to,
+        allow_less_protected,
+        same_domain,
+        fill: args,
+    }: &RestoreArgs,
 ) -> Result<()> {
     let to = to.as_deref();
     let client = args.job.connect().await?;
@@ -51,21 +57,34 @@ pub async fn restore(
         .header()
         .made
         .as_ref()
-        .map_or("does not say when it was made".to_owned(), |time| format!("was made at {time}"));
+        .map_or("does not say when it was made".to_owned(), |time| {
+            format!("was made at {time}")
+        });
     console::note(&format!("{} {made}", source.name));
     if let Some(users) = source.users_not_reached()? {
-        let fate = if source.is_rollback { "are passed over" } else { "get the value that they held then" };
+        let fate = if source.is_rollback {
+            "are passed over"
+        } else {
+            "get the value that they held then"
+        };
         console::note(&format!(
             "its clear did not finish, and did not reach {}, who {fate}",
             count(users, "user")
         ));
     }
     check_protection(&source, &target.stated, *allow_less_protected)?;
-    fill(Fill::from_backup(&context, source, target, args.overwrite)?, &context, args).await
+    fill(
+        Fill::from_backup(&context, source, target, args.overwrite)?,
+        &context,
+        args,
+    )
+    .await
 }
 
 fn check_protection(source: &RestoreSource, target: &Attribute, is_allowed: bool) -> Result<()> {
-    let Some(expected) = source.missing_protection(target) else { return Ok(()) };
+    let Some(expected) = source.missing_protection(target) else {
+        return Ok(());
+    };
     let message = format!(
         "these values had `idcsSensitive: {expected}`, and {} would store them unprotected",
         target.name
@@ -84,14 +103,19 @@ pub async fn copy(from: &str, to: &str, args: &Args) -> Result<()> {
     let client = args.job.connect().await?;
     let context = args.job.write.context(&client);
     let job = Fill::from_attribute(&context, from, to, args.overwrite).await?;
-    console::warn(crate::reconcile::copy_warning(&client, from, to).await.as_slice());
+    console::warn(
+        crate::reconcile::copy_warning(&client, from, to)
+            .await
+            .as_slice(),
+    );
     fill(job, &context, args).await
 }
 
 async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<()> {
     let name = job.target().name.clone();
-    let is_blocking =
-        |problem: &Problem| *problem != Problem::Deleted && !(args.skip_invalid && problem.can_be_skipped());
+    let is_blocking = |problem: &Problem| {
+        *problem != Problem::Deleted && !(args.skip_invalid && problem.can_be_skipped())
+    };
     let survey = job.survey(!args.job.dry_run, is_blocking).await?;
     let blocked = survey.problems.users(is_blocking);
     if blocked > 0 || args.job.dry_run || !args.job.write.approval.auto_approve {
@@ -108,11 +132,22 @@ async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<(
         0 => String::new(),
         values => format!(", which replaces {}", count(values, "value")),
     };
-    let intent = format!("write {name} for {}{replaced}{}", count(survey.to_write, "user"), others(&survey));
-    if !args.job.approve(&intent, survey.to_write, context.client).await? {
+    let intent = format!(
+        "write {name} for {}{replaced}{}",
+        count(survey.to_write, "user"),
+        others(&survey)
+    );
+    if !args
+        .job
+        .approve(&intent, survey.to_write, context.client)
+        .await?
+    {
         return check_finished(&survey, args);
     }
-    let tally = unless_interrupted(job.run()).await.ok_or_else(interrupted)?.map_err(part_way)?;
+    let tally = unless_interrupted(job.run())
+        .await
+        .ok_or_else(interrupted)?
+        .map_err(part_way)?;
     tell_problems(context, &tally)?;
     if tally.left_as_they_are > 0 {
         let users = count(tally.left_as_they_are, "user");
@@ -121,7 +156,11 @@ async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<(
         ));
     }
     check_finished(&tally, args)?;
-    say(&format!("Written and read back: {name} for {}{}.", count(tally.written, "user"), others(&tally)))
+    say(&format!(
+        "Written and read back: {name} for {}{}.",
+        count(tally.written, "user"),
+        others(&tally)
+    ))
 }
 
 fn others(tally: &Tally) -> String {
@@ -139,12 +178,22 @@ fn others(tally: &Tally) -> String {
 }
 
 fn check_finished(tally: &Tally, args: &Args) -> Result<()> {
-    match tally.problems.users(|problem| !(args.skip_invalid && problem.can_be_skipped())) {
+    match tally
+        .problems
+        .users(|problem| !(args.skip_invalid && problem.can_be_skipped()))
+    {
         0 => Ok(()),
         users => {
-            let verb = if args.job.dry_run { "would not be" } else { "could not be" };
-            Err(Error::failed(format!("{} {verb} written, as listed above", count(users, "user")))
-                .help(way_out(tally)))
+            let verb = if args.job.dry_run {
+                "would not be"
+            } else {
+                "could not be"
+            };
+            Err(Error::failed(format!(
+                "{} {verb} written, as listed above",
+                count(users, "user")
+            ))
+            .help(way_out(tally)))
         }
     }
 }

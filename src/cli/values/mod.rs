@@ -67,7 +67,10 @@ struct JobArgs {
 
 pub async fn run(args: &Args) -> Result<Exit> {
     match &args.command {
-        Command::Export { attribute, connection } => {
+        Command::Export {
+            attribute,
+            connection,
+        } => {
             if console::is_output_shown() {
                 console::hide_progress();
             }
@@ -92,12 +95,17 @@ fn say(line: &str) -> Result<()> {
 /// Names each cause, and with `-v` each user.
 fn tell_problems(context: &Context, tally: &Tally) -> Result<()> {
     tally.problems.report_each(&context.reporter)?;
-    tally.problems.lines().iter().for_each(|line| context.reporter.notice(line));
+    tally
+        .problems
+        .lines()
+        .iter()
+        .for_each(|line| context.reporter.notice(line));
     Ok(())
 }
 
 fn interrupted() -> Error {
-    Error::failed("interrupted; some users may be done").help("run the same command again to finish")
+    Error::failed("interrupted; some users may be done")
+        .help("run the same command again to finish")
 }
 
 fn part_way(error: Error) -> Error {
@@ -110,7 +118,9 @@ fn part_way(error: Error) -> Error {
 
 impl JobArgs {
     async fn connect(&self) -> Result<Client> {
-        self.connection.connect(self.connection.domain.as_deref()).await
+        self.connection
+            .connect(self.connection.domain.as_deref())
+            .await
     }
 
     /// Says what the job will do, and asks. A dry run gives false.
@@ -120,7 +130,10 @@ impl JobArgs {
             console::warn(mail_warning(&reconcile::mail_setting(client).await, &mails).as_slice());
         }
         if self.dry_run {
-            return say(&format!("Dry run, with nothing written. This would {intent}.")).map(|()| false);
+            return say(&format!(
+                "Dry run, with nothing written. This would {intent}."
+            ))
+            .map(|()| false);
         }
         if users > 0 {
             console::tell(&format!("This will {intent}."));

@@ -16,9 +16,12 @@ pub struct ApiKey {
 
 impl ApiKey {
     pub fn new(settings: &Settings) -> Result<Self> {
-        let key_id =
-            [settings.required("tenancy")?, settings.required("user")?, settings.required("fingerprint")?]
-                .join("/");
+        let key_id = [
+            settings.required("tenancy")?,
+            settings.required("user")?,
+            settings.required("fingerprint")?,
+        ]
+        .join("/");
         if !is_token(&key_id) {
             return Err(Error::failed(
                 "the tenancy, user or fingerprint holds characters that it can't have",

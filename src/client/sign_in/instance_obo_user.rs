@@ -21,14 +21,20 @@ impl InstanceOboUser {
             settings.required("delegation_token_file")?.into(),
         );
         delegation_token.token()?;
-        Ok(Self { instance: InstancePrincipal::from_environment()?, delegation_token })
+        Ok(Self {
+            instance: InstancePrincipal::from_environment()?,
+            delegation_token,
+        })
     }
 }
 
 impl Method for InstanceOboUser {
     fn authorise<'a>(&'a self, courier: &'a dyn Courier) -> BoxFuture<'a, Result<Grant, Failure>> {
         Box::pin(async {
-            let delegation_token = self.delegation_token.token().map_err(Failure::of_credentials)?;
+            let delegation_token = self
+                .delegation_token
+                .token()
+                .map_err(Failure::of_credentials)?;
             courier.keep_secret(&delegation_token);
             let (mut signer, token) = self.instance.signer(courier).await?;
             signer.delegation_token = Some(delegation_token.into());

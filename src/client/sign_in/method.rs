@@ -47,7 +47,10 @@ pub struct Grant {
 
 impl Grant {
     pub fn until_refused(proof: impl Into<Proof>) -> Self {
-        Self { proof: proof.into(), renew_at: None }
+        Self {
+            proof: proof.into(),
+            renew_at: None,
+        }
     }
 
     /// For one that rests on a security token, which says when it expires.
@@ -61,12 +64,18 @@ impl Grant {
 }
 
 fn time_to_renewal(token: &str, now: SystemTime) -> Option<Duration> {
-    let claims = BASE64_URL_SAFE_NO_PAD.decode(token.split('.').nth(1)?.trim_end_matches('=')).ok()?;
+    let claims = BASE64_URL_SAFE_NO_PAD
+        .decode(token.split('.').nth(1)?.trim_end_matches('='))
+        .ok()?;
     let seconds = crate::input::parse_json(&claims).ok()?["exp"].as_f64()?;
     let expiry = SystemTime::UNIX_EPOCH.checked_add(Duration::try_from_secs_f64(seconds).ok()?)?;
     let left = expiry.duration_since(now).unwrap_or_default();
     // One that is already inside the margin is not renewed for every request.
-    Some(left.checked_sub(RENEWAL_MARGIN).unwrap_or(left / 2).max(Duration::from_secs(1)))
+    Some(
+        left.checked_sub(RENEWAL_MARGIN)
+            .unwrap_or(left / 2)
+            .max(Duration::from_secs(1)),
+    )
 }
 
 #[cfg(test)]
@@ -76,11 +85,22 @@ mod tests {
     #[test]
     fn a_token_is_renewed_a_minute_before_it_expires() {
         let now = SystemTime::UNIX_EPOCH + Duration::from_secs(1000);
-        for (expiry, seconds) in
-            [("2200", Some(1140)), ("1030", Some(15)), ("5", Some(1)), ("1e300", None), ("null", None)]
-        {
-            let token = format!("a.{}.c", BASE64_URL_SAFE_NO_PAD.encode(format!(r#"{{"exp": {expiry}}}"#)));
-            assert_eq!(time_to_renewal(&token, now), seconds.map(Duration::from_secs), "{expiry}");
+        for (expiry, seconds) in [
+            ("2200", Some(1140)),
+            ("1030", Some(15)),
+            ("5", Some(1)),
+            ("1e300", None),
+            ("null", None),
+        ] {
+            let token = format!(
+                "a.{}.c",
+                BASE64_URL_SAFE_NO_PAD.encode(format!(r#"{{"exp": {expiry}}}"#))
+            );
+            assert_eq!(
+                time_to_renewal(&token, now),
+                seconds.map(Duration::from_secs),
+                "{expiry}"
+            );
         }
     }
 }

@@ -16,8 +16,7 @@ use crate::client::failure::Failure;
 use crate::client::proof::Proof;
 
 const TOKEN_REQUEST: &str = "grant_type=client_credentials&scope=urn:opc:idm:__myscopes__";
-const HELP: &str =
-    "check the client id and secret, and that the application is active and has the client credentials grant";
+const HELP: &str = "check the client id and secret, and that the application is active and has the client credentials grant";
 
 pub struct OauthClient {
     id: String,
@@ -28,12 +27,21 @@ pub struct OauthClient {
 
 impl OauthClient {
     pub fn new(id: &str, secret: &str) -> Self {
-        Self { id: id.trim().to_owned(), secret: secret.trim().into(), encodes: AtomicBool::new(false) }
+        Self {
+            id: id.trim().to_owned(),
+            secret: secret.trim().into(),
+            encodes: AtomicBool::new(false),
+        }
     }
 
     fn basic(&self, encodes: bool) -> String {
-        let parts = [&self.id, self.secret.expose_secret()]
-            .map(|part| if encodes { encode(part).to_string() } else { part.to_owned() });
+        let parts = [&self.id, self.secret.expose_secret()].map(|part| {
+            if encodes {
+                encode(part).to_string()
+            } else {
+                part.to_owned()
+            }
+        });
         BASE64_STANDARD.encode(parts.join(":"))
     }
 
@@ -44,13 +52,20 @@ impl OauthClient {
             ..Call::read(reqwest::Method::POST, "/oauth2/v1/token".to_owned())
         };
         let basic = self.basic(encodes);
-        [&basic, self.secret.expose_secret()].into_iter().for_each(|secret| courier.keep_secret(secret));
+        [&basic, self.secret.expose_secret()]
+            .into_iter()
+            .for_each(|secret| courier.keep_secret(secret));
         let reply = courier
             .deliver(None, &call, &Proof::Header(format!("Basic {basic}").into()))
             .await?
             .json(&call)?;
-        let token = reply["access_token"].as_str().filter(|token| is_token(token));
-        let grant = bearer(token.ok_or_else(|| call.bad_reply("it holds no access token"))?, courier);
+        let token = reply["access_token"]
+            .as_str()
+            .filter(|token| is_token(token));
+        let grant = bearer(
+            token.ok_or_else(|| call.bad_reply("it holds no access token"))?,
+            courier,
+        );
         self.encodes.store(encodes, Ordering::Relaxed);
         Ok(grant)
     }
@@ -65,7 +80,9 @@ impl Method for OauthClient {
         Box::pin(async move {
             let encodes = self.encodes.load(Ordering::Relaxed);
             let outcome = match self.ask(encodes, courier).await {
-                Err(failure) if is_wrong_client(&failure) && self.basic(true) != self.basic(false) => {
+                Err(failure)
+                    if is_wrong_client(&failure) && self.basic(true) != self.basic(false) =>
+                {
                     self.ask(!encodes, courier).await
                 }
                 outcome => outcome,

@@ -24,9 +24,12 @@ impl Profile {
             if line.is_empty() || line.starts_with(['#', ';']) {
                 continue;
             }
-            if let Some((header, _)) = line.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
+            if let Some((header, _)) = line.strip_prefix('[').and_then(|rest| rest.split_once(']'))
+            {
                 current = Some(profiles.entry(header.trim()).or_default());
-            } else if let (Some(settings), Some((key, value))) = (&mut current, line.split_once(['=', ':'])) {
+            } else if let (Some(settings), Some((key, value))) =
+                (&mut current, line.split_once(['=', ':']))
+            {
                 settings.insert(key.trim().to_ascii_lowercase(), value.trim().to_owned());
             } else {
                 return Err(Error::failed(format!(
@@ -51,6 +54,10 @@ impl Profile {
         let has_own_api_key = ["key_file", "fingerprint"].into_iter().any(has_own);
         let has_session = has_own("security_token_file")
             || (settings.contains_key("security_token_file") && !has_own_api_key);
-        Ok(Self { description: format!("the profile {name} of {}", source.name), settings, has_session })
+        Ok(Self {
+            description: format!("the profile {name} of {}", source.name),
+            settings,
+            has_session,
+        })
     }
 }

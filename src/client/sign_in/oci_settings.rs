@@ -39,7 +39,9 @@ pub enum OciMethod {
 impl OciMethod {
     /// An error does not repeat the text, which may be a secret that was set by mistake.
     pub fn from_variable(name: &str) -> Result<Option<Self>> {
-        let Some(text) = variable(name) else { return Ok(None) };
+        let Some(text) = variable(name) else {
+            return Ok(None);
+        };
         Self::from_str(&text, true).map(Some).map_err(|_| {
             let names: Vec<String> = Self::value_variants().iter().map(Self::to_string).collect();
             let help = suggestion(
@@ -54,7 +56,9 @@ impl OciMethod {
 
 impl fmt::Display for OciMethod {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.to_possible_value().iter().try_for_each(|value| f.write_str(value.get_name()))
+        self.to_possible_value()
+            .iter()
+            .try_for_each(|value| f.write_str(value.get_name()))
     }
 }
 
@@ -84,7 +88,8 @@ impl OciChoice {
 
 /// An empty variable counts as unset, since that is how CI passes a missing secret.
 pub fn variable(name: &str) -> Option<String> {
-    Some(std::env::var_os(name)?.to_string_lossy().trim().to_owned()).filter(|text| !text.is_empty())
+    Some(std::env::var_os(name)?.to_string_lossy().trim().to_owned())
+        .filter(|text| !text.is_empty())
 }
 
 pub struct Settings {
@@ -97,16 +102,30 @@ pub struct Settings {
 
 impl Settings {
     pub fn of_profile(config_file: &Path, name: &str, method: Option<OciMethod>) -> Result<Self> {
-        let Profile { description, settings, has_session } =
-            Profile::parse(&read_file(CONFIG_FILE_SETTING, config_file)?, name)?;
-        let method = method.unwrap_or(if has_session { OciMethod::SecurityToken } else { OciMethod::ApiKey });
-        Ok(Self { method, values: settings, origin: Ok(description), takes_variables: false })
+        let Profile {
+            description,
+            settings,
+            has_session,
+        } = Profile::parse(&read_file(CONFIG_FILE_SETTING, config_file)?, name)?;
+        let method = method.unwrap_or(if has_session {
+            OciMethod::SecurityToken
+        } else {
+            OciMethod::ApiKey
+        });
+        Ok(Self {
+            method,
+            values: settings,
+            origin: Ok(description),
+            takes_variables: false,
+        })
     }
 
     pub fn resolve(choice: &OciChoice) -> Result<Self> {
-        let config_file = variable("OCI_CLI_CONFIG_FILE").unwrap_or_else(|| "~/.oci/config".to_owned());
-        let variables =
-            VARIABLES.into_iter().filter_map(|(key, name)| Some((key.to_owned(), variable(name)?)));
+        let config_file =
+            variable("OCI_CLI_CONFIG_FILE").unwrap_or_else(|| "~/.oci/config".to_owned());
+        let variables = VARIABLES
+            .into_iter()
+            .filter_map(|(key, name)| Some((key.to_owned(), variable(name)?)));
         if let Some(name) = &choice.profile {
             let mut settings = Self::of_profile(config_file.as_ref(), name, choice.method)?;
             for (key, value) in variables.filter(|(key, _)| COMPLETING.contains(&key.as_str())) {
@@ -114,7 +133,8 @@ impl Settings {
             }
             // Cloud Shell's profiles have no key, and its environment names the method.
             if choice.method.is_none() && !settings.values.contains_key("key_file") {
-                settings.method = OciMethod::from_variable("OCI_CLI_AUTH")?.unwrap_or(settings.method);
+                settings.method =
+                    OciMethod::from_variable("OCI_CLI_AUTH")?.unwrap_or(settings.method);
             }
             return Ok(settings);
         }
@@ -123,31 +143,44 @@ impl Settings {
             variable("OCI_CLI_PROFILE"),
             variables.contains_key("key_file") || variables.contains_key("key_content"),
         );
-        let method = choice
-            .method
-            .map_or_else(|| OciMethod::from_variable("OCI_CLI_AUTH"), |method| Ok(Some(method)))?;
+        let method = choice.method.map_or_else(
+            || OciMethod::from_variable("OCI_CLI_AUTH"),
+            |method| Ok(Some(method)),
+        )?;
         let method = method.or((named.is_none() && has_key).then_some(OciMethod::ApiKey));
         // The variables may be enough, so a profile that can't be read matters only once something is missing.
-        let mut settings =
-            Self::of_profile(config_file.as_ref(), named.as_deref().unwrap_or(DEFAULT), method)
-                .unwrap_or_else(|error| Self {
-                    method: method.unwrap_or(OciMethod::ApiKey),
-                    values: BTreeMap::new(),
-                    origin: Err(error),
-                    takes_variables: true,
-                });
+        let mut settings = Self::of_profile(
+            config_file.as_ref(),
+            named.as_deref().unwrap_or(DEFAULT),
+            method,
+        )
+        .unwrap_or_else(|error| Self {
+            method: method.unwrap_or(OciMethod::ApiKey),
+            values: BTreeMap::new(),
+            origin: Err(error),
+            takes_variables: true,
+        });
         settings.values.extend(variables);
-        Ok(Self { takes_variables: true, ..settings })
+        Ok(Self {
+            takes_variables: true,
+            ..settings
+        })
     }
 
     pub fn required(&self, key: &str) -> Result<&str> {
-        self.values.get(key).map(String::as_str).ok_or_else(|| self.missing(key))
+        self.values
+            .get(key)
+            .map(String::as_str)
+            .ok_or_else(|| self.missing(key))
     }
 
     pub fn key(&self) -> Result<Key> {
         let pem = match self.values.get("key_content") {
             Some(text) => Secret::Text("OCI_CLI_KEY_CONTENT", text.as_str().into()),
-            None => Secret::File("`key_file` or OCI_CLI_KEY_FILE", self.required("key_file")?.into()),
+            None => Secret::File(
+                "`key_file` or OCI_CLI_KEY_FILE",
+                self.required("key_file")?.into(),
+            ),
         };
         Ok(Key {
             pem,
@@ -159,9 +192,18 @@ impl Settings {
     }
 
     fn missing(&self, key: &str) -> Error {
-        let (method, name) =
-            (self.method, VARIABLES.iter().find(|(own, _)| *own == key).map_or("", |(_, name)| name));
-        let or_content = if key == "key_file" { " or OCI_CLI_KEY_CONTENT" } else { "" };
+        let (method, name) = (
+            self.method,
+            VARIABLES
+                .iter()
+                .find(|(own, _)| *own == key)
+                .map_or("", |(_, name)| name),
+        );
+        let or_content = if key == "key_file" {
+            " or OCI_CLI_KEY_CONTENT"
+        } else {
+            ""
+        };
         let help = match self.takes_variables || COMPLETING.contains(&key) {
             _ if method != OciMethod::InstanceOboUser
                 && self.values.contains_key("delegation_token_file") =>
@@ -169,14 +211,21 @@ impl Settings {
                 "this looks like Cloud Shell; pass --oci-auth instance_obo_user".to_owned()
             }
             true => {
-                format!("set {name}{or_content}, or add `{key}=…` to a profile that OCI_CLI_PROFILE names")
+                format!(
+                    "set {name}{or_content}, or add `{key}=…` to a profile that OCI_CLI_PROFILE names"
+                )
             }
             false => format!("add `{key}=…` to it, or to [{DEFAULT}]"),
         };
         match &self.origin {
-            Ok(profile) => Error::failed(format!("{profile} has no {key}, which {method} needs")).help(help),
+            Ok(profile) => {
+                Error::failed(format!("{profile} has no {key}, which {method} needs")).help(help)
+            }
             Err(error) => {
-                let cause = error.findings.first().map_or(&error.message, |finding| &finding.message);
+                let cause = error
+                    .findings
+                    .first()
+                    .map_or(&error.message, |finding| &finding.message);
                 Error::failed(format!("{method} needs {key}, and {name} is not set"))
                     .note(format!("no profile has it: {cause}"))
                     .help(help)

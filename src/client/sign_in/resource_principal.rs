@@ -29,7 +29,10 @@ pub fn from_environment() -> Result<SecurityToken> {
     let pem = required("OCI_RESOURCE_PRINCIPAL_PRIVATE_PEM")?;
     SecurityToken::new(
         token,
-        Key { pem, pass_phrase: secret("OCI_RESOURCE_PRINCIPAL_PRIVATE_PEM_PASSPHRASE") },
+        Key {
+            pem,
+            pass_phrase: secret("OCI_RESOURCE_PRINCIPAL_PRIVATE_PEM_PASSPHRASE"),
+        },
     )
 }
 

@@ -22,19 +22,24 @@ impl Secret {
     pub fn read(&self) -> Result<Source> {
         match self {
             Self::File(setting, path) => read_file(setting, path),
-            Self::Text(name, text) => {
-                Ok(Source { name: (*name).to_owned(), text: text.expose_secret().to_owned() })
-            }
+            Self::Text(name, text) => Ok(Source {
+                name: (*name).to_owned(),
+                text: text.expose_secret().to_owned(),
+            }),
         }
     }
 
     pub fn token(&self) -> Result<String> {
         let Source { name, text } = self.read()?;
         let unusable = || {
-            Error::failed(format!("the token in {name} is empty, or holds characters that no token has"))
-                .help("get a new one")
+            Error::failed(format!(
+                "the token in {name} is empty, or holds characters that no token has"
+            ))
+            .help("get a new one")
         };
-        Some(text.trim().to_owned()).filter(|token| is_token(token)).ok_or_else(unusable)
+        Some(text.trim().to_owned())
+            .filter(|token| is_token(token))
+            .ok_or_else(unusable)
     }
 }
 
@@ -46,7 +51,12 @@ pub struct Key {
 impl Key {
     pub fn load(&self) -> Result<RsaKeyPair> {
         let pass_phrase = self.pass_phrase.as_ref().map(Secret::read).transpose()?;
-        private_key(&self.pem.read()?, pass_phrase.as_ref().map(|source| source.text.trim_end_matches('\n')))
+        private_key(
+            &self.pem.read()?,
+            pass_phrase
+                .as_ref()
+                .map(|source| source.text.trim_end_matches('\n')),
+        )
     }
 }
 
@@ -66,22 +76,32 @@ pub fn read_file(setting: &str, path: &Path) -> Result<Source> {
         || text.contains("-----BEGIN")
         || text.starts_with("eyJ");
     if may_be_secret && !path.exists() {
-        return Err(Error::failed(format!("{setting} names no file, and may hold a file's text itself"))
-            .help("save that in a file, and name the file; a key's text can go in OCI_CLI_KEY_CONTENT"));
+        return Err(Error::failed(format!(
+            "{setting} names no file, and may hold a file's text itself"
+        ))
+        .help(
+            "save that in a file, and name the file; a key's text can go in OCI_CLI_KEY_CONTENT",
+        ));
     }
     Source::read(&path, MAX_FILE_BYTES).map_err(|mut error| {
-        error.findings.iter_mut().for_each(|finding| finding.help += &format!("; {setting} names this file"));
+        error
+            .findings
+            .iter_mut()
+            .for_each(|finding| finding.help += &format!("; {setting} names this file"));
         error
     })
 }
 
 /// Reads a PKCS#1, PKCS#8 or encrypted PKCS#8 key. Text around the PEM block is skipped.
 pub fn private_key(source: &Source, pass_phrase: Option<&str>) -> Result<RsaKeyPair> {
-    let unusable =
-        |reason: &str, help: &str| Error::failed(format!("the key in {} {reason}", source.name)).help(help);
+    let unusable = |reason: &str, help: &str| {
+        Error::failed(format!("the key in {} {reason}", source.name)).help(help)
+    };
     // A secret store may have turned the line breaks into `\n`.
     let blocks = pem::parse_many(source.text.replace("\\n", "\n")).unwrap_or_default();
-    let block = blocks.iter().find(|block| block.tag().ends_with("PRIVATE KEY"));
+    let block = blocks
+        .iter()
+        .find(|block| block.tag().ends_with("PRIVATE KEY"));
     let block = block.ok_or_else(|| {
         unusable(
             "is not a private key in PEM form",
@@ -105,7 +125,9 @@ pub fn private_key(source: &Source, pass_phrase: Option<&str>) -> Result<RsaKeyP
             let decrypted = pkcs8::EncryptedPrivateKeyInfoRef::try_from(block.contents())
                 .and_then(|info| info.decrypt(pass_phrase));
             RsaKeyPair::from_pkcs8(
-                decrypted.map_err(|_| unusable("can't be decrypted", "check its pass phrase"))?.as_bytes(),
+                decrypted
+                    .map_err(|_| unusable("can't be decrypted", "check its pass phrase"))?
+                    .as_bytes(),
             )
         }
         "RSA PRIVATE KEY" => RsaKeyPair::from_der(block.contents()),

@@ -21,7 +21,10 @@ impl SecurityToken {
 
     pub fn from_settings(settings: &Settings) -> Result<Self> {
         let path = settings.required("security_token_file")?.into();
-        Self::new(Secret::File("`security_token_file` or OCI_CLI_SECURITY_TOKEN_FILE", path), settings.key()?)
+        Self::new(
+            Secret::File("`security_token_file` or OCI_CLI_SECURITY_TOKEN_FILE", path),
+            settings.key()?,
+        )
     }
 }
 
@@ -31,7 +34,10 @@ impl Method for SecurityToken {
             let token = self.token.token().map_err(Failure::of_credentials)?;
             courier.keep_secret(&token);
             let key = self.key.load().map_err(Failure::of_credentials)?;
-            Ok(Grant::while_valid(Signer::with_security_token(key, &token), &token))
+            Ok(Grant::while_valid(
+                Signer::with_security_token(key, &token),
+                &token,
+            ))
         })
     }
 }

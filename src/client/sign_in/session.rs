@@ -26,15 +26,26 @@ struct State {
 
 impl Session {
     pub fn new(credentials: Credentials) -> Self {
-        Self { method: credentials.0, state: Default::default(), secrets: Mutex::default() }
+        Self {
+            method: credentials.0,
+            state: Default::default(),
+            secrets: Mutex::default(),
+        }
     }
 
     /// Signs in first, if that is due.
     pub async fn grant(&self, courier: &dyn Courier) -> Result<Arc<Grant>, Failure> {
         let mut state = self.state.lock().await;
-        match state.current.clone().filter(|grant| grant.renew_at.is_none_or(|time| Instant::now() < time)) {
+        match state
+            .current
+            .clone()
+            .filter(|grant| grant.renew_at.is_none_or(|time| Instant::now() < time))
+        {
             Some(grant) => Ok(grant),
-            None => Ok(state.current.insert(Arc::new(self.method.authorise(courier).await?)).clone()),
+            None => Ok(state
+                .current
+                .insert(Arc::new(self.method.authorise(courier).await?))
+                .clone()),
         }
     }
 
@@ -42,12 +53,19 @@ impl Session {
     pub async fn expire(&self, refused: &Arc<Grant>) -> bool {
         let mut state = self.state.lock().await;
         // A request that ran beside this one may have got there first.
-        if state.current.as_ref().is_none_or(|current| !Arc::ptr_eq(current, refused)) {
+        if state
+            .current
+            .as_ref()
+            .is_none_or(|current| !Arc::ptr_eq(current, refused))
+        {
             return true;
         }
         let is_worth_it = self.method.can_renew() && !state.is_unproven_renewal;
         if is_worth_it {
-            *state = State { current: None, is_unproven_renewal: true };
+            *state = State {
+                current: None,
+                is_unproven_renewal: true,
+            };
         }
         is_worth_it
     }
@@ -58,20 +76,31 @@ impl Session {
 
     pub fn keep_secret(&self, secret: &str) {
         let spellings = [secret.to_owned(), encode(secret).to_string()];
-        self.secrets.lock().unwrap_or_else(PoisonError::into_inner).extend(spellings);
+        self.secrets
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .extend(spellings);
     }
 
     /// Servers and gateways sometimes echo a request's headers in an error.
     pub fn redact(&self, text: &str, authorization: &str) -> String {
         let known = self.secrets.lock().unwrap_or_else(PoisonError::into_inner);
-        let signature =
-            authorization.rsplit_once("signature=").map(|(_, signature)| signature.trim_matches('"'));
-        let signatures =
-            signature.into_iter().flat_map(|signature| [signature.to_owned(), encode(signature).to_string()]);
-        let mut secrets: Vec<String> =
-            known.iter().cloned().chain(signatures).filter(|secret| !secret.is_empty()).collect();
+        let signature = authorization
+            .rsplit_once("signature=")
+            .map(|(_, signature)| signature.trim_matches('"'));
+        let signatures = signature
+            .into_iter()
+            .flat_map(|signature| [signature.to_owned(), encode(signature).to_string()]);
+        let mut secrets: Vec<String> = known
+            .iter()
+            .cloned()
+            .chain(signatures)
+            .filter(|secret| !secret.is_empty())
+            .collect();
         // One may be a part of another.
         secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
-        secrets.iter().fold(text.to_owned(), |text, secret| text.replace(secret, "[redacted]"))
+        secrets.iter().fold(text.to_owned(), |text, secret| {
+            text.replace(secret, "[redacted]")
+        })
     }
 }

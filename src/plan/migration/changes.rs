@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Migration;
 use super::hold::{Hold, holds};
 use crate::attribute::{
-    Attribute, LiveAttribute, Permission, Property, PropertyValue, Schema, Update, name_key, user_path,
+    Attribute, LiveAttribute, Permission, Property, PropertyValue, Schema, Update, name_key,
+    user_path,
 };
 use crate::manifest::{Declared, Desired};
 use crate::plan::{Action, Change, compare};
@@ -26,17 +27,26 @@ struct Lineage<'a> {
 fn lineages(live: &Schema) -> Vec<Lineage<'_>> {
     let mut lineages: Vec<Lineage> = Vec::new();
     for hold in holds(live) {
-        let names = [hold.record.new_name.clone(), hold.record.old.name().to_owned()];
-        let known =
-            lineages.iter().position(|lineage| names.iter().any(|name| has_name(&lineage.names, name)));
+        let names = [
+            hold.record.new_name.clone(),
+            hold.record.old.name().to_owned(),
+        ];
+        let known = lineages
+            .iter()
+            .position(|lineage| names.iter().any(|name| has_name(&lineage.names, name)));
         let lineage = match known {
             Some(index) => &mut lineages[index],
-            None => lineages.push_mut(Lineage { holds: Vec::new(), names: Vec::new() }),
+            None => lineages.push_mut(Lineage {
+                holds: Vec::new(),
+                names: Vec::new(),
+            }),
         };
         lineage.holds.push(hold);
         for name in names {
             // The earliest name ends up first.
-            lineage.names.retain(|known| !known.eq_ignore_ascii_case(&name));
+            lineage
+                .names
+                .retain(|known| !known.eq_ignore_ascii_case(&name));
             lineage.names.insert(0, name);
         }
     }
@@ -47,7 +57,9 @@ fn lineages(live: &Schema) -> Vec<Lineage<'_>> {
 pub fn whereabouts(live: &Schema) -> Vec<(String, Vec<String>)> {
     let places = |Lineage { holds, names }: Lineage| {
         let named = names.iter().filter_map(|name| live.get(name));
-        let places = named.chain(holds.iter().map(|hold| hold.live)).map(|live| live.name().to_owned());
+        let places = named
+            .chain(holds.iter().map(|hold| hold.live))
+            .map(|live| live.name().to_owned());
         (names[0].clone(), places.collect())
     };
     lineages(live).into_iter().map(places).collect()
@@ -75,20 +87,35 @@ pub fn changes(desired: &Desired, live: &Schema) -> Migrations {
         let heir = lineage.names.iter().find_map(|name| desired.heir_of(name));
         changes.push(resumption(heir, &lineage, desired, live));
     }
-    let cover =
-        |covered: &mut BTreeSet<String>, change: &Change| covered.extend(change.names().map(name_key));
-    changes.iter().for_each(|change| cover(&mut covered, change));
-    let declared = desired.declared.values().filter(|declared| !covered.contains(&declared.attribute.key()));
+    let cover = |covered: &mut BTreeSet<String>, change: &Change| {
+        covered.extend(change.names().map(name_key))
+    };
+    changes
+        .iter()
+        .for_each(|change| cover(&mut covered, change));
+    let declared = desired
+        .declared
+        .values()
+        .filter(|declared| !covered.contains(&declared.attribute.key()));
     let mut fresh: Vec<Change> = declared
         .filter_map(|declared| rename(declared, live).or_else(|| recreate(declared, desired, live)))
         .collect();
-    let discarded: BTreeSet<String> = desired.discard.iter().map(|name| name_key(&name.text)).collect();
+    let discarded: BTreeSet<String> = desired
+        .discard
+        .iter()
+        .map(|name| name_key(&name.text))
+        .collect();
     let discard = |live| Change {
         discards_values: true,
         migration: Some(Migration::default()),
         ..compare::removal(live)
     };
-    fresh.extend(discarded.difference(&covered).filter_map(|key| live.get(key)).map(discard));
+    fresh.extend(
+        discarded
+            .difference(&covered)
+            .filter_map(|key| live.get(key))
+            .map(discard),
+    );
     fresh.iter().for_each(|change| cover(&mut covered, change));
     changes.extend(fresh);
     Migrations { changes, covered }
@@ -96,7 +123,12 @@ pub fn changes(desired: &Desired, live: &Schema) -> Migrations {
 
 fn consent(declared: &Declared) -> Migration {
     Migration {
-        old_names: declared.moves.renamed_from.iter().map(|old| old.text.clone()).collect(),
+        old_names: declared
+            .moves
+            .renamed_from
+            .iter()
+            .map(|old| old.text.clone())
+            .collect(),
         renamed_values: declared.moves.renamed_values.clone(),
         on_conflict: declared.moves.on_conflict,
         ..Migration::default()
@@ -104,18 +136,26 @@ fn consent(declared: &Declared) -> Migration {
 }
 
 /// Whether users may hold a value in it that has a new name.
-pub fn allows_renamed_value(live: &LiveAttribute, renamed_values: &BTreeMap<String, String>) -> bool {
-    renamed_values.keys().any(|old| live.stated.allows_text(old))
+pub fn allows_renamed_value(
+    live: &LiveAttribute,
+    renamed_values: &BTreeMap<String, String>,
+) -> bool {
+    renamed_values
+        .keys()
+        .any(|old| live.stated.allows_text(old))
 }
 
 fn recreate(declared: &Declared, desired: &Desired, live: &Schema) -> Option<Change> {
     let (live, moves) = (live.get(&declared.attribute.name)?, &declared.moves);
     let mut differences = compare::differences(&declared.attribute, live);
-    for difference in
-        differences.iter_mut().filter(|difference| difference.property == Property::CanonicalValues)
+    for difference in differences
+        .iter_mut()
+        .filter(|difference| difference.property == Property::CanonicalValues)
     {
         if allows_renamed_value(live, &moves.renamed_values) {
-            difference.forces_recreate.get_or_insert_with(|| "values that users hold are renamed".to_owned());
+            difference
+                .forces_recreate
+                .get_or_insert_with(|| "values that users hold are renamed".to_owned());
         }
     }
     let has_consent = desired.migrate.matches(live.name())
@@ -123,12 +163,22 @@ fn recreate(declared: &Declared, desired: &Desired, live: &Schema) -> Option<Cha
         || !moves.renamed_values.is_empty();
     let change = compare::alteration(differences, live)
         .filter(|change| change.action == Action::Recreate && has_consent)?;
-    Some(Change { migration: Some(consent(declared)), ..change })
+    Some(Change {
+        migration: Some(consent(declared)),
+        ..change
+    })
 }
 
 fn rename(declared: &Declared, live: &Schema) -> Option<Change> {
-    let old = declared.moves.renamed_from.iter().find_map(|old| live.get(&old.text))?;
-    Some(Change { migration: Some(consent(declared)), ..carried_over(&declared.attribute, old, live) })
+    let old = declared
+        .moves
+        .renamed_from
+        .iter()
+        .find_map(|old| live.get(&old.text))?;
+    Some(Change {
+        migration: Some(consent(declared)),
+        ..carried_over(&declared.attribute, old, live)
+    })
 }
 
 /// The recreate that turns `old` into what is declared, with the properties that are left alone.
@@ -138,35 +188,56 @@ fn carried_over(declared: &Attribute, old: &LiveAttribute, live: &Schema) -> Cha
     let new = live.get(&declared.name).filter(|_| is_renamed);
     let base = new.unwrap_or(old);
     let mut wanted = declared.clone();
-    if let (None, None) = (wanted.get(Property::DisplayName), base.stated.get(Property::DisplayName)) {
-        wanted.set(Property::DisplayName, old.stated.get(Property::DisplayName).cloned());
+    if let (None, None) = (
+        wanted.get(Property::DisplayName),
+        base.stated.get(Property::DisplayName),
+    ) {
+        wanted.set(
+            Property::DisplayName,
+            old.stated.get(Property::DisplayName).cloned(),
+        );
     }
-    let kept =
-        [old, base].into_iter().filter_map(|live| live.stated.permission()).reduce(Permission::or_stricter);
+    let kept = [old, base]
+        .into_iter()
+        .filter_map(|live| live.stated.permission())
+        .reduce(Permission::or_stricter);
     let wanted = wanted.with_permission(declared.permission().or(kept));
     let mut differences = compare::differences(&wanted, base);
     let mut target = compare::ready_to_add(compare::applied(&differences, base));
     if is_renamed && new.is_none() {
         target.name = declared.name.clone();
-        differences.iter_mut().for_each(|difference| difference.forces_recreate = None);
+        differences
+            .iter_mut()
+            .for_each(|difference| difference.forces_recreate = None);
         point_mappings_at_new_name(&mut target, declared, old.name());
     }
     let renamed_from = is_renamed.then(|| old.name().to_owned());
-    Change { renamed_from, ..Change::new(&target.name.clone(), Action::Recreate, differences, Some(target)) }
+    Change {
+        renamed_from,
+        ..Change::new(
+            &target.name.clone(),
+            Action::Recreate,
+            differences,
+            Some(target),
+        )
+    }
 }
 
 fn point_mappings_at_new_name(target: &mut Attribute, declared: &Attribute, old_name: &str) {
     let is_stated = |path: &String| match declared.get(Property::CsvMappings) {
-        Some(PropertyValue::Mappings(mappings)) => {
-            mappings.iter().any(|mapping| mapping.maps_to.as_ref() == Some(path))
-        }
+        Some(PropertyValue::Mappings(mappings)) => mappings
+            .iter()
+            .any(|mapping| mapping.maps_to.as_ref() == Some(path)),
         _ => false,
     };
-    let Some(PropertyValue::Mappings(mappings)) = target.properties.get_mut(&Property::CsvMappings) else {
+    let Some(PropertyValue::Mappings(mappings)) = target.properties.get_mut(&Property::CsvMappings)
+    else {
         return;
     };
-    for path in
-        mappings.iter_mut().filter_map(|mapping| mapping.maps_to.as_mut()).filter(|path| !is_stated(path))
+    for path in mappings
+        .iter_mut()
+        .filter_map(|mapping| mapping.maps_to.as_mut())
+        .filter(|path| !is_stated(path))
     {
         if path.eq_ignore_ascii_case(&user_path(old_name)) {
             *path = user_path(&target.name);
@@ -178,7 +249,10 @@ fn point_mappings_at_new_name(target: &mut Attribute, declared: &Attribute, old_
 
 /// Left unstated, they would be left alone at whatever an unfinished migration has made of them.
 pub fn stating_fixed_properties(mut target: Attribute) -> Attribute {
-    for &property in Property::ALL.iter().filter(|property| property.spec().update == Update::Ignored) {
+    for &property in Property::ALL
+        .iter()
+        .filter(|property| property.spec().update == Update::Ignored)
+    {
         if target.get(property).is_none() {
             target.set(property, property.implied());
         }
@@ -187,18 +261,38 @@ pub fn stating_fixed_properties(mut target: Attribute) -> Attribute {
 }
 
 /// Finishes a migration into whatever the manifest declares now, which may be the old definition.
-fn resumption(heir: Option<&Declared>, lineage: &Lineage, desired: &Desired, live: &Schema) -> Change {
-    let Record { old: first, had_both_names, .. } = &lineage.holds[lineage.holds.len() - 1].record;
+fn resumption(
+    heir: Option<&Declared>,
+    lineage: &Lineage,
+    desired: &Desired,
+    live: &Schema,
+) -> Change {
+    let Record {
+        old: first,
+        had_both_names,
+        ..
+    } = &lineage.holds[lineage.holds.len() - 1].record;
     let (mut change, mut migration) = match heir {
-        Some(declared) => (carried_over(&declared.attribute, first, live), consent(declared)),
+        Some(declared) => (
+            carried_over(&declared.attribute, first, live),
+            consent(declared),
+        ),
         None => (compare::removal(first), Migration::default()),
     };
-    change.discards_values =
-        heir.is_none() && desired.discard.iter().any(|name| has_name(&lineage.names, &name.text));
+    change.discards_values = heir.is_none()
+        && desired
+            .discard
+            .iter()
+            .any(|name| has_name(&lineage.names, &name.text));
     migration.is_resumed = true;
-    for name in lineage.names.iter().filter(|name| !name.eq_ignore_ascii_case(&change.attribute)) {
+    for name in lineage
+        .names
+        .iter()
+        .filter(|name| !name.eq_ignore_ascii_case(&change.attribute))
+    {
         // A name that the migration itself added is nobody else's.
-        let is_others = desired.ignore.matches(name) || (*had_both_names && desired.leaves_to_others(name));
+        let is_others =
+            desired.ignore.matches(name) || (*had_both_names && desired.leaves_to_others(name));
         if desired.get(name).is_some() || is_others {
             migration.staying_name = Some(name.clone());
         } else if !has_name(&migration.old_names, name) {
@@ -206,17 +300,25 @@ fn resumption(heir: Option<&Declared>, lineage: &Lineage, desired: &Desired, liv
         }
     }
     // A display name that was passed on to a name that stays is no longer there to leave alone.
-    let passed_on =
-        migration.staying_name.as_ref().and_then(|name| live.get(name)?.stated.get(Property::DisplayName));
-    if let Some(target) =
-        change.target.as_mut().filter(|target| target.get(Property::DisplayName) == passed_on)
+    let passed_on = migration
+        .staying_name
+        .as_ref()
+        .and_then(|name| live.get(name)?.stated.get(Property::DisplayName));
+    if let Some(target) = change
+        .target
+        .as_mut()
+        .filter(|target| target.get(Property::DisplayName) == passed_on)
         && heir.is_some_and(|declared| declared.attribute.get(Property::DisplayName).is_none())
     {
         target.set(Property::DisplayName, None);
     }
     change.target = change.target.map(stating_fixed_properties);
     let still_live = migration.old_names.iter().find_map(|name| live.get(name));
-    change.renamed_from =
-        change.renamed_from.or(still_live.filter(|_| heir.is_some()).map(|live| live.name().to_owned()));
-    Change { migration: Some(migration), ..change }
+    change.renamed_from = change.renamed_from.or(still_live
+        .filter(|_| heir.is_some())
+        .map(|live| live.name().to_owned()));
+    Change {
+        migration: Some(migration),
+        ..change
+    }
 }

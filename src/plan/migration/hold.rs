@@ -13,7 +13,12 @@ pub struct Hold<'a> {
 
 /// Those with a sound record, the one with the latest values first.
 pub fn holds(schema: &Schema) -> Vec<Hold<'_>> {
-    let hold = |live| Some(Hold { live, record: record_of(live)?.ok()? });
+    let hold = |live| {
+        Some(Hold {
+            live,
+            record: record_of(live)?.ok()?,
+        })
+    };
     let mut holds: Vec<Hold> = schema.attributes().filter_map(hold).collect();
     holds.sort_by_key(|hold| std::cmp::Reverse((hold.record.sequence, hold.live.name())));
     holds
@@ -22,9 +27,15 @@ pub fn holds(schema: &Schema) -> Vec<Hold<'_>> {
 /// The schema with the permissions that its records keep, in place of those that a migration has set.
 pub fn with_recorded_permissions(schema: Schema) -> Schema {
     let mut recorded = schema.clone();
-    for Hold { record, .. } in holds(&schema).into_iter().filter(|_| schema.permissions.is_some()) {
+    for Hold { record, .. } in holds(&schema)
+        .into_iter()
+        .filter(|_| schema.permissions.is_some())
+    {
         for name in [&record.new_name, record.old.name()] {
-            record.permission().into_iter().for_each(|kept| recorded.assume_permission(name, kept));
+            record
+                .permission()
+                .into_iter()
+                .for_each(|kept| recorded.assume_permission(name, kept));
         }
     }
     recorded
@@ -36,8 +47,12 @@ pub fn as_before_migrations(schema: &Schema) -> Schema {
     for Hold { live, record } in holds(schema) {
         let added = Some(record.new_name.as_str()).filter(|_| !record.had_both_names);
         let replaced = [Some(live.name()), Some(record.old.name()), added];
-        attributes
-            .retain(|live| !replaced.iter().flatten().any(|name| name.eq_ignore_ascii_case(live.name())));
+        attributes.retain(|live| {
+            !replaced
+                .iter()
+                .flatten()
+                .any(|name| name.eq_ignore_ascii_case(live.name()))
+        });
         attributes.push(record.old);
     }
     attributes.into_iter().collect()
@@ -64,14 +79,24 @@ impl Hold<'_> {
         let name = format!("{HOLD_PREFIX}{suffix}");
         let old = record.old.definition();
         let text = |text: &str| PropertyValue::Text(text.to_owned());
-        let returned = old
-            .text(Property::Returned)
-            .map_or("default", |returned| if returned == "never" { "request" } else { returned });
+        let returned = old.text(Property::Returned).map_or("default", |returned| {
+            if returned == "never" {
+                "request"
+            } else {
+                returned
+            }
+        });
         let properties = [
             (Property::DisplayName, text(&format!("{name} {nonce}"))),
             (Property::Description, text(&record.to_description())),
-            (Property::Type, text(old.text(Property::Type).unwrap_or("string"))),
-            (Property::MultiValued, PropertyValue::Flag(old.is(Property::MultiValued))),
+            (
+                Property::Type,
+                text(old.text(Property::Type).unwrap_or("string")),
+            ),
+            (
+                Property::MultiValued,
+                PropertyValue::Flag(old.is(Property::MultiValued)),
+            ),
             (Property::MaxLength, PropertyValue::Integer(kind.capacity())),
             (Property::Searchable, PropertyValue::Flag(kind.searchable)),
             (Property::Mutability, text("readWrite")),
@@ -80,7 +105,10 @@ impl Hold<'_> {
             (Property::Sanitize, PropertyValue::Flag(false)),
             (Property::UiVisible, PropertyValue::Flag(false)),
         ];
-        let mut hold = Attribute { name, properties: properties.into() };
+        let mut hold = Attribute {
+            name,
+            properties: properties.into(),
+        };
         hold.set(Property::Sensitive, old.get(Property::Sensitive).cloned());
         hold
     }
@@ -94,13 +122,20 @@ impl Hold<'_> {
 
     /// It is kept in the display name, and changes with each write of the run that holds it.
     pub fn nonce(&self) -> Option<&str> {
-        self.live.stated.text(Property::DisplayName)?.rsplit(' ').next()
+        self.live
+            .stated
+            .text(Property::DisplayName)?
+            .rsplit(' ')
+            .next()
     }
 
     /// An operation that matches only while the nonce is the one that was read. A service that
     /// refuses a filter with no match then refuses a PATCH that comes late, or from an overtaken run.
     pub fn guard(&self, nonce: &str) -> Value {
-        let (property, value) = (Property::DisplayName, format!("{} {nonce}", self.live.name()));
+        let (property, value) = (
+            Property::DisplayName,
+            format!("{} {nonce}", self.live.name()),
+        );
         match self.live.stated.text(property) {
             Some(read) => {
                 json!({"op": "replace", "path": format!("attributes[{property} eq {}].{property}", Value::from(read)), "value": value})

@@ -46,10 +46,15 @@ pub fn findings(change: &Change, places: &Places, inspection: &Inspection) -> Ve
     let mut findings = Vec::from_iter(unfinished(places));
     findings.extend(unclear_source(change, places));
     let obstacles = obstacles(places).filter(|_| !is_unused);
-    findings
-        .extend(obstacles.map(|Obstacle { reason, help }| Finding::new(Code::CannotMigrate, reason, help)));
-    findings
-        .extend(inspection.misfits.iter().map(|(misfit, users)| of_misfit(change, places, misfit, *users)));
+    findings.extend(
+        obstacles.map(|Obstacle { reason, help }| Finding::new(Code::CannotMigrate, reason, help)),
+    );
+    findings.extend(
+        inspection
+            .misfits
+            .iter()
+            .map(|(misfit, users)| of_misfit(change, places, misfit, *users)),
+    );
     if let (1.., Some(old)) = (inspection.conflicts, places.leaving.first()) {
         let (old, new) = (old.name(), &job.name);
         findings.push(Finding::new(
@@ -101,7 +106,9 @@ pub fn findings(change: &Change, places: &Places, inspection: &Inspection) -> Ve
 }
 
 fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
-    let time = change.migration_seconds().map_or("as long as that takes".to_owned(), duration);
+    let time = change
+        .migration_seconds()
+        .map_or("as long as that takes".to_owned(), duration);
     let mut message = match places
         .leaving
         .first()
@@ -139,7 +146,11 @@ fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
 }
 
 fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> Finding {
-    let help = match (misfit, advice::renamed_values_line(change), places.holds.first()) {
+    let help = match (
+        misfit,
+        advice::renamed_values_line(change),
+        places.holds.first(),
+    ) {
         (Misfit::NotCanonical(Some(old)), line, _) => {
             let line = line
                 .filter(|line| line.contains(old.as_str()))
@@ -148,7 +159,10 @@ fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> F
         }
         (Misfit::SeveralItems, _, Some(_)) => format!(
             "apply a manifest that declares {} with `multiValued: true`, such as the one before this edit. That brings each user's items together. Then leave each user one, and repeat the edit; -v lists the users",
-            places.leaving.first().map_or(change.attribute.as_str(), |list| list.name())
+            places
+                .leaving
+                .first()
+                .map_or(change.attribute.as_str(), |list| list.name())
         ),
         (.., Some(hold)) => format!(
             "change the definition, or back those values up with `idschema values clear {}`; -v lists the users",
@@ -158,7 +172,10 @@ fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> F
     };
     Finding::new(
         Code::ValuesDoNotFit,
-        format!("the value would not fit for {}: {misfit}", count(users, "user")),
+        format!(
+            "the value would not fit for {}: {misfit}",
+            count(users, "user")
+        ),
         help,
     )
 }
@@ -184,14 +201,25 @@ fn obstacles<'a>(places: &'a Places) -> impl Iterator<Item = Obstacle> + 'a {
     let is_only_closed =
         move |old: &Attribute| is_resumed && !old.hashes_values() && !old.is(Property::Required);
     let of_source = move |live: &&LiveAttribute| {
-        live.stated.migration_obstacle().filter(|_| !is_only_closed(&live.stated))
+        live.stated
+            .migration_obstacle()
+            .filter(|_| !is_only_closed(&live.stated))
     };
-    let of_home = places.home.and_then(|live| live.stated.hides_values()).filter(|_| !is_resumed);
+    let of_home = places
+        .home
+        .and_then(|live| live.stated.hides_values())
+        .filter(|_| !is_resumed);
     places
         .leaving
         .iter()
         .filter_map(of_source)
-        .chain(places.job.target.as_ref().and_then(Attribute::why_values_cannot_be_carried))
+        .chain(
+            places
+                .job
+                .target
+                .as_ref()
+                .and_then(Attribute::why_values_cannot_be_carried),
+        )
         .chain(of_home)
 }
 
@@ -206,10 +234,15 @@ fn unclear_source(change: &Change, places: &Places) -> Option<Finding> {
                 first.name(),
                 second.name()
             ),
-            format!("first finish that rename, or revert it; change {name} in the apply after that"),
+            format!(
+                "first finish that rename, or revert it; change {name} in the apply after that"
+            ),
         ),
         ([first, second, ..], ..) if first.name() == name => (
-            format!("{name} is live beside {}, and needs a recreate itself", second.name()),
+            format!(
+                "{name} is live beside {}, and needs a recreate itself",
+                second.name()
+            ),
             format!(
                 "make one change at a time: declare {name} as it is live, and change it after the rename"
             ),
@@ -238,25 +271,44 @@ fn unclear_source(change: &Change, places: &Places) -> Option<Finding> {
 /// While values move, the old attributes and the holding ones need columns at the same time.
 pub fn full_columns(plan: &Plan) -> FindingsByChange {
     let is_removed_first = |live: &&LiveAttribute| {
-        plan.change(live.name()).is_some_and(|change| change.action == Action::Remove)
+        plan.change(live.name())
+            .is_some_and(|change| change.action == Action::Remove)
     };
-    let mut columns = ColumnUse::of(plan.live.attributes().filter(|live| !is_removed_first(live)));
+    let mut columns = ColumnUse::of(
+        plan.live
+            .attributes()
+            .filter(|live| !is_removed_first(live)),
+    );
     let moving = plan
         .changes
         .iter()
         .enumerate()
         .filter(|(_, change)| change.writes_users() && change.target.is_some());
-    let jobs: Vec<_> = moving.filter_map(|(index, change)| Some((index, change.job()?))).collect();
-    let all: Vec<(usize, Places)> =
-        jobs.iter().map(|(index, job)| (*index, job.places(&plan.live))).collect();
+    let jobs: Vec<_> = moving
+        .filter_map(|(index, change)| Some((index, change.job()?)))
+        .collect();
+    let all: Vec<(usize, Places)> = jobs
+        .iter()
+        .map(|(index, job)| (*index, job.places(&plan.live)))
+        .collect();
     let mut lacking: Vec<usize> = all
         .iter()
-        .filter(|(_, places)| places.extra_column().is_some_and(|kind| !columns.take(kind)))
+        .filter(|(_, places)| {
+            places
+                .extra_column()
+                .is_some_and(|kind| !columns.take(kind))
+        })
         .map(|(index, _)| *index)
         .collect();
     for (index, places) in all.iter().filter(|(_, places)| places.holds.is_empty()) {
-        let Some(old) = places.leaving.first() else { continue };
-        if !Hold::column_kinds(old).into_iter().any(|kind| columns.take(kind)) && !lacking.contains(index) {
+        let Some(old) = places.leaving.first() else {
+            continue;
+        };
+        if !Hold::column_kinds(old)
+            .into_iter()
+            .any(|kind| columns.take(kind))
+            && !lacking.contains(index)
+        {
             lacking.push(*index);
         }
     }
@@ -265,17 +317,23 @@ pub fn full_columns(plan: &Plan) -> FindingsByChange {
         "no column is free for the values to move through",
         "remove an attribute, or migrate fewer at once; if your domain has more columns, pass --ignore-limits",
     );
-    lacking.into_iter().map(|index| (index, None, finding.clone())).collect()
+    lacking
+        .into_iter()
+        .map(|index| (index, None, finding.clone()))
+        .collect()
 }
 
 /// A rollback reads the values under a name that stays, so those can't be moving too.
 pub fn crossing_moves(plan: &Plan) -> FindingsByChange {
     let crossing = |change: &Change| {
         let staying = change.migration.as_ref()?.staying_name.as_ref()?;
-        plan.change(staying).filter(|other| other.action == Action::Recreate)?;
+        plan.change(staying)
+            .filter(|other| other.action == Action::Recreate)?;
         Some(Finding::new(
             Code::CannotMigrate,
-            format!("the rename to {staying} is being rolled back, and {staying} needs a recreate too"),
+            format!(
+                "the rename to {staying} is being rolled back, and {staying} needs a recreate too"
+            ),
             format!(
                 "make one change at a time: declare {staying} as it is live, and change it in the apply after this"
             ),
@@ -296,9 +354,20 @@ pub fn of_others(plan: &Plan) -> Vec<Finding> {
             live.name(),
             record.old.name()
         );
-        is_foreign(&plan.desired, &[record.old.name().to_owned(), record.new_name]).then(|| {
-            Finding::new(Code::ForeignMigration, message, "its owner's next apply finishes it")
-                .at(Location::new(plan.desired.file.clone(), plan.desired.attributes_span))
+        is_foreign(
+            &plan.desired,
+            &[record.old.name().to_owned(), record.new_name],
+        )
+        .then(|| {
+            Finding::new(
+                Code::ForeignMigration,
+                message,
+                "its owner's next apply finishes it",
+            )
+            .at(Location::new(
+                plan.desired.file.clone(),
+                plan.desired.attributes_span,
+            ))
         })
     };
     holds(&plan.live).into_iter().filter_map(note).collect()
@@ -306,8 +375,12 @@ pub fn of_others(plan: &Plan) -> Vec<Finding> {
 
 /// A holding attribute whose record can't be read may hold values whose place nobody knows.
 pub fn unreadable_record(live: &LiveAttribute, holders: &Count) -> Option<Finding> {
-    let error = record_of(live)?
-        .err()
-        .filter(|error| *holders != Count::Exactly(0) || error.message.contains("format version"))?;
-    Some(Finding::new(Code::CannotMigrate, error.message, error.help.unwrap_or_default()))
+    let error = record_of(live)?.err().filter(|error| {
+        *holders != Count::Exactly(0) || error.message.contains("format version")
+    })?;
+    Some(Finding::new(
+        Code::CannotMigrate,
+        error.message,
+        error.help.unwrap_or_default(),
+    ))
 }

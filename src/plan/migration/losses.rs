@@ -12,13 +12,21 @@ use crate::text::{count, excerpt};
 const KEEP_A_COPY: &str = "apply needs --allow-destroy; --backup-dir keeps a copy";
 
 pub fn findings(places: &Places, inspection: &Inspection) -> Vec<Finding> {
-    let consented = [late_discard(places, inspection), settled_conflicts(places, inspection)];
-    let consented = consented.into_iter().flatten().chain(merges(places, inspection));
+    let consented = [
+        late_discard(places, inspection),
+        settled_conflicts(places, inspection),
+    ];
+    let consented = consented
+        .into_iter()
+        .flatten()
+        .chain(merges(places, inspection));
     let stays = |(old, new): (&String, &String)| {
         let (old, new) = (excerpt(old), excerpt(new));
         Finding::new(
             Code::DataLoss,
-            format!("users whose {old} has become {new} already keep {new}: this revert can't undo that"),
+            format!(
+                "users whose {old} has become {new} already keep {new}: this revert can't undo that"
+            ),
             "restore them from the first run's --backup-dir, with `idschema values restore --overwrite`",
         )
     };
@@ -31,19 +39,34 @@ pub fn findings(places: &Places, inspection: &Inspection) -> Vec<Finding> {
 /// A saved plan may be applied long after it was reviewed.
 fn late_discard(places: &Places, inspection: &Inspection) -> Option<String> {
     (places.job.discards_values && inspection.holders == Count::Exactly(0)).then(|| {
-        format!("this discard deletes {}, and any value that a user has in it by then", places.job.name)
+        format!(
+            "this discard deletes {}, and any value that a user has in it by then",
+            places.job.name
+        )
     })
 }
 
 fn settled_conflicts(places: &Places, inspection: &Inspection) -> Option<String> {
-    let (choice, old, new) = (places.job.migration.on_conflict?, places.leaving.first()?, places.home?);
+    let (choice, old, new) = (
+        places.job.migration.on_conflict?,
+        places.leaving.first()?,
+        places.home?,
+    );
     let users = match (&inspection.holders, inspection.settled_conflicts) {
         (Count::Exactly(_), 0) => "any user whose two values differ by then".to_owned(),
         (Count::Exactly(_), users) => format!("{} whose two values differ", count(users, "user")),
         _ => "every user whose two values differ".to_owned(),
     };
-    let loser = if choice == OnConflict::KeepOld { new } else { old };
-    Some(format!("`onConflict: {}` deletes the value in {} for {users}", choice.name(), loser.name()))
+    let loser = if choice == OnConflict::KeepOld {
+        new
+    } else {
+        old
+    };
+    Some(format!(
+        "`onConflict: {}` deletes the value in {} for {users}",
+        choice.name(),
+        loser.name()
+    ))
 }
 
 fn merges(places: &Places, inspection: &Inspection) -> Vec<String> {
@@ -52,11 +75,23 @@ fn merges(places: &Places, inspection: &Inspection) -> Vec<String> {
     let is_merged = |new: &&String| {
         inspection.merged_values.contains(*new)
             || renamed.values().filter(|other| other == new).count() > 1
-            || (!is_counted && places.leaving.iter().any(|old| old.stated.canonical_form(new).is_some()))
+            || (!is_counted
+                && places
+                    .leaving
+                    .iter()
+                    .any(|old| old.stated.canonical_form(new).is_some()))
     };
     let has_yet_to_begin = places.holds.is_empty() && inspection.holders != Count::Exactly(0);
-    let merged: BTreeSet<&String> = renamed.values().filter(is_merged).filter(|_| has_yet_to_begin).collect();
-    let message =
-        |new: &String| format!("different values become {}, and no revert can tell them apart", excerpt(new));
+    let merged: BTreeSet<&String> = renamed
+        .values()
+        .filter(is_merged)
+        .filter(|_| has_yet_to_begin)
+        .collect();
+    let message = |new: &String| {
+        format!(
+            "different values become {}, and no revert can tell them apart",
+            excerpt(new)
+        )
+    };
     merged.into_iter().map(message).collect()
 }

@@ -21,19 +21,36 @@ pub fn working_permission(target: &Attribute) -> Permission {
 impl Places<'_> {
     /// Those that are due before anything is opened or moved.
     pub(super) fn grants_for_the_move(&self) -> Grants {
-        let holds = self.holds.iter().map(|hold| (hold.live, Permission::hidden()));
-        let of_target =
-            self.job.target.as_ref().and_then(Attribute::permission).unwrap_or_else(Permission::read_write);
+        let holds = self
+            .holds
+            .iter()
+            .map(|hold| (hold.live, Permission::hidden()));
+        let of_target = self
+            .job
+            .target
+            .as_ref()
+            .and_then(Attribute::permission)
+            .unwrap_or_else(Permission::read_write);
         // An earlier run may have added one of these, and died before it had its permission.
-        let leaving =
-            self.leaving.iter().map(|live| (*live, guard_of(&live.stated).or_stricter(of_target.clone())));
+        let leaving = self
+            .leaving
+            .iter()
+            .map(|live| (*live, guard_of(&live.stated).or_stricter(of_target.clone())));
         let opened = leaving.chain(self.staying.map(|live| (live, guard_of(&live.stated))));
-        let home =
-            self.home.zip(self.job.target.as_ref()).map(|(home, target)| (home, working_permission(target)));
+        let home = self
+            .home
+            .zip(self.job.target.as_ref())
+            .map(|(home, target)| (home, working_permission(target)));
         let tightening = |(live, wanted): (&LiveAttribute, Permission)| {
-            wanted.is_stricter_than(&live.stated.permission()?).then(|| (live.name().to_owned(), wanted))
+            wanted
+                .is_stricter_than(&live.stated.permission()?)
+                .then(|| (live.name().to_owned(), wanted))
         };
-        holds.chain(opened).chain(home).filter_map(tightening).collect()
+        holds
+            .chain(opened)
+            .chain(home)
+            .filter_map(tightening)
+            .collect()
     }
 
     pub(super) fn final_grant(&self) -> Option<(String, Permission)> {

@@ -40,7 +40,9 @@ impl Change {
         });
         let mut target = self.target.clone();
         if let Some(target) = &mut target {
-            target.properties.extend(removed.map(|difference| (difference.property, PropertyValue::REMOVED)));
+            target
+                .properties
+                .extend(removed.map(|difference| (difference.property, PropertyValue::REMOVED)));
         }
         Some(Job {
             name: self.attribute.clone(),
@@ -53,7 +55,12 @@ impl Change {
 
 impl Job {
     pub fn places<'a>(&'a self, live: &'a Schema) -> Places<'a> {
-        let Migration { old_names, staying_name, renamed_values, .. } = &self.migration;
+        let Migration {
+            old_names,
+            staying_name,
+            renamed_values,
+            ..
+        } = &self.migration;
         let can_become_target = |live: &&LiveAttribute| {
             self.target.as_ref().is_some_and(|target| {
                 compare::differences(target, live)
@@ -64,15 +71,23 @@ impl Job {
         };
         let named = live.get(&self.name);
         let home = named.filter(can_become_target);
-        let others = live.attributes().filter(|live| has_name(old_names, live.name()));
-        let is_ours = |name: &str| name.eq_ignore_ascii_case(&self.name) || has_name(old_names, name);
+        let others = live
+            .attributes()
+            .filter(|live| has_name(old_names, live.name()));
+        let is_ours =
+            |name: &str| name.eq_ignore_ascii_case(&self.name) || has_name(old_names, name);
         let is_our_record = |hold: &Hold| {
-            is_ours(hold.record.old.name()) || (staying_name.is_some() && is_ours(&hold.record.new_name))
+            is_ours(hold.record.old.name())
+                || (staying_name.is_some() && is_ours(&hold.record.new_name))
         };
         Places {
             job: self,
             home,
-            leaving: named.filter(|_| home.is_none()).into_iter().chain(others).collect(),
+            leaving: named
+                .filter(|_| home.is_none())
+                .into_iter()
+                .chain(others)
+                .collect(),
             staying: staying_name.as_ref().and_then(|name| live.get(name)),
             holds: holds(live).into_iter().filter(is_our_record).collect(),
         }
@@ -98,7 +113,11 @@ impl Job {
         if let (true, Some(closed), Some(declared)) =
             (self.migration.is_resumed, &mut job.target, &self.target)
         {
-            for property in [Property::Mutability, Property::Returned, Property::DefaultValue] {
+            for property in [
+                Property::Mutability,
+                Property::Returned,
+                Property::DefaultValue,
+            ] {
                 declared
                     .get(property)
                     .into_iter()
@@ -112,43 +131,67 @@ impl Job {
     pub fn rolled_back(&self, live: &Schema, before: &Schema) -> Option<Self> {
         let places = self.places(live);
         let record = places.holds.last().map(|hold| &hold.record);
-        let old =
-            record.map(|record| &record.old).or_else(|| self.places(before).leaving.first().copied())?;
+        let old = record
+            .map(|record| &record.old)
+            .or_else(|| self.places(before).leaving.first().copied())?;
         let permission = record.map_or(old.stated.permission(), Record::permission);
-        let had_both_names = record.map_or(before.get(&self.name).is_some(), |record| record.had_both_names);
-        let mut old_names = [&self.migration.old_names[..], std::slice::from_ref(&self.name)].concat();
+        let had_both_names = record.map_or(before.get(&self.name).is_some(), |record| {
+            record.had_both_names
+        });
+        let mut old_names = [
+            &self.migration.old_names[..],
+            std::slice::from_ref(&self.name),
+        ]
+        .concat();
         old_names.retain(|name| !name.eq_ignore_ascii_case(old.name()));
         let staying_name = old_names.pop_if(|name| had_both_names && *name == self.name);
         Some(Self {
             target: Some(stating_fixed_properties(compare::ready_to_add(
                 old.definition().with_permission(permission),
             ))),
-            migration: Migration { old_names, staying_name, is_resumed: true, ..Migration::default() },
+            migration: Migration {
+                old_names,
+                staying_name,
+                is_resumed: true,
+                ..Migration::default()
+            },
             ..Self::closing(old)
         })
     }
 }
 
 fn place(live: &LiveAttribute, role: Role) -> Place {
-    Place { attribute: live.definition(), role }
+    Place {
+        attribute: live.definition(),
+        role,
+    }
 }
 
 impl Places<'_> {
     pub fn had_both_names(&self) -> bool {
-        self.holds.last().map_or(self.home.is_some(), |hold| hold.record.had_both_names)
+        self.holds
+            .last()
+            .map_or(self.home.is_some(), |hold| hold.record.had_both_names)
     }
 
     /// From every other place into the attribute of the job's name.
     pub fn route_home(&self) -> Route {
         let leaving = self.leaving.iter().map(|live| place(live, Role::InUse));
-        let holds = self.holds.iter().map(|hold| place(hold.live, Role::Holding));
+        let holds = self
+            .holds
+            .iter()
+            .map(|hold| place(hold.live, Role::Holding));
         let staying = self.staying.map(|live| place(live, Role::Staying));
         let records = self.holds.iter().map(|hold| &hold.record);
         Route {
             name: self.job.name.clone(),
             sources: leaving.chain(holds).chain(staying).collect(),
             destination: self.home.map(|live| place(live, Role::InUse)),
-            target: self.job.target.clone().map(|target| self.as_judge_of_values(target)),
+            target: self
+                .job
+                .target
+                .clone()
+                .map(|target| self.as_judge_of_values(target)),
             renamed_values: self.renamed_values(),
             ignores_case: self
                 .leaving
@@ -169,7 +212,10 @@ impl Places<'_> {
     /// like any value that might be altered, where a new plan would block.
     fn as_judge_of_values(&self, mut target: Attribute) -> Attribute {
         if self.job.migration.is_resumed {
-            target.properties.entry(Property::Trim).or_insert(PropertyValue::Flag(false));
+            target
+                .properties
+                .entry(Property::Trim)
+                .or_insert(PropertyValue::Flag(false));
         }
         target
     }
@@ -177,8 +223,12 @@ impl Places<'_> {
     /// The way home, less the places whose values can't be read before they are opened.
     pub fn readable_route(&self) -> Route {
         let mut route = self.route_home();
-        route.sources.retain(|source| source.attribute.hides_values().is_none());
-        route.destination.take_if(|home| home.attribute.hides_values().is_some());
+        route
+            .sources
+            .retain(|source| source.attribute.hides_values().is_none());
+        route
+            .destination
+            .take_if(|home| home.attribute.hides_values().is_some());
         route
     }
 
@@ -186,7 +236,10 @@ impl Places<'_> {
     pub fn route_out(&self) -> Option<Route> {
         let mut route = self.route_home();
         route.sources.retain(|source| source.role == Role::InUse);
-        Some(Route { destination: Some(place(self.holds.first()?.live, Role::Holding)), ..route })
+        Some(Route {
+            destination: Some(place(self.holds.first()?.live, Role::Holding)),
+            ..route
+        })
     }
 
     /// The manifest's, and those of the records, in whichever direction leads into the target.
@@ -206,8 +259,12 @@ impl Places<'_> {
 
     /// The old and new names of values that the target has no longer renamed, though some may be already.
     pub fn renames_that_stay(&self) -> impl Iterator<Item = (&String, &String)> {
-        let has_begun =
-            |old: &str| self.leaving.iter().chain(&self.home).any(|live| !live.stated.allows_text(old));
+        let has_begun = |old: &str| {
+            self.leaving
+                .iter()
+                .chain(&self.home)
+                .any(|live| !live.stated.allows_text(old))
+        };
         self.recorded_renames()
             .filter(move |(record, old, new)| {
                 self.allows(old) && self.allows(new) && has_begun(old) && !self.undoes(record, new)
@@ -218,14 +275,22 @@ impl Places<'_> {
     /// The earliest first.
     fn recorded_renames(&self) -> impl Iterator<Item = (&Record, &String, &String)> {
         let records = self.holds.iter().rev().map(|hold| &hold.record);
-        records.flat_map(|record| record.renamed_values.iter().map(move |(old, new)| (record, old, new)))
+        records.flat_map(|record| {
+            record
+                .renamed_values
+                .iter()
+                .map(move |(old, new)| (record, old, new))
+        })
     }
 
     /// Whether `new` gets its old name back.
     fn undoes(&self, record: &Record, new: &str) -> bool {
         // Values that stay in place are not written. One that passes through a hold is.
-        let stays_in_place =
-            self.job.target.as_ref().is_some_and(|target| target.canonical_form(new).is_some());
+        let stays_in_place = self
+            .job
+            .target
+            .as_ref()
+            .is_some_and(|target| target.canonical_form(new).is_some());
         match self.allows(new) {
             true => record.can_undo(new) && !stays_in_place,
             false => record.is_one_to_one(new),
@@ -233,6 +298,9 @@ impl Places<'_> {
     }
 
     fn allows(&self, text: &str) -> bool {
-        self.job.target.as_ref().is_some_and(|target| target.allows_text(text))
+        self.job
+            .target
+            .as_ref()
+            .is_some_and(|target| target.allows_text(text))
     }
 }

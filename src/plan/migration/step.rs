@@ -6,8 +6,8 @@ use super::hold::Hold;
 use super::permissions::working_permission;
 use super::places::{Job, Places};
 use crate::attribute::{
-    Attribute, ColumnKind, ColumnUse, LiveAttribute, Permission, Property, PropertyValue, Route, Schema,
-    name_key,
+    Attribute, ColumnKind, ColumnUse, LiveAttribute, Permission, Property, PropertyValue, Route,
+    Schema, name_key,
 };
 use crate::plan::{Grants, Operation, compare, order};
 use crate::stored::record::Record;
@@ -60,13 +60,21 @@ pub struct Passes {
 }
 
 /// `suffix` and `nonce` are for a holding attribute, should one be added.
-pub fn next_step(jobs: &[Job], live: &Schema, passes: &Passes, suffix: &str, nonce: &str) -> MigrationStep {
+pub fn next_step(
+    jobs: &[Job],
+    live: &Schema,
+    passes: &Passes,
+    suffix: &str,
+    nonce: &str,
+) -> MigrationStep {
     let all: Vec<Places> = jobs.iter().map(|job| job.places(live)).collect();
     // Attributes that go for good come first, and free their columns.
     let (going, others): (Vec<&Places>, Vec<&Places>) =
         all.iter().partition(|places| places.job.target.is_none());
     let step = |jobs: &[&Places]| Planner { live, passes }.step(jobs, suffix, nonce);
-    step(&going).or_else(|| step(&others)).unwrap_or(MigrationStep::Done)
+    step(&going)
+        .or_else(|| step(&others))
+        .unwrap_or(MigrationStep::Done)
 }
 
 struct Planner<'a> {
@@ -76,7 +84,11 @@ struct Planner<'a> {
 
 impl Planner<'_> {
     fn step(&self, all: &[&Places], suffix: &str, nonce: &str) -> Option<MigrationStep> {
-        let mut moving: Vec<&Places> = all.iter().copied().filter(|places| !self.is_stuck(places)).collect();
+        let mut moving: Vec<&Places> = all
+            .iter()
+            .copied()
+            .filter(|places| !self.is_stuck(places))
+            .collect();
         // A free column goes first to those that can't wait for their old attribute's.
         moving.sort_by_key(|places| places.extra_column().is_none());
         let mut columns = self.columns_with_room_for(&moving);
@@ -84,27 +96,52 @@ impl Planner<'_> {
         let record = |places: &Places| {
             let record = self.missing_record(places)?;
             let kinds = Hold::column_kinds(&record.old);
-            let kind = kinds.iter().copied().find(|kind| columns.take(*kind)).unwrap_or(kinds[0]);
+            let kind = kinds
+                .iter()
+                .copied()
+                .find(|kind| columns.take(*kind))
+                .unwrap_or(kinds[0]);
             number += 1;
-            Some(vec![Operation::add(Hold::definition(&format!("{suffix}{number}"), nonce, &record, kind))])
+            Some(vec![Operation::add(Hold::definition(
+                &format!("{suffix}{number}"),
+                nonce,
+                &record,
+                kind,
+            ))])
         };
         let mut columns = ColumnUse::of(self.live.attributes());
         edit(Stage::Record, &moving, record)
             .or_else(|| edit(Stage::Remove, &moving, |places| self.removal(places)))
             .or_else(|| {
                 let with_values = moving.iter().filter(|places| self.route(places).is_some());
-                grant(with_values.flat_map(|places| places.grants_for_the_move()).collect())
+                grant(
+                    with_values
+                        .flat_map(|places| places.grants_for_the_move())
+                        .collect(),
+                )
             })
-            .or_else(|| edit(Stage::Prepare, &moving, |places| self.preparation(places, &mut columns)))
             .or_else(|| {
-                let routes: Vec<Route> = moving.iter().filter_map(|places| self.route(places)).collect();
+                edit(Stage::Prepare, &moving, |places| {
+                    self.preparation(places, &mut columns)
+                })
+            })
+            .or_else(|| {
+                let routes: Vec<Route> = moving
+                    .iter()
+                    .filter_map(|places| self.route(places))
+                    .collect();
                 (!routes.is_empty()).then_some(MigrationStep::Move(routes))
             })
             .or_else(|| {
                 // A permission loosens only once its attribute is closed, and the record goes after both.
-                let grants: Grants = all.iter().filter_map(|places| places.final_grant()).collect();
-                edit(Stage::Finish, all, |places| Some(self.finish(places, grants.is_empty())))
-                    .or(grant(grants))
+                let grants: Grants = all
+                    .iter()
+                    .filter_map(|places| places.final_grant())
+                    .collect();
+                edit(Stage::Finish, all, |places| {
+                    Some(self.finish(places, grants.is_empty()))
+                })
+                .or(grant(grants))
             })
     }
 
@@ -119,7 +156,9 @@ impl Planner<'_> {
     /// A holding attribute must not take the column that a new attribute needs.
     fn columns_with_room_for(&self, all: &[&Places]) -> ColumnUse {
         let mut columns = ColumnUse::of(self.live.attributes());
-        all.iter().filter_map(|places| places.extra_column()).for_each(|kind| _ = columns.take(kind));
+        all.iter()
+            .filter_map(|places| places.extra_column())
+            .for_each(|kind| _ = columns.take(kind));
         columns
     }
 
@@ -127,7 +166,8 @@ impl Planner<'_> {
         let (job, old) = (places.job, *places.leaving.first()?);
         let latest = places.holds.first();
         let will_do = latest.is_some_and(|hold| {
-            hold.record.concerns(&job.name) && (places.home.is_some() || hold.can_take_values_of(old))
+            hold.record.concerns(&job.name)
+                && (places.home.is_some() || hold.can_take_values_of(old))
         });
         (job.target.is_some() && !will_do).then(|| Record {
             old: old.clone(),
@@ -147,7 +187,11 @@ impl Planner<'_> {
             (Some(_), None) => places.route_out()?,
             _ => places.route_home(),
         };
-        route.sources.iter().any(|source| !self.is_emptied(&source.attribute)).then_some(route)
+        route
+            .sources
+            .iter()
+            .any(|source| !self.is_emptied(&source.attribute))
+            .then_some(route)
     }
 
     fn preparation(&self, places: &Places, columns: &mut ColumnUse) -> Option<Vec<Operation>> {
@@ -164,16 +208,24 @@ impl Planner<'_> {
                 operations.extend(self.update(home, &working));
             }
         }
-        if let Some(target) =
-            places.job.target.as_ref().filter(|target| self.live.get(&target.name).is_none())
+        if let Some(target) = places
+            .job
+            .target
+            .as_ref()
+            .filter(|target| self.live.get(&target.name).is_none())
         {
             // With no column free, it waits for the old attribute's.
             let has_column = ColumnKind::chosen_for(target).is_none_or(|kind| columns.take(kind));
             if has_column || places.leaving.is_empty() {
                 let mut added = self.with_free_labels(&open_to_moves(target.clone()), &[]);
                 // Its permission can be set only once it exists. Until then, nobody may write it.
-                if self.live.permissions.is_some() && working_permission(target) != Permission::read_write() {
-                    added.set(Property::Mutability, Some(PropertyValue::Text("readOnly".to_owned())));
+                if self.live.permissions.is_some()
+                    && working_permission(target) != Permission::read_write()
+                {
+                    added.set(
+                        Property::Mutability,
+                        Some(PropertyValue::Text("readOnly".to_owned())),
+                    );
                 }
                 operations.push(Operation::add(added));
             }
@@ -184,27 +236,48 @@ impl Planner<'_> {
     fn removal(&self, places: &Places) -> Option<Vec<Operation>> {
         // Without consent to delete values, the service's own refusal is what guards them.
         let is_ready = |live: &&LiveAttribute| {
-            self.is_emptied(&live.stated) || (places.job.target.is_none() && !places.job.discards_values)
+            self.is_emptied(&live.stated)
+                || (places.job.target.is_none() && !places.job.discards_values)
         };
         if places.leaving.is_empty() || !places.leaving.iter().all(is_ready) {
             return None;
         }
-        let mut operations: Vec<Operation> =
-            places.leaving.iter().map(|live| Operation::remove(live.name())).collect();
+        let mut operations: Vec<Operation> = places
+            .leaving
+            .iter()
+            .map(|live| Operation::remove(live.name()))
+            .collect();
         if let Some((home, target)) = places.home.zip(places.job.target.as_ref()) {
-            let (mut labelled, free) = (home.definition(), self.with_free_labels(target, &places.leaving));
-            Property::LABELS.iter().for_each(|label| labelled.set(*label, free.get(*label).cloned()));
+            let (mut labelled, free) = (
+                home.definition(),
+                self.with_free_labels(target, &places.leaving),
+            );
+            Property::LABELS
+                .iter()
+                .for_each(|label| labelled.set(*label, free.get(*label).cloned()));
             operations.extend(self.update(home, &labelled));
         }
         Some(operations)
     }
 
     fn finish(&self, places: &Places, removes_holds: bool) -> Vec<Operation> {
-        let target = places.job.target.as_ref().map(|target| self.with_free_labels(target, &[]));
-        let mut operations =
-            places.home.zip(target).map(|(home, target)| self.update(home, &target)).unwrap_or_default();
+        let target = places
+            .job
+            .target
+            .as_ref()
+            .map(|target| self.with_free_labels(target, &[]));
+        let mut operations = places
+            .home
+            .zip(target)
+            .map(|(home, target)| self.update(home, &target))
+            .unwrap_or_default();
         if removes_holds && !self.is_stuck(places) {
-            operations.extend(places.holds.iter().map(|hold| Operation::remove(hold.live.name())));
+            operations.extend(
+                places
+                    .holds
+                    .iter()
+                    .map(|hold| Operation::remove(hold.live.name())),
+            );
         }
         operations
     }
@@ -223,9 +296,15 @@ impl Planner<'_> {
         let mut free = target.clone();
         for (property, _) in target.labels().filter(|label| taken.contains(label)) {
             // One that is left alone would stay, and another attribute may be waiting for it.
-            let has_one = self.live.get(&target.name).is_some_and(|live| live.stated.get(property).is_some());
+            let has_one = self
+                .live
+                .get(&target.name)
+                .is_some_and(|live| live.stated.get(property).is_some());
             let stand_in = PropertyValue::Text(format!("idschema swap {}", name_key(&target.name)));
-            free.set(property, Some(stand_in).filter(|_| has_one && property == Property::DisplayName));
+            free.set(
+                property,
+                Some(stand_in).filter(|_| has_one && property == Property::DisplayName),
+            );
         }
         free
     }
@@ -234,8 +313,12 @@ impl Planner<'_> {
 impl Places<'_> {
     /// The column that the new attribute needs beyond the one that the old gives up.
     pub(super) fn extra_column(&self) -> Option<ColumnKind> {
-        let kind = ColumnKind::chosen_for(self.job.target.as_ref()?).filter(|_| self.home.is_none())?;
-        self.leaving.iter().all(|live| live.column_kind() != Some(kind)).then_some(kind)
+        let kind =
+            ColumnKind::chosen_for(self.job.target.as_ref()?).filter(|_| self.home.is_none())?;
+        self.leaving
+            .iter()
+            .all(|live| live.column_kind() != Some(kind))
+            .then_some(kind)
     }
 }
 
@@ -244,7 +327,10 @@ fn open_to_moves(mut attribute: Attribute) -> Attribute {
     attribute.set(Property::Mutability, Property::Mutability.implied());
     attribute.set(Property::DefaultValue, None);
     if attribute.text(Property::Returned) == Some("never") {
-        attribute.set(Property::Returned, Some(PropertyValue::Text("request".to_owned())));
+        attribute.set(
+            Property::Returned,
+            Some(PropertyValue::Text("request".to_owned())),
+        );
     }
     attribute
 }
@@ -258,9 +344,14 @@ fn edit(
     all: &[&Places],
     mut operations_for: impl FnMut(&Places) -> Option<Vec<Operation>>,
 ) -> Option<MigrationStep> {
-    let mut edit = Edit { stage, operations: Vec::new(), jobs: Vec::new() };
+    let mut edit = Edit {
+        stage,
+        operations: Vec::new(),
+        jobs: Vec::new(),
+    };
     for places in all {
-        if let Some(operations) = operations_for(places).filter(|operations| !operations.is_empty()) {
+        if let Some(operations) = operations_for(places).filter(|operations| !operations.is_empty())
+        {
             edit.operations.extend(operations);
             edit.jobs.push(places.job.name.clone());
         }

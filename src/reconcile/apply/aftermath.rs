@@ -15,7 +15,8 @@ impl Applier<'_> {
         }
         // The domain may be the reason for the interruption, so it gets only a moment.
         let (before, may_differ) = (self.live.clone(), self.has_unread_write);
-        let last_look = self.read_until(|live| !may_differ || !live.differences(&before).is_empty());
+        let last_look =
+            self.read_until(|live| !may_differ || !live.differences(&before).is_empty());
         let _ = tokio::time::timeout(LAST_LOOK, last_look).await;
         self.with_status(
             Error::failed("interrupted; a write that was under way may still take effect")
@@ -33,10 +34,19 @@ impl Applier<'_> {
             }
             let (name, permission) = (old.name.clone(), old.permission());
             let outcome = self.write(&Request::adding(old), &retry_token()).await;
-            let may_show = outcome.as_ref().err().is_none_or(Failure::leaves_outcome_unknown);
-            let _ = self.read_until(|live| !may_show || live.get(&name).is_some()).await;
-            if let Err(error) =
-                self.grant(Vec::from_iter(permission.map(|kept| (name.clone(), kept))), true).await
+            let may_show = outcome
+                .as_ref()
+                .err()
+                .is_none_or(Failure::leaves_outcome_unknown);
+            let _ = self
+                .read_until(|live| !may_show || live.get(&name).is_some())
+                .await;
+            if let Err(error) = self
+                .grant(
+                    Vec::from_iter(permission.map(|kept| (name.clone(), kept))),
+                    true,
+                )
+                .await
             {
                 notes.push(format!(
                     "the endUserMutability of {name} could not be put back: {}",
@@ -45,9 +55,14 @@ impl Applier<'_> {
             }
             notes.push(match (self.live.get(&name), outcome) {
                 (Some(_), _) => format!("the old definition of {name} was put back"),
-                (None, Ok(())) => format!("the old definition of {name} was sent back, but does not show"),
+                (None, Ok(())) => {
+                    format!("the old definition of {name} was sent back, but does not show")
+                }
                 (None, Err(failure)) => {
-                    format!("the old definition of {name} could not be put back: {}", failure.summary())
+                    format!(
+                        "the old definition of {name} could not be put back: {}",
+                        failure.summary()
+                    )
                 }
             });
         }
@@ -57,24 +72,44 @@ impl Applier<'_> {
     /// Adds which attributes are done and which are not, and what a new plan could no longer see.
     pub(super) fn with_status(&self, error: Error) -> Error {
         let progress = self.plan.progress(&self.live);
-        let (done, not_done): (Vec<&Change>, Vec<&Change>) =
-            self.plan.changes().iter().partition(|change| progress.stage(change) == Stage::Done);
+        let (done, not_done): (Vec<&Change>, Vec<&Change>) = self
+            .plan
+            .changes()
+            .iter()
+            .partition(|change| progress.stage(change) == Stage::Done);
         let names = |changes: &[&Change]| match changes {
             [] => "nothing".to_owned(),
-            _ => changes.iter().map(|change| change.attribute()).collect::<Vec<_>>().join(", "),
+            _ => changes
+                .iter()
+                .map(|change| change.attribute())
+                .collect::<Vec<_>>()
+                .join(", "),
         };
-        let mut notes = vec![format!("done: {}", names(&done)), format!("not done: {}", names(&not_done))];
+        let mut notes = vec![
+            format!("done: {}", names(&done)),
+            format!("not done: {}", names(&not_done)),
+        ];
         for (name, places) in whereabouts(&self.live) {
-            notes.push(format!("the values of {name} are all in the domain, in {}", places.join(" or ")));
+            notes.push(format!(
+                "the values of {name} are all in the domain, in {}",
+                places.join(" or ")
+            ));
         }
-        if self.plan.has_record_in(&self.live) || (self.has_unread_write && self.plan.writes_users()) {
+        if self.plan.has_record_in(&self.live)
+            || (self.has_unread_write && self.plan.writes_users())
+        {
             notes.push("the same apply finishes the migration, from any machine; applying the manifest from before it rolls it back".to_owned());
         }
         let is_plain_recreate =
             |change: &&&Change| change.action == Action::Recreate && !change.writes_users();
         for change in not_done.iter().filter(is_plain_recreate) {
-            if progress.stage(change) == Stage::Partial && self.live.get(&change.attribute).is_none() {
-                notes.push(format!("{} is removed, and not added again", change.attribute));
+            if progress.stage(change) == Stage::Partial
+                && self.live.get(&change.attribute).is_none()
+            {
+                notes.push(format!(
+                    "{} is removed, and not added again",
+                    change.attribute
+                ));
             }
         }
         if self.has_unread_write {
@@ -85,7 +120,9 @@ impl Applier<'_> {
         }
         // Even one that still shows may have been removed, since reads lag.
         let recreates = not_done.iter().filter(is_plain_recreate);
-        let lines: Vec<String> = recreates.flat_map(|change| self.plan.left_alone_as_yaml(change)).collect();
+        let lines: Vec<String> = recreates
+            .flat_map(|change| self.plan.left_alone_as_yaml(change))
+            .collect();
         if lines.is_empty() {
             return error.notes(notes);
         }

@@ -49,9 +49,11 @@ pub fn check_allowed(plan: &Plan, options: &ApplyOptions) -> Result<()> {
 }
 
 pub fn stale(changed: Vec<String>) -> Error {
-    Error::refused("the plan is stale: the schema has changed since it was made, so nothing was written")
-        .note(format!("changed: {}", changed.join(", ")))
-        .help(PLAN_AGAIN)
+    Error::refused(
+        "the plan is stale: the schema has changed since it was made, so nothing was written",
+    )
+    .note(format!("changed: {}", changed.join(", ")))
+    .help(PLAN_AGAIN)
 }
 
 pub struct Applier<'a> {
@@ -114,8 +116,11 @@ impl<'a> Applier<'a> {
 
     async fn grant_the_rest(&mut self) -> Result<()> {
         let grants = self.plan.grants();
-        let is_new =
-            |(name, _): &(String, _)| self.plan.change(name).is_some_and(|change| change.action.creates());
+        let is_new = |(name, _): &(String, _)| {
+            self.plan
+                .change(name)
+                .is_some_and(|change| change.action.creates())
+        };
         let follows_add = grants.iter().any(is_new);
         self.grant(grants, follows_add).await
     }
@@ -125,12 +130,18 @@ impl<'a> Applier<'a> {
         // One that is left alone and shows as open is not worth a wait: at worst, it is closed.
         grants.retain(|(name, wanted)| {
             let is_stated = self.plan.desired.states_permission_of(name);
-            let shown = self.live.get(name).and_then(|live| live.stated.permission());
-            shown.is_some_and(|shown| is_stated || shown != *wanted || shown != Permission::read_write())
+            let shown = self
+                .live
+                .get(name)
+                .and_then(|live| live.stated.permission());
+            shown.is_some_and(|shown| {
+                is_stated || shown != *wanted || shown != Permission::read_write()
+            })
         });
         if !grants.is_empty() {
             self.may_have_written = true;
-            let entries = permissions::set(self.context, &grants, follows_add.then(Instant::now)).await?;
+            let entries =
+                permissions::set(self.context, &grants, follows_add.then(Instant::now)).await?;
             self.live = with_recorded_permissions(self.live.clone().with_permissions(entries));
         }
         Ok(())
@@ -148,8 +159,12 @@ impl<'a> Applier<'a> {
             .changes()
             .iter()
             .any(|change| change.action == Action::Remove && !change.writes_users());
-        for (turn, requests) in
-            [0..usize::from(removes), usize::from(removes)..self.plan.requests.len()].into_iter().enumerate()
+        for (turn, requests) in [
+            0..usize::from(removes),
+            usize::from(removes)..self.plan.requests.len(),
+        ]
+        .into_iter()
+        .enumerate()
         {
             let has_sent = self.send_requests(requests).await?;
             if turn > 0 {
@@ -177,7 +192,9 @@ impl<'a> Applier<'a> {
         self.context.let_earlier_writes_show().await;
         self.read().await?;
         if self.plan.has_record_in(&self.live) {
-            self.context.let_late_writes_show(self.context.started).await;
+            self.context
+                .let_late_writes_show(self.context.started)
+                .await;
             self.read().await?;
         }
         if self.plan.live.differences(&self.live).is_empty() {
@@ -209,7 +226,10 @@ impl<'a> Applier<'a> {
 
     async fn write(&mut self, request: &Request, token: &str) -> Result<(), Failure> {
         (self.may_have_written, self.has_unread_write) = (true, true);
-        self.context.client.patch_schema(&request.body(), self.live.version.as_deref(), token).await
+        self.context
+            .client
+            .patch_schema(&request.body(), self.live.version.as_deref(), token)
+            .await
     }
 
     async fn read(&mut self) -> Result<(), Failure> {
@@ -234,9 +254,13 @@ impl<'a> Applier<'a> {
     /// Pauses about as long as it has waited already, and not past `limit` after the write.
     async fn pause_before_reading(&self, written: Instant, limit: Duration) {
         let (waited, second) = (written.elapsed(), Duration::from_secs(1));
-        let pause = waited.clamp(Duration::from_millis(50), 2 * second).min(limit.saturating_sub(waited));
+        let pause = waited
+            .clamp(Duration::from_millis(50), 2 * second)
+            .min(limit.saturating_sub(waited));
         if waited < second && waited + pause >= second {
-            self.context.reporter.notice("waiting for the write to show in reads");
+            self.context
+                .reporter
+                .notice("waiting for the write to show in reads");
         }
         tokio::time::sleep(pause).await;
     }

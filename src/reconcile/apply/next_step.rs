@@ -55,11 +55,20 @@ pub enum Next {
 }
 
 /// `remainder` is what the latest read leaves of the request.
-pub fn next_step(remainder: Result<Request, String>, last: Option<LastAttempt>, patience: Patience) -> Next {
+pub fn next_step(
+    remainder: Result<Request, String>,
+    last: Option<LastAttempt>,
+    patience: Patience,
+) -> Next {
     if remainder.as_ref().is_ok_and(Request::is_empty) {
         return Next::MoveOn;
     }
-    let Some(LastAttempt { answer, waited, fruitless }) = last else {
+    let Some(LastAttempt {
+        answer,
+        waited,
+        fruitless,
+    }) = last
+    else {
         return remainder.map_or_else(Next::Unexpected, Next::Send);
     };
     let time_to_show = match answer {
@@ -67,8 +76,12 @@ pub fn next_step(remainder: Result<Request, String>, last: Option<LastAttempt>, 
         // The read may come from a replica that has yet to see the removal.
         Answer::RefusedForNow { .. } if remainder.is_err() => patience.settle,
         Answer::Conflict { is_overtaken: true }
-        | Answer::Refused { may_be_partial: false }
-        | Answer::RefusedForNow { may_be_partial: false } => Duration::ZERO,
+        | Answer::Refused {
+            may_be_partial: false,
+        }
+        | Answer::RefusedForNow {
+            may_be_partial: false,
+        } => Duration::ZERO,
         _ => patience.settle,
     };
     match (answer, remainder) {
@@ -76,7 +89,9 @@ pub fn next_step(remainder: Result<Request, String>, last: Option<LastAttempt>, 
         (Answer::Accepted, _) => Next::MoveOn,
         (Answer::Refused { .. }, _) => Next::GiveUp,
         (_, Err(name)) => Next::Unexpected(name),
-        (Answer::Unknown | Answer::Conflict { .. }, _) if fruitless >= MAX_FRUITLESS_ATTEMPTS => Next::GiveUp,
+        (Answer::Unknown | Answer::Conflict { .. }, _) if fruitless >= MAX_FRUITLESS_ATTEMPTS => {
+            Next::GiveUp
+        }
         (_, Ok(request)) => Next::Send(request),
     }
 }
@@ -92,19 +107,78 @@ mod tests {
         let [settle, for_accepted] = [6, 30].map(Duration::from_secs);
         let send = || Next::Send(request.clone());
         let cases = [
-            ("accepted, and slow to show", Answer::Accepted, 7, 1, Next::ReadAgain(for_accepted)),
-            ("accepted, and ignored", Answer::Accepted, 30, 1, Next::MoveOn),
-            ("a lost reply", Answer::Unknown, 5, 1, Next::ReadAgain(settle)),
+            (
+                "accepted, and slow to show",
+                Answer::Accepted,
+                7,
+                1,
+                Next::ReadAgain(for_accepted),
+            ),
+            (
+                "accepted, and ignored",
+                Answer::Accepted,
+                30,
+                1,
+                Next::MoveOn,
+            ),
+            (
+                "a lost reply",
+                Answer::Unknown,
+                5,
+                1,
+                Next::ReadAgain(settle),
+            ),
             ("a lost request", Answer::Unknown, 6, 2, send()),
             ("lost three times", Answer::Unknown, 6, 3, Next::GiveUp),
-            ("a conflict that has been read", Answer::Conflict { is_overtaken: true }, 0, 1, send()),
-            ("refused whole", Answer::Refused { may_be_partial: false }, 0, 1, Next::GiveUp),
-            ("refused part-way", Answer::Refused { may_be_partial: true }, 0, 1, Next::ReadAgain(settle)),
-            ("a name not yet free", Answer::RefusedForNow { may_be_partial: false }, 0, 5, send()),
+            (
+                "a conflict that has been read",
+                Answer::Conflict { is_overtaken: true },
+                0,
+                1,
+                send(),
+            ),
+            (
+                "refused whole",
+                Answer::Refused {
+                    may_be_partial: false,
+                },
+                0,
+                1,
+                Next::GiveUp,
+            ),
+            (
+                "refused part-way",
+                Answer::Refused {
+                    may_be_partial: true,
+                },
+                0,
+                1,
+                Next::ReadAgain(settle),
+            ),
+            (
+                "a name not yet free",
+                Answer::RefusedForNow {
+                    may_be_partial: false,
+                },
+                0,
+                5,
+                send(),
+            ),
         ];
         for (case, answer, waited, fruitless, expected) in cases {
-            let last = LastAttempt { answer, waited: Duration::from_secs(waited), fruitless };
-            let next = next_step(Ok(request.clone()), Some(last), Patience { settle, for_accepted });
+            let last = LastAttempt {
+                answer,
+                waited: Duration::from_secs(waited),
+                fruitless,
+            };
+            let next = next_step(
+                Ok(request.clone()),
+                Some(last),
+                Patience {
+                    settle,
+                    for_accepted,
+                },
+            );
             assert_eq!(next, expected, "{case}");
         }
     }

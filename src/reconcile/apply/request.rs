@@ -29,34 +29,58 @@ impl Applier<'_> {
     /// Sends what is left of one request until the service accepts or refuses it.
     pub(super) async fn complete(&mut self, index: usize) -> Result<()> {
         let (settle, is_last) = (self.context.settle, index + 1 == self.plan.requests.len());
-        let for_accepted = if is_last { settle } else { settle.max(self.context.client.timeout()) };
+        let for_accepted = if is_last {
+            settle
+        } else {
+            settle.max(self.context.client.timeout())
+        };
         let (started, mut backoff, mut last) = (Instant::now(), Backoff::new(), None::<Attempt>);
         let mut duplicate_may_land_until = None;
         loop {
             let remainder = self.plan.progress(&self.live).remainder(index);
-            let summary = last.as_ref().map(|attempt| self.summarise(attempt, &remainder));
-            match (next_step(remainder, summary, Patience { settle, for_accepted }), last.take()) {
+            let summary = last
+                .as_ref()
+                .map(|attempt| self.summarise(attempt, &remainder));
+            match (
+                next_step(
+                    remainder,
+                    summary,
+                    Patience {
+                        settle,
+                        for_accepted,
+                    },
+                ),
+                last.take(),
+            ) {
                 (Next::MoveOn, _) => {
                     // With no version to stop it, a lost add or remove could undo what comes next.
-                    if let Some(until) = duplicate_may_land_until.filter(|until| *until > Instant::now()) {
-                        self.context.reporter.notice("waiting for an earlier attempt that may still land");
+                    if let Some(until) =
+                        duplicate_may_land_until.filter(|until| *until > Instant::now())
+                    {
+                        self.context
+                            .reporter
+                            .notice("waiting for an earlier attempt that may still land");
                         tokio::time::sleep_until(until).await;
                     }
                     return Ok(());
                 }
                 (Next::Unexpected(name), _) => return Err(unexpected(&name)),
                 (Next::Send(request), earlier) => {
-                    if let Some(earlier) =
-                        earlier.as_ref().filter(|earlier| earlier.answer == Answer::Unknown)
+                    if let Some(earlier) = earlier
+                        .as_ref()
+                        .filter(|earlier| earlier.answer == Answer::Unknown)
                         && earlier.version.is_none()
                         && request.adds_or_removes()
                     {
-                        duplicate_may_land_until = Some(earlier.answered + self.context.client.timeout());
+                        duplicate_may_land_until =
+                            Some(earlier.answered + self.context.client.timeout());
                     }
                     let is_name_fresh = index > 0 && started.elapsed() < settle;
                     let attempt = self.attempt(request, earlier, is_name_fresh).await?;
                     match (attempt.answer, &attempt.failure) {
-                        (Answer::RefusedForNow { .. }, _) => tokio::time::sleep(NAME_PAUSE.min(settle)).await,
+                        (Answer::RefusedForNow { .. }, _) => {
+                            tokio::time::sleep(NAME_PAUSE.min(settle)).await
+                        }
                         (Answer::Unknown | Answer::Conflict { .. }, Some(failure)) => {
                             self.context.client.back_off(&mut backoff, failure).await;
                         }
@@ -76,15 +100,21 @@ impl Applier<'_> {
             }
             if let Err(unread) = self.read().await {
                 // A refusal says more than the failure of the read after it.
-                let refusal = last.filter(|attempt| matches!(attempt.answer, Answer::Refused { .. }));
-                return Err(refusal.and_then(|attempt| attempt.failure).unwrap_or(unread).into());
+                let refusal =
+                    last.filter(|attempt| matches!(attempt.answer, Answer::Refused { .. }));
+                return Err(refusal
+                    .and_then(|attempt| attempt.failure)
+                    .unwrap_or(unread)
+                    .into());
             }
         }
     }
 
     fn summarise(&self, attempt: &Attempt, remainder: &Result<Request, String>) -> LastAttempt {
         let is_overtaken = attempt.version.is_some() && self.live.version != attempt.version;
-        let has_shrunk = remainder.as_ref().is_ok_and(|request| request.len() < attempt.request.len());
+        let has_shrunk = remainder
+            .as_ref()
+            .is_ok_and(|request| request.len() < attempt.request.len());
         LastAttempt {
             answer: match attempt.answer {
                 Answer::Conflict { .. } => Answer::Conflict { is_overtaken },
@@ -101,7 +131,9 @@ impl Applier<'_> {
         earlier: Option<Attempt>,
         is_name_fresh: bool,
     ) -> Result<Attempt> {
-        let may_land_late = earlier.as_ref().is_some_and(|earlier| earlier.answer == Answer::Unknown);
+        let may_land_late = earlier
+            .as_ref()
+            .is_some_and(|earlier| earlier.answer == Answer::Unknown);
         let repeated = earlier.filter(|earlier| earlier.request.len() <= request.len());
         let fruitless = repeated.as_ref().map_or(0, |earlier| earlier.fruitless) + 1;
         // The service may remember a token along with its refusal.
@@ -123,18 +155,30 @@ impl Applier<'_> {
             }
             Some(failure) => {
                 // A PATCH may not be atomic, and an earlier attempt may have come through late.
-                let was_examined = failure.status().is_some_and(|status| !matches!(status, 401 | 403 | 429));
+                let was_examined = failure
+                    .status()
+                    .is_some_and(|status| !matches!(status, 401 | 403 | 429));
                 let may_be_partial = may_land_late || (request.len() > 1 && was_examined);
                 if is_name_fresh && was_examined && failure.status() != Some(412) {
                     Answer::RefusedForNow { may_be_partial }
                 } else if failure.is_conflict() {
-                    Answer::Conflict { is_overtaken: false }
+                    Answer::Conflict {
+                        is_overtaken: false,
+                    }
                 } else {
                     Answer::Refused { may_be_partial }
                 }
             }
         };
-        Ok(Attempt { request, token, version, answer, failure, answered: Instant::now(), fruitless })
+        Ok(Attempt {
+            request,
+            token,
+            version,
+            answer,
+            failure,
+            answered: Instant::now(),
+            fruitless,
+        })
     }
 }
 

@@ -33,7 +33,9 @@ impl Transfer {
         // A default that may be filled in says nothing. It comes off before any value moves.
         let mut doubtful = Vec::new();
         for place in routes.iter().flat_map(Route::places) {
-            if defaults::examine(context, &place.attribute, max_users).await? != ShownDefault::IsHeld {
+            if defaults::examine(context, &place.attribute, max_users).await?
+                != ShownDefault::IsHeld
+            {
                 doubtful.push(place.attribute.key());
             }
         }
@@ -47,19 +49,32 @@ impl Transfer {
                 problems: Problems::new(),
             })
             .collect();
-        let (mut scan, mut allowance) =
-            (context.scan("Reading values", &selection).reading_ahead(max_users), max_users);
+        let (mut scan, mut allowance) = (
+            context
+                .scan("Reading values", &selection)
+                .reading_ahead(max_users),
+            max_users,
+        );
         while let Some(users) = scan.next_page().await? {
             for mut user in users {
-                let Some(left) = allowance.checked_sub(1) else { return Ok((surveys, false)) };
+                let Some(left) = allowance.checked_sub(1) else {
+                    return Ok((surveys, false));
+                };
                 allowance = left;
                 if context.if_match && user.version.is_none() {
                     return Err(no_versions(true));
                 }
                 for (reading, survey) in Reading::of_each(routes, &user).zip(&mut surveys) {
                     survey.holders += u64::from(!reading.sources.is_empty());
-                    for value in reading.sources.iter().map(|(_, value)| value).chain(&reading.destination) {
-                        survey.merged_values.extend(reading.route.new_names_in(value).cloned());
+                    for value in reading
+                        .sources
+                        .iter()
+                        .map(|(_, value)| value)
+                        .chain(&reading.destination)
+                    {
+                        survey
+                            .merged_values
+                            .extend(reading.route.new_names_in(value).cloned());
                     }
                 }
                 Memory::at_start(&user, routes)
@@ -67,11 +82,13 @@ impl Transfer {
                     .try_for_each(|memory| self.memories.insert(&user.id, memory))?;
                 for (place, value) in routes.iter().flat_map(Route::places).zip(&mut user.values) {
                     value.take_if(|value| {
-                        doubtful.contains(&place.attribute.key()) && place.attribute.is_default(value)
+                        doubtful.contains(&place.attribute.key())
+                            && place.attribute.is_default(value)
                     });
                 }
-                for ((reading, survey), fitter) in
-                    Reading::of_each(routes, &user).zip(&mut surveys).zip(&mut fitters)
+                for ((reading, survey), fitter) in Reading::of_each(routes, &user)
+                    .zip(&mut surveys)
+                    .zip(&mut fitters)
                 {
                     survey.settled_conflicts +=
                         u64::from(reading.route.on_conflict.is_some() && is_conflict(&reading));
@@ -99,7 +116,8 @@ impl Transfer {
 fn is_plain(reading: &Reading) -> bool {
     let incoming = reading.incoming().zip(reading.route.target.as_ref());
     (reading.destination.is_none() && reading.sources.len() == 1)
-        && incoming.is_some_and(|((_, value), target)| !value.is_blank() && !target.might_alter(&value))
+        && incoming
+            .is_some_and(|((_, value), target)| !value.is_blank() && !target.might_alter(&value))
 }
 
 /// Whether the user holds different values under two names, and only `onConflict` can choose.
@@ -107,11 +125,19 @@ fn is_conflict(reading: &Reading) -> bool {
     reading.two_values().is_some() && (reading.route.had_both_names || !reading.needs_test())
 }
 
-fn problem_of(reading: &Reading, user_id: &str, fitter: &mut Option<Fitter>) -> Result<Option<Problem>> {
-    let (route, Some(fitter), Some((role, incoming))) = (reading.route, fitter, reading.incoming()) else {
+fn problem_of(
+    reading: &Reading,
+    user_id: &str,
+    fitter: &mut Option<Fitter>,
+) -> Result<Option<Problem>> {
+    let (route, Some(fitter), Some((role, incoming))) = (reading.route, fitter, reading.incoming())
+    else {
         return Ok(None);
     };
-    let held = reading.destination.as_ref().filter(|held| **held != incoming && !held.is_blank());
+    let held = reading
+        .destination
+        .as_ref()
+        .filter(|held| **held != incoming && !held.is_blank());
     if let (Some(_), Some(home)) = (held, &route.destination) {
         let is_list = home.attribute.is(Property::MultiValued);
         match route.on_conflict {
@@ -123,7 +149,12 @@ fn problem_of(reading: &Reading, user_id: &str, fitter: &mut Option<Fitter>) -> 
     }
     let misfit = fitter.fit(user_id, &incoming)?.err();
     // One of two items may be an altered copy of the other, which only apply can find out.
-    let may_be_one =
-        reading.needs_test() && reading.sources.iter().all(|(_, value)| value.texts().count() == 1);
-    Ok(misfit.filter(|misfit| !(may_be_one && *misfit == Misfit::SeveralItems)).map(Problem::Misfit))
+    let may_be_one = reading.needs_test()
+        && reading
+            .sources
+            .iter()
+            .all(|(_, value)| value.texts().count() == 1);
+    Ok(misfit
+        .filter(|misfit| !(may_be_one && *misfit == Misfit::SeveralItems))
+        .map(Problem::Misfit))
 }

@@ -24,24 +24,34 @@ struct Suspect<'a> {
 impl<'a> Suspect<'a> {
     fn find(attribute: &'a Attribute, held: &UserValue, elsewhere: &UserValue) -> Option<Self> {
         let elsewhere = attribute.in_shape(elsewhere)?;
-        let delicate = elsewhere
-            .without(held)?
-            .only(|item| attribute.might_alter(item) && attribute.check_rules(item, attribute).is_ok())?;
+        let delicate = elsewhere.without(held)?.only(|item| {
+            attribute.might_alter(item) && attribute.check_rules(item, attribute).is_ok()
+        })?;
         let lookalikes = held.only(|item| item.resembles(&delicate))?;
         let originals =
             delicate.only(|original| lookalikes.only(|item| item.resembles(original)).is_some())?;
-        Some(Self { attribute, held: held.clone(), lookalikes, elsewhere, originals })
+        Some(Self {
+            attribute,
+            held: held.clone(),
+            lookalikes,
+            elsewhere,
+            originals,
+        })
     }
 }
 
 /// Copies are made only while this holds, and it ends only after they have been read back.
 fn is_open(attribute: &Attribute) -> bool {
-    attribute.text(Property::Mutability).is_none_or(|mutability| mutability == "readWrite")
+    attribute
+        .text(Property::Mutability)
+        .is_none_or(|mutability| mutability == "readWrite")
         && attribute.get(Property::DefaultValue).is_none()
 }
 
 fn merged(values: impl IntoIterator<Item = UserValue>) -> Option<UserValue> {
-    values.into_iter().reduce(|all, value| all.merged_with(&value))
+    values
+        .into_iter()
+        .reduce(|all, value| all.merged_with(&value))
 }
 
 impl<'a> Reading<'a> {
@@ -51,22 +61,32 @@ impl<'a> Reading<'a> {
 
     fn suspects(&self, memory: &Memory) -> impl Iterator<Item = Suspect<'a>> {
         let can_have_copies = self.route.target.is_some() && self.route.hold().is_some();
-        let in_use = self.held().filter(move |(place, _)| can_have_copies && place.role != Role::Holding);
-        in_use.filter(|(place, _)| is_open(&place.attribute)).filter_map(|(place, held)| {
-            let attribute = &place.attribute;
-            let others = self.held().filter(|(other, _)| other.attribute.name != attribute.name);
-            if attribute.is(Property::MultiValued) {
-                return Suspect::find(attribute, held, &merged(others.map(|(_, value)| value.clone()))?);
-            }
-            // A value that was stored under other rules might not survive being put back, and under
-            // two names it has no second place. That user is left to `onConflict`.
-            let can_put_back = !attribute.might_alter(held)
-                || self.route.added_names.contains(&attribute.name)
-                || memory.copies.contains_key(&attribute.key());
-            others
-                .filter(|(other, _)| other.role == Role::Holding || can_put_back)
-                .find_map(|(_, value)| Suspect::find(attribute, held, value))
-        })
+        let in_use = self
+            .held()
+            .filter(move |(place, _)| can_have_copies && place.role != Role::Holding);
+        in_use
+            .filter(|(place, _)| is_open(&place.attribute))
+            .filter_map(|(place, held)| {
+                let attribute = &place.attribute;
+                let others = self
+                    .held()
+                    .filter(|(other, _)| other.attribute.name != attribute.name);
+                if attribute.is(Property::MultiValued) {
+                    return Suspect::find(
+                        attribute,
+                        held,
+                        &merged(others.map(|(_, value)| value.clone()))?,
+                    );
+                }
+                // A value that was stored under other rules might not survive being put back, and under
+                // two names it has no second place. That user is left to `onConflict`.
+                let can_put_back = !attribute.might_alter(held)
+                    || self.route.added_names.contains(&attribute.name)
+                    || memory.copies.contains_key(&attribute.key());
+                others
+                    .filter(|(other, _)| other.role == Role::Holding || can_put_back)
+                    .find_map(|(_, value)| Suspect::find(attribute, held, value))
+            })
     }
 }
 
@@ -75,37 +95,52 @@ impl Decision<'_> {
     pub fn test_lookalikes(&mut self) -> Option<Verdict> {
         let Some(test) = self.reading.test.clone() else {
             let is_due = |suspect: &Suspect| {
-                !self.memory.is_genuine(suspect.attribute, &suspect.lookalikes)
+                !self
+                    .memory
+                    .is_genuine(suspect.attribute, &suspect.lookalikes)
                     && !self.is_tested_by_the_move(suspect.attribute)
                     && !self.is_copying_into_list(suspect.attribute)
             };
             let suspect = self.reading.suspects(self.memory).find(is_due)?;
-            return Some(self.write_originals(suspect).unwrap_or(Verdict::Problem(Problem::Altered)));
+            return Some(
+                self.write_originals(suspect)
+                    .unwrap_or(Verdict::Problem(Problem::Altered)),
+            );
         };
         let route = self.reading.route;
-        let tested =
-            route.places().map(|place| &place.attribute).find(|attribute| test.is_of(attribute, route));
+        let tested = route
+            .places()
+            .map(|place| &place.attribute)
+            .find(|attribute| test.is_of(attribute, route));
         let tested = tested.filter(|tested| is_open(tested))?;
         if let Some(verdict) = self.repeat_test(&test, tested) {
             return Some(verdict);
         }
-        (!self.is_tested_by_the_move(tested))
-            .then(|| self.end_test(&test, tested).unwrap_or(Verdict::Problem(Problem::Altered)))
+        (!self.is_tested_by_the_move(tested)).then(|| {
+            self.end_test(&test, tested)
+                .unwrap_or(Verdict::Problem(Problem::Altered))
+        })
     }
 
     /// A second lookalike may be the service's work, or what an application has written meanwhile.
     fn repeat_test(&self, test: &Test, tested: &Attribute) -> Option<Verdict> {
-        let now = self.reading.value_of(tested).filter(|_| !tested.is(Property::MultiValued))?;
+        let now = self
+            .reading
+            .value_of(tested)
+            .filter(|_| !tested.is(Property::MultiValued))?;
         let is_new = ![&test.original, &test.displaced].contains(&now);
         if !is_new || !now.resembles(&test.original) || test.earlier.is_some() {
             return None;
         }
-        Some(test.repeated_for(now.clone()).to_value().map_or(Verdict::Problem(Problem::Altered), |all| {
-            Verdict::Copy(vec![
-                Edit::set(tested, Some(now), test.original.clone()),
-                Edit::set(test.hold, Some(&test.original), all),
-            ])
-        }))
+        Some(test.repeated_for(now.clone()).to_value().map_or(
+            Verdict::Problem(Problem::Altered),
+            |all| {
+                Verdict::Copy(vec![
+                    Edit::set(tested, Some(now), test.original.clone()),
+                    Edit::set(test.hold, Some(&test.original), all),
+                ])
+            },
+        ))
     }
 
     /// A move tests a single value at its destination itself, and finishes in fewer rounds.
@@ -121,13 +156,25 @@ impl Decision<'_> {
     fn moves_into(&self, attribute: &Attribute) -> bool {
         let route = self.reading.route;
         self.is_moving
-            && route.destination.as_ref().is_some_and(|home| home.attribute.name == attribute.name)
-            && route.sources.iter().all(|source| source.role != Role::Staying)
+            && route
+                .destination
+                .as_ref()
+                .is_some_and(|home| home.attribute.name == attribute.name)
+            && route
+                .sources
+                .iter()
+                .all(|source| source.role != Role::Staying)
     }
 
     /// `None` if the holding attribute has no room for the test.
     fn write_originals(&self, suspect: Suspect) -> Option<Verdict> {
-        let Suspect { attribute, held, lookalikes, elsewhere, originals } = suspect;
+        let Suspect {
+            attribute,
+            held,
+            lookalikes,
+            elsewhere,
+            originals,
+        } = suspect;
         let (hold, own) = (self.reading.route.hold()?, held.without(&lookalikes));
         let written = attribute.in_shape(&merged(own.clone().into_iter().chain([originals]))?)?;
         // Writing a list could alter the items that it had, so they too need a second place.
@@ -144,12 +191,22 @@ impl Decision<'_> {
     /// take what would be nowhere else.
     fn end_test(&mut self, test: &Test, tested: &Attribute) -> Option<Verdict> {
         let now = self.reading.value_of(tested).cloned();
-        let is_other =
-            |place: &Place| place.attribute.name != tested.name && place.attribute.name != test.hold.name;
-        let others =
-            merged(self.reading.held().filter(|(place, _)| is_other(place)).map(|(_, value)| value.clone()));
+        let is_other = |place: &Place| {
+            place.attribute.name != tested.name && place.attribute.name != test.hold.name
+        };
+        let others = merged(
+            self.reading
+                .held()
+                .filter(|(place, _)| is_other(place))
+                .map(|(_, value)| value.clone()),
+        );
         let (result, genuine) = match tested.is(Property::MultiValued) {
-            true => list_after_test(test, tested, now.as_ref(), others.as_ref().unwrap_or(&test.original)),
+            true => list_after_test(
+                test,
+                tested,
+                now.as_ref(),
+                others.as_ref().unwrap_or(&test.original),
+            ),
             false => value_after_test(test, now.as_ref()),
         };
         if let Some(genuine) = &genuine {
@@ -161,12 +218,17 @@ impl Decision<'_> {
             None => Some(test.original.clone()),
         };
         // Putting these back could alter them, so they too need a second place.
-        let to_hold = match genuine.and_then(|genuine| genuine.only(|item| tested.might_alter(item))) {
-            Some(delicate) if !tested.is(Property::MultiValued) => Some(delicate),
-            delicate => merged(nowhere_else.into_iter().chain(delicate)),
-        };
+        let to_hold =
+            match genuine.and_then(|genuine| genuine.only(|item| tested.might_alter(item))) {
+                Some(delicate) if !tested.is(Property::MultiValued) => Some(delicate),
+                delicate => merged(nowhere_else.into_iter().chain(delicate)),
+            };
         let put_back = |attribute, held, value: Option<UserValue>| match value {
-            Some(value) => Some(Edit::set(attribute, held, Attribute::in_shape(attribute, &value)?)),
+            Some(value) => Some(Edit::set(
+                attribute,
+                held,
+                Attribute::in_shape(attribute, &value)?,
+            )),
             None => Some(Edit::remove(attribute)),
         };
         let mut edits = Vec::new();
@@ -181,7 +243,15 @@ impl Decision<'_> {
 /// What the attribute is to hold, and what has been shown to be no copy.
 type Outcome = (Option<UserValue>, Option<UserValue>);
 
-fn value_after_test(Test { original, displaced, earlier, .. }: &Test, now: Option<&UserValue>) -> Outcome {
+fn value_after_test(
+    Test {
+        original,
+        displaced,
+        earlier,
+        ..
+    }: &Test,
+    now: Option<&UserValue>,
+) -> Outcome {
     match now {
         None => (Some(displaced.clone()), None),
         Some(applications) if !applications.resembles(original) => (now.cloned(), None),
@@ -196,15 +266,27 @@ fn list_after_test(
     now: Option<&UserValue>,
     elsewhere: &UserValue,
 ) -> Outcome {
-    let Some(Suspect { lookalikes, originals, .. }) = Suspect::find(tested, &test.displaced, &test.original)
+    let Some(Suspect {
+        lookalikes,
+        originals,
+        ..
+    }) = Suspect::find(tested, &test.displaced, &test.original)
     else {
         return (now.cloned(), None);
     };
-    let Some(now) = now else { return (Some(lookalikes), None) };
-    let (rest, missing) = (now.without(&originals.merged_with(&lookalikes)), lookalikes.without(now));
+    let Some(now) = now else {
+        return (Some(lookalikes), None);
+    };
+    let (rest, missing) = (
+        now.without(&originals.merged_with(&lookalikes)),
+        lookalikes.without(now),
+    );
     // A list that is a copy goes whole, or its rest would pass for all that the user has.
     let rest = rest.filter(|rest| missing.is_some() || rest.without(elsewhere).is_some());
     // Otherwise an application has replaced the list, and the test says nothing.
     let shows_the_write = now.only(|item| item.resembles(&originals)).is_some();
-    (merged(rest.into_iter().chain(missing.clone())), missing.filter(|_| shows_the_write))
+    (
+        merged(rest.into_iter().chain(missing.clone())),
+        missing.filter(|_| shows_the_write),
+    )
 }

@@ -31,10 +31,9 @@ pub struct Copy {
 }
 
 fn has_two_names(route: &Route) -> bool {
-    route
-        .sources
-        .iter()
-        .any(|source| source.role == Role::InUse && !source.attribute.name.eq_ignore_ascii_case(&route.name))
+    route.sources.iter().any(|source| {
+        source.role == Role::InUse && !source.attribute.name.eq_ignore_ascii_case(&route.name)
+    })
 }
 
 impl Memory {
@@ -46,25 +45,35 @@ impl Memory {
     }
 
     fn see(&mut self, user: &User, routes: &[Route]) {
-        let places = routes.iter().flat_map(|route| route.places().map(move |place| (route, place)));
+        let places = routes
+            .iter()
+            .flat_map(|route| route.places().map(move |place| (route, place)));
         for ((_, place), value) in places
             .zip(&user.values)
             .filter(|((route, place), _)| has_two_names(route) && place.role == Role::InUse)
         {
-            self.familiar.insert(place.attribute.key(), Vec::from_iter(value.clone()));
+            self.familiar
+                .insert(place.attribute.key(), Vec::from_iter(value.clone()));
         }
     }
 
     pub fn is_new(&self, attribute: &Attribute, value: &UserValue) -> bool {
-        self.familiar.get(&attribute.key()).is_none_or(|familiar| !familiar.contains(value))
+        self.familiar
+            .get(&attribute.key())
+            .is_none_or(|familiar| !familiar.contains(value))
     }
 
     pub fn is_genuine(&self, attribute: &Attribute, value: &UserValue) -> bool {
-        self.genuine.get(&attribute.key()).is_some_and(|genuine| value.without(genuine).is_none())
+        self.genuine
+            .get(&attribute.key())
+            .is_some_and(|genuine| value.without(genuine).is_none())
     }
 
     pub fn note_genuine(&mut self, attribute: &Attribute, value: &UserValue) {
-        let genuine = self.genuine.entry(attribute.key()).or_insert_with(|| value.clone());
+        let genuine = self
+            .genuine
+            .entry(attribute.key())
+            .or_insert_with(|| value.clone());
         *genuine = genuine.merged_with(value);
     }
 

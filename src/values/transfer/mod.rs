@@ -35,12 +35,22 @@ pub struct Transfer {
 }
 
 fn selection(context: &Context, routes: &[Route]) -> Selection {
-    let attributes = routes.iter().flat_map(Route::places).map(|place| &place.attribute);
-    Selection::of(attributes).with_user_names().with_versions(context.if_match)
+    let attributes = routes
+        .iter()
+        .flat_map(Route::places)
+        .map(|place| &place.attribute);
+    Selection::of(attributes)
+        .with_user_names()
+        .with_versions(context.if_match)
 }
 
 fn fitters(routes: &[Route]) -> Vec<Option<Fitter>> {
-    let fitter = |route: &Route| Some(Fitter::new(&route.places().next()?.attribute, route.target.as_ref()?));
+    let fitter = |route: &Route| {
+        Some(Fitter::new(
+            &route.places().next()?.attribute,
+            route.target.as_ref()?,
+        ))
+    };
     routes.iter().map(fitter).collect()
 }
 
@@ -56,26 +66,49 @@ impl Transfer {
     }
 
     /// Moves every user's values along the routes, and reads that back.
-    pub async fn pass(&mut self, context: &Context<'_>, routes: &[Route], task: &str) -> Result<Problems> {
+    pub async fn pass(
+        &mut self,
+        context: &Context<'_>,
+        routes: &[Route],
+        task: &str,
+    ) -> Result<Problems> {
         let selection = selection(context, routes);
-        let mut goal = Moves { transfer: self, routes, fitters: fitters(routes), scope: Scope::Trial };
-        let trial =
-            Engine::new(context, &selection, &mut goal)?.on_expected_users_only().converge(task).await?;
+        let mut goal = Moves {
+            transfer: self,
+            routes,
+            fitters: fitters(routes),
+            scope: Scope::Trial,
+        };
+        let trial = Engine::new(context, &selection, &mut goal)?
+            .on_expected_users_only()
+            .converge(task)
+            .await?;
         if trial.problems.has(&Problem::Altered) {
             return Ok(trial.problems);
         }
         goal.scope = Scope::Everybody;
-        let mut problems = Engine::new(context, &selection, &mut goal)?.converge(task).await?.problems;
+        let mut problems = Engine::new(context, &selection, &mut goal)?
+            .converge(task)
+            .await?
+            .problems;
         problems.forget(&Problem::Deleted);
         Ok(problems)
     }
 
     /// Removes a killed run's altered copies. It must come before their attribute gets other rules,
     /// under which writing the original again could no longer show what the old rules did.
-    pub async fn test_earlier_copies(&mut self, context: &Context<'_>, routes: &[Route]) -> Result<Problems> {
+    pub async fn test_earlier_copies(
+        &mut self,
+        context: &Context<'_>,
+        routes: &[Route],
+    ) -> Result<Problems> {
         let selection = selection(context, routes);
-        let mut goal =
-            Moves { transfer: self, routes, fitters: fitters(routes), scope: Scope::EarlierCopies };
+        let mut goal = Moves {
+            transfer: self,
+            routes,
+            fitters: fitters(routes),
+            scope: Scope::EarlierCopies,
+        };
         let engine = Engine::new(context, &selection, &mut goal)?.on_expected_users_only();
         let mut problems = engine.converge("Testing earlier copies").await?.problems;
         problems.forget(&Problem::Deleted);
@@ -85,7 +118,8 @@ impl Transfer {
 
     pub fn merged_lists(&self) -> Result<Problems> {
         let mut users = Problems::new();
-        self.merged.for_each(|id, ()| users.add(id, Problem::Merged))?;
+        self.merged
+            .for_each(|id, ()| users.add(id, Problem::Merged))?;
         Ok(users)
     }
 }
@@ -116,7 +150,8 @@ impl Goal for Moves<'_> {
         let mut memory = self.transfer.memories.get(&user.id)?.unwrap_or_default();
         let (mut edits, mut problem, mut has_learnt) = (Vec::new(), None, false);
         for (reading, fitter) in Reading::of_each(self.routes, user).zip(&mut self.fitters) {
-            let is_first_holder = self.transfer.first_holders.get(&reading.route.name) == Some(&user.id);
+            let is_first_holder =
+                self.transfer.first_holders.get(&reading.route.name) == Some(&user.id);
             if self.scope == Scope::Trial && !is_first_holder {
                 continue;
             }
@@ -153,9 +188,15 @@ impl Goal for Moves<'_> {
 
     fn after_sending(&mut self, writes: &[Write]) -> Result<()> {
         for write in writes {
-            let mut memory = self.transfer.memories.get(&write.patch.user.id)?.unwrap_or_default();
+            let mut memory = self
+                .transfer
+                .memories
+                .get(&write.patch.user.id)?
+                .unwrap_or_default();
             memory.take_in(write, self.routes);
-            self.transfer.memories.insert(&write.patch.user.id, &memory)?;
+            self.transfer
+                .memories
+                .insert(&write.patch.user.id, &memory)?;
         }
         Ok(())
     }
@@ -163,10 +204,20 @@ impl Goal for Moves<'_> {
     fn expected_users(&self) -> Result<Store<()>> {
         let mut users = Store::new();
         if self.scope == Scope::EarlierCopies {
-            self.transfer.to_test_first.for_each(|id, ()| users.insert(id, &()))?;
+            self.transfer
+                .to_test_first
+                .for_each(|id, ()| users.insert(id, &()))?;
         }
-        for route in self.routes.iter().filter(|route| self.scope == Scope::Trial && route.target.is_some()) {
-            self.transfer.first_holders.get(&route.name).iter().try_for_each(|id| users.insert(id, &()))?;
+        for route in self
+            .routes
+            .iter()
+            .filter(|route| self.scope == Scope::Trial && route.target.is_some())
+        {
+            self.transfer
+                .first_holders
+                .get(&route.name)
+                .iter()
+                .try_for_each(|id| users.insert(id, &()))?;
         }
         Ok(users)
     }

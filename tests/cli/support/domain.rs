@@ -33,8 +33,15 @@ impl Domain {
         let project = Project::new();
         let users: Vec<Value> = users.into_iter().enumerate().map(|(number, values)| json!({"id": user_id(number), "userName": format!("person{number}@example.com"), "values": values})).collect();
         // Only a state file can give users the ids that tests name.
-        let state = if users.is_empty() { "" } else { "--load state.json" };
-        project.write("state.json", json!({"format_version": 1, "schema": {}, "users": users}).to_string());
+        let state = if users.is_empty() {
+            ""
+        } else {
+            "--load state.json"
+        };
+        project.write(
+            "state.json",
+            json!({"format_version": 1, "schema": {}, "users": users}).to_string(),
+        );
         let mut domain = Self::serve(&project, &format!("{flags} {state}"));
         if !attributes.is_empty() {
             domain.put(attributes);
@@ -44,13 +51,22 @@ impl Domain {
     }
 
     pub fn serve(project: &Project, flags: &str) -> Self {
-        let mut process = project.command(&format!("sandbox {flags}")).stderr(Stdio::null()).spawn().unwrap();
+        let mut process = project
+            .command(&format!("sandbox {flags}"))
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
         let mut url = String::new();
-        BufReader::new(process.stdout.take().unwrap()).read_line(&mut url).unwrap();
+        BufReader::new(process.stdout.take().unwrap())
+            .read_line(&mut url)
+            .unwrap();
         Self {
             process,
             address: Address(
-                url.trim().strip_prefix("http://").expect("the first line is the URL").to_owned(),
+                url.trim()
+                    .strip_prefix("http://")
+                    .expect("the first line is the URL")
+                    .to_owned(),
             ),
             folder: None,
         }
@@ -86,7 +102,11 @@ impl Address {
     }
 
     pub fn put(&self, attributes: &[Value]) {
-        let reply = self.call("PUT", SCHEMA_PATH, json!({"schemas": [], "attributes": attributes}));
+        let reply = self.call(
+            "PUT",
+            SCHEMA_PATH,
+            json!({"schemas": [], "attributes": attributes}),
+        );
         assert_eq!(reply.status, 200, "{}", reply.json());
         self.catch_up();
     }
@@ -109,9 +129,18 @@ impl Address {
         let entries = settings["attributeSettings"].as_array().unwrap();
         let by_name: BTreeMap<_, _> = entries
             .iter()
-            .map(|entry| (entry["name"].as_str().unwrap().to_owned(), entry["endUserMutability"].clone()))
+            .map(|entry| {
+                (
+                    entry["name"].as_str().unwrap().to_owned(),
+                    entry["endUserMutability"].clone(),
+                )
+            })
             .collect();
-        assert_eq!(by_name.len(), entries.len(), "an entry is doubled: {settings}");
+        assert_eq!(
+            by_name.len(),
+            entries.len(),
+            "an entry is doubled: {settings}"
+        );
         by_name
     }
 
@@ -125,7 +154,11 @@ impl Address {
                 json!({"op": "add", "path": "attributeSettings", "value": [{"name": name, "endUserMutability": permission}]})
             }
         };
-        assert_eq!(self.call("PATCH", SETTINGS_PATH, patch_op(json!([operation]))).status, 200);
+        assert_eq!(
+            self.call("PATCH", SETTINGS_PATH, patch_op(json!([operation])))
+                .status,
+            200
+        );
     }
 
     /// Uses up the read that lags behind a write.
@@ -171,34 +204,56 @@ impl Address {
             let page = self
                 .call(
                     "GET",
-                    &format!("/admin/v1/Users?attributes={URN}:{attribute}&count=1000&startIndex={start}"),
+                    &format!(
+                        "/admin/v1/Users?attributes={URN}:{attribute}&count=1000&startIndex={start}"
+                    ),
                     Value::Null,
                 )
                 .json();
-            let Some(users) = page["Resources"].as_array() else { return values };
+            let Some(users) = page["Resources"].as_array() else {
+                return values;
+            };
             start += users.len();
             values.extend(users.iter().filter_map(|user| {
-                Some((user["id"].as_str()?.to_owned(), user[URN].get(attribute)?.clone()))
+                Some((
+                    user["id"].as_str()?.to_owned(),
+                    user[URN].get(attribute)?.clone(),
+                ))
             }));
         }
     }
 
     pub fn set_value(&self, user: usize, attribute: &str, value: Value) -> Response {
-        let operations = json!([{"op": "add", "path": format!("{URN}:{attribute}"), "value": value}]);
-        self.call("PATCH", &format!("/admin/v1/Users/{}", user_id(user)), patch_op(operations))
+        let operations =
+            json!([{"op": "add", "path": format!("{URN}:{attribute}"), "value": value}]);
+        self.call(
+            "PATCH",
+            &format!("/admin/v1/Users/{}", user_id(user)),
+            patch_op(operations),
+        )
     }
 
     pub fn remove_value(&self, user: usize, attribute: &str) {
         let operations = json!([{"op": "remove", "path": format!("{URN}:{attribute}")}]);
         assert_eq!(
-            self.call("PATCH", &format!("/admin/v1/Users/{}", user_id(user)), patch_op(operations)).status,
+            self.call(
+                "PATCH",
+                &format!("/admin/v1/Users/{}", user_id(user)),
+                patch_op(operations)
+            )
+            .status,
             200
         );
     }
 
     pub fn delete_user(&self, user: usize) {
         assert_eq!(
-            self.call("DELETE", &format!("/admin/v1/Users/{}", user_id(user)), Value::Null).status,
+            self.call(
+                "DELETE",
+                &format!("/admin/v1/Users/{}", user_id(user)),
+                Value::Null
+            )
+            .status,
             204
         );
     }

@@ -25,29 +25,56 @@ pub struct Response {
 
 /// The words of the first line, the headers and the body.
 fn read_message(stream: &mut impl BufRead) -> Option<(Vec<String>, Headers, Vec<u8>)> {
-    let mut lines = stream.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
+    let mut lines = stream
+        .by_ref()
+        .lines()
+        .map_while(Result::ok)
+        .take_while(|line| !line.is_empty());
     let words = lines.next()?.split(' ').map(str::to_owned).collect();
     let headers: Headers = lines
-        .filter_map(|line| line.split_once(": ").map(|(name, value)| (name.to_lowercase(), value.to_owned())))
+        .filter_map(|line| {
+            line.split_once(": ")
+                .map(|(name, value)| (name.to_lowercase(), value.to_owned()))
+        })
         .collect();
-    let mut body = vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
+    let mut body = vec![
+        0;
+        headers
+            .get("content-length")
+            .map_or(0, |length| length.parse().unwrap())
+    ];
     stream.read_exact(&mut body).ok()?;
     Some((words, headers, body))
 }
 
 fn message(first_line: &str, headers: &Headers, body: &[u8]) -> Vec<u8> {
     let kept = headers.iter().filter(|(name, _)| *name != "content-length");
-    let head =
-        kept.fold(format!("{first_line}\r\n"), |head, (name, value)| format!("{head}{name}: {value}\r\n"));
-    [format!("{head}content-length: {}\r\n\r\n", body.len()).as_bytes(), body].concat()
+    let head = kept.fold(format!("{first_line}\r\n"), |head, (name, value)| {
+        format!("{head}{name}: {value}\r\n")
+    });
+    [
+        format!("{head}content-length: {}\r\n\r\n", body.len()).as_bytes(),
+        body,
+    ]
+    .concat()
 }
 
 impl Request {
     pub fn new(method: &str, target: &str, body: &Value) -> Self {
-        let body = if body.is_null() { Vec::new() } else { body.to_string().into() };
-        let request =
-            Self { method: method.to_owned(), target: target.to_owned(), body, headers: Headers::new() };
-        request.with("host", "localhost").with("authorization", "Bearer sandbox")
+        let body = if body.is_null() {
+            Vec::new()
+        } else {
+            body.to_string().into()
+        };
+        let request = Self {
+            method: method.to_owned(),
+            target: target.to_owned(),
+            body,
+            headers: Headers::new(),
+        };
+        request
+            .with("host", "localhost")
+            .with("authorization", "Bearer sandbox")
     }
 
     pub fn with(mut self, name: &str, value: &str) -> Self {
@@ -57,7 +84,12 @@ impl Request {
 
     pub fn read(stream: &mut impl BufRead) -> Option<Self> {
         let (words, headers, body) = read_message(stream)?;
-        Some(Self { method: words[0].clone(), target: words.get(1)?.clone(), headers, body })
+        Some(Self {
+            method: words[0].clone(),
+            target: words.get(1)?.clone(),
+            headers,
+            body,
+        })
     }
 
     pub fn send(&self, address: &str) -> Response {
@@ -69,8 +101,13 @@ impl Request {
                 &self.body,
             ))
             .unwrap();
-        let (words, headers, body) = read_message(&mut BufReader::new(stream)).expect("the sandbox answers");
-        Response { status: words[1].parse().unwrap(), headers, body }
+        let (words, headers, body) =
+            read_message(&mut BufReader::new(stream)).expect("the sandbox answers");
+        Response {
+            status: words[1].parse().unwrap(),
+            headers,
+            body,
+        }
     }
 
     pub fn json(&self) -> Value {
@@ -86,7 +123,9 @@ impl Request {
     }
 
     pub fn is_side_read(&self) -> bool {
-        self.method == "GET" && !self.target.contains("/Schemas/") && !self.target.contains("/Users")
+        self.method == "GET"
+            && !self.target.contains("/Schemas/")
+            && !self.target.contains("/Users")
     }
 
     pub fn reads_users(&self) -> bool {
@@ -96,7 +135,11 @@ impl Request {
 
 impl Response {
     pub fn new(status: u16, body: impl ToString) -> Self {
-        Self { status, headers: Headers::new(), body: body.to_string().into() }
+        Self {
+            status,
+            headers: Headers::new(),
+            body: body.to_string().into(),
+        }
     }
 
     pub fn with(mut self, name: &str, value: &str) -> Self {
@@ -111,10 +154,17 @@ impl Response {
     pub fn edited(self, edit: impl FnOnce(&mut Value)) -> Self {
         let mut json = self.json();
         edit(&mut json);
-        Self { body: json.to_string().into(), ..self }
+        Self {
+            body: json.to_string().into(),
+            ..self
+        }
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        message(&format!("HTTP/1.1 {} Status", self.status), &self.headers, &self.body)
+        message(
+            &format!("HTTP/1.1 {} Status", self.status),
+            &self.headers,
+            &self.body,
+        )
     }
 }

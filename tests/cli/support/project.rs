@@ -17,12 +17,17 @@ pub struct Project {
 
 impl Project {
     pub fn new() -> Self {
-        Self { folder: tempfile::tempdir().unwrap(), environment: BTreeMap::new() }
+        Self {
+            folder: tempfile::tempdir().unwrap(),
+            environment: BTreeMap::new(),
+        }
     }
 
     /// With the sandbox's token, and a manifest of these attributes.
     pub fn at(url: &str, attributes: &[Value]) -> Self {
-        let project = Self::new().env("IDSCHEMA_URL", url).env("IDSCHEMA_TOKEN", "sandbox");
+        let project = Self::new()
+            .env("IDSCHEMA_URL", url)
+            .env("IDSCHEMA_TOKEN", "sandbox");
         project.declare(attributes);
         project
     }
@@ -66,7 +71,10 @@ impl Project {
             .env_clear()
             .env("HOME", self.folder.path())
             .envs(&self.environment);
-        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
@@ -88,7 +96,12 @@ impl Project {
     }
 
     pub fn in_terminal(&self, arguments: &str) -> Terminal {
-        let size = nix::pty::Winsize { ws_row: 40, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 };
+        let size = nix::pty::Winsize {
+            ws_row: 40,
+            ws_col: 80,
+            ws_xpixel: 0,
+            ws_ypixel: 0,
+        };
         let pty = nix::pty::openpty(&size, None).unwrap();
         let end = || Stdio::from(pty.slave.try_clone().unwrap());
         let process = self
@@ -99,7 +112,11 @@ impl Project {
             .stderr(end())
             .spawn()
             .unwrap();
-        Terminal { process, screen: pty.master.into(), seen: Vec::new() }
+        Terminal {
+            process,
+            screen: pty.master.into(),
+            seen: Vec::new(),
+        }
     }
 }
 
@@ -156,7 +173,12 @@ impl Run {
 
 impl std::fmt::Display for Run {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { arguments, code, stdout, stderr } = self;
+        let Self {
+            arguments,
+            code,
+            stdout,
+            stderr,
+        } = self;
         write!(
             f,
             "$ idschema {arguments}\nexit: {}\n--- stdout\n{stdout:.20000}--- stderr\n{stderr:.20000}",

@@ -38,10 +38,15 @@ impl Proxy {
             sees_side_reads: false.into(),
             is_closed: false.into(),
         });
-        let proxy = Self { port: listener.local_addr().unwrap().port(), shared: shared.clone() };
+        let proxy = Self {
+            port: listener.local_addr().unwrap().port(),
+            shared: shared.clone(),
+        };
         std::thread::spawn(move || {
-            for stream in
-                listener.incoming().flatten().take_while(|_| !shared.is_closed.load(Ordering::Relaxed))
+            for stream in listener
+                .incoming()
+                .flatten()
+                .take_while(|_| !shared.is_closed.load(Ordering::Relaxed))
             {
                 let (shared, tls) = (shared.clone(), tls.clone());
                 std::thread::spawn(move || match tls {
@@ -86,7 +91,11 @@ impl Proxy {
         handler: impl Fn(&Request, &Address) -> Response + Send + Sync + 'static,
     ) {
         self.handle(move |_, request, domain| {
-            Some(if is_chosen(request) { handler(request, domain) } else { domain.send(request) })
+            Some(if is_chosen(request) {
+                handler(request, domain)
+            } else {
+                domain.send(request)
+            })
         });
     }
 
@@ -102,7 +111,11 @@ impl Proxy {
 
     pub fn inject(&self, number: usize, fault: Fault) {
         self.handle(move |current, request, domain| {
-            if current == number { fault.strike(request, domain) } else { Some(domain.send(request)) }
+            if current == number {
+                fault.strike(request, domain)
+            } else {
+                Some(domain.send(request))
+            }
         });
     }
 
@@ -132,7 +145,8 @@ impl Proxy {
             && process.try_wait().unwrap().is_none()
         {}
         if process.try_wait().unwrap().is_none() {
-            nix::sys::signal::kill(nix::unistd::Pid::from_raw(process.id() as i32), signal).unwrap();
+            nix::sys::signal::kill(nix::unistd::Pid::from_raw(process.id() as i32), signal)
+                .unwrap();
         }
         let run = Run::new(arguments, process.wait_with_output().unwrap());
         drop(release);
@@ -145,11 +159,17 @@ impl Proxy {
     }
 
     pub fn methods(&self) -> Vec<String> {
-        self.requests().into_iter().map(|request| request.method).collect()
+        self.requests()
+            .into_iter()
+            .map(|request| request.method)
+            .collect()
     }
 
     pub fn count(&self, is_counted: impl Fn(&Request) -> bool) -> usize {
-        self.requests().iter().filter(|request| is_counted(request)).count()
+        self.requests()
+            .iter()
+            .filter(|request| is_counted(request))
+            .count()
     }
 }
 
@@ -181,7 +201,9 @@ impl Shared {
     fn converse(&self, stream: impl Read + Write) {
         let mut stream = BufReader::new(stream);
         while let Some(request) = Request::read(&mut stream) {
-            let Some(response) = self.answer(&request) else { return };
+            let Some(response) = self.answer(&request) else {
+                return;
+            };
             if stream.get_mut().write_all(&response.to_bytes()).is_err() {
                 return;
             }
@@ -214,7 +236,10 @@ impl Fault {
     pub const TIMEOUT_FLAG: &str = "--timeout 2";
 
     pub fn strike(self, request: &Request, domain: &Address) -> Option<Response> {
-        if matches!(self, Self::GatewayPageAfterCommit | Self::TimeoutAfterCommit | Self::CutAfterCommit) {
+        if matches!(
+            self,
+            Self::GatewayPageAfterCommit | Self::TimeoutAfterCommit | Self::CutAfterCommit
+        ) {
             domain.send(request);
         }
         match self {
