@@ -1,5 +1,6 @@
 //! The vocabulary: attributes, their properties, their columns, and the live schema.
 
+mod access;
 mod column;
 mod csv_mapping;
 mod fit;
@@ -18,6 +19,7 @@ use std::collections::BTreeMap;
 
 use serde_json::{Map, Value};
 
+pub use access::{Mutability, Protection, Returned};
 pub use column::{ColumnKind, ColumnUse};
 pub use csv_mapping::CsvMapping;
 pub use fit::Misfit;

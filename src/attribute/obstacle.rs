@@ -1,6 +1,6 @@
 //! What a definition lets us do with the values under it.
 
-use super::{Attribute, Property, PropertyValue};
+use super::{Attribute, Mutability, Property, PropertyValue, Protection, Returned};
 
 /// Why values can't be moved, and what would let them.
 pub struct Obstacle {
@@ -14,31 +14,29 @@ impl Attribute {
     }
 
     pub fn is_immutable(&self) -> bool {
-        self.text(Property::Mutability) == Some("immutable")
+        self.mutability() == Mutability::Immutable
     }
 
-    /// Its `idcsSensitive`.
-    pub fn protection(&self) -> &str {
-        self.text(Property::Sensitive).unwrap_or("none")
-    }
-
-    pub fn is_less_protected_than(&self, protection: &str) -> bool {
-        self.protection() == "none" && protection != "none"
+    pub fn is_less_protected_than(&self, protection: &Protection) -> bool {
+        self.protection() == Protection::None && *protection != Protection::None
     }
 
     pub fn hashes_values(&self) -> bool {
-        matches!(self.protection(), "hash" | "hash_sc" | "checksum")
+        matches!(
+            self.protection(),
+            Protection::Hash | Protection::HashSc | Protection::Checksum
+        )
     }
 
     /// Why no reply shows whether a user holds a value.
     pub fn hides_values(&self) -> Option<Obstacle> {
-        if self.text(Property::Returned) == Some("never") {
+        if self.returned() == Returned::Never {
             self.obstacle(
                 Property::Returned,
                 "so its values can't be read",
                 "first apply `returned: request` as an update of its own",
             )
-        } else if self.text(Property::Mutability) == Some("writeOnly") {
+        } else if self.mutability() == Mutability::WriteOnly {
             self.obstacle(
                 Property::Mutability,
                 "so its values can't be read",
@@ -63,20 +61,19 @@ impl Attribute {
 
     /// Why values can't be written and then checked.
     pub fn write_obstacle(&self) -> Option<Obstacle> {
-        self.read_obstacle()
-            .or_else(|| match self.text(Property::Mutability) {
-                Some("readOnly") => self.obstacle(
-                    Property::Mutability,
-                    "which forbids the write",
-                    MAKE_WRITABLE,
-                ),
-                _ if !self.stores_values() => self.obstacle(
-                    Property::ValuePersisted,
-                    "so no value would be kept",
-                    "first apply `idcsValuePersisted: true` as an update of its own",
-                ),
-                _ => None,
-            })
+        self.read_obstacle().or_else(|| match self.mutability() {
+            Mutability::ReadOnly => self.obstacle(
+                Property::Mutability,
+                "which forbids the write",
+                MAKE_WRITABLE,
+            ),
+            _ if !self.stores_values() => self.obstacle(
+                Property::ValuePersisted,
+                "so no value would be kept",
+                "first apply `idcsValuePersisted: true` as an update of its own",
+            ),
+            _ => None,
+        })
     }
 
     /// Why values that were cleared could not be restored into this desired definition.

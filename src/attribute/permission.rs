@@ -9,31 +9,29 @@ use super::{Attribute, Property, PropertyValue, custom_name, name_key, user_path
 
 const LIST: &str = "attributeSettings";
 
+/// What end users may do with an attribute, as `endUserMutability` says.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Permission(String);
+pub enum Permission {
+    Hidden,
+    ReadOnly,
+    Immutable,
+    ReadWrite,
+    Unknown(String),
+}
 
 impl Permission {
     /// The strictest first.
     pub const CHOICES: &[&str] = &["hidden", "readOnly", "immutable", "readWrite"];
 
-    pub fn hidden() -> Self {
-        Self("hidden".to_owned())
-    }
-
-    pub fn read_only() -> Self {
-        Self("readOnly".to_owned())
-    }
-
-    pub fn read_write() -> Self {
-        Self("readWrite".to_owned())
-    }
-
     /// One that idschema doesn't know may allow anything.
-    fn freedom(&self) -> usize {
-        Self::CHOICES
-            .iter()
-            .position(|choice| *choice == self.0)
-            .unwrap_or(Self::CHOICES.len())
+    fn freedom(&self) -> u8 {
+        match self {
+            Self::Hidden => 0,
+            Self::ReadOnly => 1,
+            Self::Immutable => 2,
+            Self::ReadWrite => 3,
+            Self::Unknown(_) => 4,
+        }
     }
 
     pub fn is_stricter_than(&self, other: &Self) -> bool {
@@ -49,20 +47,25 @@ impl Permission {
     }
 
     pub fn name(&self) -> &str {
-        &self.0
+        match self {
+            Self::Hidden => "hidden",
+            Self::ReadOnly => "readOnly",
+            Self::Immutable => "immutable",
+            Self::ReadWrite => "readWrite",
+            Self::Unknown(name) => name,
+        }
     }
 }
 
 impl From<&str> for Permission {
     fn from(name: &str) -> Self {
-        Self(
-            Property::EndUserMutability
-                .spec()
-                .kind
-                .choice(name)
-                .unwrap_or(name)
-                .to_owned(),
-        )
+        match Property::EndUserMutability.spec().kind.choice(name) {
+            Some("hidden") => Self::Hidden,
+            Some("readOnly") => Self::ReadOnly,
+            Some("immutable") => Self::Immutable,
+            Some("readWrite") => Self::ReadWrite,
+            _ => Self::Unknown(name.to_owned()),
+        }
     }
 }
 
@@ -75,7 +78,7 @@ impl Attribute {
     pub fn with_permission(mut self, permission: Option<Permission>) -> Self {
         self.set(
             Property::EndUserMutability,
-            permission.map(|permission| PropertyValue::Text(permission.0)),
+            permission.map(|permission| PropertyValue::Text(permission.name().to_owned())),
         );
         self
     }
@@ -118,7 +121,7 @@ impl PermissionEntries {
     pub fn of(&self, attribute: &str) -> Permission {
         self.0
             .get(&name_key(attribute))
-            .map_or_else(Permission::read_write, |(_, permission)| permission.clone())
+            .map_or(Permission::ReadWrite, |(_, permission)| permission.clone())
     }
 
     /// It touches one entry. The list also holds those of the built-in attributes.
@@ -126,10 +129,10 @@ impl PermissionEntries {
         let property = Property::EndUserMutability.name();
         match self.path_of(attribute) {
             Some(path) => {
-                json!({"op": "replace", "path": format!("{path}.{property}"), "value": permission.0})
+                json!({"op": "replace", "path": format!("{path}.{property}"), "value": permission.name()})
             }
             None => {
-                json!({"op": "add", "path": LIST, "value": [{"name": user_path(attribute), property: permission.0}]})
+                json!({"op": "add", "path": LIST, "value": [{"name": user_path(attribute), property: permission.name()}]})
             }
         }
     }

@@ -26,7 +26,7 @@ impl Client {
                 .filter(|text| !text.is_empty());
             Some((
                 member(entry, "name").as_str()?,
-                permission.map_or_else(Permission::read_write, Permission::from),
+                permission.map_or(Permission::ReadWrite, Permission::from),
             ))
         });
         Ok(entries.collect())

@@ -1,7 +1,7 @@
 //! Judges each change: what blocks it, and what a reviewer should be warned of.
 
 use super::{Action, Change, Count, Options, Plan, limits, migration, permissions, rename_hint};
-use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue};
+use crate::attribute::{Attribute, LiveAttribute, Mutability, Property, PropertyValue, Returned};
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::Desired;
 use crate::text::excerpt;
@@ -186,7 +186,13 @@ fn exposure(
     live.stated
         .hides_values()
         .filter(|_| target.hides_values().is_none())?;
-    let is_hiding = |value: &PropertyValue| matches!(value.texts()[..], ["never" | "writeOnly"]);
+    let is_hiding = |value: &PropertyValue| match value.texts()[..] {
+        [text] => {
+            Returned::from(text) == Returned::Never
+                || Mutability::from(text) == Mutability::WriteOnly
+        }
+        _ => false,
+    };
     let difference = [Property::Returned, Property::Mutability]
         .into_iter()
         .filter_map(|property| change.difference(property))

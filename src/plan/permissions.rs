@@ -45,9 +45,9 @@ pub(super) fn loosening(change: &Change, live: &Schema) -> Option<(Option<Proper
     let before = entries
         .chain(strictest(change, live))
         .reduce(Permission::or_stricter)?;
-    let freedom = match after.name() {
-        "readOnly" => "see",
-        "immutable" => "set",
+    let freedom = match after {
+        Permission::ReadOnly => "see",
+        Permission::Immutable => "set",
         _ => "edit",
     };
     let message = format!(
@@ -97,7 +97,7 @@ impl Plan {
     pub(crate) fn settings_requests(&self) -> Vec<Value> {
         let entries = self.live.permissions.clone().unwrap_or_default();
         let is_due = |(name, permission): &(String, Permission)| {
-            *permission != Permission::read_write()
+            *permission != Permission::ReadWrite
                 || self
                     .change(name)
                     .is_some_and(|change| change.difference(Property::EndUserMutability).is_some())
@@ -110,7 +110,7 @@ impl Plan {
             match expects_entry {
                 true => PermissionEntries::from_iter([(
                     user_path(&name).as_str(),
-                    Permission::read_write(),
+                    Permission::ReadWrite,
                 )])
                 .operation_to_set(&name, &permission),
                 false => entries.operation_to_set(&name, &permission),
@@ -194,7 +194,7 @@ impl Plan {
         self.changes
             .iter()
             .filter_map(Change::permission_to_set)
-            .any(|permission| permission != Permission::read_write())
+            .any(|permission| permission != Permission::ReadWrite)
     }
 
     pub(crate) fn record_permissions_unchecked(&mut self, message: String, help: &str) {

@@ -186,10 +186,10 @@ pub async fn default_permission(lab: &Lab<'_>) -> Result<Answer> {
 pub async fn permission_patch(lab: &Lab<'_>) -> Result<Answer> {
     let client = lab.context.client;
     let entries = client.permissions().await?;
-    let wanted = if entries.of(PERMITTED) == Permission::hidden() {
-        Permission::read_only()
+    let wanted = if entries.of(PERMITTED) == Permission::Hidden {
+        Permission::ReadOnly
     } else {
-        Permission::hidden()
+        Permission::Hidden
     };
     let meaning =
         "endUserMutability can't be applied, and a migration will stop before it moves a value";

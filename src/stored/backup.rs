@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{Domain, Object, check_version};
-use crate::attribute::{DomainId, LiveAttribute, UserValue};
+use crate::attribute::{DomainId, LiveAttribute, Protection, UserValue};
 use crate::input::{MIB, parse_json};
 use crate::text::{json_line, now};
 use crate::{Error, Result};
@@ -30,7 +30,7 @@ pub struct Header {
     pub users: Option<u64>,
     pub made: Option<String>,
     /// The `idcsSensitive` that the values are to be restored under.
-    pub expected_protection: Option<String>,
+    pub expected_protection: Option<Protection>,
     pub domain: DomainId,
     pub attribute: LiveAttribute,
 }
@@ -84,7 +84,7 @@ impl Header {
             domain: (&self.domain).into(),
             attribute: self.attribute.json().clone(),
             made: self.made.clone(),
-            expected_sensitive: self.expected_protection.clone(),
+            expected_sensitive: self.expected_protection.as_ref().map(Protection::to_string),
             restored: self.is_restored,
         })
     }
@@ -96,7 +96,7 @@ impl Header {
             is_restored: line.restored,
             users: line.users,
             made: line.made,
-            expected_protection: line.expected_sensitive,
+            expected_protection: line.expected_sensitive.as_deref().map(Protection::from),
             domain: line.domain.into(),
             attribute: line.attribute.try_into()?,
         })

@@ -71,7 +71,7 @@ impl<'a> Clear<'a> {
         };
         if let Some(backup) = &mut backup {
             let protection = outlook.target.as_ref().unwrap_or(&attribute).protection();
-            backup.contents.header.expected_protection = Some(protection.to_owned());
+            backup.contents.header.expected_protection = Some(protection);
         }
         let fitter = outlook
             .target

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::backup::Backup;
 use super::backup_contents::{Contents, Entry};
 use super::store::Store;
-use crate::attribute::{Attribute, UserValue};
+use crate::attribute::{Attribute, Protection, UserValue};
 use crate::client::{Context, User};
 use crate::report::Reporter;
 use crate::stored::backup::{self as stored, Header};
@@ -82,13 +82,13 @@ impl RestoreSource {
 
     /// The `idcsSensitive` that the values should have had, if the target has less. A file that
     /// does not say what its clear expected is judged by the attribute that it came from.
-    pub fn missing_protection(&self, target: &Attribute) -> Option<&str> {
+    pub fn missing_protection(&self, target: &Attribute) -> Option<Protection> {
         let header = self.header();
         let expected = header
             .expected_protection
-            .as_deref()
-            .unwrap_or(header.attribute.stated.protection());
-        target.is_less_protected_than(expected).then_some(expected)
+            .clone()
+            .unwrap_or_else(|| header.attribute.stated.protection());
+        target.is_less_protected_than(&expected).then_some(expected)
     }
 
     /// For an unfinished backup: how many of its users the clear never reached.

@@ -41,7 +41,7 @@ pub async fn back_up(
             Some("jsonl"),
         ];
         let path = folder.join(parts.into_iter().flatten().collect::<Vec<_>>().join("."));
-        let expected_protection = Some(live.stated.protection().to_owned());
+        let expected_protection = Some(live.stated.protection());
         backups.push((
             Backup::new(
                 &path,

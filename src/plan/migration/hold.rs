@@ -2,7 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::attribute::{Attribute, ColumnKind, LiveAttribute, Property, PropertyValue, Schema};
+use crate::attribute::{
+    Attribute, ColumnKind, LiveAttribute, Mutability, Property, PropertyValue, Returned, Schema,
+};
 use crate::stored::record::{HOLD_PREFIX, Record, record_of};
 
 #[derive(Debug, Clone)]
@@ -79,13 +81,6 @@ impl Hold<'_> {
         let name = format!("{HOLD_PREFIX}{suffix}");
         let old = record.old.definition();
         let text = |text: &str| PropertyValue::Text(text.to_owned());
-        let returned = old.text(Property::Returned).map_or("default", |returned| {
-            if returned == "never" {
-                "request"
-            } else {
-                returned
-            }
-        });
         let properties = [
             (Property::DisplayName, text(&format!("{name} {nonce}"))),
             (Property::Description, text(&record.to_description())),
@@ -99,8 +94,10 @@ impl Hold<'_> {
             ),
             (Property::MaxLength, PropertyValue::Integer(kind.capacity())),
             (Property::Searchable, PropertyValue::Flag(kind.searchable)),
-            (Property::Mutability, text("readWrite")),
-            (Property::Returned, text(returned)),
+            (
+                Property::Returned,
+                text(old.text(Property::Returned).unwrap_or("default")),
+            ),
             (Property::Trim, PropertyValue::Flag(false)),
             (Property::Sanitize, PropertyValue::Flag(false)),
             (Property::UiVisible, PropertyValue::Flag(false)),
@@ -109,6 +106,10 @@ impl Hold<'_> {
             name,
             properties: properties.into(),
         };
+        hold.set_mutability(Mutability::ReadWrite);
+        if hold.returned() == Returned::Never {
+            hold.set_returned(Returned::Request);
+        }
         hold.set(Property::Sensitive, old.get(Property::Sensitive).cloned());
         hold
     }
@@ -117,7 +118,7 @@ impl Hold<'_> {
         let (hold, source) = (self.live.definition(), source.definition());
         (hold.is(Property::MultiValued) || !source.is(Property::MultiValued))
             && hold.integer(Property::MaxLength) >= source.integer(Property::MaxLength)
-            && !hold.is_less_protected_than(source.protection())
+            && !hold.is_less_protected_than(&source.protection())
     }
 
     /// It is kept in the display name, and changes with each write of the run that holds it.

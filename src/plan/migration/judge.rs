@@ -255,7 +255,7 @@ fn unclear_source(change: &Change, places: &Places) -> Option<Finding> {
             ),
             "rename one at a time, or discard the other".to_owned(),
         ),
-        ([old], Some(home), _) if home.stated.is_less_protected_than(old.stated.protection()) => (
+        ([old], Some(home), _) if home.stated.is_less_protected_than(&old.stated.protection()) => (
             format!(
                 "{} has `idcsSensitive: {}`, and the live {name} would store its values unprotected",
                 old.name(),

@@ -1,21 +1,21 @@
 //! The end-user permissions of a migration's attributes. They only tighten until the values are home.
 
 use super::places::Places;
-use crate::attribute::{Attribute, LiveAttribute, Permission, Property};
+use crate::attribute::{Attribute, LiveAttribute, Mutability, Permission};
 use crate::plan::Grants;
 
 /// What keeps end users to what the definition lets them do, once it has been opened for the move.
 fn guard_of(attribute: &Attribute) -> Permission {
-    match attribute.text(Property::Mutability) {
-        _ if attribute.hides_values().is_some() => Permission::hidden(),
-        None | Some("readWrite") => Permission::read_write(),
-        Some(_) => Permission::read_only(),
+    match attribute.mutability() {
+        _ if attribute.hides_values().is_some() => Permission::Hidden,
+        Mutability::ReadWrite => Permission::ReadWrite,
+        _ => Permission::ReadOnly,
     }
 }
 
 /// That of the new attribute while the values move in.
 pub fn working_permission(target: &Attribute) -> Permission {
-    guard_of(target).or_stricter(target.permission().unwrap_or_else(Permission::read_write))
+    guard_of(target).or_stricter(target.permission().unwrap_or(Permission::ReadWrite))
 }
 
 impl Places<'_> {
@@ -24,13 +24,13 @@ impl Places<'_> {
         let holds = self
             .holds
             .iter()
-            .map(|hold| (hold.live, Permission::hidden()));
+            .map(|hold| (hold.live, Permission::Hidden));
         let of_target = self
             .job
             .target
             .as_ref()
             .and_then(Attribute::permission)
-            .unwrap_or_else(Permission::read_write);
+            .unwrap_or(Permission::ReadWrite);
         // An earlier run may have added one of these, and died before it had its permission.
         let leaving = self
             .leaving

@@ -6,8 +6,8 @@ use super::hold::Hold;
 use super::permissions::working_permission;
 use super::places::{Job, Places};
 use crate::attribute::{
-    Attribute, ColumnKind, ColumnUse, LiveAttribute, Permission, Property, PropertyValue, Route,
-    Schema, name_key,
+    Attribute, ColumnKind, ColumnUse, LiveAttribute, Mutability, Permission, Property,
+    PropertyValue, Returned, Route, Schema, name_key,
 };
 use crate::plan::{Grants, Operation, compare, order};
 use crate::stored::record::Record;
@@ -220,12 +220,9 @@ impl Planner<'_> {
                 let mut added = self.with_free_labels(&open_to_moves(target.clone()), &[]);
                 // Its permission can be set only once it exists. Until then, nobody may write it.
                 if self.live.permissions.is_some()
-                    && working_permission(target) != Permission::read_write()
+                    && working_permission(target) != Permission::ReadWrite
                 {
-                    added.set(
-                        Property::Mutability,
-                        Some(PropertyValue::Text("readOnly".to_owned())),
-                    );
+                    added.set_mutability(Mutability::ReadOnly);
                 }
                 operations.push(Operation::add(added));
             }
@@ -324,13 +321,10 @@ impl Places<'_> {
 
 /// Writable and readable, and with no default that a read could take for a value.
 fn open_to_moves(mut attribute: Attribute) -> Attribute {
-    attribute.set(Property::Mutability, Property::Mutability.implied());
+    attribute.set_mutability(Mutability::ReadWrite);
     attribute.set(Property::DefaultValue, None);
-    if attribute.text(Property::Returned) == Some("never") {
-        attribute.set(
-            Property::Returned,
-            Some(PropertyValue::Text("request".to_owned())),
-        );
+    if attribute.returned() == Returned::Never {
+        attribute.set_returned(Returned::Request);
     }
     attribute
 }

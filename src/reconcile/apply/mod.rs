@@ -135,7 +135,7 @@ impl<'a> Applier<'a> {
                 .get(name)
                 .and_then(|live| live.stated.permission());
             shown.is_some_and(|shown| {
-                is_stated || shown != *wanted || shown != Permission::read_write()
+                is_stated || shown != *wanted || shown != Permission::ReadWrite
             })
         });
         if !grants.is_empty() {

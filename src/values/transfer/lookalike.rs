@@ -7,7 +7,7 @@
 use super::decide::{Decision, Verdict};
 use super::memory::Memory;
 use super::reading::{Reading, Test};
-use crate::attribute::{Attribute, Place, Property, Role, UserValue};
+use crate::attribute::{Attribute, Mutability, Place, Property, Role, UserValue};
 use crate::client::Edit;
 use crate::values::problems::Problem;
 
@@ -42,9 +42,7 @@ impl<'a> Suspect<'a> {
 
 /// Copies are made only while this holds, and it ends only after they have been read back.
 fn is_open(attribute: &Attribute) -> bool {
-    attribute
-        .text(Property::Mutability)
-        .is_none_or(|mutability| mutability == "readWrite")
+    attribute.mutability() == Mutability::ReadWrite
         && attribute.get(Property::DefaultValue).is_none()
 }
 
