@@ -4,7 +4,8 @@ use serde_json::{Map, Value};
 
 use super::property_value::is_empty;
 use super::{
-    Attribute, COLUMN_PROPERTY, ColumnKind, Permission, Property, PropertyValue, is_read_only,
+    Attribute, AttributeName, COLUMN_PROPERTY, ColumnKind, Permission, Property, PropertyValue,
+    is_read_only,
 };
 
 const PERMISSION: Property = Property::EndUserMutability;
@@ -24,7 +25,7 @@ impl PartialEq for LiveAttribute {
 }
 
 impl LiveAttribute {
-    pub fn name(&self) -> &str {
+    pub fn name(&self) -> &AttributeName {
         &self.stated.name
     }
 

@@ -5,6 +5,7 @@ mod column;
 mod csv_mapping;
 mod fit;
 mod live;
+mod name;
 mod obstacle;
 mod permission;
 mod property;
@@ -24,6 +25,7 @@ pub use column::{ColumnKind, ColumnUse};
 pub use csv_mapping::CsvMapping;
 pub use fit::Misfit;
 pub use live::LiveAttribute;
+pub use name::AttributeName;
 pub use obstacle::Obstacle;
 pub use permission::{Permission, PermissionEntries};
 pub use property::{COLUMN_PROPERTY, Kind, Omitted, Property, READ_ONLY, Update, is_read_only};
@@ -34,15 +36,17 @@ pub use scim::{SCHEMA_URN, custom_name, patch_op, short_name, user_path};
 pub use user_value::UserValue;
 
 /// A name and the properties stated for it.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 pub struct Attribute {
-    pub name: String,
+    pub name: AttributeName,
     pub properties: BTreeMap<Property, PropertyValue>,
 }
 
-/// SCIM names ignore case, so attributes are matched by this key.
-pub fn name_key(name: &str) -> String {
-    name.to_ascii_lowercase()
+/// Two definitions are equal only if they spell the name alike.
+impl PartialEq for Attribute {
+    fn eq(&self, other: &Self) -> bool {
+        self.name.as_str() == other.name.as_str() && self.properties == other.properties
+    }
 }
 
 pub fn is_valid_name(name: &str) -> bool {
@@ -55,7 +59,7 @@ pub fn is_name_character(character: char) -> bool {
 }
 
 impl Attribute {
-    pub fn new(name: impl Into<String>) -> Self {
+    pub fn new(name: impl Into<AttributeName>) -> Self {
         Self {
             name: name.into(),
             properties: BTreeMap::new(),
@@ -107,10 +111,6 @@ impl Attribute {
         self.properties
             .retain(|_, value| *value != PropertyValue::REMOVED);
         self
-    }
-
-    pub fn key(&self) -> String {
-        name_key(&self.name)
     }
 
     pub fn get(&self, property: Property) -> Option<&PropertyValue> {

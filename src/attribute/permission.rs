@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::{Attribute, Property, PropertyValue, custom_name, name_key, user_path};
+use super::{Attribute, AttributeName, Property, PropertyValue, custom_name, user_path};
 
 const LIST: &str = "attributeSettings";
 
@@ -84,16 +84,16 @@ impl Attribute {
     }
 }
 
-/// The entries of the custom attributes, by key, each with its name as the service spells it.
+/// The entries of the custom attributes, each with its full name as the service spells it.
 #[derive(Debug, Clone, Default)]
-pub struct PermissionEntries(BTreeMap<String, (String, Permission)>);
+pub struct PermissionEntries(BTreeMap<AttributeName, (String, Permission)>);
 
 /// From full names. Of two entries for one attribute, the looser counts.
 impl<'a> FromIterator<(&'a str, Permission)> for PermissionEntries {
     fn from_iter<T: IntoIterator<Item = (&'a str, Permission)>>(listed: T) -> Self {
         let mut entries = Self::default();
         for (full_name, permission) in listed {
-            let Some(key) = custom_name(full_name).map(name_key) else {
+            let Some(key) = custom_name(full_name).map(AttributeName::from) else {
                 continue;
             };
             if entries
@@ -114,13 +114,13 @@ impl PermissionEntries {
     }
 
     pub fn has(&self, attribute: &str) -> bool {
-        self.0.contains_key(&name_key(attribute))
+        self.0.contains_key(&AttributeName::from(attribute))
     }
 
     /// With no entry, users are taken to be free to edit it.
     pub fn of(&self, attribute: &str) -> Permission {
         self.0
-            .get(&name_key(attribute))
+            .get(&AttributeName::from(attribute))
             .map_or(Permission::ReadWrite, |(_, permission)| permission.clone())
     }
 
@@ -142,7 +142,7 @@ impl PermissionEntries {
     }
 
     fn path_of(&self, attribute: &str) -> Option<String> {
-        let (full_name, _) = self.0.get(&name_key(attribute))?;
+        let (full_name, _) = self.0.get(&AttributeName::from(attribute))?;
         Some(format!(
             "{LIST}[name eq {}]",
             Value::from(full_name.as_str())

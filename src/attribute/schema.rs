@@ -6,7 +6,7 @@ use std::fmt;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::{LiveAttribute, Permission, PermissionEntries, SCHEMA_URN, name_key};
+use super::{AttributeName, LiveAttribute, Permission, PermissionEntries, SCHEMA_URN};
 use crate::text::excerpt;
 
 /// Which domain a plan or a backup belongs to.
@@ -62,7 +62,7 @@ pub struct LastChange {
 
 #[derive(Debug, Clone, Default)]
 pub struct Schema {
-    attributes: BTreeMap<String, LiveAttribute>,
+    attributes: BTreeMap<AttributeName, LiveAttribute>,
     /// `None` unless they were read too.
     pub permissions: Option<PermissionEntries>,
     /// The `ETag` or `meta.version`, verbatim.
@@ -121,7 +121,10 @@ impl Schema {
                 return Err("an attribute is not an object".to_owned());
             };
             let attribute = LiveAttribute::try_from(json)?.with_permission(None);
-            if let Some(twin) = schema.attributes.insert(attribute.stated.key(), attribute) {
+            if let Some(twin) = schema
+                .attributes
+                .insert(attribute.name().clone(), attribute)
+            {
                 return Err(format!(
                     "two attributes are named {}, letter case aside",
                     excerpt(twin.name())
@@ -132,7 +135,7 @@ impl Schema {
     }
 
     pub fn get(&self, name: &str) -> Option<&LiveAttribute> {
-        self.attributes.get(&name_key(name))
+        self.attributes.get(&AttributeName::from(name))
     }
 
     pub fn with_permissions(mut self, entries: PermissionEntries) -> Self {
@@ -147,7 +150,7 @@ impl Schema {
 
     /// Does nothing if there is no such attribute.
     pub fn assume_permission(&mut self, name: &str, permission: Permission) {
-        if let Some(live) = self.attributes.get_mut(&name_key(name)) {
+        if let Some(live) = self.attributes.get_mut(&AttributeName::from(name)) {
             *live = live.clone().with_permission(Some(permission));
         }
     }
@@ -158,7 +161,7 @@ impl Schema {
     }
 
     /// The attributes that differ in any property, known or not, or that one side lacks.
-    pub fn differences<'a>(&'a self, other: &'a Self) -> Vec<&'a str> {
+    pub fn differences<'a>(&'a self, other: &'a Self) -> Vec<&'a AttributeName> {
         let changed = self.attributes().filter(|ours| {
             other
                 .get(ours.name())
@@ -176,7 +179,7 @@ impl<A: Into<LiveAttribute>> FromIterator<A> for Schema {
         let attributes = attributes
             .into_iter()
             .map(A::into)
-            .map(|live| (live.stated.key(), live))
+            .map(|live| (live.name().clone(), live))
             .collect();
         Self {
             attributes,

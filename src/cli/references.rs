@@ -37,11 +37,11 @@ pub async fn run(args: &Args) -> Result<Exit> {
         unchecked,
     } = references::search(&client, &live).await;
     if let Some(name) = &args.attribute {
-        uses.retain(|found| found.attribute.eq_ignore_ascii_case(name));
+        uses.retain(|found| found.attribute == name.as_str());
         if live.get(name).is_none() {
             let help = suggestion(
                 name,
-                live.attributes().map(|live| live.name()),
+                live.attributes().map(|live| live.name().as_str()),
                 "check its spelling",
             );
             console::note(&format!(
@@ -62,7 +62,7 @@ pub async fn run(args: &Args) -> Result<Exit> {
             "No reference was found in the lists that could be read.\n".to_owned()
         }
         _ => uses
-            .chunk_by(|one, other| one.attribute == other.attribute)
+            .chunk_by(|one, other| one.attribute.as_str() == other.attribute.as_str())
             .map(of_attribute)
             .collect(),
     })?;

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::users::User;
-use crate::attribute::{Attribute, Property, UserValue, patch_op, user_path};
+use crate::attribute::{Attribute, AttributeName, Property, UserValue, patch_op, user_path};
 
 const SELF_CHANGE: &str =
     "urn:ietf:params:scim:schemas:oracle:idcs:extension:selfChange:User:allowSelfChange";
@@ -11,7 +11,7 @@ const SELF_CHANGE: &str =
 const LONGEST_REPEATED_LIST: usize = 10_000;
 
 pub struct Edit {
-    attribute: String,
+    attribute: AttributeName,
     verbs: &'static [&'static str],
     value: Option<UserValue>,
 }
@@ -45,9 +45,8 @@ impl Edit {
         }
     }
 
-    /// That of its attribute.
-    pub fn key(&self) -> String {
-        crate::attribute::name_key(&self.attribute)
+    pub fn attribute(&self) -> &AttributeName {
+        &self.attribute
     }
 
     pub fn value(&self) -> Option<&UserValue> {

@@ -34,7 +34,7 @@ impl Selection {
     pub fn of<'a>(attributes: impl IntoIterator<Item = &'a Attribute>) -> Self {
         let column = |attribute: &Attribute| {
             (
-                attribute.name.clone(),
+                attribute.name.to_string(),
                 attribute.is(Property::ReturnEmptyWhenNull),
             )
         };

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use super::desired::Declared;
 use super::patterns::Patterns;
 use super::report::Report;
-use crate::attribute::Property;
+use crate::attribute::{AttributeName, Property};
 use crate::finding::{Code, Finding, Severity};
 use crate::text::excerpt;
 
@@ -14,9 +14,9 @@ pub fn index(
     attributes: Vec<Declared>,
     ignore: &Patterns,
     report: &mut Report,
-) -> BTreeMap<String, Declared> {
+) -> BTreeMap<AttributeName, Declared> {
     check_labels(&attributes, report);
-    let mut by_key: BTreeMap<String, Declared> = BTreeMap::new();
+    let mut by_name: BTreeMap<AttributeName, Declared> = BTreeMap::new();
     for declared in attributes {
         let name = &declared.attribute.name;
         if ignore.matches(name) {
@@ -41,7 +41,7 @@ pub fn index(
                 finding.with_severity(Severity::Warning),
             );
         }
-        match by_key.get(&declared.attribute.key()) {
+        match by_name.get(name) {
             Some(first) => {
                 let message = format!(
                     "{} is already declared on line {}, as {}",
@@ -56,10 +56,10 @@ pub fn index(
                     "rename or delete one; letter case does not tell names apart",
                 );
             }
-            None => drop(by_key.insert(declared.attribute.key(), declared)),
+            None => drop(by_name.insert(name.clone(), declared)),
         }
     }
-    by_key
+    by_name
 }
 
 fn check_labels(attributes: &[Declared], report: &mut Report) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::moves::Moves;
 use super::patterns::{Pattern, Patterns};
-use crate::attribute::{Attribute, Property, name_key};
+use crate::attribute::{Attribute, AttributeName, Property};
 use crate::finding::{Code, Location, Span};
 
 /// The desired side of a plan: a valid manifest, with its variables expanded for one domain.
@@ -14,8 +14,7 @@ pub struct Desired {
     pub(crate) domain: Option<String>,
     pub(crate) file: Arc<str>,
     pub(crate) attributes_span: Span,
-    /// By [`Attribute::key`].
-    pub(crate) declared: BTreeMap<String, Declared>,
+    pub(crate) declared: BTreeMap<AttributeName, Declared>,
     /// Whether live attributes that are not declared are removed.
     pub(crate) prunes: bool,
     pub(crate) ignore: Patterns,
@@ -29,31 +28,34 @@ pub struct Desired {
 
 impl Desired {
     pub(crate) fn get(&self, name: &str) -> Option<&Declared> {
-        self.declared.get(&name_key(name))
+        self.declared.get(&AttributeName::from(name))
     }
 
     /// The attribute that has this name, or had it before a rename.
     pub(crate) fn heir_of(&self, name: &str) -> Option<&Declared> {
+        let name = AttributeName::from(name);
         let had_it = |declared: &&Declared| {
             declared
                 .moves
                 .renamed_from
                 .iter()
-                .any(|old| old.text.eq_ignore_ascii_case(name))
+                .any(|old| name == old.text.as_str())
         };
-        self.get(name)
+        self.declared
+            .get(&name)
             .or_else(|| self.declared.values().find(had_it))
+    }
+
+    /// The entry of `discard` that has this name.
+    fn discard_of(&self, name: &str) -> Option<&Pattern> {
+        let name = AttributeName::from(name);
+        self.discard.iter().find(|old| name == old.text.as_str())
     }
 
     /// Whether an attribute of this name is someone else's, by `ignore` or by `prune: false`.
     pub(crate) fn leaves_to_others(&self, name: &str) -> bool {
-        let is_discarded = || {
-            self.discard
-                .iter()
-                .any(|old| old.text.eq_ignore_ascii_case(name))
-        };
         self.ignore.matches(name)
-            || (!self.prunes && self.heir_of(name).is_none() && !is_discarded())
+            || (!self.prunes && self.heir_of(name).is_none() && self.discard_of(name).is_none())
     }
 
     pub(crate) fn attributes(&self) -> impl Iterator<Item = &Attribute> {
@@ -75,12 +77,7 @@ impl Desired {
         let span = self
             .get(name)
             .map(|declared| property.map_or(declared.span, |property| declared.span_of(property)));
-        let discarded = || {
-            self.discard
-                .iter()
-                .find(|old| old.text.eq_ignore_ascii_case(name))
-                .map(|old| old.span)
-        };
+        let discarded = || self.discard_of(name).map(|old| old.span);
         Location::new(
             self.file.clone(),
             span.or_else(discarded).unwrap_or(self.attributes_span),

@@ -8,7 +8,7 @@ use super::patterns::Pattern;
 use super::report::Report;
 use super::shape::Fields;
 use super::yaml::{Content, Node};
-use crate::attribute::{Attribute, OnConflict, Property, is_valid_name, name_key};
+use crate::attribute::{Attribute, AttributeName, OnConflict, Property, is_valid_name};
 use crate::finding::{Code, Span};
 use crate::text::{excerpt, suggestion};
 
@@ -152,10 +152,10 @@ pub fn check_old_names(desired: &Desired, report: &mut Report) {
         .discard
         .iter()
         .map(|old| (old, "discarded".to_owned()));
-    let mut fates: HashMap<String, (String, Span)> = HashMap::new();
+    let mut fates: HashMap<AttributeName, (String, Span)> = HashMap::new();
     for (Pattern { text: name, span }, fate) in renames.chain(discards) {
         let earlier = fates
-            .insert(name_key(name), (fate.clone(), *span))
+            .insert(name.as_str().into(), (fate.clone(), *span))
             .filter(|(earlier, _)| *earlier != fate);
         let (clash, help) = match (desired.get(name), earlier) {
             (Some(declared), _) => (

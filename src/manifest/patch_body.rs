@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use serde_json::{Map, Value};
 
-use crate::attribute::{LiveAttribute, Schema, name_key};
+use crate::attribute::{AttributeName, LiveAttribute, Schema};
 use crate::text::excerpt;
 
 pub const HELP: &str = "turn it into a manifest with `idschema export --from FILE`";
 
-type Attributes = BTreeMap<String, Map<String, Value>>;
+type Attributes = BTreeMap<AttributeName, Map<String, Value>>;
 
 pub struct Played {
     pub schema: Schema,
@@ -73,7 +73,7 @@ fn set_whole(attributes: &mut Attributes, value: &Value) -> Option<()> {
         .map_or(std::slice::from_ref(value), Vec::as_slice)
     {
         attributes.insert(
-            name_key(attribute["name"].as_str()?),
+            AttributeName::from(attribute["name"].as_str()?),
             attribute.as_object()?.clone(),
         );
     }
@@ -90,7 +90,7 @@ fn edit(attributes: &mut Attributes, verb: &str, path: &str, value: &Value) -> O
     if [list, field, operator].map(str::to_ascii_lowercase) != ["attributes", "name", "eq"] {
         return None;
     }
-    let key = name_key(name.trim_matches(['"', '\'']));
+    let key = AttributeName::from(name.trim_matches(['"', '\'']));
     let attribute = attributes.get_mut(&key)?;
     match (verb, property.strip_prefix('.')) {
         ("remove", None) => drop(attributes.remove(&key)),

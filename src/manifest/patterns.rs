@@ -1,6 +1,5 @@
 //! The patterns of `ignore` and `protect`.
 
-use crate::attribute::name_key;
 use crate::finding::{Code, Finding, Span};
 use crate::input::MIB;
 use crate::text::excerpt;
@@ -16,7 +15,7 @@ pub struct Pattern {
 
 impl Pattern {
     fn compile(&self) -> Result<glob::Pattern, Box<Finding>> {
-        glob::Pattern::new(&name_key(self.text.trim()))
+        glob::Pattern::new(&self.text.trim().to_ascii_lowercase())
             .map_err(|error| self.invalid(error.msg).into())
     }
 
@@ -83,7 +82,7 @@ impl Patterns {
     }
 
     pub fn matches(&self, name: &str) -> bool {
-        let key = name_key(name);
+        let key = name.to_ascii_lowercase();
         self.0.iter().any(|(_, glob)| glob.matches(&key))
     }
 
@@ -97,7 +96,7 @@ impl Patterns {
 
     /// The patterns that match none of the names.
     pub fn unmatched<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<&Pattern> {
-        let keys: Vec<String> = names.map(name_key).collect();
+        let keys: Vec<String> = names.map(str::to_ascii_lowercase).collect();
         self.0
             .iter()
             .filter(|(_, glob)| !keys.iter().any(|key| glob.matches(key)))

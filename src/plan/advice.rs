@@ -119,7 +119,7 @@ pub fn way_through(
         (Action::Remove, _) => "back the values up and clear them, then apply",
         _ => {
             remedies.push(Remedy::Restore {
-                attribute: name.clone(),
+                attribute: name.to_string(),
             });
             "back the values up and clear them, apply, then put them back"
         }

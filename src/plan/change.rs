@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::migration::Migration;
 use super::{Count, Reference};
-use crate::attribute::{Attribute, Property, PropertyValue};
+use crate::attribute::{Attribute, AttributeName, Property, PropertyValue};
 use crate::finding::Finding;
 
 /// The kind of a change.
@@ -61,7 +61,7 @@ pub struct Difference {
 /// The add, update, recreate or remove of one attribute.
 #[derive(Debug, Clone)]
 pub struct Change {
-    pub(crate) attribute: String,
+    pub(crate) attribute: AttributeName,
     pub(crate) action: Action,
     pub(crate) differences: Vec<Difference>,
     /// The whole definition afterwards, with the properties that are left alone.
@@ -71,7 +71,7 @@ pub struct Change {
     pub(crate) findings: Vec<Finding>,
     /// What refers to an attribute that is removed or recreated, as far as is known.
     pub(crate) references: Vec<Reference>,
-    pub(crate) renamed_from: Option<String>,
+    pub(crate) renamed_from: Option<AttributeName>,
     pub(crate) discards_values: bool,
     /// Present if users' values may be written, should there be any.
     pub(crate) migration: Option<Migration>,
@@ -85,7 +85,7 @@ impl Change {
         target: Option<Attribute>,
     ) -> Self {
         Self {
-            attribute: name.to_owned(),
+            attribute: name.into(),
             action,
             differences,
             target,
@@ -131,15 +131,12 @@ impl Change {
     }
 
     /// Its own, and those that it had before.
-    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+    pub(crate) fn names(&self) -> impl Iterator<Item = &AttributeName> {
         let earlier = self
             .migration
             .iter()
             .flat_map(|migration| &migration.old_names);
-        [&self.attribute]
-            .into_iter()
-            .chain(earlier)
-            .map(String::as_str)
+        [&self.attribute].into_iter().chain(earlier)
     }
 
     pub(crate) fn is_resumed(&self) -> bool {

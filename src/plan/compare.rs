@@ -5,13 +5,12 @@ use std::collections::HashSet;
 use super::{Action, Change, Difference, migration};
 use crate::attribute::{
     Attribute, CsvMapping, LiveAttribute, Omitted, Property, PropertyValue, Schema, Update,
-    name_key,
 };
 use crate::manifest::Desired;
 
 pub fn changes(desired: &Desired, live: &Schema) -> Vec<Change> {
     let migrations = migration::changes(desired, live);
-    let is_covered = |attribute: &Attribute| migrations.covered.contains(&attribute.key());
+    let is_covered = |attribute: &Attribute| migrations.covered.contains(&attribute.name);
     let declared = desired
         .attributes()
         .filter(|attribute| !is_covered(attribute))
@@ -26,7 +25,7 @@ pub fn changes(desired: &Desired, live: &Schema) -> Vec<Change> {
     });
     let mut changes: Vec<Change> = declared.chain(undeclared.map(removal)).collect();
     changes.extend(migrations.changes);
-    changes.sort_by_cached_key(|change| (change.action, name_key(&change.attribute)));
+    changes.sort_by_cached_key(|change| (change.action, change.attribute.clone()));
     changes
 }
 

@@ -265,7 +265,7 @@ fn of_manifest(Plan { desired, live, .. }: &Plan) -> Vec<Finding> {
         let live_name = live
             .get(&attribute.name)
             .map(LiveAttribute::name)
-            .filter(|name| *name != attribute.name)?;
+            .filter(|name| name.as_str() != attribute.name.as_str())?;
         let message = format!(
             "{} is live as {live_name}, and that spelling stays",
             attribute.name
@@ -282,7 +282,7 @@ fn of_manifest(Plan { desired, live, .. }: &Plan) -> Vec<Finding> {
     let names = desired
         .attributes()
         .map(|attribute| attribute.name.as_str())
-        .chain(live.attributes().map(LiveAttribute::name));
+        .chain(live.attributes().map(|live| live.name().as_str()));
     let idle = desired.protect.unmatched(names).into_iter().map(|pattern| {
         let message = format!(
             "{} in `protect` matches no attribute",

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::{Action, Change, Plan, migration};
-use crate::attribute::{ColumnKind, ColumnUse, LiveAttribute, Property, name_key};
+use crate::attribute::{AttributeName, ColumnKind, ColumnUse, LiveAttribute, Property};
 use crate::finding::{Code, Finding};
 use crate::text::excerpt;
 
@@ -15,14 +15,14 @@ pub fn full_columns(plan: &Plan) -> FindingsByChange {
     freed.extend(
         migration::holds(&plan.live)
             .iter()
-            .filter(|hold| freed.contains(&hold.record.old.stated.key()))
-            .map(|hold| hold.live.stated.key())
+            .filter(|hold| freed.contains(hold.record.old.name()))
+            .map(|hold| hold.live.name())
             .collect::<Vec<_>>(),
     );
     let mut columns = ColumnUse::of(
         plan.live
             .attributes()
-            .filter(|live| !freed.contains(&live.stated.key())),
+            .filter(|live| !freed.contains(live.name())),
     );
     let created = plan
         .changes
@@ -76,14 +76,13 @@ pub fn taken_labels(plan: &Plan) -> FindingsByChange {
     removed.extend(
         plan.changes
             .iter()
-            .flat_map(|change| change.names().skip(1))
-            .map(name_key),
+            .flat_map(|change| change.names().skip(1)),
     );
     let mut holders = HashMap::new();
     for live in plan
         .live
         .attributes()
-        .filter(|live| !removed.contains(&live.stated.key()))
+        .filter(|live| !removed.contains(live.name()))
     {
         let declared = plan
             .desired
@@ -127,7 +126,7 @@ pub fn taken_labels(plan: &Plan) -> FindingsByChange {
         for (property, label) in change.target.iter().flat_map(|target| target.labels()) {
             let Some(holder) = holders
                 .get(&(property, label))
-                .filter(|holder| **holder != change.attribute)
+                .filter(|holder| holder.as_str() != change.attribute.as_str())
             else {
                 continue;
             };
@@ -160,12 +159,11 @@ pub fn taken_labels(plan: &Plan) -> FindingsByChange {
     clashes
 }
 
-/// The keys of the attributes that such changes concern, under any of their names.
-fn names(plan: &Plan, is_wanted: impl Fn(Action) -> bool) -> HashSet<String> {
+/// Every name of the attributes that such changes concern.
+fn names(plan: &Plan, is_wanted: impl Fn(Action) -> bool) -> HashSet<&AttributeName> {
     plan.changes
         .iter()
         .filter(|change| is_wanted(change.action))
         .flat_map(Change::names)
-        .map(name_key)
         .collect()
 }

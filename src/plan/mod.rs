@@ -141,9 +141,7 @@ impl Plan {
     }
 
     pub(crate) fn change(&self, name: &str) -> Option<&Change> {
-        self.changes
-            .iter()
-            .find(|change| change.attribute.eq_ignore_ascii_case(name))
+        self.changes.iter().find(|change| change.attribute == name)
     }
 
     pub(crate) fn summary(&self) -> Summary {

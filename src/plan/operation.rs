@@ -2,11 +2,13 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue, patch_op};
+use crate::attribute::{
+    Attribute, AttributeName, LiveAttribute, Property, PropertyValue, patch_op,
+};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Operation {
-    pub attribute: String,
+    pub attribute: AttributeName,
     pub step: Step,
 }
 
@@ -34,7 +36,7 @@ impl Operation {
 
     pub fn remove(name: &str) -> Self {
         Self {
-            attribute: name.to_owned(),
+            attribute: name.into(),
             step: Step::Remove,
         }
     }
@@ -52,7 +54,7 @@ impl Operation {
             was_absent,
         });
         Self {
-            attribute: live.name().to_owned(),
+            attribute: live.name().clone(),
             step,
         }
     }

@@ -5,13 +5,13 @@ use serde_json::Value;
 use super::progress::Stage;
 use super::{Action, Change, Plan, compare};
 use crate::attribute::{
-    Attribute, Permission, PermissionEntries, Property, Schema, patch_op, user_path,
+    Attribute, AttributeName, Permission, PermissionEntries, Property, Schema, patch_op, user_path,
 };
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::Desired;
 
 /// Attributes by name, each with the permission that it is to get.
-pub type Grants = Vec<(String, Permission)>;
+pub type Grants = Vec<(AttributeName, Permission)>;
 
 /// Whether a plan would have a permission to compare, to keep, or to tighten for a move.
 pub fn needs_permissions(desired: &Desired, live: &Schema) -> bool {
@@ -96,13 +96,13 @@ impl Plan {
     /// The PATCH of the permissions, as far as it can be told now. Apply decides from a fresh read.
     pub(crate) fn settings_requests(&self) -> Vec<Value> {
         let entries = self.live.permissions.clone().unwrap_or_default();
-        let is_due = |(name, permission): &(String, Permission)| {
+        let is_due = |(name, permission): &(AttributeName, Permission)| {
             *permission != Permission::ReadWrite
                 || self
                     .change(name)
                     .is_some_and(|change| change.difference(Property::EndUserMutability).is_some())
         };
-        let operation = |(name, permission): (String, Permission)| {
+        let operation = |(name, permission): (AttributeName, Permission)| {
             // A new attribute is expected to get an entry, unless a live one has none.
             let expects_entry = self.live.permissions.is_none()
                 || (self.live.get(&name).is_none()
@@ -171,7 +171,7 @@ impl Plan {
             .iter()
             .filter(|change| change.action == Action::Recreate && !has_begun(change))
         {
-            let is_restricted = |name: &&str| {
+            let is_restricted = |name: &&AttributeName| {
                 let (Some(then), Some(now)) = (self.live.get(name), live.get(name)) else {
                     return false;
                 };
@@ -184,7 +184,12 @@ impl Plan {
                             .is_some_and(|(now, other)| now.is_stricter_than(other))
                     })
             };
-            names.extend(change.names().filter(is_restricted).map(str::to_owned));
+            names.extend(
+                change
+                    .names()
+                    .filter(is_restricted)
+                    .map(AttributeName::to_string),
+            );
         }
         names
     }

@@ -73,14 +73,17 @@ impl Progress<'_> {
     pub fn remainder(&self, index: usize) -> Result<Request, String> {
         let mut remainders = self.remainders();
         let remainder = remainders.swap_remove(index);
-        let behind: BTreeSet<&String> = remainders[..index]
+        let behind: BTreeSet<&str> = remainders[..index]
             .iter()
             .flat_map(|request| &request.0)
-            .map(|operation| &operation.attribute)
+            .map(|operation| operation.attribute.as_str())
             .collect();
-        let mut names = remainder.0.iter().map(|operation| &operation.attribute);
-        match names.find(|name| self.steps[name.as_str()].0.is_none() || behind.contains(name)) {
-            Some(name) => Err(name.clone()),
+        let mut names = remainder
+            .0
+            .iter()
+            .map(|operation| operation.attribute.as_str());
+        match names.find(|name| self.steps[name].0.is_none() || behind.contains(name)) {
+            Some(name) => Err(name.to_owned()),
             None => Ok(remainder),
         }
     }
@@ -111,9 +114,7 @@ impl Plan {
         if self.writes_users() {
             let left = compare::changes(&self.desired, live);
             for change in self.changes.iter().filter(|change| change.writes_users()) {
-                let is_done = !left
-                    .iter()
-                    .any(|left| left.attribute.eq_ignore_ascii_case(&change.attribute));
+                let is_done = !left.iter().any(|left| left.attribute == change.attribute);
                 steps.insert(&change.attribute, (Some(usize::from(is_done)), 1));
             }
         }

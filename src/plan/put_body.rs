@@ -64,7 +64,7 @@ impl Plan {
             "name": self.live.name.as_deref().unwrap_or(Schema::NAME),
             "description": self.live.description.as_deref().unwrap_or("Custom User"),
             "idcsResourceTypes": ["User"],
-            "attributes": self.live.attributes().map(|live| live.name()).chain(added).filter_map(after).collect::<Value>(),
+            "attributes": self.live.attributes().map(|live| live.name().as_str()).chain(added).filter_map(after).collect::<Value>(),
         }))
     }
 }

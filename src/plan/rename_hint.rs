@@ -37,7 +37,7 @@ pub fn likely_renames(plan: &Plan) -> BTreeMap<String, Attribute> {
         let can_move = old.stated.migration_obstacle().is_none()
             && new.why_values_cannot_be_carried().is_none()
             && !plan.desired.protect.matches(old.name());
-        can_move.then(|| (old.name().to_owned(), new.clone()))
+        can_move.then(|| (old.name().to_string(), new.clone()))
     };
     removed.into_iter().filter_map(other_half).collect()
 }
@@ -45,7 +45,7 @@ pub fn likely_renames(plan: &Plan) -> BTreeMap<String, Attribute> {
 pub fn renames(plan: &Plan) -> FindingsByChange {
     let likely = likely_renames(plan);
     let note = |(index, change): (usize, &Change)| {
-        let new = likely.get(&change.attribute)?;
+        let new = likely.get(change.attribute())?;
         let message = format!(
             "this looks like a rename of {} to {}, and values do not move by themselves",
             change.attribute, new.name

@@ -2,7 +2,7 @@
 
 use super::progress::{Progress, Stage};
 use super::{Action, Change, Options, Plan, compare};
-use crate::attribute::{LiveAttribute, Property, Schema, name_key};
+use crate::attribute::{AttributeName, LiveAttribute, Property, Schema};
 use crate::stored::record::is_holding_name;
 
 impl Plan {
@@ -34,7 +34,7 @@ impl Plan {
             .differences(&live)
             .into_iter()
             .filter(|name| !is_explained(name))
-            .map(str::to_owned)
+            .map(AttributeName::to_string)
             .collect();
         if !unexplained.is_empty() {
             return Err(unexplained);
@@ -85,7 +85,7 @@ impl Plan {
             // With the properties that are left alone, which the domain may have lost.
             desired
                 .declared
-                .entry(target.key())
+                .entry(target.name.clone())
                 .and_modify(|declared| declared.attribute.properties = target.properties.clone());
         }
         let mut rest = Self::new(
@@ -97,11 +97,11 @@ impl Plan {
             },
         );
         let progress = self.progress(&rest.live);
-        let is_explained = |name: &&str| {
+        let is_explained = |name: &AttributeName| {
             let approved = self
                 .changes
                 .iter()
-                .find(|change| change.names().any(|own| own.eq_ignore_ascii_case(name)));
+                .find(|change| change.names().any(|own| own == name));
             let Some(approved) = approved else {
                 return is_holding_name(name);
             };
@@ -118,11 +118,7 @@ impl Plan {
                     .iter()
                     .all(|difference| is_set_last(&difference.property)),
                 // What a rename makes of a new name that is live is pinned by its target.
-                Some(left)
-                    if left.renamed_from.is_some() && left.attribute.eq_ignore_ascii_case(name) =>
-                {
-                    true
-                }
+                Some(left) if left.renamed_from.is_some() && left.attribute == *name => true,
                 Some(left) => {
                     left.is_resumed()
                         || left.discards_values
@@ -139,10 +135,12 @@ impl Plan {
         let unapproved = rest
             .changes
             .iter()
-            .map(Change::attribute)
+            .map(|change| &change.attribute)
             .filter(|name| self.change(name).is_none());
-        let mut unexplained: Vec<String> = changed.chain(unapproved).map(str::to_owned).collect();
-        unexplained.sort_by_key(|name| name_key(name));
+        let mut names: Vec<&AttributeName> = changed.chain(unapproved).collect();
+        names.sort();
+        let mut unexplained: Vec<String> =
+            names.into_iter().map(AttributeName::to_string).collect();
         unexplained.dedup();
         if !unexplained.is_empty() {
             return Err(unexplained);

@@ -1,6 +1,7 @@
 //! The harm that a change can do outside the schema: to what refers to an attribute, and by e-mail.
 
 use super::{Change, Count, Plan};
+use crate::attribute::AttributeName;
 use crate::finding::{Code, Finding, Location, Severity};
 use crate::manifest::Desired;
 use crate::text::count;
@@ -20,7 +21,7 @@ pub struct Reference {
 }
 
 pub struct Use {
-    pub attribute: String,
+    pub attribute: AttributeName,
     pub reference: Reference,
     /// As in `the custom claim "dept"`.
     pub description: String,
@@ -78,7 +79,7 @@ impl Change {
     /// What refers to the new name of a rename is waiting for it, and comes to no harm.
     fn disturbs(&self, name: &str) -> bool {
         let mut names = self.names().skip(usize::from(self.renamed_from.is_some()));
-        self.action.is_destructive() && names.any(|own| own.eq_ignore_ascii_case(name))
+        self.action.is_destructive() && names.any(|own| own == name)
     }
 
     /// Makes a warning an error, unless the manifest allows it. A migration that has begun is not

@@ -1,7 +1,9 @@
 //! Live properties that the manifest leaves alone, and that a plain add would not give.
 
 use super::{Action, Change, Difference, Plan, compare};
-use crate::attribute::{Attribute, ColumnKind, LiveAttribute, Omitted, Property, PropertyValue};
+use crate::attribute::{
+    Attribute, AttributeName, ColumnKind, LiveAttribute, Omitted, Property, PropertyValue,
+};
 use crate::finding::{Code, Finding};
 
 fn by_plain_add(property: Property) -> Option<PropertyValue> {
@@ -55,13 +57,13 @@ pub fn strict_differences(declared: &Attribute, live: &LiveAttribute) -> Vec<Dif
 }
 
 impl Plan {
-    fn unstated(&self) -> Vec<(String, Vec<Difference>)> {
+    fn unstated(&self) -> Vec<(AttributeName, Vec<Difference>)> {
         let of = |declared: &Attribute| {
             let live = self
                 .live
                 .get(&declared.name)
                 .filter(|_| !self.change(&declared.name).is_some_and(Change::is_resumed))?;
-            Some((live.name().to_owned(), unstated(declared, live)))
+            Some((live.name().clone(), unstated(declared, live)))
                 .filter(|(_, differences)| !differences.is_empty())
         };
         self.desired.attributes().filter_map(of).collect()
@@ -73,7 +75,7 @@ impl Plan {
             match self
                 .changes
                 .iter_mut()
-                .find(|change| change.attribute == name)
+                .find(|change| change.attribute.as_str() == name.as_str())
             {
                 Some(change) => change.differences.extend(differences),
                 None => self
@@ -81,9 +83,8 @@ impl Plan {
                     .push(Change::new(&name, Action::Update, differences, None)),
             }
         }
-        self.changes.sort_by_cached_key(|change| {
-            (change.action, crate::attribute::name_key(&change.attribute))
-        });
+        self.changes
+            .sort_by_cached_key(|change| (change.action, change.attribute.clone()));
     }
 
     pub(crate) fn note_unstated(&mut self) {

@@ -46,7 +46,7 @@ pub type Answers = BTreeMap<(String, Counted), Count>;
 
 impl Question<'_> {
     pub fn key(&self) -> (String, Counted) {
-        (self.change.attribute.clone(), self.counted)
+        (self.change.attribute.to_string(), self.counted)
     }
 
     pub fn counts(&self, value: &UserValue) -> bool {
@@ -169,12 +169,17 @@ impl Plan {
             let Some(live) = self.live.get(&change.attribute) else {
                 continue;
             };
-            let answer = |counted| answers.get(&(change.attribute.clone(), counted));
+            let answer = |counted| answers.get(&(change.attribute.to_string(), counted));
             let (holders, rule_breakers) =
                 (answer(Counted::Holders), answer(Counted::RuleBreakers));
             let of_holders = holders.and_then(|holders| {
                 migration::unreadable_record(live, holders).or_else(|| {
-                    of_destruction(change, live, holders, likely_renames.get(&change.attribute))
+                    of_destruction(
+                        change,
+                        live,
+                        holders,
+                        likely_renames.get(change.attribute()),
+                    )
                 })
             });
             change
@@ -206,7 +211,7 @@ impl Plan {
     pub(crate) fn record_migrations(&mut self, inspections: &BTreeMap<String, Inspection>) {
         for change in &mut self.changes {
             let Some(job) = change.job() else { continue };
-            let inspection = inspections.get(&change.attribute);
+            let inspection = inspections.get(change.attribute());
             change.holders = inspection.map(|inspection| inspection.holders.clone());
             change
                 .findings
@@ -249,7 +254,7 @@ impl Plan {
         let inspections = self
             .changes
             .iter()
-            .map(|change| (change.attribute.clone(), Inspection::unknown(reason)));
+            .map(|change| (change.attribute.to_string(), Inspection::unknown(reason)));
         self.record_migrations(&inspections.collect());
     }
 }

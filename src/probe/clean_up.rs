@@ -36,13 +36,13 @@ async fn find(client: &Client, known: &mut BTreeSet<String>) -> Result<Traces> {
     let schema = client.schema().await?;
     let own = schema
         .attributes()
-        .map(|live| live.name())
+        .map(|live| live.name().as_str())
         .filter(|name| name.starts_with(PREFIX));
     let holding = holds(&schema)
         .into_iter()
         .filter(|hold| hold.record.old.name().starts_with(PREFIX));
     traces.attributes.extend(
-        own.chain(holding.map(|hold| hold.live.name()))
+        own.chain(holding.map(|hold| hold.live.name().as_str()))
             .map(str::to_owned),
     );
     known.extend(traces.attributes.clone());

@@ -15,7 +15,8 @@ use self::document::Step;
 use self::literal::Literal;
 use self::splice::Editor;
 use crate::attribute::{
-    Attribute, DomainId, LiveAttribute, Property, PropertyValue, Schema, is_valid_name, name_key,
+    Attribute, AttributeName, DomainId, LiveAttribute, Property, PropertyValue, Schema,
+    is_valid_name,
 };
 use crate::input::Source;
 use crate::manifest::{self, Desired, Manifest, Variables};
@@ -81,7 +82,7 @@ struct Reading {
 }
 
 /// By the key of an attribute.
-type Reasons = BTreeMap<String, Reason>;
+type Reasons = BTreeMap<AttributeName, Reason>;
 
 impl Pull<'_> {
     pub fn run(&self) -> Result<Pulled> {
@@ -104,7 +105,7 @@ impl Pull<'_> {
                     .fold(self.source.text.clone(), |text, change| {
                         self.edited(&text, std::slice::from_ref(change), &mut reasons)
                             .unwrap_or_else(|reason| {
-                                reasons.insert(name_key(change.attribute()), reason);
+                                reasons.insert(change.attribute.clone(), reason);
                                 text
                             })
                     })
@@ -113,7 +114,7 @@ impl Pull<'_> {
         let leftover = |change: &Change| Leftover {
             name: change.old_name().to_owned(),
             reason: reasons
-                .get(&name_key(change.attribute()))
+                .get(&change.attribute)
                 .cloned()
                 .unwrap_or(Reason::Unsafe),
             yaml: self.to_paste(change, &after),
@@ -160,7 +161,7 @@ impl Pull<'_> {
             entries.iter().position(|entry| {
                 entry
                     .as_ref()
-                    .is_some_and(|entry| entry.name.eq_ignore_ascii_case(change.attribute()))
+                    .is_some_and(|entry| entry.name == change.attribute)
             })
         };
         // Entries go last, and from the bottom up, so that no index shifts while it is needed.
@@ -198,7 +199,7 @@ impl Pull<'_> {
             reasons.extend(
                 outcome
                     .err()
-                    .map(|reason| (name_key(change.attribute()), reason)),
+                    .map(|reason| (change.attribute.clone(), reason)),
             );
         }
         self.check(&before, &editor.text).map(|()| editor.text)

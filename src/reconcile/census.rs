@@ -64,7 +64,7 @@ async fn inspect(
             Err(error) => vec![Inspection::unknown(&error.message); jobs.len()],
         };
     jobs.into_iter()
-        .map(|job| job.name)
+        .map(|job| job.name.to_string())
         .zip(inspections)
         .collect()
 }

@@ -57,7 +57,7 @@ pub fn outlook(
     let change = plan
         .changes()
         .iter()
-        .find(|change| change.names().any(|own| own.eq_ignore_ascii_case(name)));
+        .find(|change| change.names().any(|own| own == name));
     if let Some(change) = change
         && let Some(finding) = change
             .findings()

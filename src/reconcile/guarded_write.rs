@@ -61,7 +61,7 @@ impl<'a> GuardedWriter<'a> {
 
     /// Whether a record is still marked as another run's.
     pub fn has_unclaimed_hold(&self, jobs: &[Job]) -> bool {
-        holds_of(jobs, &self.live).any(|hold| !self.claimed.contains(hold.live.name()))
+        holds_of(jobs, &self.live).any(|hold| !self.claimed.contains(hold.live.name().as_str()))
     }
 
     pub async fn read(&mut self) -> Result<()> {
@@ -92,7 +92,7 @@ impl<'a> GuardedWriter<'a> {
         let ours: BTreeSet<String> = holds(live)
             .into_iter()
             .filter(is_ours)
-            .map(|hold| hold.live.name().to_owned())
+            .map(|hold| hold.live.name().to_string())
             .collect();
         let is_lost = |name: &&String| !self.released.contains(*name) || live.get(name).is_some();
         match self.claimed.difference(&ours).find(is_lost) {
@@ -115,7 +115,7 @@ impl<'a> GuardedWriter<'a> {
             .iter()
             .filter(|operation| operation.step == Step::Remove);
         self.released
-            .extend(removals.map(|removal| removal.attribute.clone()));
+            .extend(removals.map(|removal| removal.attribute.to_string()));
         let (client, settle) = (self.context.client, self.context.settle);
         let outcome = client
             .patch_schema_once(&body, before.version.as_deref())
@@ -156,7 +156,7 @@ impl<'a> GuardedWriter<'a> {
             let earlier = before
                 .get(hold.live.name())
                 .and_then(|live| live.stated.text(Property::DisplayName));
-            !self.claimed.contains(hold.live.name())
+            !self.claimed.contains(hold.live.name().as_str())
                 && earlier != hold.live.stated.text(Property::DisplayName)
         };
         match holds_of(jobs, &self.live)

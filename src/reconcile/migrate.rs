@@ -182,7 +182,7 @@ impl<'a> Migrator<'a> {
             .jobs
             .iter()
             .filter(|job| !job.places(&self.writer.live).holds.is_empty());
-        let jobs = recorded.map(|job| job.name.clone()).collect();
+        let jobs = recorded.map(|job| job.name.to_string()).collect();
         self.edit(Edit {
             stage: Stage::Prepare,
             operations: Vec::new(),
@@ -193,7 +193,11 @@ impl<'a> Migrator<'a> {
 
     async fn test_earlier_copies(&mut self) -> Result<()> {
         let is_due = |job: &&Job| {
-            job.migration.is_resumed && self.transfer.routes_to_test_first.contains(&job.name)
+            job.migration.is_resumed
+                && self
+                    .transfer
+                    .routes_to_test_first
+                    .contains(job.name.as_str())
         };
         let routes: Vec<Route> = self
             .jobs
@@ -252,12 +256,9 @@ impl<'a> Migrator<'a> {
         }
         if refusal.is_some() {
             // A removal is refused when a value has appeared.
-            operations.iter().for_each(|operation| {
-                _ = self
-                    .passes
-                    .emptied
-                    .remove(&operation.attribute.to_ascii_lowercase())
-            });
+            operations
+                .iter()
+                .for_each(|operation| _ = self.passes.emptied.remove(&operation.attribute));
             tokio::time::sleep(REFUSAL_PAUSE).await;
             self.writer.read().await?;
         }
@@ -393,11 +394,14 @@ impl<'a> Migrator<'a> {
         route
             .destination
             .iter()
-            .for_each(|place| _ = self.passes.emptied.remove(&place.attribute.key()));
+            .for_each(|place| _ = self.passes.emptied.remove(&place.attribute.name));
         if problems.is_empty() {
-            self.passes
-                .emptied
-                .extend(route.sources.iter().map(|source| source.attribute.key()));
+            self.passes.emptied.extend(
+                route
+                    .sources
+                    .iter()
+                    .map(|source| source.attribute.name.clone()),
+            );
             return Ok(());
         }
         problems.report_each(&self.context.reporter)?;
@@ -423,7 +427,7 @@ impl<'a> Migrator<'a> {
         let Some(job) = self
             .jobs
             .iter_mut()
-            .find(|job| job.name == name && !self.rolled_back.contains(name))
+            .find(|job| job.name.as_str() == name && !self.rolled_back.contains(name))
         else {
             return false;
         };
@@ -438,9 +442,9 @@ impl<'a> Migrator<'a> {
             .places(&self.writer.live)
             .holds
             .into_iter()
-            .map(|hold| hold.live.stated.key());
-        for key in names.map(|name| name.to_ascii_lowercase()).chain(holds) {
-            self.passes.emptied.remove(&key);
+            .map(|hold| hold.live.name());
+        for name in names.chain(holds) {
+            self.passes.emptied.remove(name);
         }
         self.context.reporter.notice(&format!(
             "{name}: the change can't be made, so it is undone"
@@ -451,7 +455,7 @@ impl<'a> Migrator<'a> {
             ));
         }
         self.attempts.retain(|(job, _), _| job != name);
-        self.rolled_back.insert(reverse.name.clone());
+        self.rolled_back.insert(reverse.name.to_string());
         let staying = reverse
             .migration
             .staying_name

@@ -2,7 +2,7 @@
 
 use tokio::time::Instant;
 
-use crate::attribute::{PermissionEntries, Schema};
+use crate::attribute::{AttributeName, PermissionEntries, Schema};
 use crate::client::{Backoff, Client, Context, Failure};
 use crate::finding::{Code, Finding};
 use crate::plan::migration::with_recorded_permissions;
@@ -55,7 +55,7 @@ pub async fn set(
         let is_settled = last_write.is_none_or(|written| written.elapsed() >= context.settle);
         let entries = client.permissions().await?;
         // What can be closed at once is, since the attribute is open to its users meanwhile.
-        let is_due = |(name, wanted): &&(String, _)| {
+        let is_due = |(name, wanted): &&(AttributeName, _)| {
             entries.of(name) != *wanted && (is_settled || entries.has(name))
         };
         let due: Vec<_> = grants.iter().filter(is_due).collect();

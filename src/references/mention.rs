@@ -5,12 +5,16 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use super::table::Resource;
-use crate::attribute::{SCHEMA_URN, Schema, is_name_character, is_valid_name, name_key};
+use crate::attribute::{AttributeName, SCHEMA_URN, Schema, is_name_character, is_valid_name};
 use crate::client::member;
 
 /// Each once, in the live spelling if there is one. A bare name counts only if it is live, since
 /// the built-in attributes are named in the same way.
-pub fn attributes_in<'a>(item: &'a Value, resource: &Resource, live: &Schema) -> Vec<String> {
+pub fn attributes_in<'a>(
+    item: &'a Value,
+    resource: &Resource,
+    live: &Schema,
+) -> Vec<AttributeName> {
     let texts = resource
         .expressions
         .iter()
@@ -31,14 +35,14 @@ pub fn attributes_in<'a>(item: &'a Value, resource: &Resource, live: &Schema) ->
         .filter(|name| live.get(name).is_some());
     let spelt = full.chain(bare).map(|name| {
         (
-            name_key(name),
+            AttributeName::from(name),
             live.get(name).map_or(name, |live| live.name()),
         )
     });
     spelt
         .collect::<BTreeMap<_, _>>()
         .into_values()
-        .map(str::to_owned)
+        .map(AttributeName::from)
         .collect()
 }
 

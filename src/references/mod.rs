@@ -7,7 +7,7 @@ use futures_util::future::join_all;
 use serde_json::Value;
 
 use self::table::{Label, OWNER_ID, OWNER_TYPE, OWNERS, RESOURCES, Resource};
-use crate::attribute::{Schema, name_key};
+use crate::attribute::{AttributeName, Schema};
 use crate::client::{Client, member};
 use crate::plan::{Reference, References, UncheckedList, Use};
 use crate::text::{excerpt, shorten};
@@ -39,12 +39,12 @@ pub async fn search(client: &Client, live: &Schema) -> References {
             }
         }
     }
-    uses.sort_by_cached_key(|found| name_key(&found.attribute));
+    uses.sort_by(|one, other| one.attribute.cmp(&other.attribute));
     References { uses, unchecked }
 }
 
 fn use_by(
-    attribute: String,
+    attribute: AttributeName,
     item: &Value,
     resource: &Resource,
     lists: &[(&Resource, Vec<Value>)],

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::desired::{load_on_conflict, store_on_conflict};
 use super::finding::Finding;
 use super::twin::{Stored, load_all, property, store_all};
-use crate::attribute::{Attribute, PropertyValue};
+use crate::attribute::{Attribute, AttributeName, PropertyValue};
 use crate::plan;
 use crate::stored::Object;
 
@@ -75,7 +75,7 @@ impl Stored for Change {
 
     fn store(change: &plan::Change) -> Self {
         Self {
-            attribute: change.attribute.clone(),
+            attribute: change.attribute.to_string(),
             action: change.action,
             differences: store_all(&change.differences),
             target: change.target.as_ref().map(Attribute::to_json),
@@ -87,10 +87,14 @@ impl Stored for Change {
             findings: store_all(&change.findings),
             references: store_all(&change.references),
             migration: change.migration.clone().map(|migration| Migration {
-                renamed_from: change.renamed_from.clone(),
+                renamed_from: change.renamed_from().map(str::to_owned),
                 discards_values: change.discards_values,
-                old_names: migration.old_names,
-                staying_name: migration.staying_name,
+                old_names: migration
+                    .old_names
+                    .iter()
+                    .map(AttributeName::to_string)
+                    .collect(),
+                staying_name: migration.staying_name.as_deref().map(str::to_owned),
                 renamed_values: migration.renamed_values,
                 on_conflict: store_on_conflict(migration.on_conflict),
                 resumed: migration.is_resumed,
@@ -101,8 +105,12 @@ impl Stored for Change {
     fn load(self) -> Result<plan::Change, String> {
         let load_migration = |stored: Migration| {
             load_on_conflict(stored.on_conflict).map(|on_conflict| plan::migration::Migration {
-                old_names: stored.old_names,
-                staying_name: stored.staying_name,
+                old_names: stored
+                    .old_names
+                    .into_iter()
+                    .map(AttributeName::from)
+                    .collect(),
+                staying_name: stored.staying_name.map(AttributeName::from),
                 renamed_values: stored.renamed_values,
                 merged_values: Default::default(),
                 on_conflict,
@@ -113,14 +121,15 @@ impl Stored for Change {
             renamed_from: self
                 .migration
                 .as_ref()
-                .and_then(|stored| stored.renamed_from.clone()),
+                .and_then(|stored| stored.renamed_from.as_deref())
+                .map(AttributeName::from),
             discards_values: self
                 .migration
                 .as_ref()
                 .is_some_and(|stored| stored.discards_values),
             migration: self.migration.map(load_migration).transpose()?,
             references: load_all(self.references)?,
-            attribute: self.attribute,
+            attribute: self.attribute.into(),
             action: self.action,
             differences: load_all(self.differences)?,
             target: self.target.as_ref().map(Attribute::from_json).transpose()?,

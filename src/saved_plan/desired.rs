@@ -52,7 +52,7 @@ impl Stored for Desired {
         let declared = desired
             .declared
             .iter()
-            .map(|(key, declared)| (key.clone(), Declared::store(declared)));
+            .map(|(name, declared)| (name.to_ascii_lowercase(), Declared::store(declared)));
         Self {
             domain: desired.domain.clone(),
             file: desired.file.to_string(),
@@ -84,7 +84,7 @@ impl Stored for Desired {
             attributes_span: self.attributes_span.into(),
             declared: declared
                 .into_iter()
-                .map(|declared| (declared.attribute.key(), declared))
+                .map(|declared| (declared.attribute.name.clone(), declared))
                 .collect(),
             ignore: load_patterns(self.ignore).try_into()?,
             protect: load_patterns(self.protect).try_into()?,

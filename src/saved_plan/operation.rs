@@ -46,7 +46,7 @@ impl Stored for Operation {
             plan::Step::Unset(property) => Step::Unset(property.to_string()),
         };
         Self {
-            attribute: operation.attribute.clone(),
+            attribute: operation.attribute.to_string(),
             step,
         }
     }
@@ -67,7 +67,7 @@ impl Stored for Operation {
             Step::Unset(name) => plan::Step::Unset(property(&name)?),
         };
         Ok(plan::Operation {
-            attribute: self.attribute,
+            attribute: self.attribute.into(),
             step,
         })
     }

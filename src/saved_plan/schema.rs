@@ -35,7 +35,7 @@ impl Stored for Schema {
         Self {
             attributes: schema
                 .attributes()
-                .map(|live| (live.stated.key(), live.whole_json()))
+                .map(|live| (live.name().to_ascii_lowercase(), live.whole_json()))
                 .collect(),
             permissions: schema.permissions.as_ref().map(|entries| {
                 entries

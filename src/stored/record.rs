@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{Object, check_version};
-use crate::attribute::{LiveAttribute, Permission, Property, name_key};
+use crate::attribute::{AttributeName, LiveAttribute, Permission, Property};
 use crate::input::parse_json;
 use crate::{Error, Result};
 
@@ -18,7 +18,7 @@ const NEWEST_VERSION: u64 = 1;
 pub struct Record {
     /// As it was before the migration touched it.
     pub old: LiveAttribute,
-    pub new_name: String,
+    pub new_name: AttributeName,
     /// Whether an attribute of the new name was live before the migration began.
     pub had_both_names: bool,
     /// The permission that it had then.
@@ -45,7 +45,8 @@ struct Version1 {
 }
 
 pub fn is_holding_name(name: &str) -> bool {
-    name_key(name).starts_with(&name_key(HOLD_PREFIX))
+    name.to_ascii_lowercase()
+        .starts_with(&HOLD_PREFIX.to_ascii_lowercase())
 }
 
 pub fn record_of(live: &LiveAttribute) -> Option<Result<Record>> {
@@ -55,9 +56,7 @@ pub fn record_of(live: &LiveAttribute) -> Option<Result<Record>> {
 
 impl Record {
     pub fn concerns(&self, name: &str) -> bool {
-        [self.old.name(), &self.new_name]
-            .iter()
-            .any(|own| own.eq_ignore_ascii_case(name))
+        self.old.name() == name || self.new_name == name
     }
 
     /// The stricter of the two names', since values may have moved either way.
@@ -88,7 +87,7 @@ impl Record {
             kind: KIND.to_owned(),
             format_version: 1,
             old: self.old.whole_json(),
-            new_name: self.new_name.clone(),
+            new_name: self.new_name.to_string(),
             had_both_names: self.had_both_names,
             new_permission: self
                 .new_permission
@@ -127,7 +126,7 @@ impl Record {
         )?;
         let stored: Version1 = serde_json::from_value(json).map_err(|_| damaged())?;
         let old: LiveAttribute = stored.old.try_into().map_err(|_| damaged())?;
-        if ![old.name(), &stored.new_name]
+        if ![old.name().as_str(), &stored.new_name]
             .into_iter()
             .all(crate::attribute::is_valid_name)
         {
@@ -135,7 +134,7 @@ impl Record {
         }
         Ok(Self {
             old,
-            new_name: stored.new_name,
+            new_name: stored.new_name.into(),
             had_both_names: stored.had_both_names,
             new_permission: stored.new_permission.as_deref().map(Permission::from),
             renamed_values: stored.renamed_values,

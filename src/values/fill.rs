@@ -9,7 +9,7 @@ use super::problems::Problem;
 use super::restore_source::RestoreSource;
 use super::store::Store;
 use super::{confirm_unchanged, find, refuse_if};
-use crate::attribute::{Attribute, LiveAttribute, UserValue};
+use crate::attribute::{Attribute, AttributeName, LiveAttribute, UserValue};
 use crate::client::{Context, Edit, Selection, User, Write, WriteResult};
 use crate::{Error, Result};
 
@@ -44,7 +44,8 @@ impl<'a> Fill<'a> {
         to: &str,
         overwrite: bool,
     ) -> Result<Self> {
-        if from.eq_ignore_ascii_case(to) {
+        let source_name = AttributeName::from(from);
+        if source_name == to {
             return Err(
                 Error::failed(format!("can't copy {from} to itself")).help("name two attributes")
             );

@@ -104,7 +104,7 @@ pub fn find<'a>(schema: &'a Schema, name: &str) -> Result<&'a LiveAttribute> {
         .ok_or_else(|| {
             let help = suggestion(
                 name,
-                schema.attributes().map(LiveAttribute::name),
+                schema.attributes().map(|live| live.name().as_str()),
                 match is_holding_name(name) {
                     true => {
                         "its migration is over; to restore its backup, name the attribute with --to"

@@ -34,9 +34,9 @@ pub fn occupant(path: &Path, live: &LiveAttribute, domain: &DomainId) -> Occupan
     if path.symlink_metadata().is_err() {
         return Occupant::Nothing;
     }
-    match header_of(path)
-        .filter(|header| header.domain.url == domain.url && header.attribute.name() == live.name())
-    {
+    match header_of(path).filter(|header| {
+        header.domain.url == domain.url && header.attribute.name().as_str() == live.name().as_str()
+    }) {
         None => Occupant::Foreign,
         Some(header) if identity(live) != identity(&header.attribute) => Occupant::Spent,
         Some(header) if header.is_restored || header.users.is_some() => Occupant::EarlierClear,

@@ -42,8 +42,7 @@ impl RestoreSource {
             .note(format!("the connection is to {}", domain.url.as_deref().unwrap_or_default()))
             .help("if these are two URLs of one domain, such as its url and its homeRegionUrl, pass --same-domain; user ids mean nothing in another"));
         }
-        let is_rollback = header.is_clearing
-            && to.is_none_or(|to| to.eq_ignore_ascii_case(header.attribute.name()));
+        let is_rollback = header.is_clearing && to.is_none_or(|to| header.attribute.name() == to);
         let file = match is_rollback && path.is_file() {
             true => File::Unfinished(Box::new(Backup::open(path)?)),
             false => File::Read(Box::new(Contents::read(header, &mut reader)?)),

@@ -35,7 +35,7 @@ pub async fn back_up(
     let mut backups = Vec::new();
     for live in attributes {
         let parts = [
-            Some(live.name()),
+            Some(live.name().as_str()),
             domain.name.as_deref(),
             Some(&time),
             Some("jsonl"),

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Migration;
 use super::hold::{Hold, holds};
 use crate::attribute::{
-    Attribute, LiveAttribute, Permission, Property, PropertyValue, Schema, Update, name_key,
+    Attribute, AttributeName, LiveAttribute, Permission, Property, PropertyValue, Schema, Update,
     user_path,
 };
 use crate::manifest::{Declared, Desired};
@@ -14,26 +14,23 @@ use crate::stored::record::Record;
 
 pub struct Migrations {
     pub changes: Vec<Change>,
-    /// The keys of the attributes that these account for, and of those in others' migrations.
-    pub covered: BTreeSet<String>,
+    /// The names of the attributes that these account for, and of those in others' migrations.
+    pub covered: BTreeSet<AttributeName>,
 }
 
 /// The records that concern one attribute, the latest first, and every name that they know it by.
 struct Lineage<'a> {
     holds: Vec<Hold<'a>>,
-    names: Vec<String>,
+    names: Vec<AttributeName>,
 }
 
 fn lineages(live: &Schema) -> Vec<Lineage<'_>> {
     let mut lineages: Vec<Lineage> = Vec::new();
     for hold in holds(live) {
-        let names = [
-            hold.record.new_name.clone(),
-            hold.record.old.name().to_owned(),
-        ];
+        let names = [hold.record.new_name.clone(), hold.record.old.name().clone()];
         let known = lineages
             .iter()
-            .position(|lineage| names.iter().any(|name| has_name(&lineage.names, name)));
+            .position(|lineage| names.iter().any(|name| lineage.names.contains(name)));
         let lineage = match known {
             Some(index) => &mut lineages[index],
             None => lineages.push_mut(Lineage {
@@ -44,9 +41,7 @@ fn lineages(live: &Schema) -> Vec<Lineage<'_>> {
         lineage.holds.push(hold);
         for name in names {
             // The earliest name ends up first.
-            lineage
-                .names
-                .retain(|known| !known.eq_ignore_ascii_case(&name));
+            lineage.names.retain(|known| *known != name);
             lineage.names.insert(0, name);
         }
     }
@@ -54,23 +49,19 @@ fn lineages(live: &Schema) -> Vec<Lineage<'_>> {
 }
 
 /// For each unfinished migration: the attribute's earliest name, and those that may have its values.
-pub fn whereabouts(live: &Schema) -> Vec<(String, Vec<String>)> {
+pub fn whereabouts(live: &Schema) -> Vec<(AttributeName, Vec<String>)> {
     let places = |Lineage { holds, names }: Lineage| {
         let named = names.iter().filter_map(|name| live.get(name));
         let places = named
             .chain(holds.iter().map(|hold| hold.live))
-            .map(|live| live.name().to_owned());
+            .map(|live| live.name().to_string());
         (names[0].clone(), places.collect())
     };
     lineages(live).into_iter().map(places).collect()
 }
 
-pub fn has_name(names: &[String], name: &str) -> bool {
-    names.iter().any(|known| known.eq_ignore_ascii_case(name))
-}
-
 /// Whether the manifest leaves the attribute of these names to someone else.
-pub fn is_foreign(desired: &Desired, names: &[String]) -> bool {
+pub fn is_foreign(desired: &Desired, names: &[AttributeName]) -> bool {
     names.iter().all(|name| desired.heir_of(name).is_none())
         && (names.iter().any(|name| desired.ignore.matches(name))
             || names.iter().all(|name| desired.leaves_to_others(name)))
@@ -79,16 +70,16 @@ pub fn is_foreign(desired: &Desired, names: &[String]) -> bool {
 pub fn changes(desired: &Desired, live: &Schema) -> Migrations {
     let (mut changes, mut covered) = (Vec::new(), BTreeSet::new());
     for lineage in lineages(live) {
-        covered.extend(lineage.holds.iter().map(|hold| hold.live.stated.key()));
+        covered.extend(lineage.holds.iter().map(|hold| hold.live.name().clone()));
         if is_foreign(desired, &lineage.names) {
-            covered.extend(lineage.names.iter().map(|name| name_key(name)));
+            covered.extend(lineage.names.iter().cloned());
             continue;
         }
         let heir = lineage.names.iter().find_map(|name| desired.heir_of(name));
         changes.push(resumption(heir, &lineage, desired, live));
     }
-    let cover = |covered: &mut BTreeSet<String>, change: &Change| {
-        covered.extend(change.names().map(name_key))
+    let cover = |covered: &mut BTreeSet<AttributeName>, change: &Change| {
+        covered.extend(change.names().cloned())
     };
     changes
         .iter()
@@ -96,14 +87,14 @@ pub fn changes(desired: &Desired, live: &Schema) -> Migrations {
     let declared = desired
         .declared
         .values()
-        .filter(|declared| !covered.contains(&declared.attribute.key()));
+        .filter(|declared| !covered.contains(&declared.attribute.name));
     let mut fresh: Vec<Change> = declared
         .filter_map(|declared| rename(declared, live).or_else(|| recreate(declared, desired, live)))
         .collect();
-    let discarded: BTreeSet<String> = desired
+    let discarded: BTreeSet<AttributeName> = desired
         .discard
         .iter()
-        .map(|name| name_key(&name.text))
+        .map(|name| name.text.as_str().into())
         .collect();
     let discard = |live| Change {
         discards_values: true,
@@ -113,7 +104,7 @@ pub fn changes(desired: &Desired, live: &Schema) -> Migrations {
     fresh.extend(
         discarded
             .difference(&covered)
-            .filter_map(|key| live.get(key))
+            .filter_map(|name| live.get(name))
             .map(discard),
     );
     fresh.iter().for_each(|change| cover(&mut covered, change));
@@ -127,7 +118,7 @@ fn consent(declared: &Declared) -> Migration {
             .moves
             .renamed_from
             .iter()
-            .map(|old| old.text.clone())
+            .map(|old| old.text.as_str().into())
             .collect(),
         renamed_values: declared.moves.renamed_values.clone(),
         on_conflict: declared.moves.on_conflict,
@@ -183,7 +174,7 @@ fn rename(declared: &Declared, live: &Schema) -> Option<Change> {
 
 /// The recreate that turns `old` into what is declared, with the properties that are left alone.
 fn carried_over(declared: &Attribute, old: &LiveAttribute, live: &Schema) -> Change {
-    let is_renamed = !old.name().eq_ignore_ascii_case(&declared.name);
+    let is_renamed = *old.name() != declared.name;
     // A new name that is live already has properties of its own.
     let new = live.get(&declared.name).filter(|_| is_renamed);
     let base = new.unwrap_or(old);
@@ -211,7 +202,7 @@ fn carried_over(declared: &Attribute, old: &LiveAttribute, live: &Schema) -> Cha
             .for_each(|difference| difference.forces_recreate = None);
         point_mappings_at_new_name(&mut target, declared, old.name());
     }
-    let renamed_from = is_renamed.then(|| old.name().to_owned());
+    let renamed_from = is_renamed.then(|| old.name().clone());
     Change {
         renamed_from,
         ..Change::new(
@@ -223,7 +214,11 @@ fn carried_over(declared: &Attribute, old: &LiveAttribute, live: &Schema) -> Cha
     }
 }
 
-fn point_mappings_at_new_name(target: &mut Attribute, declared: &Attribute, old_name: &str) {
+fn point_mappings_at_new_name(
+    target: &mut Attribute,
+    declared: &Attribute,
+    old_name: &AttributeName,
+) {
     let is_stated = |path: &String| match declared.get(Property::CsvMappings) {
         Some(PropertyValue::Mappings(mappings)) => mappings
             .iter()
@@ -241,8 +236,8 @@ fn point_mappings_at_new_name(target: &mut Attribute, declared: &Attribute, old_
     {
         if path.eq_ignore_ascii_case(&user_path(old_name)) {
             *path = user_path(&target.name);
-        } else if path.eq_ignore_ascii_case(old_name) {
-            *path = target.name.clone();
+        } else if old_name == path.as_str() {
+            *path = target.name.to_string();
         }
     }
 }
@@ -283,19 +278,19 @@ fn resumption(
         && desired
             .discard
             .iter()
-            .any(|name| has_name(&lineage.names, &name.text));
+            .any(|name| lineage.names.contains(&name.text.as_str().into()));
     migration.is_resumed = true;
     for name in lineage
         .names
         .iter()
-        .filter(|name| !name.eq_ignore_ascii_case(&change.attribute))
+        .filter(|name| **name != change.attribute)
     {
         // A name that the migration itself added is nobody else's.
         let is_others =
             desired.ignore.matches(name) || (*had_both_names && desired.leaves_to_others(name));
         if desired.get(name).is_some() || is_others {
             migration.staying_name = Some(name.clone());
-        } else if !has_name(&migration.old_names, name) {
+        } else if !migration.old_names.contains(name) {
             migration.old_names.push(name.clone());
         }
     }
@@ -316,7 +311,7 @@ fn resumption(
     let still_live = migration.old_names.iter().find_map(|name| live.get(name));
     change.renamed_from = change.renamed_from.or(still_live
         .filter(|_| heir.is_some())
-        .map(|live| live.name().to_owned()));
+        .map(|live| live.name().clone()));
     Change {
         migration: Some(migration),
         ..change

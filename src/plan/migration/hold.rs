@@ -22,7 +22,7 @@ pub fn holds(schema: &Schema) -> Vec<Hold<'_>> {
         })
     };
     let mut holds: Vec<Hold> = schema.attributes().filter_map(hold).collect();
-    holds.sort_by_key(|hold| std::cmp::Reverse((hold.record.sequence, hold.live.name())));
+    holds.sort_by_key(|hold| std::cmp::Reverse((hold.record.sequence, hold.live.name().as_str())));
     holds
 }
 
@@ -47,14 +47,9 @@ pub fn with_recorded_permissions(schema: Schema) -> Schema {
 pub fn as_before_migrations(schema: &Schema) -> Schema {
     let mut attributes: Vec<LiveAttribute> = schema.attributes().cloned().collect();
     for Hold { live, record } in holds(schema) {
-        let added = Some(record.new_name.as_str()).filter(|_| !record.had_both_names);
+        let added = Some(&record.new_name).filter(|_| !record.had_both_names);
         let replaced = [Some(live.name()), Some(record.old.name()), added];
-        attributes.retain(|live| {
-            !replaced
-                .iter()
-                .flatten()
-                .any(|name| name.eq_ignore_ascii_case(live.name()))
-        });
+        attributes.retain(|live| !replaced.contains(&Some(live.name())));
         attributes.push(record.old);
     }
     attributes.into_iter().collect()
@@ -103,7 +98,7 @@ impl Hold<'_> {
             (Property::UiVisible, PropertyValue::Flag(false)),
         ];
         let mut hold = Attribute {
-            name,
+            name: name.into(),
             properties: properties.into(),
         };
         hold.set_mutability(Mutability::ReadWrite);
@@ -142,7 +137,7 @@ impl Hold<'_> {
                 json!({"op": "replace", "path": format!("attributes[{property} eq {}].{property}", Value::from(read)), "value": value})
             }
             None => {
-                json!({"op": "add", "path": format!("attributes[name eq {}].{property}", Value::from(self.live.name())), "value": value})
+                json!({"op": "add", "path": format!("attributes[name eq {}].{property}", Value::from(self.live.name().as_str())), "value": value})
             }
         }
     }

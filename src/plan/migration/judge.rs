@@ -113,7 +113,7 @@ fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
         .leaving
         .first()
         .map(|old| old.name())
-        .filter(|old| !old.eq_ignore_ascii_case(&change.attribute))
+        .filter(|old| **old != change.attribute)
     {
         Some(old) if places.had_both_names() => format!(
             "the values of {users} leave {old}, in {time}. Applications that use {} see no gap; those that use {old} see no value from then on",
@@ -181,7 +181,11 @@ fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> F
 }
 
 fn unfinished(places: &Places) -> Option<Finding> {
-    let holds: Vec<&str> = places.holds.iter().map(|hold| hold.live.name()).collect();
+    let holds: Vec<&str> = places
+        .holds
+        .iter()
+        .map(|hold| hold.live.name().as_str())
+        .collect();
     (!holds.is_empty()).then(|| {
         Finding::new(
             Code::UnfinishedMigration,
@@ -238,7 +242,7 @@ fn unclear_source(change: &Change, places: &Places) -> Option<Finding> {
                 "first finish that rename, or revert it; change {name} in the apply after that"
             ),
         ),
-        ([first, second, ..], ..) if first.name() == name => (
+        ([first, second, ..], ..) if first.name().as_str() == name.as_str() => (
             format!(
                 "{name} is live beside {}, and needs a recreate itself",
                 second.name()

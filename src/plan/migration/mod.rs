@@ -17,15 +17,15 @@ pub use judge::{Inspection, crossing_moves, findings, full_columns, of_others, u
 pub use places::{Job, Places};
 pub use step::{Edit, MigrationStep, Passes, Stage, next_step};
 
-use crate::attribute::OnConflict;
+use crate::attribute::{AttributeName, OnConflict};
 
 /// The manifest's consent to move or delete one attribute's values, or a record that was found.
 #[derive(Debug, Clone, Default)]
 pub struct Migration {
     /// Its other names, live or not, whose values go where its own do.
-    pub old_names: Vec<String>,
+    pub old_names: Vec<AttributeName>,
     /// The new name of a rename that is rolled back, if the manifest declares that too.
-    pub staying_name: Option<String>,
+    pub staying_name: Option<AttributeName>,
     pub renamed_values: BTreeMap<String, String>,
     /// The new names among them that users hold already. Known once apply has read every user.
     pub merged_values: BTreeSet<String>,

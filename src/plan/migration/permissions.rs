@@ -1,7 +1,7 @@
 //! The end-user permissions of a migration's attributes. They only tighten until the values are home.
 
 use super::places::Places;
-use crate::attribute::{Attribute, LiveAttribute, Mutability, Permission};
+use crate::attribute::{Attribute, AttributeName, LiveAttribute, Mutability, Permission};
 use crate::plan::Grants;
 
 /// What keeps end users to what the definition lets them do, once it has been opened for the move.
@@ -53,7 +53,7 @@ impl Places<'_> {
             .collect()
     }
 
-    pub(super) fn final_grant(&self) -> Option<(String, Permission)> {
+    pub(super) fn final_grant(&self) -> Option<(AttributeName, Permission)> {
         let (home, wanted) = (self.home?, self.job.target.as_ref()?.permission()?);
         (home.stated.permission()? != wanted).then(|| (home.name().to_owned(), wanted))
     }

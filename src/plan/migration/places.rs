@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::Migration;
-use super::changes::{allows_renamed_value, has_name, stating_fixed_properties};
+use super::changes::{allows_renamed_value, stating_fixed_properties};
 use super::hold::{Hold, holds};
 use crate::attribute::{
-    Attribute, LiveAttribute, Omitted, Place, Property, PropertyValue, Role, Route, Schema,
+    Attribute, AttributeName, LiveAttribute, Omitted, Place, Property, PropertyValue, Role, Route,
+    Schema,
 };
 use crate::plan::{Change, compare};
 use crate::stored::record::Record;
@@ -14,7 +15,7 @@ use crate::stored::record::Record;
 /// What is to become of one attribute and its values.
 #[derive(Debug, Clone)]
 pub struct Job {
-    pub name: String,
+    pub name: AttributeName,
     /// `None` if the attribute is to go.
     pub target: Option<Attribute>,
     pub discards_values: bool,
@@ -73,9 +74,8 @@ impl Job {
         let home = named.filter(can_become_target);
         let others = live
             .attributes()
-            .filter(|live| has_name(old_names, live.name()));
-        let is_ours =
-            |name: &str| name.eq_ignore_ascii_case(&self.name) || has_name(old_names, name);
+            .filter(|live| old_names.contains(live.name()));
+        let is_ours = |name: &AttributeName| *name == self.name || old_names.contains(name);
         let is_our_record = |hold: &Hold| {
             is_ours(hold.record.old.name())
                 || (staying_name.is_some() && is_ours(&hold.record.new_name))
@@ -143,7 +143,7 @@ impl Job {
             std::slice::from_ref(&self.name),
         ]
         .concat();
-        old_names.retain(|name| !name.eq_ignore_ascii_case(old.name()));
+        old_names.retain(|name| name != old.name());
         let staying_name = old_names.pop_if(|name| had_both_names && *name == self.name);
         Some(Self {
             target: Some(stating_fixed_properties(compare::ready_to_add(
@@ -184,7 +184,7 @@ impl Places<'_> {
         let staying = self.staying.map(|live| place(live, Role::Staying));
         let records = self.holds.iter().map(|hold| &hold.record);
         Route {
-            name: self.job.name.clone(),
+            name: self.job.name.to_string(),
             sources: leaving.chain(holds).chain(staying).collect(),
             destination: self.home.map(|live| place(live, Role::InUse)),
             target: self
@@ -203,7 +203,7 @@ impl Places<'_> {
             had_both_names: self.had_both_names(),
             added_names: records
                 .filter(|record| !record.had_both_names)
-                .map(|record| record.new_name.clone())
+                .map(|record| record.new_name.to_string())
                 .collect(),
         }
     }

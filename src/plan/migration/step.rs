@@ -6,8 +6,8 @@ use super::hold::Hold;
 use super::permissions::working_permission;
 use super::places::{Job, Places};
 use crate::attribute::{
-    Attribute, ColumnKind, ColumnUse, LiveAttribute, Mutability, Permission, Property,
-    PropertyValue, Returned, Route, Schema, name_key,
+    Attribute, AttributeName, ColumnKind, ColumnUse, LiveAttribute, Mutability, Permission,
+    Property, PropertyValue, Returned, Route, Schema,
 };
 use crate::plan::{Grants, Operation, compare, order};
 use crate::stored::record::Record;
@@ -53,8 +53,8 @@ pub enum MigrationStep {
 /// What this run knows, and the schema can't tell. A run that knows nothing reads the users again.
 #[derive(Default)]
 pub struct Passes {
-    /// The keys of the attributes whose values have all been moved or copied.
-    pub emptied: BTreeSet<String>,
+    /// The names of the attributes whose values have all been moved or copied.
+    pub emptied: BTreeSet<AttributeName>,
     /// The jobs whose last values can't be moved.
     pub stuck: BTreeSet<String>,
 }
@@ -146,11 +146,11 @@ impl Planner<'_> {
     }
 
     fn is_stuck(&self, places: &Places) -> bool {
-        self.passes.stuck.contains(&places.job.name)
+        self.passes.stuck.contains(places.job.name.as_str())
     }
 
     fn is_emptied(&self, attribute: &Attribute) -> bool {
-        self.passes.emptied.contains(&attribute.key())
+        self.passes.emptied.contains(&attribute.name)
     }
 
     /// A holding attribute must not take the column that a new attribute needs.
@@ -288,7 +288,7 @@ impl Planner<'_> {
         let others = self
             .live
             .attributes()
-            .filter(|live| live.stated.key() != target.key() && !removed.contains(live));
+            .filter(|live| *live.name() != target.name && !removed.contains(live));
         let taken: Vec<(Property, &str)> = others.flat_map(|live| live.stated.labels()).collect();
         let mut free = target.clone();
         for (property, _) in target.labels().filter(|label| taken.contains(label)) {
@@ -297,7 +297,10 @@ impl Planner<'_> {
                 .live
                 .get(&target.name)
                 .is_some_and(|live| live.stated.get(property).is_some());
-            let stand_in = PropertyValue::Text(format!("idschema swap {}", name_key(&target.name)));
+            let stand_in = PropertyValue::Text(format!(
+                "idschema swap {}",
+                target.name.to_ascii_lowercase()
+            ));
             free.set(
                 property,
                 Some(stand_in).filter(|_| has_one && property == Property::DisplayName),
@@ -347,7 +350,7 @@ fn edit(
         if let Some(operations) = operations_for(places).filter(|operations| !operations.is_empty())
         {
             edit.operations.extend(operations);
-            edit.jobs.push(places.job.name.clone());
+            edit.jobs.push(places.job.name.to_string());
         }
     }
     (!edit.jobs.is_empty()).then_some(MigrationStep::Edit(edit))

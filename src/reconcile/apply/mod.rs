@@ -12,7 +12,7 @@ use tokio::time::Instant;
 
 use super::migrate::Migrator;
 use super::{ApplyOptions, permissions};
-use crate::attribute::{Permission, Schema};
+use crate::attribute::{AttributeName, Permission, Schema};
 use crate::client::{Context, Failure};
 use crate::plan::migration::with_recorded_permissions;
 use crate::plan::{Action, Change, Grants, Plan, Request};
@@ -107,7 +107,9 @@ impl<'a> Applier<'a> {
         self.read().await?;
         let changed = self.plan.live.differences(&self.live);
         if !changed.is_empty() {
-            return Err(stale(changed.into_iter().map(str::to_owned).collect()));
+            return Err(stale(
+                changed.into_iter().map(AttributeName::to_string).collect(),
+            ));
         }
         self.grant(self.plan.tightening_grants(), false).await?;
         self.send_requests(0..self.plan.requests.len()).await?;
@@ -116,7 +118,7 @@ impl<'a> Applier<'a> {
 
     async fn grant_the_rest(&mut self) -> Result<()> {
         let grants = self.plan.grants();
-        let is_new = |(name, _): &(String, _)| {
+        let is_new = |(name, _): &(AttributeName, _)| {
             self.plan
                 .change(name)
                 .is_some_and(|change| change.action.creates())

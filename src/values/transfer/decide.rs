@@ -163,7 +163,7 @@ impl Decision<'_> {
     fn is_worth_a_test(&self, home: &Attribute, original: &UserValue, held: &UserValue) -> bool {
         // A value that was stored under other rules might not survive being put back.
         let can_put_back = !home.might_alter(held)
-            || self.memory.copies.contains_key(&home.key())
+            || self.memory.copies.contains_key(&home.name)
             || self.may_be_altered_copy(home, held, original);
         self.is_delicate(home, original) && can_put_back && !self.memory.is_genuine(home, held)
     }
@@ -224,7 +224,7 @@ impl Decision<'_> {
         let is_tried = self
             .memory
             .copies
-            .get(&destination.key())
+            .get(&destination.name)
             .is_some_and(|copy| {
                 copy.original == value && self.memory.accepted_writes > copy.writes_before
             });
@@ -252,7 +252,7 @@ impl Decision<'_> {
         let copy = self
             .memory
             .copies
-            .get(&destination.key())
+            .get(&destination.name)
             .filter(|copy| copy.original == original)
             .cloned();
         self.has_merged = value != original && copy.is_none();
@@ -276,7 +276,12 @@ impl Decision<'_> {
                 return Verdict::Copy(vec![Edit::set(hold, None, merged)]);
             }
             // With no second place, only items that have passed today's rules are written again.
-            if !self.reading.route.added_names.contains(&destination.name) {
+            if !self
+                .reading
+                .route
+                .added_names
+                .contains(&destination.name.to_string())
+            {
                 self.has_merged = false;
                 return Verdict::Problem(Problem::MergeCouldAlter);
             }
@@ -316,7 +321,7 @@ impl Decision<'_> {
     }
 
     fn remember(&mut self, destination: &Attribute, copy: Copy) {
-        self.memory.copies.insert(destination.key(), copy);
+        self.memory.copies.insert(destination.name.clone(), copy);
         self.has_learnt = true;
     }
 

@@ -36,7 +36,7 @@ impl Transfer {
             if defaults::examine(context, &place.attribute, max_users).await?
                 != ShownDefault::IsHeld
             {
-                doubtful.push(place.attribute.key());
+                doubtful.push(place.attribute.name.clone());
             }
         }
         let (selection, mut fitters) = (selection(context, routes), fitters(routes));
@@ -82,7 +82,7 @@ impl Transfer {
                     .try_for_each(|memory| self.memories.insert(&user.id, memory))?;
                 for (place, value) in routes.iter().flat_map(Route::places).zip(&mut user.values) {
                     value.take_if(|value| {
-                        doubtful.contains(&place.attribute.key())
+                        doubtful.contains(&place.attribute.name)
                             && place.attribute.is_default(value)
                     });
                 }

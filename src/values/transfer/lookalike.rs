@@ -79,8 +79,8 @@ impl<'a> Reading<'a> {
                 // A value that was stored under other rules might not survive being put back, and under
                 // two names it has no second place. That user is left to `onConflict`.
                 let can_put_back = !attribute.might_alter(held)
-                    || self.route.added_names.contains(&attribute.name)
-                    || memory.copies.contains_key(&attribute.key());
+                    || self.route.added_names.contains(&attribute.name.to_string())
+                    || memory.copies.contains_key(&attribute.name);
                 others
                     .filter(|(other, _)| other.role == Role::Holding || can_put_back)
                     .find_map(|(_, value)| Suspect::find(attribute, held, value))
@@ -148,7 +148,7 @@ impl Decision<'_> {
 
     /// A move knows what a list held before its own copy.
     fn is_copying_into_list(&self, attribute: &Attribute) -> bool {
-        self.moves_into(attribute) && self.memory.copies.contains_key(&attribute.key())
+        self.moves_into(attribute) && self.memory.copies.contains_key(&attribute.name)
     }
 
     fn moves_into(&self, attribute: &Attribute) -> bool {

@@ -4,18 +4,18 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::attribute::{Attribute, Role, Route, UserValue};
+use crate::attribute::{Attribute, AttributeName, Role, Route, UserValue};
 use crate::client::{User, Write, WriteResult};
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Memory {
     /// By attribute: the values that were there at the start, or that we wrote. Any other is an
     /// application's, and later. It is kept only where two names are in use.
-    familiar: BTreeMap<String, Vec<UserValue>>,
+    familiar: BTreeMap<AttributeName, Vec<UserValue>>,
     /// By destination: a copy that has yet to read back right.
-    pub copies: BTreeMap<String, Copy>,
+    pub copies: BTreeMap<AttributeName, Copy>,
     /// By attribute: the items that look like altered copies, and that a test has shown not to be.
-    genuine: BTreeMap<String, UserValue>,
+    genuine: BTreeMap<AttributeName, UserValue>,
     pub accepted_writes: u32,
     pub was_refused: bool,
 }
@@ -31,9 +31,10 @@ pub struct Copy {
 }
 
 fn has_two_names(route: &Route) -> bool {
-    route.sources.iter().any(|source| {
-        source.role == Role::InUse && !source.attribute.name.eq_ignore_ascii_case(&route.name)
-    })
+    route
+        .sources
+        .iter()
+        .any(|source| source.role == Role::InUse && source.attribute.name != route.name.as_str())
 }
 
 impl Memory {
@@ -53,26 +54,26 @@ impl Memory {
             .filter(|((route, place), _)| has_two_names(route) && place.role == Role::InUse)
         {
             self.familiar
-                .insert(place.attribute.key(), Vec::from_iter(value.clone()));
+                .insert(place.attribute.name.clone(), Vec::from_iter(value.clone()));
         }
     }
 
     pub fn is_new(&self, attribute: &Attribute, value: &UserValue) -> bool {
         self.familiar
-            .get(&attribute.key())
+            .get(&attribute.name)
             .is_none_or(|familiar| !familiar.contains(value))
     }
 
     pub fn is_genuine(&self, attribute: &Attribute, value: &UserValue) -> bool {
         self.genuine
-            .get(&attribute.key())
+            .get(&attribute.name)
             .is_some_and(|genuine| value.without(genuine).is_none())
     }
 
     pub fn note_genuine(&mut self, attribute: &Attribute, value: &UserValue) {
         let genuine = self
             .genuine
-            .entry(attribute.key())
+            .entry(attribute.name.clone())
             .or_insert_with(|| value.clone());
         *genuine = genuine.merged_with(value);
     }
@@ -84,16 +85,20 @@ impl Memory {
         if is_accepted {
             self.see(&patch.user, routes);
         }
-        let is_tracked = |key: &String| {
+        let is_tracked = |name: &AttributeName| {
             routes
                 .iter()
                 .filter(|route| has_two_names(route))
                 .flat_map(Route::places)
-                .any(|place| place.attribute.key() == *key)
+                .any(|place| place.attribute.name == *name)
         };
         // Even a PATCH that was refused may have been made in part.
-        for edit in patch.edits.iter().filter(|edit| is_tracked(&edit.key())) {
-            let familiar = self.familiar.entry(edit.key()).or_default();
+        for edit in patch
+            .edits
+            .iter()
+            .filter(|edit| is_tracked(edit.attribute()))
+        {
+            let familiar = self.familiar.entry(edit.attribute().clone()).or_default();
             if is_accepted {
                 familiar.clear();
             }

@@ -48,7 +48,7 @@ impl<'a> Test<'a> {
             hold,
             original,
             displaced,
-            tested: Some(tested.name.clone()),
+            tested: Some(tested.name.to_string()),
             earlier: None,
         }
     }
@@ -63,9 +63,7 @@ impl<'a> Test<'a> {
     }
 
     pub fn is_of(&self, attribute: &Attribute, route: &Route) -> bool {
-        attribute
-            .name
-            .eq_ignore_ascii_case(self.tested.as_ref().unwrap_or(&route.name))
+        attribute.name == self.tested.as_deref().unwrap_or(&route.name)
     }
 
     /// `None` if the values are too long for the holding attribute.
@@ -92,7 +90,7 @@ impl<'a> Test<'a> {
     fn from_value(hold: &'a Attribute, value: &UserValue) -> Option<Self> {
         let text = value.texts().next()?;
         let StoredTest(original, displaced, tested, earlier) =
-            serde_json::from_str(text.strip_prefix(&hold.name)?.strip_prefix(':')?).ok()?;
+            serde_json::from_str(text.strip_prefix(hold.name.as_str())?.strip_prefix(':')?).ok()?;
         Some(Self {
             hold,
             original,
