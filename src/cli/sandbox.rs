@@ -6,7 +6,7 @@ use super::console;
 use super::exit::Exit;
 use super::interrupt::unless_interrupted;
 use crate::Result;
-use crate::sandbox::{Behaviour, DomainType, Reading, Readings, Sandbox, Settings};
+use crate::sandbox::{Behaviour, DomainType, Lock, Reading, Readings, Sandbox, Settings};
 
 /// Serve a local identity domain on loopback
 ///
@@ -41,6 +41,23 @@ pub struct Args {
     /// Take every request to come from this user, whose own values then need allowSelfChange
     #[arg(long, value_name = "USER_ID")]
     caller: Option<String>,
+    /// Refuse every write to this user, or with :ATTR to one of their attributes; may be repeated
+    #[arg(long = "lock", value_name = "USER_ID[:ATTR]", value_parser = lock)]
+    locks: Vec<Lock>,
+}
+
+fn lock(text: &str) -> Result<Lock, &'static str> {
+    let (user_id, attribute) = match text.split_once(':') {
+        Some((user_id, attribute)) => (user_id, Some(attribute)),
+        None => (text, None),
+    };
+    if user_id.is_empty() || attribute == Some("") {
+        return Err("expected a user's id, and perhaps a colon and the name of an attribute");
+    }
+    Ok(Lock {
+        user_id: user_id.to_owned(),
+        attribute: attribute.map(str::to_owned),
+    })
 }
 
 fn address(text: &str) -> Result<SocketAddr, &'static str> {
@@ -56,6 +73,7 @@ pub async fn run(args: Args) -> Result<Exit> {
         lag: Duration::from_millis(args.lag.into()),
         rate_limits: args.rate_limits,
         caller: args.caller,
+        locks: args.locks,
     };
     let settings = Settings {
         state_file: args.state,

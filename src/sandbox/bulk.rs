@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use super::domain::Domain;
 use super::reading::Reading;
 use super::reply::{Outcome, Refusal, Reply, require};
+use super::user_search::ocid_of;
 use super::{Object, list};
 
 const MAX_OPERATIONS: usize = 40;
@@ -46,9 +47,11 @@ fn result_of(domain: &mut Domain, operation: &Value) -> Value {
         None => Err(Refusal::not_found()),
     };
     let Reply { status, body } = outcome.unwrap_or_else(Reply::from);
-    let path = body["id"]
-        .as_str()
-        .map_or_else(|| path.to_string(), |id| format!("/Users/{id}"));
+    let path = match body["id"].as_str().or(path.strip_prefix("/Users/")) {
+        Some(id) if domain.reads_as(Reading::OcidLocations) => format!("/Users/{}", ocid_of(id)),
+        Some(id) => format!("/Users/{id}"),
+        None => path.to_string(),
+    };
     let mut result = json!({"method": method, "location": format!("/admin/v1{path}"), "status": status.to_string()});
     if !domain.reads_as(Reading::NoBulkId) {
         result["bulkId"] = operation["bulkId"].clone();

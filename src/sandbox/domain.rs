@@ -14,6 +14,7 @@ use crate::stored::sandbox::{State, StoredSchema};
 
 const LARGEST_PAGE: usize = 1000;
 const SHORT_PAGE: usize = 300;
+const CAPPED_TOTAL: usize = 2000;
 
 #[derive(Debug, Clone, Default)]
 pub struct Behaviour {
@@ -23,6 +24,15 @@ pub struct Behaviour {
     pub rate_limits: Option<DomainType>,
     /// The id of the user whom every request comes from.
     pub caller: Option<String>,
+    pub locks: Vec<Lock>,
+}
+
+/// A user who refuses writes, as a locked or provisioned one may.
+#[derive(Debug, Clone)]
+pub struct Lock {
+    pub user_id: String,
+    /// `None` if every attribute is locked.
+    pub attribute: Option<String>,
 }
 
 pub struct Domain {
@@ -30,6 +40,7 @@ pub struct Domain {
     /// The lag may be lowered between requests, as when one reaches a fresher replica.
     pub behaviour: Behaviour,
     pub largest_page: usize,
+    pub largest_total: usize,
     pub(super) file: Option<StateFile>,
     /// Whether the state has changed since it was saved.
     pub(super) is_unsaved: bool,
@@ -53,6 +64,11 @@ impl Domain {
                 SHORT_PAGE
             } else {
                 LARGEST_PAGE
+            },
+            largest_total: if behaviour.readings.has(Reading::CappedTotals) {
+                CAPPED_TOTAL
+            } else {
+                usize::MAX
             },
             file: None,
             is_unsaved: false,

@@ -23,7 +23,7 @@ mod user_edit;
 mod user_search;
 mod value_rules;
 
-pub use domain::Behaviour;
+pub use domain::{Behaviour, Lock};
 pub use rate_limit::DomainType;
 pub use reading::{Reading, Readings};
 pub use server::{Sandbox, Settings};

@@ -73,7 +73,11 @@ impl StoredSchema {
 impl Domain {
     pub(super) fn write_permissions(&mut self, body: &Object) -> Outcome<Reply> {
         let readings = &self.behaviour.readings;
-        let mut entries = self.state.schema.permission_entries(readings);
+        require(!readings.has(Reading::FixedPermissions), || {
+            format!("{SETTINGS} can't be changed by a PATCH.")
+        })?;
+        let before = self.state.schema.permission_entries(readings);
+        let mut entries = before.clone();
         operations(body)?
             .iter()
             .try_for_each(|operation| apply(operation, &mut entries, readings))?;
@@ -84,6 +88,17 @@ impl Domain {
         require(entries.iter().all(is_valid), || {
             format!("Each entry needs a name and a valid {PERMISSION}.")
         })?;
+        for entry in entries.iter().filter(|entry| !before.contains(entry)) {
+            let attribute = custom_name(name_of(entry))
+                .and_then(|name| find_attribute(&self.state.schema.attributes, name));
+            let is_refused = readings.has(Reading::DependentPermissions)
+                && text(entry, PERMISSION) == Some("immutable")
+                && attribute
+                    .is_some_and(|attribute| text(attribute, "mutability") == Some("readOnly"));
+            require(!is_refused, || {
+                format!("The {PERMISSION} of a readOnly attribute can't be immutable.")
+            })?;
+        }
         self.history.remember_schema(&self.state.schema);
         (self.state.schema.attribute_settings, self.is_unsaved) = (Some(entries), true);
         Ok(Reply::new(

@@ -62,6 +62,24 @@ pub enum Reading {
     ReadOnlyPermissions,
     /// An attribute's end-user permission stays when the attribute is removed
     LastingPermissions,
+    /// Quotes, markup and even earlier escapes are escaped, and emoji dropped, unless idcsSanitize is false
+    Escaping,
+    /// A filter on the schema may name only name, returned and required
+    FewFilters,
+    /// Every PATCH of the end-user permissions is refused
+    FixedPermissions,
+    /// endUserMutability can't be set to immutable while the attribute is readOnly
+    DependentPermissions,
+    /// An attribute can't be added without idcsDisplayName and multiValued
+    StrictAdds,
+    /// totalResults is never more than 2,000
+    CappedTotals,
+    /// A user who lacks a required attribute refuses every PATCH that doesn't set it
+    EnforcedRequired,
+    /// Two users can't hold one value of an attribute that has uniqueness
+    EnforcedUniqueness,
+    /// The location in a Bulk reply ends in the user's OCID
+    OcidLocations,
 }
 
 #[derive(Debug, Clone, Default)]

@@ -103,6 +103,13 @@ impl Draft<'_> {
     }
 
     fn matching(&self, filter: &Filter, path: &str) -> Outcome<Vec<usize>> {
+        if self.readings.has(Reading::FewFilters) {
+            for name in filter.names() {
+                require(["name", "returned", "required"].contains(&name), || {
+                    format!("{name} can't be used in a filter.")
+                })?;
+            }
+        }
         let case_exact = self.readings.has(Reading::CaseSensitive);
         let is_match = |index: &usize| {
             filter.matches(case_exact, &|key| {

@@ -126,6 +126,13 @@ fn add(attribute: &mut Object, readings: &Readings) -> Outcome {
         member(attribute, "type").is_none_or(|kind| kind == "string"),
         || format!("The type of {name} must be string."),
     )?;
+    if readings.has(Reading::StrictAdds) {
+        for key in ["idcsDisplayName", "multiValued"] {
+            require(member(attribute, key).is_some(), || {
+                format!("A required property of {name} is missing.")
+            })?;
+        }
+    }
     attribute.retain(|key, value| !value.is_null() && !READ_ONLY.contains(&key.as_str()));
     let mut filled_in = vec![
         ("type", json!("string")),

@@ -6,11 +6,28 @@ use super::domain::Domain;
 use super::operation::{Operation, Verb, operations};
 use super::reading::Reading;
 use super::reply::{Outcome, Refusal, Reply, require};
-use super::{Object, URN, custom_name, find_attribute, member, name_of, text, value_rules};
+use super::{Object, URN, custom_name, find_attribute, flag, member, name_of, text, value_rules};
 use crate::stored::sandbox::User;
 
 const SELF_CHANGE: &str =
     "urn:ietf:params:scim:schemas:oracle:idcs:extension:selfChange:User:allowSelfChange";
+
+/// Whether the operation writes this custom attribute.
+fn names(operation: &Operation, name: &str) -> bool {
+    match (custom_name(&operation.path), &operation.value) {
+        (Some(written), _) => written.eq_ignore_ascii_case(name),
+        (None, Value::Object(members)) => member(members, name).is_some(),
+        (None, _) => false,
+    }
+}
+
+fn items<'a>(values: &'a Object, name: &str) -> &'a [Value] {
+    match member(values, name) {
+        Some(Value::Array(items)) => items,
+        Some(single) => std::slice::from_ref(single),
+        None => &[],
+    }
+}
 
 impl Domain {
     /// One write to `/Users` or `/Users/{id}`, on its own or inside a Bulk call.
@@ -128,14 +145,72 @@ impl Domain {
             ));
         }
         let (id, before) = (user.id.clone(), user.values.clone());
+        self.check_required(&user, &edits)?;
         let outcome = edits.iter().try_for_each(|operation| {
-            self.edited(&user.values, operation)
-                .map(|values| user.values = values)
+            self.check_lock(&id, operation)?;
+            let values = self.edited(&user.values, operation)?;
+            self.check_uniqueness(&user, &values)?;
+            user.values = values;
+            Ok(())
         });
         if outcome.is_ok() || (self.reads_as(Reading::StepwiseUsers) && user.values != before) {
             self.store_user(&id, Some(user));
         }
         outcome.map(|()| id)
+    }
+
+    fn check_lock(&self, id: &str, operation: &Operation) -> Outcome {
+        for lock in self
+            .behaviour
+            .locks
+            .iter()
+            .filter(|lock| lock.user_id == id)
+        {
+            match &lock.attribute {
+                None => return Err(Refusal::invalid("The user is locked.")),
+                Some(name) => require(!names(operation, name), || {
+                    format!("Only provisioning may write {name} of this user.")
+                })?,
+            }
+        }
+        Ok(())
+    }
+
+    fn check_required(&self, user: &User, edits: &[Operation]) -> Outcome {
+        if !self.reads_as(Reading::EnforcedRequired) {
+            return Ok(());
+        }
+        for attribute in &self.state.schema.attributes {
+            let name = name_of(attribute);
+            let is_held = member(&user.values, name).is_some()
+                || edits.iter().any(|operation| names(operation, name));
+            require(is_held || !flag(attribute, "required"), || {
+                format!("The attribute {name} is required.")
+            })?;
+        }
+        Ok(())
+    }
+
+    /// `values` is what the user would hold.
+    fn check_uniqueness(&self, user: &User, values: &Object) -> Outcome {
+        if !self.reads_as(Reading::EnforcedUniqueness) {
+            return Ok(());
+        }
+        for attribute in &self.state.schema.attributes {
+            let name = name_of(attribute);
+            let is_unique = text(attribute, "uniqueness").is_some_and(|scope| scope != "none");
+            if !is_unique || member(values, name) == member(&user.values, name) {
+                continue;
+            }
+            for other in self.state.users.iter().filter(|other| other.id != user.id) {
+                let theirs = items(&other.values, name);
+                if items(values, name).iter().any(|item| theirs.contains(item)) {
+                    let detail = format!("Another user has this value of {name}.");
+                    return Err(Refusal::new(409, "uniqueness", detail));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// A user's values after one operation.

@@ -27,6 +27,12 @@ fn number(parameters: &Object, key: &str) -> Outcome<Option<usize>> {
     Ok(number.map(|number| usize::try_from(number).unwrap_or(0)))
 }
 
+/// The other id that a user has. Nothing in it gives away the first.
+pub fn ocid_of(id: &str) -> String {
+    let reversed: String = id.chars().rev().collect();
+    format!("ocid1.user.oc1..{reversed}a")
+}
+
 impl Domain {
     /// `parameters` is the query of a GET, or the body of a POST to `.search`.
     pub(super) fn search_users(&self, parameters: &Object) -> Outcome<Value> {
@@ -42,7 +48,7 @@ impl Domain {
         }
         let mut reply = json!({
             "schemas": ["urn:ietf:params:scim:api:messages:2.0:ListResponse"],
-            "totalResults": users.len(),
+            "totalResults": users.len().min(self.largest_total),
             "startIndex": start,
             "itemsPerPage": count,
         });
@@ -133,6 +139,9 @@ impl Domain {
             "id": user.id,
             "userName": user.user_name,
         });
+        if self.reads_as(Reading::OcidLocations) {
+            view["ocid"] = ocid_of(&user.id).into();
+        }
         let shown = |attribute: &&Object| {
             let value = member(&user.values, name_of(attribute))
                 .cloned()

@@ -32,8 +32,14 @@ pub fn admit(attribute: &Object, values: &mut Object, readings: &Readings) -> Ou
     if text(attribute, "type").is_some_and(|kind| kind != "string") {
         return Ok(());
     }
+    // Where an empty string is not stored, an item of which the sanitiser leaves nothing goes.
+    let is_dropped = |item: &Value| item == "" && !readings.has(Reading::EmptyStrings);
     let Value::Array(items) = value else {
-        return admit_item(attribute, value, readings);
+        admit_item(attribute, value, readings)?;
+        if is_dropped(value) {
+            values.remove(name);
+        }
+        return Ok(());
     };
     items
         .iter_mut()
@@ -41,6 +47,10 @@ pub fn admit(attribute: &Object, values: &mut Object, readings: &Readings) -> Ou
     if readings.has(Reading::SkippedItems) {
         let mut seen = HashSet::new();
         items.retain(|item| seen.insert(item.to_string()));
+    }
+    items.retain(|item| !is_dropped(item));
+    if items.is_empty() {
+        values.remove(name);
     }
     Ok(())
 }
@@ -81,6 +91,10 @@ fn admit_item(attribute: &Object, item: &mut Value, readings: &Readings) -> Outc
             lengths.end()
         )
     })?;
+    // The length that counts is the one that was sent.
+    if readings.has(Reading::Escaping) && is_on("idcsSanitize") {
+        *item = escaped(item);
+    }
     if readings.has(Reading::CutValues) {
         item.truncate(item.floor_char_boundary(longest as usize));
     }
@@ -93,4 +107,21 @@ fn admit_item(attribute: &Object, item: &mut Value, readings: &Readings) -> Outc
     require(is_canonical, || {
         format!("A value of {name} must be one of its canonicalValues.")
     })
+}
+
+/// What an HTML sanitiser makes of the text, if it takes it for plain text.
+fn escaped(text: &str) -> String {
+    let mut escaped = String::new();
+    for character in text.chars() {
+        match character {
+            '&' => escaped.push_str("&amp;"),
+            '<' => escaped.push_str("&lt;"),
+            '>' => escaped.push_str("&gt;"),
+            '"' => escaped.push_str("&#34;"),
+            '\'' => escaped.push_str("&#39;"),
+            '\u{10000}'.. => {}
+            _ => escaped.push(character),
+        }
+    }
+    escaped
 }

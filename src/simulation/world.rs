@@ -27,6 +27,22 @@ const TRACE_LINES: usize = 60;
 /// No run on a few dozen users has a reason to send more.
 const MOST_REQUESTS: u64 = 3000;
 
+/// A lag in time stands in for the one that counts reads, which no wait can outlast. The others
+/// refuse what the simulated manifests ask for.
+const NEVER_SIMULATED: [Reading; 11] = [
+    Reading::Escaping,
+    Reading::FewFilters,
+    Reading::FixedPermissions,
+    Reading::DependentPermissions,
+    Reading::CappedTotals,
+    Reading::EnforcedUniqueness,
+    Reading::Harsh,
+    Reading::LaggingReads,
+    Reading::FixedBounds,
+    Reading::StrictAdds,
+    Reading::OcidLocations,
+];
+
 pub type Object = Map<String, Value>;
 pub type Verdict = std::result::Result<(), (&'static str, String)>;
 
@@ -124,11 +140,8 @@ pub fn random_domain(
     random: &mut Rng,
 ) -> Domain {
     let mut readings = subset(Reading::value_variants(), 0.35, random);
-    // A lag in time stands in for the one that counts reads, which no wait can outlast.
-    readings.retain(|reading| {
-        ![Reading::Harsh, Reading::FixedBounds, Reading::LaggingReads].contains(reading)
-            && !excluded.contains(reading)
-    });
+
+    readings.retain(|reading| !NEVER_SIMULATED.contains(reading) && !excluded.contains(reading));
     users.sort_by(|a, b| a.id.cmp(&b.id));
     users.dedup_by(|a, b| a.id == b.id);
     let mut builder = Domain::new(State::default(), Behaviour::default(), String::new());
@@ -149,6 +162,7 @@ pub fn random_domain(
             .choice(&builder.state.users)
             .filter(|_| random.bool())
             .map(|user| user.id.clone()),
+        locks: Vec::new(),
     };
     let mut domain = Domain::new(builder.state, behaviour, String::new());
     domain.largest_page = random.choice([4, 7, 1000]).unwrap();

@@ -79,7 +79,22 @@ fn it_identifies_each_reading_alone_and_leaves_no_trace() {
         .lines()
         .filter_map(|line| line.trim().strip_prefix("- ")?.split(':').next());
     let others: Vec<&str> = listed.filter(|name| !READINGS.contains(name)).collect();
-    assert_eq!(others, ["harsh", "short-pages", "free", "paid"]);
+    let not_asked = [
+        "harsh",
+        "short-pages",
+        "escaping",
+        "few-filters",
+        "fixed-permissions",
+        "dependent-permissions",
+        "strict-adds",
+        "capped-totals",
+        "enforced-required",
+        "enforced-uniqueness",
+        "ocid-locations",
+        "free",
+        "paid",
+    ];
+    assert_eq!(others, not_asked);
     let cases: Vec<String> = READINGS
         .iter()
         .map(|name| format!("--reading {name}"))

@@ -29,6 +29,8 @@ fn each_reading_changes_what_becomes_of_a_write() {
     let cases = [
         ("trimming", vec![add("a", json!(" x"))], "a", json!(" x"), json!("x")),
         ("sanitizing", vec![add("a", json!("<b>"))], "a", json!("<b>"), json!("b")),
+        ("escaping", vec![add("list", json!(["O'B &amp; 🌍"]))], "list", json!(["O'B &amp; 🌍"]), json!(["O&#39;B &amp;amp; "])),
+        ("escaping", vec![add("a", json!("🌍"))], "a", json!("🌍"), none.clone()),
         ("byte-lengths", vec![add("a", json!("äää"))], "a", json!("äää"), none.clone()),
         ("utf16-lengths", vec![add("a", json!("🌍🌍🌍"))], "a", json!("🌍🌍🌍"), none.clone()),
         ("cut-values", vec![add("a", json!("äää"))], "a", json!("äää"), json!("ää")),
@@ -142,4 +144,61 @@ fn a_filter_that_matches_nothing_and_a_fresh_name_have_their_readings() {
         std::thread::sleep(Duration::from_millis(100));
     }
     assert!(removed.elapsed() >= Duration::from_secs(2));
+}
+
+#[test]
+fn a_lock_a_required_attribute_and_a_taken_value_each_refuse_a_write() {
+    let unique = attribute("a", json!({"uniqueness": "server"}));
+    let required = attribute("b", json!({"required": true}));
+    let users = vec![json!({}), json!({"a": "taken", "b": "x"})];
+    let cases = [
+        (String::new(), 200),
+        (format!("--lock {}", user_id(0)), 400),
+        (format!("--lock {}:a", user_id(0)), 400),
+        (
+            format!("--lock {}:b --lock {}", user_id(0), user_id(1)),
+            200,
+        ),
+        ("--reading enforced-required".to_owned(), 400),
+        ("--reading enforced-uniqueness".to_owned(), 409),
+    ];
+    for (flags, status) in cases {
+        let domain = Domain::start(&flags, &[unique.clone(), required.clone()], users.clone());
+        let reply = domain.set_value(0, "a", json!("taken"));
+        assert_eq!(reply.status, status, "{flags}");
+    }
+}
+
+#[test]
+fn each_reading_of_the_schema_and_the_permissions_refuses_its_write() {
+    let by_label = "attributes[idcsDisplayName eq \"A\"].description";
+    let entry = format!("attributeSettings[name eq \"{URN}:a\"].endUserMutability");
+    let cases = [
+        ("few-filters", SCHEMA_PATH, by_label, json!("text")),
+        (
+            "strict-adds",
+            SCHEMA_PATH,
+            "attributes",
+            json!([plain("b")]),
+        ),
+        ("fixed-permissions", SETTINGS_PATH, &entry, json!("hidden")),
+        (
+            "dependent-permissions",
+            SETTINGS_PATH,
+            &entry,
+            json!("immutable"),
+        ),
+    ];
+    let closed = json!({"idcsDisplayName": "A", "multiValued": false, "mutability": "readOnly"});
+    for (reading, target, path, value) in cases {
+        for (flags, status) in [(String::new(), 200), (format!("--reading {reading}"), 400)] {
+            let domain = Domain::start(&flags, &[attribute("a", closed.clone())], Vec::new());
+            let body = patch_op(json!([{"op": "add", "path": path, "value": value}]));
+            assert_eq!(
+                domain.call("PATCH", target, body).status,
+                status,
+                "{reading}"
+            );
+        }
+    }
 }
