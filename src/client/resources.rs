@@ -63,7 +63,8 @@ impl Client {
                 .is_some_and(|first| resources.first() == Some(first));
             resources.extend_from_slice(page);
             pages += 1;
-            if resources.len() as u64 >= total && !is_repeated {
+            // The total may be capped, so a full page is never the last.
+            if resources.len() as u64 >= total && page.len() < PAGE_SIZE && !is_repeated {
                 return Ok(resources);
             }
             if page.is_empty() || is_repeated || pages == MAX_PAGES {

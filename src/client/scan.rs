@@ -45,7 +45,10 @@ pub struct UserScan<'a> {
     page: (u64, u64),
     /// The offset that was last asked for, and what came back.
     last_listed: Option<(u64, Listed)>,
+    /// A service may cap this, so it is a least number.
     total: u64,
+    /// The most users that a page has had.
+    longest_page: u64,
     is_finished: bool,
     /// The offset up to which pages may be read before they are needed.
     ahead_until: u64,
@@ -76,6 +79,7 @@ impl Context<'_> {
             page: (0, 0),
             last_listed: None,
             total: 0,
+            longest_page: 0,
             is_finished: false,
             ahead_until: 0,
             stride: None,
@@ -186,7 +190,7 @@ impl UserScan<'_> {
         let is_seen = |user: &User| self.seen.iter().any(|ids| ids.contains(&user.id));
         let first_familiar = users.iter().position(is_seen);
         if first_familiar.is_none() && self.offset > 0 {
-            self.offset = self.offset.min(self.total).saturating_sub(self.step_back);
+            self.offset = self.offset.saturating_sub(self.step_back);
             self.step_back = self.step_back.saturating_mul(2);
             return Ok(Vec::new());
         }
@@ -214,7 +218,14 @@ impl UserScan<'_> {
         self.seen[0].extend(users.iter().map(|user| user.id.clone()));
         let overlap = (length / OVERLAP_SHARE).max(2).min(length / 2);
         (self.offset, self.step_back) = (end - overlap, overlap.max(length / 2).max(1));
-        (self.page, self.is_finished) = ((end - users.len() as u64, end), end >= self.total);
+        self.page = (end - users.len() as u64, end);
+        // The total may be capped, so a page that may be full is never the last.
+        let may_be_full = match self.longest_page {
+            0 => length >= self.page_size || end > self.total,
+            longest => length >= longest.min(self.page_size),
+        };
+        self.is_finished = end >= self.total && !may_be_full;
+        self.longest_page = self.longest_page.max(length);
         self.report_progress(0, 1);
         Ok(users)
     }
@@ -224,7 +235,7 @@ impl UserScan<'_> {
         let (start, end) = self.page;
         self.task.progress(
             start + (end - start) * done as u64 / steps.max(1) as u64,
-            self.total,
+            self.total.max(end),
         );
     }
 }

@@ -164,13 +164,14 @@ impl Client {
 
     fn result_in(&self, reply: &Value, operation: &Value, patch: &UserPatch) -> WriteResult {
         // Oracle's own captured replies have no bulkId.
-        let is_answer =
-            |answer: &&Value| match (answer["bulkId"].as_str(), answer["location"].as_str()) {
-                (Some(id), _) if !id.is_empty() => operation["bulkId"] == id,
-                (_, location) => location
-                    .zip(operation["path"].as_str())
-                    .is_some_and(|(location, path)| location.ends_with(path)),
-            };
+        let is_answer = |answer: &&Value| match answer["bulkId"].as_str() {
+            Some(id) if !id.is_empty() => operation["bulkId"] == id,
+            _ => {
+                let location = answer["location"].as_str().unwrap_or_default();
+                let mut ids = patch.user.ocid.iter().chain([&patch.user.id]);
+                ids.any(|id| location.ends_with(&format!("/Users/{}", encode(id))))
+            }
+        };
         let answer = reply["Operations"]
             .as_array()
             .into_iter()

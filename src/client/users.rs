@@ -14,10 +14,14 @@ use crate::attribute::{Attribute, Property, SCHEMA_URN, UserValue, user_path};
 const USERS: &str = "/admin/v1/Users";
 /// Gateways refuse long URLs, so a longer query goes in the body of a search.
 const LONGEST_QUERY: usize = 2000;
+/// A service that caps `totalResults` does so at a multiple of this.
+const ROUND_NUMBER: u64 = 1000;
 
 pub struct User {
     pub id: String,
     pub user_name: Option<String>,
+    /// A second id, by which a Bulk reply may name the user.
+    pub ocid: Option<String>,
     pub version: Option<String>,
     /// One for each attribute of the selection, in its order.
     pub values: Vec<Option<UserValue>>,
@@ -47,7 +51,8 @@ impl Selection {
     }
 
     pub fn with_user_names(mut self) -> Self {
-        self.paths.push("userName".to_owned());
+        self.paths
+            .extend(["userName".to_owned(), "ocid".to_owned()]);
         self
     }
 
@@ -90,6 +95,7 @@ impl Selection {
         Some(User {
             id: text(&json["id"])?,
             user_name: text(&json["userName"]),
+            ocid: text(&json["ocid"]),
             version: text(&json["meta"]["version"]),
             values: self.attributes.iter().map(value).collect(),
         })
@@ -97,14 +103,16 @@ impl Selection {
 }
 
 impl Client {
-    /// Only for an attribute whose filter can be trusted.
-    pub(crate) async fn count_holders(&self, attribute: &str) -> Result<u64, Failure> {
+    /// Only for an attribute whose filter can be trusted. `None` if the number may be a cap.
+    pub(crate) async fn count_holders(&self, attribute: &str) -> Result<Option<u64>, Failure> {
         let filter = format!("{} pr", user_path(attribute));
         let call = Call::read(
             Method::GET,
             format!("{USERS}?filter={}&count=0", encode(&filter)),
         );
-        total(&self.send(&call).await?.json(&call)?, &call)
+        let holders = total(&self.send(&call).await?.json(&call)?, &call)?;
+        let is_round = holders > 0 && holders.is_multiple_of(ROUND_NUMBER);
+        Ok(if is_round { None } else { Some(holders) })
     }
 
     /// `None` if the user has been deleted.

@@ -123,7 +123,7 @@ async fn answer_without_scan(client: &Client, question: &Question<'_>) -> Option
         return None;
     }
     match client.count_holders(live.name()).await {
-        Ok(holders) => Some(Count::Exactly(holders)),
+        Ok(holders) => holders.map(Count::Exactly),
         Err(failure) if failure.status() == Some(400) => None,
         Err(failure) => Some(Count::Unknown(reason(&failure))),
     }
