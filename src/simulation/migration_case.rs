@@ -85,7 +85,7 @@ impl Edit {
             name.to_owned()
         };
         let [old_permission, new_permission, stated] =
-            [(); 3].map(|()| random.choice(PERMISSIONS).unwrap());
+            [(); 3].map(|()| PERMISSIONS[random.usize(..6).min(3)]);
         let mut change = match kind {
             Kind::Longer => json!({"idcsMaxLength": 200}),
             Kind::Shorter => json!({"idcsMaxLength": 30}),
@@ -124,6 +124,10 @@ impl Edit {
             }
         };
         PERMISSIONS.into_iter().find(is_candidate).unwrap()
+    }
+
+    pub fn is_write_once(&self) -> bool {
+        self.before["mutability"].is_string()
     }
 
     pub fn is_always_a_list(&self) -> bool {
@@ -181,6 +185,7 @@ impl Edit {
         }
         if version.takes_any_value {
             attribute["idcsSanitize"] = false.into();
+            attribute["idcsTrimStringValue"] = false.into();
         }
         if version.takes_any_value && self.old_name == self.new_name {
             attribute["idcsMaxLength"] = 200.into();

@@ -1,6 +1,7 @@
-//! What each user's latest values are, whichever attribute has them at the moment.
+//! What each user's latest values are, whichever attribute has them at the moment, and the rule
+//! that every write of a migration must keep.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use fastrand::Rng;
 use serde_json::{Value, json};
@@ -8,48 +9,60 @@ use tokio::time::Instant;
 
 use super::Coverage;
 use super::migration_case::{Edit, Kind};
-use super::world::{ANCHOR, Landing, Model, Object, Verdict, items};
-use crate::attribute::user_path;
+use super::migration_places::{Items, Layout, Places, plain_items};
+use super::world::{ANCHOR, Landing, Model, Verdict};
+use crate::attribute::{SCHEMA_URN, user_path};
 use crate::sandbox::Domain;
 
+// What no client can prevent. The docs list each of these.
+const BULK_WINDOW: &str = "excuse: Bulk overwrote a write that was made just before it";
+const WHILE_AWAY: &str = "excuse: a removal came back that was made while the value was away";
+const NO_BASE: &str = "excuse: a removal came back for a user with no base";
+const UNREAD_COPY: &str = "excuse: a removal came back before its copy was known to be complete";
+const CUT_CLEAR: &str = "excuse: a removal came back after a clear that was cut";
+const UNDO_AFTER_CUT: &str = "excuse: a write stayed that was undone after a cut copy";
+const ALTERED_COPY: &str = "excuse: an altered copy stayed that its run never read";
+
+/// What one user should hold in one attribute.
 #[derive(Default)]
 pub struct Holding {
     /// What applications last meant the user to hold.
-    pub latest: BTreeSet<String>,
-    /// What they have dropped, and no client could know of.
-    pub may_come_back: BTreeSet<String>,
-    pub application_wrote: Option<Instant>,
+    pub latest: Items,
+    /// Items that may be there too, each with its excuse.
+    pub excused: BTreeMap<String, &'static str>,
+    /// When an application last wrote each name.
+    pub application_wrote: BTreeMap<String, Instant>,
+    /// The name into which a value was last copied out of turn, after an application's write.
+    copied_late_into: Option<String>,
+    has_cut_copy: bool,
 }
 
+impl Holding {
+    fn excuse(&mut self, items: impl IntoIterator<Item = String>, excuse: &'static str) {
+        for item in items {
+            self.excused.entry(item).or_insert(excuse);
+        }
+    }
+}
+
+/// What the domain should hold, given all that applications have written.
 pub struct MigrationModel {
     pub edits: Vec<Edit>,
     /// By user, and by the index of the edit.
     pub holdings: BTreeMap<(String, usize), Holding>,
-    /// Whether some values have markup, or are too long for the new definition in some way.
+    /// Whether some values have markup, quotes, emoji or outer spaces, or are long in bytes.
     pub has_awkward_values: bool,
     pub has_two_runs: bool,
+    /// Whether the service took a PATCH of the permissions at the start.
+    pub can_set_permissions: bool,
+    /// Whether faults may strike, so that a run can die before it reads what it wrote.
+    pub is_stormy: bool,
+    /// The edits whose old attribute a run has written.
+    pub disturbed: BTreeSet<usize>,
+    /// Run, user, attribute and item, for all that reads have shown.
+    shown: HashSet<(u64, String, String, String)>,
+    layout: Layout,
     values_made: u64,
-}
-
-/// A renamed value is one value under both its names.
-pub fn plain(item: String) -> String {
-    item.replace("onsite", "office")
-}
-
-/// While a copy that read back different is written again, a holding attribute has its own name in its value.
-fn has_value_under_test(values: &Object) -> bool {
-    values.iter().any(|(name, value)| {
-        items(Some(value))
-            .iter()
-            .any(|item| item.starts_with(&format!("{name}:")))
-    })
-}
-
-/// Whether the item is an altered form of one of these, which is then the user's value.
-fn is_whole_in(items: &BTreeSet<String>, item: &str) -> bool {
-    items
-        .iter()
-        .any(|other| other != item && other.contains(item))
 }
 
 impl MigrationModel {
@@ -59,6 +72,11 @@ impl MigrationModel {
             holdings: BTreeMap::new(),
             has_awkward_values,
             has_two_runs: false,
+            can_set_permissions: true,
+            is_stormy: true,
+            disturbed: BTreeSet::new(),
+            shown: HashSet::new(),
+            layout: Layout::default(),
             values_made: 0,
         }
     }
@@ -71,21 +89,28 @@ impl MigrationModel {
         } else {
             1
         };
-        let items = (0..length).map(|_| {
+        let mut items = BTreeSet::new();
+        for _ in 0..length {
             self.values_made += 1;
             let text = format!("v{:04}", self.values_made);
-            match (attribute["canonicalValues"].as_array(), random.u8(..12)) {
-                (Some(allowed), _) => random.choice(allowed).unwrap().as_str().unwrap().to_owned(),
-                (_, 0) => "hybrid".to_owned(),
-                _ if !self.has_awkward_values => text,
-                (_, 1..=2) => format!("<{text}>"),
-                // Its altered copy looks as if it could be altered too.
-                (_, 3) => format!("<{text}&>"),
-                (_, 4) if edit.old_name == edit.new_name => text + &"€".repeat(14),
-                _ => text,
-            }
-        });
-        let items: BTreeSet<String> = items.collect();
+            items.insert(
+                match (attribute["canonicalValues"].as_array(), random.u8(..20)) {
+                    (Some(allowed), _) => {
+                        random.choice(allowed).unwrap().as_str().unwrap().to_owned()
+                    }
+                    (_, 0..=1) => "hybrid".to_owned(),
+                    _ if !self.has_awkward_values => text,
+                    (_, 2..=3) => format!("<{text}>"),
+                    // Its altered copy could be altered too.
+                    (_, 4) => format!("<{text}&>"),
+                    (_, 5) => format!("O'{text}"),
+                    (_, 6) => format!("{text}🙂"),
+                    (_, 7) => format!(" {text} "),
+                    (_, 8) if edit.old_name == edit.new_name => text + &"€".repeat(14),
+                    _ => text,
+                },
+            );
+        }
         if attribute["multiValued"] == true {
             json!(items)
         } else {
@@ -93,93 +118,89 @@ impl MigrationModel {
         }
     }
 
-    /// The items in every place that could have the values of this edit, by attribute.
-    fn places(&self, index: usize, domain: &Domain, values: &Object) -> Vec<(String, Vec<String>)> {
-        let edit = &self.edits[index];
-        let is_its_hold = |name: &str| {
-            let record = domain
-                .attribute(name)
-                .and_then(|hold| hold.get("description")?.as_str());
-            record.is_some_and(|record| {
-                [&edit.old_name, &edit.new_name]
-                    .iter()
-                    .any(|name| record.contains(&format!("\"name\":\"{name}\"")))
-            })
-        };
-        let unpack = |name: &str, item: String| match item.strip_prefix(&format!("{name}:")) {
-            Some(test) => {
-                let mut values: Vec<Value> = serde_json::from_str(test).unwrap();
-                // The name of the attribute under test.
-                values.remove(2);
-                values.iter().flat_map(|value| items(Some(value))).collect()
-            }
-            None => vec![item],
-        };
-        let places = values.iter().filter(|(name, _)| {
-            **name == edit.old_name || **name == edit.new_name || is_its_hold(name)
-        });
-        places
-            .map(|(name, value)| {
-                (
-                    name.clone(),
-                    items(Some(value))
-                        .into_iter()
-                        .flat_map(|item| unpack(name, item))
-                        .map(plain)
-                        .collect(),
-                )
-            })
-            .collect()
+    pub fn places(&mut self, index: usize, domain: &Domain, user: &str) -> Places {
+        self.layout.follow(domain);
+        let values = &domain.state.user(user).unwrap().values;
+        self.layout.places(&self.edits[index], values)
     }
 
-    fn anywhere(&self, index: usize, domain: &Domain, values: &Object) -> BTreeSet<String> {
-        self.places(index, domain, values)
-            .into_iter()
-            .flat_map(|(_, items)| items)
-            .collect()
-    }
-
-    /// An append or a merge can leave several items where one is due. This is the owner keeping one.
-    pub fn shorten_lists(&mut self, domain: &mut Domain) {
-        for mut user in domain.state.users.clone() {
-            for index in self.kept_edits() {
-                let (anywhere, places) = (
-                    self.anywhere(index, domain, &user.values),
-                    self.places(index, domain, &user.values),
-                );
-                let is_in_a_list = places.iter().any(|(name, _)| user.values[name].is_array());
-                if self.edits[index].is_always_a_list() || !is_in_a_list || anywhere.len() < 2 {
-                    continue;
-                }
-                let holding = self.holdings.entry((user.id.clone(), index)).or_default();
-                let kept = holding.latest.first().or(anywhere.first()).unwrap().clone();
-                holding.latest.retain(|item| *item == kept);
-                let mut has_one = false;
-                for (name, held) in places {
-                    if !held.contains(&kept) || std::mem::replace(&mut has_one, true) {
-                        user.values.remove(&name);
-                    } else {
-                        let is_list = user.values[&name].is_array();
-                        user.values[&name] = if is_list { json!([kept]) } else { json!(kept) };
-                    }
-                }
-            }
-            domain.store_user(&user.id.clone(), Some(user));
-        }
-    }
-
-    /// Whether an application has given a user a second item, where one may be due.
-    pub fn has_appended_to_single(&self) -> bool {
-        let is_single = |index: usize| !self.edits[index].is_always_a_list();
-        self.holdings
-            .iter()
-            .any(|((_, index), holding)| is_single(*index) && holding.latest.len() > 1)
-    }
-
-    fn kept_edits(&self) -> Vec<usize> {
+    pub fn kept_edits(&self) -> Vec<usize> {
         (0..self.edits.len())
             .filter(|index| self.edits[*index].kind != Kind::Discard)
             .collect()
+    }
+
+    /// Why no client could know that an application has taken this item out of `name`.
+    fn excuse_for_return(
+        &self,
+        index: usize,
+        user: &str,
+        before: &Places,
+        name: &str,
+        item: &str,
+    ) -> Option<&'static str> {
+        let holding = &self.holdings[&(user.to_owned(), index)];
+        if !before.under(name).contains(item) {
+            Some(WHILE_AWAY)
+        } else if !before.base.contains(item) {
+            Some(NO_BASE)
+        } else if !self.layout.is_complete(&self.edits[index], name)
+            || holding.copied_late_into.as_deref() == Some(name)
+        {
+            Some(UNREAD_COPY)
+        } else {
+            None
+        }
+    }
+
+    /// A value leaves a place only after a read has shown it in another, and after everybody's
+    /// value has been copied.
+    fn check_removals(
+        &mut self,
+        index: usize,
+        domain: &Domain,
+        landing: &Landing,
+        before: &Places,
+        after: &Places,
+    ) -> Verdict {
+        let latest = self.holdings[&(landing.user.clone(), index)].latest.clone();
+        for (name, held) in &before.by_name {
+            let removed = &(held - &after.under(name)) & &latest;
+            for item in &removed {
+                let was_shown_in = |other: &String| {
+                    let sight = (
+                        landing.run,
+                        landing.user.clone(),
+                        other.clone(),
+                        item.clone(),
+                    );
+                    other != name && self.shown.contains(&sight)
+                };
+                // A stand-in that only mirrors the old attribute has never been the value's place.
+                let is_mirror =
+                    !self.disturbed.contains(&index) && name.starts_with("idschemaHold");
+                if !is_mirror && !after.by_name.keys().any(was_shown_in) {
+                    let detail = format!("{item} of {} left {name}", landing.user);
+                    return Err(("a value was removed before a read showed its copy", detail));
+                }
+            }
+            if removed.is_empty() {
+                continue;
+            }
+            for user in &domain.state.users {
+                let places = self.places(index, domain, &user.id);
+                let Some(holding) = self.holdings.get(&(user.id.clone(), index)) else {
+                    continue;
+                };
+                if holding.application_wrote.is_empty()
+                    && !holding.latest.is_subset(&places.outside(name))
+                {
+                    let detail = format!("{} has a value only in {name}", user.id);
+                    return Err(("a value was removed before all were copied", detail));
+                }
+            }
+        }
+        Ok(())
     }
 }
 
@@ -192,137 +213,164 @@ impl Model for MigrationModel {
     ) -> Option<String> {
         let index = random.usize(..self.edits.len());
         let edit = self.edits[index].clone();
-        let names = if edit.prefers_new_name {
-            [&edit.new_name, &edit.old_name]
-        } else {
-            [&edit.old_name, &edit.new_name]
-        };
-        let (name, attribute) = names
+        let mut names = [&edit.old_name, &edit.new_name];
+        if edit.prefers_new_name {
+            names.reverse();
+        }
+        let name = names
             .into_iter()
-            .find_map(|name| Some((name, Value::from(domain.attribute(name)?.clone()))))?;
-        let before = domain
-            .state
-            .user(user)
-            .filter(|_| user != ANCHOR)?
-            .values
-            .clone();
-        let (verb, appends) = match (random.u8(..4), before.contains_key(name)) {
-            (0, true) => ("remove", false),
-            (1, _) if attribute["multiValued"] == true && edit.kind != Kind::RenameWithNoGap => {
-                ("add", true)
-            }
-            (_, true) => ("replace", false),
-            (_, false) => ("add", false),
+            .find(|name| domain.attribute(name).is_some())?;
+        let attribute = Value::from(domain.attribute(name)?.clone());
+        if user == ANCHOR || domain.state.user(user).is_none() {
+            return None;
+        }
+        let before = self.places(index, domain, user);
+        let is_held = domain.state.user(user)?.values.contains_key(name);
+        let can_append = attribute["multiValued"] == true && edit.kind != Kind::RenameWithNoGap;
+        let (verb, appends) = match random.u8(..4) {
+            _ if !is_held => ("add", can_append && random.bool()),
+            0 => ("remove", false),
+            1 if can_append => ("add", true),
+            _ => ("replace", false),
         };
+        let key = (user.to_owned(), index);
+        let has_value = !self
+            .holdings
+            .entry(key.clone())
+            .or_default()
+            .latest
+            .is_empty();
+        // Applications assign a write-once value only where they see none.
+        let may_assign = !is_held && (edit.kind != Kind::RenameWithNoGap || !has_value);
+        if edit.is_write_once() && !may_assign {
+            return None;
+        }
         let value = self.make_value(index, &attribute, random);
-        let repeats = appends
-            && items(Some(&value))
-                .iter()
-                .any(|item| items(before.get(name)).contains(item));
-        if repeats
-            || !domain.patch_user_as_application(
-                user,
-                vec![json!({"op": verb, "path": user_path(name), "value": value})],
-            )
+        let operation = json!({"op": verb, "path": user_path(name), "value": value});
+        if (appends && !plain_items(Some(&value)).is_disjoint(&before.under(name)))
+            || !domain.patch_user_as_application(user, vec![operation])
         {
             return None;
         }
-        // Like a removal while the value is away, a write of the very value under test shows no client anything.
-        if domain.state.user(user)?.values == before
-            && has_value_under_test(&before)
-            && verb != "remove"
-        {
-            return Some(format!("{verb} {name} {value}, which changes nothing"));
+        if edit.is_write_once() && has_value {
+            return Some(format!(
+                "{verb} {name} {value}, which must not replace the original"
+            ));
         }
-        let elsewhere = self
-            .places(index, domain, &before)
-            .into_iter()
-            .filter(|(place, _)| place != name);
-        let stored = items(domain.state.user(user)?.values.get(name));
-        let anywhere = self.anywhere(index, domain, &domain.state.user(user)?.values);
-        let holding = self.holdings.entry((user.to_owned(), index)).or_default();
-        holding
-            .may_come_back
-            .extend(elsewhere.flat_map(|(_, items)| items));
-        if !appends {
-            holding.latest.clear();
+
+        let after = self.places(index, domain, user);
+        let earlier = self.holdings[&key].latest.clone();
+        let mut latest = after.under(name);
+        if appends {
+            // The service may alter the list's other items too, when an application adds one.
+            let (had, has) = (before.under(name), after.under(name));
+            latest = &(&earlier - &(&had - &has)) | &(&has - &had);
         }
-        let is_written = |item: &String| !appends || !items(before.get(name)).contains(item);
+        // A single value that is replaced must not come back, whatever else happens.
+        let is_ever_a_list =
+            edit.before["multiValued"] == true || edit.after["multiValued"] == true;
+        let mut returning = Vec::new();
+        if is_ever_a_list || latest.is_empty() {
+            for item in &after.anywhere() - &latest {
+                let excuse = self.excuse_for_return(index, user, &before, name, &item);
+                returning.extend(excuse.map(|excuse| (item, excuse)));
+            }
+        }
+        let holding = self.holdings.get_mut(&key)?;
+        for (item, excuse) in returning {
+            holding.excuse([item], excuse);
+        }
+        holding.latest = latest;
+        if holding.has_cut_copy && !holding.latest.is_disjoint(&after.base) {
+            holding.excuse(after.anywhere(), UNDO_AFTER_CUT);
+            holding.latest = &holding.latest - &after.base;
+        }
         holding
-            .latest
-            .extend(stored.into_iter().filter(is_written).map(plain));
-        // The service may alter the other items of a list when an application adds one.
-        holding.may_come_back.extend(
-            holding
-                .latest
-                .extract_if(.., |item| is_whole_in(&anywhere, item)),
-        );
-        holding.latest.retain(|item| anywhere.contains(item));
-        holding.application_wrote = Some(Instant::now());
+            .application_wrote
+            .insert(name.clone(), Instant::now());
         Some(format!("{verb} {name} {value}"))
     }
 
+    fn was_read(&mut self, run: u64, user: &Value) {
+        let id = user["id"].as_str().unwrap();
+        for (name, value) in user[SCHEMA_URN].as_object().into_iter().flatten() {
+            for item in plain_items(Some(value)) {
+                self.shown.insert((run, id.to_owned(), name.clone(), item));
+            }
+        }
+    }
+
     fn landed(&mut self, domain: &Domain, landing: &Landing, coverage: &mut Coverage) -> Verdict {
-        let Some(user) = domain
-            .state
-            .user(&landing.user)
-            .filter(|user| user.values != landing.before)
-        else {
+        let Some(user) = domain.state.user(&landing.user) else {
             return Ok(());
         };
-        if has_value_under_test(&user.values) {
-            *coverage
-                .entry("a copy that read back different")
-                .or_default() += 1;
+        if user.values == landing.before {
+            return Ok(());
         }
         for index in self.kept_edits() {
-            let (anywhere, places) = (
-                self.anywhere(index, domain, &user.values),
-                self.places(index, domain, &user.values),
-            );
-            let was = self.places(index, domain, &landing.before);
+            let after = self.places(index, domain, &user.id);
+            let edit = &self.edits[index];
+            let before = self.layout.places(edit, &landing.before);
+            if before.under(&edit.old_name) != after.under(&edit.old_name) {
+                self.disturbed.insert(index);
+            }
             let Some(holding) = self.holdings.get_mut(&(user.id.clone(), index)) else {
                 continue;
             };
-            if places != was
-                && landing
+            let mut is_in_window = false;
+            for (name, sent) in &landing.edits {
+                let written = holding.application_wrote.get(name).copied();
+                is_in_window |= landing
                     .window_opened
-                    .is_some_and(|opened| holding.application_wrote >= Some(opened))
-            {
-                // A write that rests on an older read can also put an older value in front of the latest.
-                if !self.edits[index].is_always_a_list() && anywhere.len() > 1 {
-                    holding.latest.clear();
+                    .is_some_and(|opened| written >= Some(opened));
+                let gained = &after.under(name) - &before.under(name);
+                let altered = &gained - &plain_items(Some(sent));
+                if !altered.is_empty() {
+                    *coverage
+                        .entry("a copy that the service altered")
+                        .or_default() += 1;
                 }
-                // And it can bring back whole an item that the service altered when the application wrote the list.
-                holding
-                    .latest
-                    .retain(|item| anywhere.contains(item) && !is_whole_in(&anywhere, item));
-                holding.may_come_back.extend(anywhere);
+                if self.is_stormy {
+                    holding.excuse(altered, ALTERED_COPY);
+                }
+                if !gained.is_empty()
+                    && (!holding.application_wrote.is_empty()
+                        || self.layout.is_complete(edit, name))
+                {
+                    holding.copied_late_into = Some(name.clone());
+                }
+            }
+            if landing.is_cut && !before.base.is_empty() && after.base.is_empty() {
+                holding.excuse(after.anywhere(), CUT_CLEAR);
+            } else if landing.is_cut && before != after {
+                holding.has_cut_copy = true;
+            }
+            if is_in_window {
+                holding.latest = &holding.latest & &after.anywhere();
+                holding.excuse(after.anywhere(), BULK_WINDOW);
+            } else {
+                self.check_removals(index, domain, landing, &before, &after)?;
             }
         }
         Ok(())
     }
 
     fn check(&mut self, domain: &Domain) -> Verdict {
-        for ((id, index), holding) in self
-            .holdings
-            .iter()
-            .filter(|((_, index), _)| self.edits[*index].kind != Kind::Discard)
-        {
+        self.layout.follow(domain);
+        for ((id, index), holding) in &self.holdings {
+            let edit = &self.edits[*index];
             let Some(user) = domain.state.user(id) else {
                 continue;
             };
-            if let Some(item) = holding
-                .latest
-                .difference(&self.anywhere(*index, domain, &user.values))
-                .next()
-            {
-                return Err((
-                    "a value was lost",
-                    format!("{item} of {id}, who has {}", json!(user.values)),
-                ));
+            if edit.kind == Kind::Discard || holding.latest.is_empty() {
+                continue;
+            }
+            let anywhere = self.layout.places(edit, &user.values).anywhere();
+            if let Some(item) = holding.latest.difference(&anywhere).next() {
+                let detail = format!("{item} of {id}, who has {}", json!(user.values));
+                return Err(("a value was lost", detail));
             }
         }
-        super::permission_model::check_meanwhile(domain, &self.edits, self.has_two_runs)
+        super::permission_model::check_meanwhile(domain, self)
     }
 }

@@ -5,6 +5,9 @@
 
 mod migration_case;
 mod migration_model;
+mod migration_outcome;
+mod migration_owner;
+mod migration_places;
 mod migration_scenario;
 mod network;
 mod pacing;

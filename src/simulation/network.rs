@@ -11,9 +11,12 @@ use tokio::sync::Notify;
 use tokio::time::{Instant, sleep};
 
 use super::world::{Landing, Model, TIMEOUT, World};
+use crate::attribute::custom_name;
 use crate::client::Cause;
 use crate::client::wire::{self, Wire};
 use crate::sandbox::{Reply, Request};
+
+pub const OUTAGE: Duration = Duration::from_secs(10);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Fault {
@@ -33,10 +36,14 @@ pub enum Fault {
     BulkClash,
     OperationThrottled,
     OperationNotFound,
+    /// One user's PATCH stops between two operations, and the earlier ones stay.
+    CutPatch,
+    /// Every request gets a 503 for a while.
+    Outage,
 }
 
 impl Fault {
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 14] = [
         Self::CrashBefore,
         Self::CrashAfter,
         Self::CrashInFlight,
@@ -49,6 +56,8 @@ impl Fault {
         Self::BulkClash,
         Self::OperationThrottled,
         Self::OperationNotFound,
+        Self::CutPatch,
+        Self::Outage,
     ];
 
     pub fn is_crash(self) -> bool {
@@ -108,14 +117,23 @@ impl Run {
         if reply["startIndex"] == 1 && !std::mem::replace(&mut seen.is_scanning, true) {
             seen.last_scan_started = Some(Instant::now());
         }
-        let users = reply["Resources"]
-            .as_array()
-            .map_or(std::slice::from_ref(reply), Vec::as_slice);
-        for id in users.iter().filter_map(|user| user["id"].as_str()) {
+        for id in users_in(reply)
+            .iter()
+            .filter_map(|user| user["id"].as_str())
+        {
             seen.read_at
                 .entry(id.to_owned())
                 .or_insert_with(Instant::now);
         }
+    }
+}
+
+/// Those of a page, or the one that was asked for.
+fn users_in(reply: &Value) -> &[Value] {
+    match reply["Resources"].as_array() {
+        Some(users) => users,
+        None if reply["userName"].is_string() => std::slice::from_ref(reply),
+        None => &[],
     }
 }
 
@@ -131,6 +149,8 @@ struct Sent {
     run: Arc<Run>,
     /// The users whom it writes, each with the time of the read that it rests on.
     users: Vec<(String, Instant)>,
+    /// Whether the last user's PATCH has lost its later operations.
+    is_cut: bool,
 }
 
 impl Sent {
@@ -148,6 +168,7 @@ impl Sent {
             body: serde_json::from_slice(bytes).unwrap_or_default(),
             run: run.clone(),
             users: Vec::new(),
+            is_cut: false,
         };
         let paths = match sent.body["Operations"].as_array() {
             Some(operations) if sent.is_bulk() => operations
@@ -170,6 +191,27 @@ impl Sent {
             .map(|(_, id)| (id.to_owned(), read_at(id)));
         sent.users = users.collect();
         sent
+    }
+
+    /// Where in the body the operations for the nth user are.
+    fn pointer_to_patch(&self, index: usize) -> String {
+        if self.is_bulk() {
+            format!("/Operations/{index}/data/Operations")
+        } else {
+            "/Operations".to_owned()
+        }
+    }
+
+    /// Each custom attribute that the nth user's PATCH names, with the value that it sends.
+    fn edits_of(&self, index: usize) -> Vec<(String, Value)> {
+        let operations = self.body.pointer(&self.pointer_to_patch(index)).unwrap();
+        let mut edits = Vec::new();
+        for operation in operations.as_array().unwrap() {
+            if let Some(name) = custom_name(operation["path"].as_str().unwrap()) {
+                edits.push((name.to_owned(), operation["value"].clone()));
+            }
+        }
+        edits
     }
 
     fn is_bulk(&self) -> bool {
@@ -264,9 +306,14 @@ impl<M: Model> World<M> {
         ));
         if !sent.is_write() {
             sent.run.record_read(&reply.body);
+            for user in users_in(&reply.body) {
+                self.model.was_read(sent.run.number, user);
+            }
         }
         sent.run.seen().throttled += u64::from(reply.status == 429);
-        for (((user, read_at), before), status) in sent.users.iter().zip(before).zip(statuses) {
+        for (index, (before, status)) in before.into_iter().zip(statuses).enumerate() {
+            let (user, read_at) = &sent.users[index];
+            let is_cut = sent.is_cut && index + 1 == sent.users.len();
             // What was written before a run began has had the time to show.
             let window = read_at
                 .checked_sub(self.longest_lag)
@@ -274,7 +321,9 @@ impl<M: Model> World<M> {
             let landing = Landing {
                 user: user.clone(),
                 before: before.unwrap_or_default(),
-                is_accepted: status == 200,
+                edits: sent.edits_of(index),
+                is_cut,
+                is_accepted: status == 200 && !is_cut,
                 is_answered,
                 window_opened: (!self.if_match).then_some(window),
                 run: sent.run.number,
@@ -316,6 +365,28 @@ impl<M: Model> World<M> {
         reply
     }
 
+    /// Serves the last user only a part of their PATCH, and reports a failure for it.
+    fn serve_in_part(&mut self, mut sent: Sent) -> Reply {
+        let (last, is_bulk) = (sent.users.len() - 1, sent.is_bulk());
+        let pointer = sent.pointer_to_patch(last);
+        let operations = sent.body.pointer_mut(&pointer).unwrap();
+        let operations = operations.as_array_mut().unwrap();
+        if operations.len() < 2 {
+            return self.serve(sent, true);
+        }
+        operations.truncate(self.random.usize(1..operations.len()));
+        sent.is_cut = true;
+        self.meet("a PATCH that is cut");
+        let status = self.random.choice([400, 500]).unwrap();
+        let mut reply = self.serve(sent, true);
+        if is_bulk && reply.status == 201 {
+            reply.body["Operations"][last]["status"] = status.to_string().into();
+        } else if reply.status == 200 {
+            reply = Reply::new(status, Value::Null);
+        }
+        reply
+    }
+
     fn pick_fault(&mut self, sent: &Sent) -> Option<Fault> {
         // Writes are few, and are where faults matter most.
         let rate = if sent.is_write() {
@@ -332,6 +403,7 @@ impl<M: Model> World<M> {
                 sent.is_bulk()
             }
             Fault::CrashInFlight | Fault::LateAfterGatewayError => sent.is_write(),
+            Fault::CutPatch => !sent.users.is_empty(),
             _ => true,
         };
         applies
@@ -403,6 +475,8 @@ impl<M: Model> Network<M> {
             world.check();
             if world.has_failed() {
                 Some(Fault::CrashBefore)
+            } else if Instant::now() < world.is_down_until {
+                return Ok(Reply::new(503, Value::Null));
             } else {
                 world.pick_fault(&sent)
             }
@@ -458,6 +532,11 @@ impl<M: Model> Network<M> {
                 return Ok(self.world().serve_all_but_one(sent, 429));
             }
             Some(Fault::OperationNotFound) => return Ok(self.world().serve_all_but_one(sent, 404)),
+            Some(Fault::CutPatch) => return Ok(self.world().serve_in_part(sent)),
+            Some(Fault::Outage) => {
+                self.world().is_down_until = Instant::now() + OUTAGE;
+                return Ok(Reply::new(503, Value::Null));
+            }
         }
         Ok(self.world().serve(sent, true))
     }

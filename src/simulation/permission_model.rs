@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use super::migration_case::{Edit, Kind, PERMISSIONS};
+use super::migration_model::MigrationModel;
 use super::world::{Object, Verdict};
 use crate::attribute::user_path;
 use crate::sandbox::Domain;
@@ -51,10 +52,26 @@ fn by_mutability(mutability: Option<&Value>) -> usize {
     freedom(mutability.and_then(Value::as_str).unwrap_or("readWrite"))
 }
 
+/// Where the service has refused to hide it, it is no more open than the old attribute was.
+fn allowed_for_hold(hold: &Object, edits: &[Edit], can_hide: bool) -> usize {
+    if can_hide {
+        return freedom("hidden");
+    }
+    let record: Value = serde_json::from_str(hold["description"].as_str().unwrap()).unwrap();
+    let old = record["old"]["name"].as_str().unwrap();
+    let edit = edits
+        .iter()
+        .find(|edit| edit.old_name == old || edit.new_name == old)
+        .unwrap();
+    let loosest = freedom(edit.old_permission).max(freedom(edit.final_permission(false)));
+    loosest.min(by_mutability(edit.before.get("mutability")))
+}
+
 /// At no moment may users do more than they could before the edit, or can after it.
 /// A write to the permissions can't be guarded, so with two runs one may set the final permission
 /// while the other has the attribute open.
-pub fn check_meanwhile(domain: &Domain, edits: &[Edit], has_two_runs: bool) -> Verdict {
+pub fn check_meanwhile(domain: &Domain, model: &MigrationModel) -> Verdict {
+    let (edits, has_two_runs) = (&model.edits, model.has_two_runs);
     for attribute in &domain.state.schema.attributes {
         let name = attribute["name"].as_str().unwrap();
         let is_held = domain
@@ -77,7 +94,9 @@ pub fn check_meanwhile(domain: &Domain, edits: &[Edit], has_two_runs: bool) -> V
                     edit.before.get("mutability").filter(|_| !has_two_runs),
                 ))
             }
-            None if name.starts_with("idschemaHold") && is_held => freedom("hidden"),
+            None if name.starts_with("idschemaHold") && is_held => {
+                allowed_for_hold(attribute, edits, model.can_set_permissions)
+            }
             None => continue,
         };
         let actual =

@@ -126,11 +126,11 @@ impl Simulation<ValuesModel> {
             {
                 return (ending, run);
             }
-            let remove =
-                json!({"op": "remove", "path": "attributes[idcsDefaultValue pr].idcsDefaultValue"});
-            world
-                .domain
-                .call("PATCH", &schema_path(), &patch_op(vec![remove]));
+            for name in [SOURCE, TARGET] {
+                let path = format!("attributes[name eq \"{name}\"].idcsDefaultValue");
+                let remove = patch_op(vec![json!({"op": "remove", "path": path})]);
+                world.domain.call("PATCH", &schema_path(), &remove);
+            }
             world.meet("a default that had to come off");
             // An export does not wait for reads to catch up, and the others refuse if they have not.
             if name == "export" || is_calm {

@@ -29,18 +29,12 @@ const MOST_REQUESTS: u64 = 3000;
 
 /// A lag in time stands in for the one that counts reads, which no wait can outlast. The others
 /// refuse what the simulated manifests ask for.
-const NEVER_SIMULATED: [Reading; 11] = [
-    Reading::Escaping,
-    Reading::FewFilters,
-    Reading::FixedPermissions,
-    Reading::DependentPermissions,
-    Reading::CappedTotals,
-    Reading::EnforcedUniqueness,
+const NEVER_SIMULATED: [Reading; 5] = [
     Reading::Harsh,
     Reading::LaggingReads,
     Reading::FixedBounds,
     Reading::StrictAdds,
-    Reading::OcidLocations,
+    Reading::EnforcedUniqueness,
 ];
 
 pub type Object = Map<String, Value>;
@@ -50,6 +44,10 @@ pub type Verdict = std::result::Result<(), (&'static str, String)>;
 pub struct Landing {
     pub user: String,
     pub before: Object,
+    /// Each attribute that it names, with the value that it sends. That of a removal is null.
+    pub edits: Vec<(String, Value)>,
+    /// Whether it stopped before its last operation.
+    pub is_cut: bool,
     pub is_accepted: bool,
     /// Whether the client gets to hear of it.
     pub is_answered: bool,
@@ -66,6 +64,9 @@ pub trait Model: Send + 'static {
         user: &str,
         random: &mut Rng,
     ) -> Option<String>;
+
+    /// A reply has shown this user to the run.
+    fn was_read(&mut self, _run: u64, _user: &Value) {}
 
     fn landed(&mut self, domain: &Domain, landing: &Landing, coverage: &mut Coverage) -> Verdict;
 
@@ -85,6 +86,7 @@ pub struct World<M> {
     /// Those that may strike, and how often one does. None may once the domain is calm.
     pub faults: Vec<Fault>,
     pub fault_rate: f64,
+    pub is_down_until: Instant,
     /// How much more the applications will do.
     pub activity_left: u64,
     pub users_come_and_go: bool,
@@ -166,6 +168,9 @@ pub fn random_domain(
     };
     let mut domain = Domain::new(builder.state, behaviour, String::new());
     domain.largest_page = random.choice([4, 7, 1000]).unwrap();
+    if domain.behaviour.readings.has(Reading::CappedTotals) {
+        domain.largest_total = 5;
+    }
     domain
 }
 
@@ -223,6 +228,7 @@ impl<M: Model> World<M> {
             settle: crate::client::DEFAULT_SETTLE,
             faults: Vec::new(),
             fault_rate: 0.0,
+            is_down_until: Instant::now(),
             activity_left: 0,
             users_come_and_go: false,
             oldest_valid_token: 0,
@@ -399,6 +405,8 @@ impl<M: Model> Simulation<M> {
         while self.world().late_writes > 0 {
             sleep(Duration::from_secs(5)).await;
         }
+        let outage_ends = self.world().is_down_until;
+        tokio::time::sleep_until(outage_ends).await;
         let lag = self.world().longest_lag;
         sleep(lag.max(Duration::from_secs(2))).await;
     }
