@@ -78,6 +78,13 @@ impl Error {
         self
     }
 
+    /// The message and the notes, on one line.
+    pub(crate) fn summary(&self) -> String {
+        let mut parts = vec![self.message.as_str()];
+        parts.extend(self.notes.iter().map(|note| note.text.as_str()));
+        parts.join("; ")
+    }
+
     /// Whether a safety check said no before anything was written.
     pub fn is_refusal(&self) -> bool {
         self.refusal

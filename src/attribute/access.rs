@@ -93,6 +93,14 @@ impl Attribute {
             .map_or(Mutability::ReadWrite, Mutability::from)
     }
 
+    /// Whether a value, once it is there, is not meant to change.
+    pub fn is_write_once(&self) -> bool {
+        matches!(
+            self.mutability(),
+            Mutability::Immutable | Mutability::ReadOnly
+        )
+    }
+
     pub fn returned(&self) -> Returned {
         self.text(Property::Returned)
             .map_or(Returned::Default, Returned::from)

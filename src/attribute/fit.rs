@@ -47,9 +47,7 @@ impl Attribute {
     /// The value of `source` in the shape that this attribute takes, if it would be stored unaltered.
     pub fn fit(&self, value: &UserValue, source: &Self) -> Result<UserValue, Misfit> {
         self.check_rules(value, source)?;
-        // Oracle's SDK says that trimming is on where the property is absent.
-        let trims = self.get(Property::Trim) != Some(&PropertyValue::Flag(false));
-        if trims
+        if self.may_be(Property::Trim)
             && value
                 .items()
                 .iter()
@@ -86,6 +84,11 @@ impl Attribute {
         value.items().iter().filter_map(Value::as_str).any(|text| {
             text.contains(['<', '>', '&']) || text.trim() != text || text.len() as i64 > longest
         })
+    }
+
+    /// Whether the service may sanitise or trim, as the property says. Absent, either may be on.
+    pub fn may_be(&self, property: Property) -> bool {
+        self.get(property) != Some(&PropertyValue::Flag(false))
     }
 
     pub fn has_unique_values(&self) -> bool {
@@ -147,6 +150,11 @@ impl Attribute {
     /// Whether its `canonicalValues`, if it has any, allow the text.
     pub fn allows_text(&self, text: &str) -> bool {
         self.get(Property::CanonicalValues).is_none() || self.canonical_form(text).is_some()
+    }
+
+    /// Whether it has no `canonicalValues`, or has the text among them in this very letter case.
+    pub fn allows_spelling(&self, text: &str) -> bool {
+        self.get(Property::CanonicalValues).is_none() || self.canonical_form(text) == Some(text)
     }
 
     /// The canonical value that allows the text.

@@ -7,10 +7,10 @@ mod fit;
 mod live;
 mod name;
 mod obstacle;
+mod on_conflict;
 mod permission;
 mod property;
 mod property_value;
-mod route;
 mod rules;
 mod schema;
 mod scim;
@@ -27,13 +27,13 @@ pub use fit::Misfit;
 pub use live::LiveAttribute;
 pub use name::AttributeName;
 pub use obstacle::Obstacle;
+pub use on_conflict::OnConflict;
 pub use permission::{Permission, PermissionEntries};
 pub use property::{COLUMN_PROPERTY, Kind, Omitted, Property, READ_ONLY, Update, is_read_only};
 pub use property_value::PropertyValue;
-pub use route::{OnConflict, Place, Role, Route};
 pub use schema::{DomainId, LastChange, Schema};
 pub use scim::{SCHEMA_URN, custom_name, patch_op, short_name, user_path};
-pub use user_value::UserValue;
+pub use user_value::{Items, UserValue};
 
 /// A name and the properties stated for it.
 #[derive(Debug, Clone)]

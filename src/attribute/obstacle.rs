@@ -113,17 +113,21 @@ impl Attribute {
             .filter(|_| !self.stores_values())
     }
 
+    /// Why a value that a user holds can't be replaced.
+    pub fn rewrite_obstacle(&self) -> Option<Obstacle> {
+        let frozen = self.obstacle(
+            Property::Mutability,
+            "which forbids the write",
+            MAKE_WRITABLE,
+        );
+        self.write_obstacle()
+            .or(frozen.filter(|_| self.is_immutable()))
+    }
+
     /// Why values can't be backed up and removed.
     pub fn clear_obstacle(&self) -> Option<Obstacle> {
         if !self.is(Property::Required) {
-            let frozen = self
-                .obstacle(
-                    Property::Mutability,
-                    "which forbids the write",
-                    MAKE_WRITABLE,
-                )
-                .filter(|_| self.is_immutable());
-            return self.write_obstacle().or(frozen);
+            return self.rewrite_obstacle();
         }
         self.obstacle(
             Property::Required,

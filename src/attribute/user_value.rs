@@ -2,8 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+
+/// A value as a set: a single value has one item, and no value has none. It keeps a list's order.
+pub type Items = IndexSet<Value>;
 
 /// One value or a list of them. It has no `Debug` or `Display`, which keeps it out of messages.
 #[derive(Clone, Serialize, Deserialize)]
@@ -68,50 +72,13 @@ impl UserValue {
         )
     }
 
-    /// The items that `other` lacks, if there are any.
-    pub fn without(&self, other: &Self) -> Option<Self> {
-        let theirs = other.item_set();
-        Value::from_iter(
-            self.items()
-                .iter()
-                .filter(|item| !theirs.contains(&item.to_string()))
-                .cloned(),
-        )
-        .try_into()
-        .ok()
+    pub fn to_items(&self) -> Items {
+        self.items().iter().cloned().collect()
     }
 
-    /// The items that pass the check, if there are any.
-    pub fn only(&self, check: impl Fn(&Self) -> bool) -> Option<Self> {
-        let passes = |item: &&Value| check(&Self((*item).clone()));
-        Value::from_iter(self.items().iter().filter(passes).cloned())
-            .try_into()
-            .ok()
-    }
-
-    /// Whether trimming, sanitising or cutting `original` short could have given this.
-    pub fn resembles(&self, original: &Self) -> bool {
-        self.texts().all(|text| {
-            original
-                .texts()
-                .any(|source| could_come_from(&text, &source))
-        })
-    }
-
-    /// Less the items that are copies of those of `original`, altered or not, unless they were
-    /// there `before`. `None` if nothing is left.
-    pub fn without_alterations_of(&self, original: &Self, before: Option<&Self>) -> Option<Self> {
-        let stays = |item: &&Value| {
-            before.is_some_and(|before| before.items().contains(item))
-                || !Self((*item).clone()).resembles(original)
-        };
-        match &self.0 {
-            Value::Array(items) => Value::from_iter(items.iter().filter(stays).cloned())
-                .try_into()
-                .ok(),
-            single if stays(&single) => Some(self.clone()),
-            _ => before.cloned(),
-        }
+    /// A list of the items. `None` if there are none.
+    pub fn from_items(items: &Items) -> Option<Self> {
+        Value::from_iter(items.iter().cloned()).try_into().ok()
     }
 
     pub fn texts(&self) -> impl Iterator<Item = String> {
@@ -128,32 +95,4 @@ impl UserValue {
             .map(|item| item.as_str().map_or(0, str::len) + 3)
             .sum()
     }
-}
-
-/// Whether the letters and digits of `text`, less any escapes, all stand in `source`, in that order,
-/// and it has no more markup.
-fn could_come_from(text: &str, source: &str) -> bool {
-    if text.matches(['<', '>']).count() > source.matches(['<', '>']).count() {
-        return false;
-    }
-    let mut pieces = text.split('&');
-    let first = pieces.next();
-    let unescaped = pieces.map(|piece| {
-        piece
-            .split_once(';')
-            .filter(|(escape, _)| escape.len() <= 8)
-            .map_or(piece, |(_, rest)| rest)
-    });
-    let letters = |text: &str| {
-        text.to_lowercase()
-            .chars()
-            .filter(|character| character.is_alphanumeric())
-            .collect::<Vec<_>>()
-    };
-    let mut remaining = letters(source).into_iter();
-    first
-        .into_iter()
-        .chain(unescaped)
-        .flat_map(letters)
-        .all(|letter| remaining.any(|other| other == letter))
 }

@@ -5,6 +5,8 @@ use std::sync::atomic::AtomicBool;
 
 use reqwest::Method;
 use serde_json::Value;
+use tokio::sync::watch;
+use tokio::time::Instant;
 
 use super::failure::{Cause, Failure};
 use super::wire::Reply;
@@ -20,6 +22,7 @@ pub struct Call {
     pub content_type: Option<&'static str>,
     /// False until it leaves, and again once it has been turned away.
     pub may_be_made: Arc<AtomicBool>,
+    pub last_sent: watch::Sender<Instant>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,6 +48,7 @@ impl Call {
             body: None,
             content_type: None,
             may_be_made: Arc::default(),
+            last_sent: watch::Sender::new(Instant::now()),
         }
     }
 
@@ -70,13 +74,17 @@ impl Call {
         }
     }
 
+    pub fn is_write(&self) -> bool {
+        !matches!(self.kind, Kind::Read | Kind::Glance)
+    }
+
     pub fn bad_reply(&self, reason: &str) -> Failure {
         self.failure(Cause::BadReply(reason.to_owned()))
     }
 
     pub fn failure(&self, cause: Cause) -> Failure {
         let path = self.target.split('?').next().unwrap_or_default();
-        let is_write = !matches!(self.kind, Kind::Read | Kind::Glance);
+        let is_write = self.is_write();
         Failure {
             request: format!("{} {path}", self.method),
             cause,

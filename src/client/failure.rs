@@ -87,6 +87,11 @@ impl Failure {
         self.rejection().map(|rejection| rejection.status.as_u16())
     }
 
+    pub fn has_detail(&self) -> bool {
+        self.rejection()
+            .is_some_and(|rejection| rejection.detail.is_some())
+    }
+
     pub fn is_throttled(&self) -> bool {
         self.status() == Some(429)
     }

@@ -13,6 +13,7 @@ mod retry;
 mod scan;
 mod schema;
 mod sign_in;
+mod stance;
 mod tls;
 mod transport;
 mod user_patch;
@@ -40,6 +41,7 @@ pub use users::{Selection, User, member};
 pub use self::address::{Address, encode};
 use self::pace::Pace;
 use self::sign_in::Session;
+use self::stance::Stance;
 use self::wire::Wire;
 use crate::Result;
 use crate::attribute::DomainId;
@@ -55,6 +57,7 @@ pub struct Client {
     domain: DomainId,
     timeout: Duration,
     pace: Pace,
+    pub(crate) stance: Stance,
     /// Hears of requests, and of waits between them.
     reporter: Reporter,
     /// A host that has answered once is worth more patience than one that may be mistyped.
@@ -102,6 +105,7 @@ impl Client {
             session: Session::new(credentials),
             timeout: Duration::from_secs(DEFAULT_TIMEOUT_SECONDS),
             pace: Pace::default(),
+            stance: Stance::default(),
             reporter: Reporter::default(),
             has_answered: AtomicBool::new(false),
         }

@@ -13,6 +13,7 @@ use super::call::{Call, Kind};
 use super::failure::{Cause, Failure};
 use super::proof::Proof;
 use super::sign_in::Courier;
+use super::stance::PATIENCE;
 use super::transport::Server;
 use super::wire::{Reply, http_client};
 
@@ -28,6 +29,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(300);
 pub struct Backoff {
     pauses: ExponentialBackoff,
     started: Instant,
+    first_failure: Option<Instant>,
     throttled: usize,
     faults: usize,
 }
@@ -42,13 +44,26 @@ impl Backoff {
         Self {
             pauses,
             started: Instant::now(),
+            first_failure: None,
             throttled: 0,
             faults: 0,
         }
     }
 
     /// `None` once it is time to give up.
-    fn pause_after(&mut self, failure: &Failure, has_answered: bool) -> Option<Duration> {
+    fn pause_after(
+        &mut self,
+        failure: &Failure,
+        has_answered: bool,
+        is_patient: bool,
+    ) -> Option<Duration> {
+        let goes_on = is_patient
+            && !failure.is_refusal()
+            && self
+                .first_failure
+                .get_or_insert_with(Instant::now)
+                .elapsed()
+                < PATIENCE;
         let (retries, allowed) = match failure.cause {
             _ if failure.is_throttled() => (&mut self.throttled, THROTTLED_RETRIES),
             Cause::Unreachable { is_tls: true, .. } => return None,
@@ -65,15 +80,18 @@ impl Backoff {
             .and_then(|rejection| rejection.retry_after);
         asked
             .max(self.pauses.next())
-            .filter(|pause| *retries <= allowed && *pause <= LONGEST_WAIT)
+            .filter(|pause| (goes_on || *retries <= allowed) && *pause <= LONGEST_WAIT)
     }
 }
 
 impl Client {
     /// Says why and waits, or returns false once it is time to give up.
     pub(crate) async fn back_off(&self, backoff: &mut Backoff, failure: &Failure) -> bool {
-        let Some(pause) = backoff.pause_after(failure, self.has_answered.load(Ordering::Relaxed))
-        else {
+        let Some(pause) = backoff.pause_after(
+            failure,
+            self.has_answered.load(Ordering::Relaxed),
+            self.stance.is_patient(),
+        ) else {
             return false;
         };
         self.reporter.notice(&format!(
@@ -175,7 +193,8 @@ mod tests {
     fn throttled_retries_outlast_a_limit_that_is_per_minute() {
         let throttled = Call::read(reqwest::Method::GET, String::new()).failure(Cause::throttled());
         let mut backoff = Backoff::new();
-        let waited: Duration = std::iter::from_fn(|| backoff.pause_after(&throttled, true)).sum();
+        let waited: Duration =
+            std::iter::from_fn(|| backoff.pause_after(&throttled, true, false)).sum();
         assert!((70..=160).contains(&waited.as_secs()), "{waited:?}");
     }
 }

@@ -35,6 +35,8 @@ pub struct UserScan<'a> {
     task: Task<'a>,
     selection: &'a Selection,
     page_size: u64,
+    /// It falls if a reply is too large.
+    largest_page: u64,
     /// Where the next page starts, from 0.
     offset: u64,
     /// How far to step back if that page has no familiar user.
@@ -73,6 +75,7 @@ impl Context<'_> {
             task: self.reporter.task(task),
             selection,
             page_size: PAGE_SIZE,
+            largest_page: PAGE_SIZE,
             offset: 0,
             step_back: 1,
             seen: Default::default(),
@@ -97,6 +100,11 @@ impl UserScan<'_> {
         }
     }
 
+    /// Sets how many users the pages ask for from now on, as far as the service allows.
+    pub fn ask_for(&mut self, users: u64) {
+        self.page_size = users.clamp(2, self.largest_page);
+    }
+
     pub fn is_finished(&self) -> bool {
         self.is_finished
     }
@@ -118,6 +126,7 @@ impl UserScan<'_> {
                     ..
                 }) if self.page_size > 2 => {
                     self.page_size = self.page_size.div_ceil(4).max(2);
+                    self.largest_page = self.page_size;
                     self.read_ahead.clear();
                 }
                 reply => match self.take_page(reply?, &call)? {

@@ -2,6 +2,7 @@
 
 use reqwest::Method;
 use serde_json::Value;
+use tokio::time::Instant;
 
 use super::Client;
 use super::call::{Call, Kind};
@@ -19,12 +20,18 @@ fn path() -> String {
 
 impl Client {
     pub(crate) async fn schema(&self) -> Result<Schema, Failure> {
+        Ok(self.timed_schema().await?.0)
+    }
+
+    /// With the time at which the request that brought it was sent.
+    pub(crate) async fn timed_schema(&self) -> Result<(Schema, Instant), Failure> {
         let call = Call::read(Method::GET, path());
         let reply = self.send(&call).await?;
         let mut schema = Schema::from_reply(reply.json(&call)?)
             .map_err(|reason| call.failure(Cause::BadReply(reason)))?;
         schema.version = reply.header("etag").map(str::to_owned).or(schema.version);
-        Ok(schema)
+        let sent = *call.last_sent.borrow();
+        Ok((schema, sent))
     }
 
     pub(crate) async fn patch_schema_once(

@@ -39,7 +39,11 @@ impl Client {
         proof: &Proof,
     ) -> Result<Reply, Failure> {
         self.pace.wait_for_turn(call.kind == Kind::Bulk).await;
+        if call.is_write() {
+            self.stance.wait_until_writes_are_allowed().await;
+        }
         let started = Instant::now();
+        call.last_sent.send_replace(started);
         call.may_be_made.store(true, Ordering::Relaxed);
         let outcome = self
             .exchange(server, call, proof)

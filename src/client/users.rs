@@ -9,13 +9,14 @@ use super::Client;
 use super::address::encode;
 use super::call::Call;
 use super::failure::Failure;
-use crate::attribute::{Attribute, Property, SCHEMA_URN, UserValue, user_path};
+use crate::attribute::{Attribute, AttributeName, Property, SCHEMA_URN, UserValue, user_path};
 
 const USERS: &str = "/admin/v1/Users";
 /// Gateways refuse long URLs, so a longer query goes in the body of a search.
 const LONGEST_QUERY: usize = 2000;
 /// A service that caps `totalResults` does so at a multiple of this.
 const ROUND_NUMBER: u64 = 1000;
+const FEW_USERS: u64 = 200;
 
 pub struct User {
     pub id: String,
@@ -61,22 +62,39 @@ impl Selection {
         self
     }
 
+    /// What the user holds in one of the attributes.
+    pub fn value_of<'a>(&self, user: &'a User, name: &AttributeName) -> Option<&'a UserValue> {
+        user.values[self.position_of(name)?].as_ref()
+    }
+
+    pub fn position_of(&self, name: &AttributeName) -> Option<usize> {
+        self.attributes
+            .iter()
+            .position(|(own, _)| name == own.as_str())
+    }
+
     pub(super) fn page(&self, offset: u64, count: u64) -> Call {
+        self.search(None, offset, count)
+    }
+
+    fn search(&self, filter: Option<&str>, offset: u64, count: u64) -> Call {
         let start = offset.saturating_add(1);
-        let query = format!(
+        let mut query = format!(
             "attributes={}&sortBy=id&startIndex={start}&count={count}",
             encode(&self.paths.join(","))
         );
+        let mut body = json!({
+            "schemas": ["urn:ietf:params:scim:api:messages:2.0:SearchRequest"],
+            "attributes": self.paths, "sortBy": "id", "startIndex": start, "count": count,
+        });
+        if let Some(filter) = filter {
+            query.push_str(&format!("&filter={}", encode(filter)));
+            body["filter"] = filter.into();
+        }
         if query.len() <= LONGEST_QUERY {
             return Call::read(Method::GET, format!("{USERS}?{query}"));
         }
-        Call::read(Method::POST, format!("{USERS}/.search")).with_json(&json!({
-            "schemas": ["urn:ietf:params:scim:api:messages:2.0:SearchRequest"],
-            "attributes": self.paths,
-            "sortBy": "id",
-            "startIndex": start,
-            "count": count,
-        }))
+        Call::read(Method::POST, format!("{USERS}/.search")).with_json(&body)
     }
 
     pub(super) fn user(&self, json: Value) -> Option<User> {
@@ -103,16 +121,43 @@ impl Selection {
 }
 
 impl Client {
-    /// Only for an attribute whose filter can be trusted. `None` if the number may be a cap.
-    pub(crate) async fn count_holders(&self, attribute: &str) -> Result<Option<u64>, Failure> {
-        let filter = format!("{} pr", user_path(attribute));
+    /// All users, or the holders of an attribute whose filter can be trusted. With the number comes
+    /// whether it may be a cap.
+    pub(crate) async fn count_users(&self, holding: Option<&str>) -> Result<(u64, bool), Failure> {
+        let filter =
+            holding.map(|name| format!("filter={}&", encode(&format!("{} pr", user_path(name)))));
         let call = Call::read(
             Method::GET,
-            format!("{USERS}?filter={}&count=0", encode(&filter)),
+            format!("{USERS}?{}count=0", filter.unwrap_or_default()),
         );
-        let holders = total(&self.send(&call).await?.json(&call)?, &call)?;
-        let is_round = holders > 0 && holders.is_multiple_of(ROUND_NUMBER);
-        Ok(if is_round { None } else { Some(holders) })
+        let users = total(&self.send(&call).await?.json(&call)?, &call)?;
+        Ok((users, users > 0 && users.is_multiple_of(ROUND_NUMBER)))
+    }
+
+    /// Those who hold a value in an attribute whose filter can be trusted. `None` if they are too
+    /// many for one reply, or if the service will not say.
+    pub(crate) async fn few_holders(
+        &self,
+        attribute: &str,
+        selection: &Selection,
+    ) -> Result<Option<Vec<User>>, Failure> {
+        let call = selection.search(Some(&format!("{} pr", user_path(attribute))), 0, FEW_USERS);
+        let mut reply = match self.send(&call).await {
+            Err(failure) if failure.status() == Some(400) => return Ok(None),
+            reply => reply?.json(&call)?,
+        };
+        let listed = reply
+            .get_mut("Resources")
+            .and_then(Value::as_array_mut)
+            .map(std::mem::take)
+            .unwrap_or_default();
+        if total(&reply, &call)? != listed.len() as u64 {
+            return Ok(None);
+        }
+        Ok(listed
+            .into_iter()
+            .map(|json| selection.user(json))
+            .collect())
     }
 
     /// `None` if the user has been deleted.

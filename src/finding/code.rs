@@ -141,8 +141,8 @@ codes! {
         "Users hold values in an attribute that would be removed or recreated. A warning if it would stop storing them."
         => "Add `migrate`, `renamedFrom` or `discard` to the manifest, as the help says.";
     ValuesMove "values-move" Warning:
-        "A migration moves users' values, and applications may see none meanwhile."
-        => "Pause the applications that write the attribute, and pass `--allow-destroy`.";
+        "A migration copies users' values, and then removes the originals. In a recreate, applications see none for a while."
+        => "Pass `--allow-destroy`. If applications write the attribute meanwhile, add `--if-match`.";
     ValuesDoNotFit "values-do-not-fit" Error:
         "A migration would move values that the new definition does not allow."
         => "Correct the values or the definition, or add `renamedValues`.";

@@ -115,7 +115,11 @@ impl Reader<'_> {
             ) else {
                 continue;
             };
-            if attribute.canonical_form(&old).is_some() {
+            // Where letter case is ignored, the old name may be another spelling of the new.
+            if attribute
+                .canonical_form(&old)
+                .is_some_and(|kept| kept == old || kept != new)
+            {
                 let message = format!(
                     "{} is renamed, and is still among the canonicalValues",
                     excerpt(&old)

@@ -125,6 +125,16 @@ impl Change {
         })
     }
 
+    /// Whether users hold old names of values, in an attribute that has the new ones already.
+    pub(crate) fn rewrites_in_place(&self) -> bool {
+        self.action == Action::Update && self.migration.is_some()
+    }
+
+    /// Whether its writes to the schema are a migration's, and not among the plan's requests.
+    pub(crate) fn is_migrated(&self) -> bool {
+        self.writes_users() && !self.rewrites_in_place()
+    }
+
     /// The name under which its values are now.
     pub(crate) fn old_name(&self) -> &str {
         self.renamed_from().unwrap_or(&self.attribute)
@@ -145,24 +155,33 @@ impl Change {
             .is_some_and(|migration| migration.is_resumed)
     }
 
-    /// Values that keep their name move out and back.
+    /// A move copies each value and then clears it. Values that keep their name make two moves.
     pub(crate) fn writes_to_each_holder(&self) -> u64 {
-        if self.renamed_from.is_some() || self.target.is_none() {
-            1
-        } else {
-            2
+        match &self.target {
+            Some(target) if self.action == Action::Recreate => {
+                if self.renamed_from.is_some() && !target.is(Property::Required) {
+                    2
+                } else {
+                    4
+                }
+            }
+            _ => 1,
         }
     }
 
     /// How long its writes take at Bulk's limit of 8,000 users a minute.
     pub(crate) fn migration_seconds(&self) -> Option<u64> {
-        Some(
-            self.holders
-                .as_ref()?
-                .number()?
-                .saturating_mul(self.writes_to_each_holder() * 60)
-                .div_ceil(8000),
-        )
+        self.seconds_for(self.writes_to_each_holder())
+    }
+
+    /// How long a value is away in a recreate: one pass over the holders.
+    pub(crate) fn gap_seconds(&self) -> Option<u64> {
+        self.seconds_for(1)
+    }
+
+    fn seconds_for(&self, passes: u64) -> Option<u64> {
+        let holders = self.holders.as_ref()?.number()?;
+        Some(holders.saturating_mul(passes * 60).div_ceil(8000))
     }
 
     /// Why it is blocked, and what else a reviewer should know.
@@ -188,6 +207,7 @@ impl Change {
     /// Whether it needs `--allow-destroy`.
     pub(crate) fn is_destructive(&self) -> bool {
         self.action.is_destructive()
+            || self.rewrites_in_place()
             || (self.stops_storing() && self.holders != Some(Count::Exactly(0)))
     }
 

@@ -7,6 +7,7 @@ use crate::attribute::{
     Attribute, CsvMapping, LiveAttribute, Omitted, Property, PropertyValue, Schema, Update,
 };
 use crate::manifest::Desired;
+use crate::stored::record::{Unreadable, record_of};
 
 pub fn changes(desired: &Desired, live: &Schema) -> Vec<Change> {
     let migrations = migration::changes(desired, live);
@@ -19,9 +20,11 @@ pub fn changes(desired: &Desired, live: &Schema) -> Vec<Change> {
             None => Some(addition(attribute)),
         });
     let undeclared = live.attributes().filter(|live| {
-        desired.get(live.name()).is_none()
-            && !desired.leaves_to_others(live.name())
-            && !is_covered(&live.stated)
+        // Nothing says whose values wait behind a damaged record, so they may be this manifest's.
+        let is_damaged = matches!(record_of(live), Some(Err(Unreadable::Damaged)));
+        let is_ours = !desired.leaves_to_others(live.name())
+            || (is_damaged && !desired.ignore.matches(live.name()));
+        desired.get(live.name()).is_none() && is_ours && !is_covered(&live.stated)
     });
     let mut changes: Vec<Change> = declared.chain(undeclared.map(removal)).collect();
     changes.extend(migrations.changes);

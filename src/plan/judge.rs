@@ -91,9 +91,11 @@ fn destruction(change: &Change, plan: &Plan) -> Vec<Finding> {
     if job.is_none() {
         findings.push(data_loss(change, None));
     }
-    // Bringing held values back deletes nothing that `protect` is about.
-    let only_returns_values =
-        job.is_some_and(|job| job.target.is_some() && job.places(&plan.live).leaving.is_empty());
+    // Neither bringing held values back nor a rollback deletes anything that `protect` is about.
+    let only_returns_values = job.is_some_and(|job| {
+        let places = job.places(&plan.live);
+        places.is_rollback() || (job.target.is_some() && places.leaving.is_empty())
+    });
     if let Some(name) = change
         .names()
         .find(|name| plan.desired.protect.matches(name))

@@ -15,6 +15,7 @@ mod progress;
 mod put_body;
 mod rename_hint;
 mod resume;
+mod rewrite;
 mod side_effects;
 mod unstated;
 mod usage;
@@ -25,6 +26,7 @@ pub use change::{Action, Change, Difference};
 pub use operation::{Operation, Request, Step};
 pub use permissions::{Grants, needs_permissions};
 pub use progress::Stage;
+pub use rewrite::{Rewrite, Stragglers};
 pub use side_effects::{MailSetting, Reference, References, UncheckedList, Use, mail_warning};
 pub use unstated::strict_differences;
 pub use usage::{Answers, Count, Counted, Question};
@@ -119,6 +121,11 @@ impl Plan {
         } else {
             &self.requests
         }
+    }
+
+    /// Whether it would move or delete values, should users hold any.
+    pub(crate) fn has_migrations(&self) -> bool {
+        self.changes.iter().any(|change| change.migration.is_some())
     }
 
     /// Whether the schema has a record of one of this plan's migrations.

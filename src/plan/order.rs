@@ -10,7 +10,7 @@ pub fn requests(changes: &[Change], live: &Schema) -> Vec<Request> {
     let of = |action| {
         changes
             .iter()
-            .filter(move |change| change.action == action && !change.writes_users())
+            .filter(move |change| change.action == action && !change.is_migrated())
     };
     let removals = |action| {
         of(action)

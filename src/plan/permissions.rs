@@ -74,7 +74,7 @@ pub(super) fn loosening(change: &Change, live: &Schema) -> Option<(Option<Proper
 impl Plan {
     /// For the changes that write no user. A migration sets its own.
     pub(crate) fn grants(&self) -> Grants {
-        let plain = self.changes.iter().filter(|change| !change.writes_users());
+        let plain = self.changes.iter().filter(|change| !change.is_migrated());
         plain
             .filter_map(|change| Some((change.attribute.clone(), change.permission_to_set()?)))
             .collect()
@@ -130,7 +130,7 @@ impl Plan {
     pub(super) fn permission_stage(&self, change: &Change, live: &Schema) -> Option<Stage> {
         let wanted = change
             .permission_to_set()
-            .filter(|_| !change.writes_users() && live.permissions.is_some())?;
+            .filter(|_| !change.is_migrated() && live.permissions.is_some())?;
         let of = |schema: &Schema| schema.get(&change.attribute)?.stated.permission();
         Some(match of(live) {
             Some(now) if now == wanted => Stage::Done,

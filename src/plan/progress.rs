@@ -113,7 +113,7 @@ impl Plan {
             .collect();
         if self.writes_users() {
             let left = compare::changes(&self.desired, live);
-            for change in self.changes.iter().filter(|change| change.writes_users()) {
+            for change in self.changes.iter().filter(|change| change.is_migrated()) {
                 let is_done = !left.iter().any(|left| left.attribute == change.attribute);
                 steps.insert(&change.attribute, (Some(usize::from(is_done)), 1));
             }

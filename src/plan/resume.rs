@@ -1,5 +1,6 @@
 //! What is left of a plan that was saved, and perhaps begun.
 
+use super::migration::is_same_but_opened;
 use super::progress::{Progress, Stage};
 use super::{Action, Change, Options, Plan, compare};
 use crate::attribute::{AttributeName, LiveAttribute, Property, Schema};
@@ -21,7 +22,7 @@ impl Plan {
         {
             return Ok(Self::unjudged(domain, desired, live));
         }
-        if self.changes.iter().any(|change| change.migration.is_some()) && !self.is_blocked() {
+        if self.has_migrations() && !self.is_blocked() {
             return self.plan_again(live);
         }
         let progress = self.progress(&live);
@@ -121,7 +122,8 @@ impl Plan {
                 Some(left) if left.renamed_from.is_some() && left.attribute == *name => true,
                 Some(left) => {
                     left.is_resumed()
-                        || left.discards_values
+                        || (left.discards_values
+                            && is_same_but_opened(self.live.get(name), rest.live.get(name)))
                         || left.action == Action::Add
                         || self.explains(approved, &progress, &rest.live)
                 }

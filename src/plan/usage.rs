@@ -221,6 +221,7 @@ impl Plan {
                 change,
                 &job.places(&self.live),
                 inspection.unwrap_or(&unread),
+                &self.desired,
             ) {
                 change.report(
                     finding.at(self
@@ -229,7 +230,7 @@ impl Plan {
                 );
             }
         }
-        if self.changes.iter().all(|change| change.migration.is_none()) {
+        if !self.has_migrations() {
             return;
         }
         self.requests = order::requests(&self.changes, &self.live);
@@ -244,6 +245,34 @@ impl Plan {
                 .desired
                 .locate(&self.changes[index].attribute, property);
             self.changes[index].report(finding.at(location));
+        }
+    }
+
+    pub(crate) fn adds_required(&self) -> bool {
+        let mut findings = self.changes.iter().flat_map(Change::findings);
+        findings.any(|finding| finding.code == Code::NewRequired)
+    }
+
+    /// Takes the number of all users. A migration has counted those who lack a value itself.
+    pub(crate) fn record_users_without_required(&mut self, users: &Count) {
+        for change in &mut self.changes {
+            let is_counted =
+                change.writes_users() && matches!(change.holders, Some(Count::Exactly(_)));
+            if is_counted || *users == Count::Exactly(0) {
+                change
+                    .findings
+                    .retain(|finding| finding.code != Code::NewRequired);
+            } else if !change.writes_users() {
+                for finding in change
+                    .findings
+                    .iter_mut()
+                    .filter(|finding| finding.code == Code::NewRequired)
+                {
+                    finding.message = format!(
+                        "{users} would lack this required attribute, and once a user holds it, it can't be removed"
+                    );
+                }
+            }
         }
     }
 

@@ -3,14 +3,19 @@
 use std::collections::BTreeMap;
 
 use super::PlanOptions;
-use crate::attribute::{Route, is_valid_name};
+use super::migrate::survey;
+use crate::attribute::is_valid_name;
 use crate::client::{Client, Context, Failure, Selection};
-use crate::plan::migration::{Inspection, Job, Places};
-use crate::plan::{Answers, Change, Count, Counted, Plan, Question};
+use crate::plan::migration::{Inspection, Job};
+use crate::plan::{Answers, Change, Count, Counted, Plan, Question, Rewrite, Stragglers};
 use crate::text::count;
-use crate::values::{Problem, RouteSurvey, Transfer};
 
-pub async fn take(context: &Context<'_>, plan: &mut Plan, options: &PlanOptions) {
+pub async fn take(
+    context: &Context<'_>,
+    plan: &mut Plan,
+    rewrites: Vec<Rewrite>,
+    options: &PlanOptions,
+) {
     let questions = plan.questions();
     let (mut answers, mut open) = (Answers::new(), Vec::new());
     for question in &questions {
@@ -31,6 +36,25 @@ pub async fn take(context: &Context<'_>, plan: &mut Plan, options: &PlanOptions)
     plan.record(&answers);
     let inspections = inspect(context, plan, options.max_scan).await;
     plan.record_migrations(&inspections);
+
+    for rewrite in rewrites {
+        let stragglers = super::rewrite::find(context, &rewrite, options.max_scan).await;
+        let unknown = |failure| Stragglers {
+            users: Count::Unknown(reason(&failure)),
+            misfits: BTreeMap::new(),
+        };
+        plan.record_stragglers(rewrite, stragglers.unwrap_or_else(unknown));
+    }
+    if plan.adds_required()
+        && let Ok((users, may_be_capped)) = context.client.count_users(None).await
+    {
+        let users = if may_be_capped {
+            Count::AtLeast(users)
+        } else {
+            Count::Exactly(users)
+        };
+        plan.record_users_without_required(&users);
+    }
 }
 
 /// One pass over the users reads the values of every migration.
@@ -40,65 +64,18 @@ async fn inspect(
     max_scan: u64,
 ) -> BTreeMap<String, Inspection> {
     let jobs: Vec<Job> = plan.changes().iter().filter_map(Change::job).collect();
-    if jobs.is_empty() {
-        return BTreeMap::new();
-    }
-    let routes: Vec<Route> = jobs
-        .iter()
-        .map(|job| job.places(&plan.live).readable_route())
-        .collect();
-    let inspections: Vec<Inspection> =
-        match Transfer::new().inspect(context, &routes, max_scan).await {
-            Ok((surveys, is_complete)) => {
-                surveys
-                    .iter()
-                    .for_each(|survey| drop(survey.problems.report_each(&context.reporter)));
-                let cut_short = (!is_complete).then(|| at_limit(max_scan));
-                jobs.iter()
-                    .zip(&surveys)
-                    .map(|(job, survey)| {
-                        inspection(survey, &job.places(&plan.live), cut_short.as_deref())
-                    })
-                    .collect()
-            }
-            Err(error) => vec![Inspection::unknown(&error.message); jobs.len()],
-        };
+
+    let inspections = match survey::take(context, &jobs, &plan.live, max_scan).await {
+        Ok(inspections) => inspections,
+        Err(error) => vec![Inspection::unknown(&error.message); jobs.len()],
+    };
     jobs.into_iter()
         .map(|job| job.name.to_string())
         .zip(inspections)
         .collect()
 }
 
-fn inspection(survey: &RouteSurvey, places: &Places, cut_short: Option<&str>) -> Inspection {
-    let unreadable = places
-        .leaving
-        .iter()
-        .find_map(|live| live.stated.read_obstacle())
-        .map(|obstacle| obstacle.reason);
-    let misfit = |(problem, users): (&Problem, u64)| {
-        if let Problem::Misfit(misfit) = problem {
-            Some((misfit.clone(), users))
-        } else {
-            None
-        }
-    };
-    Inspection {
-        holders: unreadable
-            .as_deref()
-            .or(cut_short)
-            .map_or(Count::Exactly(survey.holders), |reason| {
-                Count::partial(survey.holders, reason)
-            }),
-        misfits: survey.problems.counts().filter_map(misfit).collect(),
-        settled_conflicts: survey.settled_conflicts,
-        merged_values: survey.merged_values.clone(),
-        conflicts: survey
-            .problems
-            .users(|problem| *problem == Problem::Conflict),
-    }
-}
-
-fn at_limit(max_scan: u64) -> String {
+pub(super) fn at_limit(max_scan: u64) -> String {
     format!(
         "the scan stopped after {}; raise --max-scan",
         count(max_scan, "user")
@@ -122,8 +99,8 @@ async fn answer_without_scan(client: &Client, question: &Question<'_>) -> Option
     if needs_values || !live.is_filterable() {
         return None;
     }
-    match client.count_holders(live.name()).await {
-        Ok(holders) => holders.map(Count::Exactly),
+    match client.count_users(Some(live.name())).await {
+        Ok((holders, may_be_capped)) => (!may_be_capped).then_some(Count::Exactly(holders)),
         Err(failure) if failure.status() == Some(400) => None,
         Err(failure) => Some(Count::Unknown(reason(&failure))),
     }

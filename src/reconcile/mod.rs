@@ -3,9 +3,9 @@
 mod apply;
 mod census;
 mod clear;
-mod guarded_write;
 mod migrate;
 mod permissions;
+mod rewrite;
 
 pub use apply::{Applier, check_allowed};
 pub use clear::{ClearOptions, outlook};
@@ -17,7 +17,7 @@ use std::time::Duration;
 use crate::attribute::Schema;
 use crate::client::{Client, Context};
 use crate::manifest::Desired;
-use crate::plan::{self, MailSetting, Plan};
+use crate::plan::{self, MailSetting, Plan, Rewrite};
 use crate::{Error, Result, references};
 
 pub const DEFAULT_MAX_SCAN: u64 = 200_000;
@@ -72,7 +72,8 @@ pub async fn plan(context: &Context<'_>, desired: Desired, options: &PlanOptions
         plan::needs_permissions,
     )
     .await?;
-    complete(context, &mut plan, options).await;
+    let rewrites = plan.possible_rewrites();
+    complete(context, &mut plan, rewrites, options).await;
     Ok(plan)
 }
 
@@ -118,17 +119,22 @@ pub async fn resume(context: &Context<'_>, saved: &Plan, options: &PlanOptions) 
     let mut plan = saved.resume(live).map_err(apply::stale)?;
     // What was reviewed as blocked stays blocked, even if the users have gone since.
     if !plan.is_blocked() {
-        complete(context, &mut plan, options).await;
+        complete(context, &mut plan, saved.rewrites(), options).await;
     }
     Ok(plan)
 }
 
 /// Adds what the schema can't tell. Each part is read only for a plan that needs it.
-async fn complete(context: &Context<'_>, plan: &mut Plan, options: &PlanOptions) {
+async fn complete(
+    context: &Context<'_>,
+    plan: &mut Plan,
+    rewrites: Vec<Rewrite>,
+    options: &PlanOptions,
+) {
     if plan.removes_or_recreates() {
         plan.record_references(&references::search(context.client, &plan.live).await);
     }
-    census::take(context, plan, options).await;
+    census::take(context, plan, rewrites, options).await;
     let setting = if plan.writes_users() {
         mail_setting(context.client).await
     } else {

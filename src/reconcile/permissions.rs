@@ -25,7 +25,9 @@ pub async fn add_to(client: &Client, schema: Schema) -> (Schema, Option<Failure>
 
 /// A plan can do without the permissions only if it has none to set.
 pub fn do_without(plan: &mut Plan, failure: Failure) -> Result<()> {
-    if plan.desired.states_permissions() || plan.restricts_users() {
+    // A fault passes, and is no reason to move values without them.
+    let is_premature = plan.has_migrations() && !failure.is_refusal();
+    if is_premature || plan.desired.states_permissions() || plan.restricts_users() {
         return Err(Error::from(failure)
             .note("endUserMutability is kept in these settings, and this plan needs it"));
     }
@@ -42,13 +44,19 @@ pub fn do_without(plan: &mut Plan, failure: Failure) -> Result<()> {
     Ok(())
 }
 
+/// What came of setting permissions, unless a fault came between.
+pub enum Granted {
+    Shown(PermissionEntries),
+    Refused(Error),
+}
+
 /// Writes until a read shows the permissions. `last_add` is when any of their attributes was last
 /// added: until that has had time to show, a read may lack its entry, or have that of an earlier one.
 pub async fn set(
     context: &Context<'_>,
     grants: &Grants,
     last_add: Option<Instant>,
-) -> Result<PermissionEntries> {
+) -> Result<Granted> {
     let (client, mut backoff, mut sends) = (context.client, Backoff::new(), 0);
     let mut last_write = last_add;
     loop {
@@ -65,13 +73,15 @@ pub async fn set(
             .collect::<Vec<_>>()
             .join(", ");
         if due.is_empty() && is_settled {
-            return Ok(entries);
+            return Ok(Granted::Shown(entries));
         }
         if sends == MAX_SENDS {
-            return Err(Error::failed(format!(
+            let message = format!(
                 "the service accepts the endUserMutability of {names}, and it does not take effect"
-            ))
-            .help("set it in the console, and apply again"));
+            );
+            return Ok(Granted::Refused(
+                Error::failed(message).help("set it in the console, and apply again"),
+            ));
         }
         if !due.is_empty() {
             context
@@ -83,8 +93,8 @@ pub async fn set(
             match client.patch_permissions(operations.collect()).await {
                 Ok(()) => sends += 1,
                 Err(failure) if failure.is_refusal() && !failure.is_conflict() && is_settled => {
-                    return Err(Error::from(failure)
-                        .note(format!("the endUserMutability of {names} is not set")));
+                    let note = format!("the endUserMutability of {names} is not set");
+                    return Ok(Granted::Refused(Error::from(failure).note(note)));
                 }
                 Err(failure) if failure.is_refusal() && !is_settled => {}
                 Err(failure) if !client.back_off(&mut backoff, &failure).await => {
@@ -122,7 +132,7 @@ pub async fn copy_warning(client: &Client, from: &str, to: &str) -> Option<Findi
 }
 
 /// Removes the entries that have outlived these attributes. They guard nothing, so a failure is no error.
-pub async fn tidy(client: &Client, live: &Schema, removed: impl Iterator<Item = &String>) {
+pub async fn tidy(client: &Client, live: &Schema, removed: impl Iterator<Item = &AttributeName>) {
     let Some(entries) = &live.permissions else {
         return;
     };

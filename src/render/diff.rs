@@ -61,6 +61,7 @@ pub fn title(change: &Change) -> (&str, String) {
             " has an unfinished migration, which will be finished".to_owned()
         }
         (Action::Recreate, None) => format!(" must be recreated{kept}"),
+        (Action::Update, _) if change.rewrites_in_place() => " has values to rename".to_owned(),
         (Action::Add | Action::Update, _) => String::new(),
     };
     (change.old_name(), title)

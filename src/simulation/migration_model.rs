@@ -345,10 +345,15 @@ impl Model for MigrationModel {
             } else if landing.is_cut && before != after {
                 holding.has_cut_copy = true;
             }
+            // What an application has just written elsewhere may equal the stale copy that this replaces.
+            let latest_write = holding.application_wrote.values().max().copied();
+            let has_newer_write = landing
+                .window_opened
+                .is_some_and(|opened| latest_write >= Some(opened));
             if is_in_window {
                 holding.latest = &holding.latest & &after.anywhere();
                 holding.excuse(after.anywhere(), BULK_WINDOW);
-            } else {
+            } else if !has_newer_write {
                 self.check_removals(index, domain, landing, &before, &after)?;
             }
         }

@@ -13,7 +13,7 @@ impl World<MigrationModel> {
     /// Returns the situation that the owner has mended, in the manifest or in the domain.
     pub fn follow_help(&mut self, error: &str, version: &mut Version) -> Option<&'static str> {
         let says = |words: &[&str]| words.iter().any(|words| error.contains(words));
-        if says(&["is locked", "Only provisioning"]) && self.unlock(version.is_reverted) {
+        if says(&["is locked", "Only provisioning"]) && self.unlock(version) {
             return Some("a locked user");
         }
         let readings = &mut self.domain.behaviour.readings.0;
@@ -45,15 +45,17 @@ impl World<MigrationModel> {
         None
     }
 
-    /// A revert needs no locked user written, unless an application has written them.
-    fn unlock(&mut self, is_reverted: bool) -> bool {
+    /// A plain revert needs no locked user written, unless an application has written them.
+    fn unlock(&mut self, version: &Version) -> bool {
         let Some(lock) = self.domain.behaviour.locks.pop() else {
             return false;
         };
         let was_written = self.model.holdings.iter().any(|((user, _), holding)| {
             *user == lock.user_id && !holding.application_wrote.is_empty()
         });
-        !is_reverted || was_written
+        let is_plain_revert =
+            version.is_reverted && !version.takes_any_value && !version.has_reverse_edit;
+        !is_plain_revert || was_written
     }
 
     fn users_and_edits(&self) -> Vec<(String, usize)> {

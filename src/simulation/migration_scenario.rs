@@ -20,7 +20,6 @@ use crate::{ApplyOptions, Error, PlanOptions, Result, reconcile};
 const UNDONE: &str = "a change that was undone";
 
 #[test]
-#[ignore = "the engine takes values away before it has compared their copies"]
 fn a_migration_puts_every_value_where_the_manifest_says() {
     let expected = [
         "a crash",
@@ -69,12 +68,15 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
         |number| json!({"name": format!("filler{number}"), "idcsMaxLength": 40, "idcsSearchable": true}),
     ));
 
-    let has_no_base = edits.len() == 1 && edits[0].kind == Kind::MakeList && random.bool();
+    let has_awkward_values = random.u8(..3) == 0;
+    // The remedy for such values may need another column.
+    let has_no_base =
+        !has_awkward_values && edits.len() == 1 && edits[0].kind == Kind::MakeList && random.bool();
     if has_no_base {
         leave_one_column(&mut attributes);
     }
 
-    let mut model = MigrationModel::new(edits.clone(), random.u8(..3) == 0);
+    let mut model = MigrationModel::new(edits.clone(), has_awkward_values);
     let mut users = Vec::new();
     for number in 0..random.usize(2..9) {
         let mut user = new_user(&mut random, Object::new());
@@ -250,7 +252,7 @@ impl Pipeline<'_> {
             ..ApplyOptions::default()
         };
         reconcile::check_allowed(&plan, &options)
-            .map_err(|error| error.notes(errors.map(ToString::to_string)))?;
+            .map_err(|error| error.notes(errors.map(|error| format!("{error}; {}", error.help))))?;
         reconcile::Applier::new(context, &plan, &options)
             .run()
             .await?;
@@ -283,7 +285,9 @@ impl Pipeline<'_> {
             if error.contains("were moved back") {
                 world.meet(UNDONE);
             }
-            if !self.version.is_reverted
+            // With the remedy for awkward values, a second migration may follow a finished one.
+            let is_first_migration = !self.version.is_reverted && !self.version.takes_any_value;
+            if is_first_migration
                 && !world.model.has_two_runs
                 && !world.coverage.contains_key(UNDONE)
             {

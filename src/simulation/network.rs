@@ -1,6 +1,6 @@
 //! What stands between the client and the domain, and all that can go wrong there.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
@@ -86,8 +86,9 @@ pub struct Seen {
     pub writes: u64,
     pub last_scan_started: Option<Instant>,
     is_scanning: bool,
-    /// When this scan first showed each user.
+    /// When the latest read showed each user. Pages overlap, so in a scan the first counts.
     read_at: BTreeMap<String, Instant>,
+    in_this_scan: BTreeSet<String>,
 }
 
 impl Run {
@@ -109,21 +110,22 @@ impl Run {
     pub fn end_scan(&self) {
         let mut seen = self.seen();
         seen.is_scanning = false;
-        seen.read_at.clear();
+        seen.in_this_scan.clear();
     }
 
-    fn record_read(&self, reply: &Value) {
+    fn record_read(&self, reply: &Value, is_filtered: bool) {
+        let is_page = reply["startIndex"].is_number() && !is_filtered;
         let mut seen = self.seen();
-        if reply["startIndex"] == 1 && !std::mem::replace(&mut seen.is_scanning, true) {
+        if is_page && reply["startIndex"] == 1 && !std::mem::replace(&mut seen.is_scanning, true) {
             seen.last_scan_started = Some(Instant::now());
         }
         for id in users_in(reply)
             .iter()
             .filter_map(|user| user["id"].as_str())
         {
-            seen.read_at
-                .entry(id.to_owned())
-                .or_insert_with(Instant::now);
+            if !is_page || seen.in_this_scan.insert(id.to_owned()) {
+                seen.read_at.insert(id.to_owned(), Instant::now());
+            }
         }
     }
 }
@@ -305,7 +307,8 @@ impl<M: Model> World<M> {
             reply.body["detail"].as_str().unwrap_or_default()
         ));
         if !sent.is_write() {
-            sent.run.record_read(&reply.body);
+            let is_filtered = sent.head.uri.to_string().contains("filter=");
+            sent.run.record_read(&reply.body, is_filtered);
             for user in users_in(&reply.body) {
                 self.model.was_read(sent.run.number, user);
             }

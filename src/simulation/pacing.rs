@@ -1,5 +1,6 @@
 //! How fast requests are sent, and how many. Virtual time makes each figure exact.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,25 +8,45 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::network::Run;
+use super::network::{OUTAGE, Run};
 use super::world::{
     Ending, Landing, Model, Simulation, TIMEOUT, Verdict, World, desired, schema_path,
 };
 use super::{Coverage, on_virtual_time};
+use crate::attribute::user_path;
 use crate::client::{Context, Selection};
 use crate::sandbox::{Behaviour, Domain, DomainType};
 use crate::stored::sandbox::{State, User};
 use crate::{ApplyOptions, PlanOptions, reconcile};
 
-/// No application writes, and the outcome is checked at the end.
-struct Quiet;
+/// Measures how long users have no value under the name `a`.
+#[derive(Default)]
+struct Gaps {
+    away_since: BTreeMap<String, Instant>,
+    longest: Duration,
+}
 
-impl Model for Quiet {
+impl Model for Gaps {
     fn application_writes(&mut self, _: &mut Domain, _: &str, _: &mut Rng) -> Option<String> {
         None
     }
 
-    fn landed(&mut self, _: &Domain, _: &Landing, _: &mut Coverage) -> Verdict {
+    fn landed(&mut self, domain: &Domain, landing: &Landing, _: &mut Coverage) -> Verdict {
+        if domain
+            .state
+            .user(&landing.user)
+            .unwrap()
+            .values
+            .contains_key("a")
+        {
+            let away = self
+                .away_since
+                .remove(&landing.user)
+                .map(|since| since.elapsed());
+            self.longest = self.longest.max(away.unwrap_or_default());
+        } else if landing.before.contains_key("a") {
+            self.away_since.insert(landing.user.clone(), Instant::now());
+        }
         Ok(())
     }
 
@@ -38,7 +59,7 @@ impl Model for Quiet {
 fn max_rate_holds_for_requests_that_run_side_by_side() {
     on_virtual_time(0, async {
         let domain = Domain::new(State::default(), Behaviour::default(), String::new());
-        let mut world = World::calm(domain, Quiet, Rng::with_seed(0));
+        let mut world = World::calm(domain, Gaps::default(), Rng::with_seed(0));
         (world.max_rate, world.latency_ms) = (Some(2.0), 0..=0);
         let started = Instant::now();
         let job = async |context: &Context| {
@@ -54,7 +75,9 @@ fn max_rate_holds_for_requests_that_run_side_by_side() {
     });
 }
 
+/// What one migration took.
 struct Cost {
+    gap: Duration,
     bulk_calls: u64,
     throttled: u64,
     time: Duration,
@@ -65,7 +88,7 @@ fn paid_domain(
     names: &[&str],
     users: usize,
     value: impl Fn(usize) -> Option<Value>,
-) -> Simulation<Quiet> {
+) -> Simulation<Gaps> {
     let behaviour = Behaviour {
         rate_limits: Some(DomainType::Paid),
         ..Behaviour::default()
@@ -73,7 +96,7 @@ fn paid_domain(
     let mut domain = Domain::new(State::default(), behaviour, String::new());
     let attributes: Value = names
         .iter()
-        .map(|name| json!({"name": name, "idcsMaxLength": 40}))
+        .map(|name| json!({"name": name, "idcsMaxLength": 40, "idcsSearchable": true}))
         .collect();
     domain.call(
         "PUT",
@@ -92,12 +115,12 @@ fn paid_domain(
             values,
         }
     }));
-    let mut world = World::calm(domain, Quiet, Rng::with_seed(0));
-    (world.latency_ms, world.settle) = (100..=100, Duration::ZERO);
+    let mut world = World::calm(domain, Gaps::default(), Rng::with_seed(0));
+    world.latency_ms = 100..=100;
     Simulation::start(world)
 }
 
-async fn apply(simulation: &Simulation<Quiet>, manifest: &Value) -> (Ending, Arc<Run>) {
+async fn apply(simulation: &Simulation<Gaps>, manifest: &Value) -> (Ending, Arc<Run>) {
     let job = async |context: &Context| {
         let plan = reconcile::plan(context, desired(manifest)?, &PlanOptions::default()).await?;
         let options = ApplyOptions {
@@ -145,6 +168,7 @@ fn migrate(names: &[&str], is_rename: bool, holders: usize, users: usize) -> Cos
         }
         let seen = run.seen();
         Cost {
+            gap: simulation.world().model.longest,
             bulk_calls: seen.bulk_calls,
             throttled: seen.throttled,
             time: started.elapsed(),
@@ -201,7 +225,135 @@ fn a_run_that_is_taken_over_stops_in_the_middle_of_its_move() {
 #[test]
 fn after_a_first_429_bulk_calls_keep_to_the_limit() {
     let cost = migrate(&["a"], false, 2000, 2000);
-    assert_eq!((cost.throttled, cost.bulk_calls), (1, 103));
+    assert_eq!((cost.throttled, cost.bulk_calls), (1, 201));
+}
+
+#[test]
+fn six_users_are_renamed_within_twenty_seconds() {
+    let time = migrate(&["a"], true, 6, 6).time;
+    assert!(time <= Duration::from_secs(20), "{time:?}");
+}
+
+#[test]
+fn a_value_is_away_for_little_more_than_one_pass() {
+    let gap = migrate(&["a"], false, 600, 600).gap;
+    assert!(gap.as_secs_f64() <= longest_gap(600), "{gap:?}");
+}
+
+/// In seconds, at a paid domain's limit of 200 calls a minute.
+fn one_pass(holders: usize) -> f64 {
+    holders as f64 / 40.0 * 60.0 / 200.0
+}
+
+fn longest_gap(holders: usize) -> f64 {
+    1.15 * one_pass(holders) + 3.0
+}
+
+/// Writes the old name while it is there, as an application that has not been told would.
+async fn keep_writing(
+    simulation: &Simulation<Gaps>,
+    period: Duration,
+    latest: &mut [Value],
+    random: &mut Rng,
+) {
+    for write in 0.. {
+        tokio::time::sleep(period).await;
+        let (number, value) = (
+            random.usize(..latest.len()),
+            json!(format!("write {write}")),
+        );
+        let operation = json!({"op": "add", "path": user_path("a"), "value": value});
+        if simulation
+            .world()
+            .domain
+            .patch_user_as_application(&format!("{number:032x}"), vec![operation])
+        {
+            latest[number] = value;
+        }
+    }
+}
+
+#[test]
+fn a_rename_and_a_recreate_finish_beside_an_application_that_keeps_writing() {
+    let edits = [
+        json!({"name": "b", "renamedFrom": "a"}),
+        json!({"name": "a", "idcsMaxLength": 200}),
+    ];
+    // Bulk may overwrite a write that comes between a read and its call, so only If-Match is exact.
+    let cases = [
+        (1, 1000, true),
+        (6, 1000, true),
+        (600, 1000, true),
+        (600, 5000, true),
+        (6, 1000, false),
+        (600, 1000, false),
+    ];
+    for (seed, (users, period, if_match)) in cases.into_iter().enumerate() {
+        for edit in &edits {
+            on_virtual_time(seed as u64, async {
+                let simulation = paid_domain(&["a"], users, |_| Some(json!("first")));
+                simulation.world().if_match = if_match;
+                let (mut latest, mut random) =
+                    (vec![json!("first"); users], Rng::with_seed(seed as u64));
+                let manifest = json!({"attributes": [edit], "migrate": ["*"]});
+                let ending = tokio::select! {
+                    (ending, _) = apply(&simulation, &manifest) => ending,
+                    () = keep_writing(&simulation, Duration::from_millis(period), &mut latest, &mut random) => unreachable!(),
+                };
+                if let Ending::Stopped(error) = ending {
+                    panic!("{users} users, {period} ms, {edit}: {error}");
+                }
+                let (world, name) = (simulation.world(), edit["name"].as_str().unwrap());
+                let held: Vec<Value> = world
+                    .domain
+                    .state
+                    .users
+                    .iter()
+                    .map(|user| user.values[name].clone())
+                    .collect();
+                let overwritten = held
+                    .iter()
+                    .zip(&latest)
+                    .filter(|(held, latest)| held != latest)
+                    .count();
+                let allowed = if if_match { 0 } else { 2 };
+                assert!(
+                    overwritten <= allowed,
+                    "{overwritten} of {users} users, {period} ms, {edit}"
+                );
+            });
+        }
+    }
+}
+
+#[test]
+fn ten_seconds_of_503s_do_not_end_a_run_whose_values_are_away() {
+    on_virtual_time(0, async {
+        let simulation = paid_domain(&["a"], 200, |_| Some(json!("value")));
+        let outage = async {
+            while simulation.world().domain.state.users[0]
+                .values
+                .contains_key("a")
+            {
+                tokio::time::sleep(Duration::from_millis(50)).await;
+            }
+            simulation.world().is_down_until = Instant::now() + OUTAGE;
+        };
+        let manifest =
+            json!({"attributes": [{"name": "a", "idcsMaxLength": 200}], "migrate": ["*"]});
+        let ((ending, _), ()) =
+            futures_util::future::join(apply(&simulation, &manifest), outage).await;
+        assert!(matches!(ending, Ending::Done));
+        assert!(
+            simulation
+                .world()
+                .domain
+                .state
+                .users
+                .iter()
+                .all(|user| user.values["a"] == "value")
+        );
+    });
 }
 
 /// How long it takes to read everybody at 100 ms a request, and how many requests.
@@ -264,36 +416,52 @@ fn benchmark() {
             0.4,
         );
     }
+    let time = migrate(&["a"], true, 6, 6).time.as_secs_f64();
+    row(
+        "A rename, 6 users: time against 20 s".to_owned(),
+        format!("{time:.1} s"),
+        time / 20.0,
+        1.0,
+    );
     let cases = [
-        ("A recreate", &["a"][..], false, 10_000, 10_000),
+        ("A recreate", &["a"][..], false, 600, 600),
+        ("A recreate", &["a"], false, 10_000, 10_000),
         ("A recreate", &["a"], false, 100_000, 100_000),
         ("Three recreates", &["a", "b", "c"], false, 10_000, 10_000),
-        ("Three recreates", &["a", "b", "c"], false, 100_000, 100_000),
         ("A rename", &["a"], true, 10_000, 10_000),
         ("A rename", &["a"], true, 100_000, 100_000),
         ("A recreate held by half", &["a"], false, 50_000, 100_000),
     ];
     for (work, names, is_rename, holders, users) in cases {
         let Cost {
-            bulk_calls, time, ..
+            bulk_calls,
+            time,
+            gap,
+            ..
         } = migrate(names, is_rename, holders, users);
-        let fewest_calls = (holders * if is_rename { 1 } else { 2 }) as f64 / 40.0;
-        let (seconds, least_seconds) = (time.as_secs_f64(), fewest_calls * 60.0 / 200.0);
+        let fewest_calls = (holders * if is_rename { 2 } else { 4 }) as f64 / 40.0;
+
         let work = format!("{work}, {} users", crate::text::number(users as u64));
-        let calls = format!("{bulk_calls} calls, {fewest_calls} calls");
+        let calls = format!(
+            "{bulk_calls} calls in {:.0} s, {fewest_calls} calls",
+            time.as_secs_f64()
+        );
         row(
             format!("{work}: Bulk calls against the fewest"),
             calls,
             bulk_calls as f64 / fewest_calls,
             1.1,
         );
-        let times = format!("{seconds:.0} s, {least_seconds:.0} s");
-        row(
-            "The same: time against Bulk's limit".to_owned(),
-            times,
-            seconds / least_seconds,
-            1.15,
-        );
+        if !is_rename {
+            let (gap, allowed) = (gap.as_secs_f64(), longest_gap(holders));
+            let times = format!("{gap:.1} s, {allowed:.1} s");
+            row(
+                "The same: the longest gap against 1.15 passes and 3 s".to_owned(),
+                times,
+                gap / allowed,
+                1.0,
+            );
+        }
     }
     assert!(missed.is_empty(), "{missed:?}");
 }

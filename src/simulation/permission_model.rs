@@ -37,11 +37,7 @@ pub fn set_up(domain: &mut Domain, edits: &[Edit]) {
 }
 
 /// The loosest of its entries, as they are now and not as reads show them.
-fn permission(domain: &Domain, full_name: &str) -> usize {
-    let entries = domain
-        .state
-        .schema
-        .permission_entries(&domain.behaviour.readings);
+fn permission(entries: &[Object], full_name: &str) -> usize {
     let own = entries.iter().filter(|entry| entry["name"] == full_name);
     own.map(|entry| freedom(entry["endUserMutability"].as_str().unwrap()))
         .max()
@@ -71,6 +67,10 @@ fn allowed_for_hold(hold: &Object, edits: &[Edit], can_hide: bool) -> usize {
 /// A write to the permissions can't be guarded, so with two runs one may set the final permission
 /// while the other has the attribute open.
 pub fn check_meanwhile(domain: &Domain, model: &MigrationModel) -> Verdict {
+    let entries = domain
+        .state
+        .schema
+        .permission_entries(&domain.behaviour.readings);
     let (edits, has_two_runs) = (&model.edits, model.has_two_runs);
     for attribute in &domain.state.schema.attributes {
         let name = attribute["name"].as_str().unwrap();
@@ -100,7 +100,7 @@ pub fn check_meanwhile(domain: &Domain, model: &MigrationModel) -> Verdict {
             None => continue,
         };
         let actual =
-            permission(domain, &user_path(name)).min(by_mutability(attribute.get("mutability")));
+            permission(&entries, &user_path(name)).min(by_mutability(attribute.get("mutability")));
         // Where there is no value, there is nothing to see.
         if actual > allowed.max(if is_held { 0 } else { freedom("readOnly") }) {
             return Err((
@@ -113,6 +113,10 @@ pub fn check_meanwhile(domain: &Domain, model: &MigrationModel) -> Verdict {
 }
 
 pub fn check_outcome(domain: &Domain, edits: &[Edit], is_reverted: bool) -> Verdict {
+    let entries = domain
+        .state
+        .schema
+        .permission_entries(&domain.behaviour.readings);
     let is_checked = |edit: &&Edit| {
         edit.kind != Kind::Discard && !(edit.kind == Kind::RenameWithNoGap && is_reverted)
     };
@@ -132,7 +136,7 @@ pub fn check_outcome(domain: &Domain, edits: &[Edit], is_reverted: bool) -> Verd
         .map(of_edit)
         .chain([(BUILT_IN.to_owned(), "immutable")])
     {
-        let actual = PERMISSIONS[permission(domain, &name)];
+        let actual = PERMISSIONS[permission(&entries, &name)];
         if actual != expected {
             return Err((
                 "a permission is lost",

@@ -6,16 +6,40 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{Object, check_version};
-use crate::attribute::{AttributeName, LiveAttribute, Permission, Property};
+use crate::attribute::{AttributeName, LiveAttribute, Permission, Property, is_valid_name};
 use crate::input::parse_json;
 use crate::{Error, Result};
 
 pub const HOLD_PREFIX: &str = "idschemaHold";
 const KIND: &str = "idschema-migration";
-const NEWEST_VERSION: u64 = 1;
+const NEWEST_VERSION: u64 = 2;
 
+/// What a holding attribute is for.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Role {
+    /// It holds what the source of a move held when it was last copied.
+    Base,
+    /// It holds the values while their attribute is replaced.
+    #[default]
+    StandIn,
+}
+
+/// How far the moves of a migration have got.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Progress {
+    /// The attributes that have had every user's value, the latest last.
+    pub complete: Vec<AttributeName>,
+    /// The source of the move that is past its switch.
+    pub clearing: Option<AttributeName>,
+}
+
+/// All that a later run needs to finish a migration or to roll it back.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Record {
+    pub role: Role,
+    /// `None` in version 1, which did not keep it.
+    pub progress: Option<Progress>,
     /// As it was before the migration touched it.
     pub old: LiveAttribute,
     pub new_name: AttributeName,
@@ -26,14 +50,27 @@ pub struct Record {
     pub renamed_values: BTreeMap<String, String>,
     /// The new names among them that users held already, which a revert can't tell from renamed ones.
     pub merged_values: BTreeSet<String>,
-    /// Of several records for one attribute, the higher has the later values.
+    /// Of several records for one attribute, the higher is the later. It is 0 until a run has
+    /// taken the record into use, so one whose add lands late never displaces another.
     pub sequence: u32,
 }
 
+/// Why a holding attribute's description is of no use.
+#[derive(Debug)]
+pub enum Unreadable {
+    Damaged,
+    FromLaterRelease(Error),
+}
+
+/// Version 2 adds `role`, `complete` and `clearing`.
 #[derive(Serialize, Deserialize)]
-struct Version1 {
+struct Stored {
     kind: String,
     format_version: u64,
+    #[serde(default)]
+    role: Role,
+    #[serde(flatten)]
+    progress: Option<Progress>,
     old: Object,
     new_name: String,
     had_both_names: bool,
@@ -49,9 +86,34 @@ pub fn is_holding_name(name: &str) -> bool {
         .starts_with(&HOLD_PREFIX.to_ascii_lowercase())
 }
 
-pub fn record_of(live: &LiveAttribute) -> Option<Result<Record>> {
+pub fn record_of(live: &LiveAttribute) -> Option<Result<Record, Unreadable>> {
     let description = live.stated.text(Property::Description).unwrap_or_default();
     is_holding_name(live.name()).then(|| Record::from_description(live.name(), description))
+}
+
+impl Progress {
+    pub fn starting_from(source: &AttributeName) -> Self {
+        Self {
+            complete: vec![source.clone()],
+            clearing: None,
+        }
+    }
+
+    pub fn has_switched(&self, source: &AttributeName, destination: &AttributeName) -> bool {
+        self.clearing.as_ref() == Some(source) && self.complete.last() == Some(destination)
+    }
+
+    pub fn switch(&mut self, source: &AttributeName, destination: &AttributeName) {
+        self.complete.retain(|name| name != destination);
+        self.complete.push(destination.clone());
+        self.clearing = Some(source.clone());
+    }
+
+    /// An attribute that is added is empty, whatever an earlier one of its name held.
+    pub fn add(&mut self, added: &AttributeName) {
+        self.complete.retain(|name| name != added);
+        self.clearing = None;
+    }
 }
 
 impl Record {
@@ -71,21 +133,16 @@ impl Record {
 
     /// Whether every `new` that users hold was one and the same other value before.
     pub fn can_undo(&self, new: &str) -> bool {
-        !self.merged_values.contains(new) && self.is_one_to_one(new)
-    }
-
-    pub fn is_one_to_one(&self, new: &str) -> bool {
-        self.renamed_values
-            .values()
-            .filter(|other| *other == new)
-            .count()
-            == 1
+        let old_names = self.renamed_values.values().filter(|other| *other == new);
+        !self.merged_values.contains(new) && old_names.count() == 1
     }
 
     pub fn to_description(&self) -> String {
-        let stored = Version1 {
+        let stored = Stored {
             kind: KIND.to_owned(),
-            format_version: 1,
+            format_version: if self.progress.is_some() { 2 } else { 1 },
+            role: self.role,
+            progress: self.progress.clone(),
             old: self.old.whole_json(),
             new_name: self.new_name.to_string(),
             had_both_names: self.had_both_names,
@@ -106,33 +163,23 @@ impl Record {
     }
 
     /// `holder` is the attribute's name, for messages.
-    pub fn from_description(holder: &str, description: &str) -> Result<Self> {
-        let damaged = || {
-            Error::failed(format!(
-                "the description of {holder} is not the record of a migration: it was edited or cut short"
-            ))
-            .help(format!(
-                "save its values with `idschema values export {holder}`, and restore them with `--to`"
-            ))
-        };
-        let json: Value = parse_json(description.as_bytes())
-            .ok()
-            .filter(|json| json["kind"] == KIND)
-            .ok_or_else(damaged)?;
-        check_version(
-            &format!("the record in {holder}"),
-            json["format_version"].as_u64(),
-            NEWEST_VERSION,
-        )?;
-        let stored: Version1 = serde_json::from_value(json).map_err(|_| damaged())?;
-        let old: LiveAttribute = stored.old.try_into().map_err(|_| damaged())?;
-        if ![old.name().as_str(), &stored.new_name]
-            .into_iter()
-            .all(crate::attribute::is_valid_name)
-        {
-            return Err(damaged());
+    fn from_description(holder: &str, description: &str) -> Result<Self, Unreadable> {
+        let json: Value = parse_json(description.as_bytes()).map_err(|_| Unreadable::Damaged)?;
+        if json["kind"] != KIND {
+            return Err(Unreadable::Damaged);
+        }
+        let place = format!("the record in {holder}");
+        let version = check_version(&place, json["format_version"].as_u64(), NEWEST_VERSION)
+            .map_err(Unreadable::FromLaterRelease)?;
+        let stored: Stored = serde_json::from_value(json).map_err(|_| Unreadable::Damaged)?;
+        let old: LiveAttribute = stored.old.try_into().map_err(|_| Unreadable::Damaged)?;
+        let has_valid_names = is_valid_name(old.name()) && is_valid_name(&stored.new_name);
+        if !has_valid_names || stored.progress.is_some() != (version == 2) {
+            return Err(Unreadable::Damaged);
         }
         Ok(Self {
+            role: stored.role,
+            progress: stored.progress,
             old,
             new_name: stored.new_name.into(),
             had_both_names: stored.had_both_names,

@@ -45,6 +45,15 @@ pub async fn examine(
     Ok(verdict)
 }
 
+/// Whether a default that a user shows could be one that the service fills in.
+pub async fn may_be_filled_in(
+    context: &Context<'_>,
+    attribute: &Attribute,
+    max_users: u64,
+) -> Result<bool> {
+    Ok(examine(context, attribute, max_users).await? != ShownDefault::IsHeld)
+}
+
 pub fn refusal(attribute: &Attribute) -> Error {
     Error::refused(format!(
         "{} has a default, and every user shows a value, so a default that the service fills in can't be told from one that a user holds",

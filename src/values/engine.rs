@@ -3,7 +3,11 @@
 //! Each round reads every user, and writes each page straight after reading it. Between rounds,
 //! writes get the time to show. So no write is repeated blindly, and the last round, which writes
 //! nothing, is the read-back.
+//!
+//! A goal that can tell from a read whether its last write shows needs no such wait, and takes the
+//! rounds one at a time.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use futures_util::future::join;
@@ -12,6 +16,7 @@ use tokio::time::Instant;
 
 use super::problems::{Problem, Problems};
 use super::store::Store;
+use crate::attribute::AttributeName;
 use crate::client::{Backoff, Context, Edit, Selection, User, UserPatch, Write, WriteResult};
 use crate::{Error, Result};
 
@@ -23,6 +28,9 @@ const MAX_CONFLICTS: usize = 3;
 /// How long a write may wait for others to fill its call. The wait widens Bulk's window.
 const LONGEST_QUEUING: Duration = Duration::from_secs(5);
 
+/// For more users than this, a scan is quicker than a request for each.
+const MOST_READ_SINGLY: u64 = 100;
+
 pub enum Need {
     /// The job has nothing to do with this user.
     Unconcerned,
@@ -33,10 +41,21 @@ pub enum Need {
     Problem(Problem),
 }
 
+/// When a user who has been written is read again.
+pub enum ReadBack {
+    OnceSettled,
+    AtOnce,
+    Never,
+}
+
 /// What each user should hold.
 pub trait Goal: Send {
     /// Rounds that write, before an application that keeps writing is given up on.
     const MAX_ROUNDS: usize = 6;
+
+    /// How many writes a page should bring, if it is to be kept short. The last of a page's writes
+    /// rests on the oldest read, and Bulk overwrites whatever came between the two.
+    const WRITES_PER_PAGE: Option<u64> = None;
 
     /// Takes in a read that no write of ours is missing from. A survey doesn't call it.
     fn observe(&mut self, _user: &User) -> Result<()> {
@@ -48,6 +67,20 @@ pub trait Goal: Send {
     /// Whether an earlier run's write to the user may still land, and change what this read shows.
     fn awaits_earlier_write(&self, _user: &User) -> Result<bool> {
         Ok(false)
+    }
+
+    /// If the read may be too old to act on: the time from which `--settle` has to pass.
+    fn doubts(&mut self, _user: &User, _read_at: Instant) -> Result<Option<Instant>> {
+        Ok(None)
+    }
+
+    fn read_back(&self, _write: &Write) -> Result<ReadBack> {
+        Ok(ReadBack::OnceSettled)
+    }
+
+    /// Whether the user is known to be the caller.
+    fn is_caller(&self, _user: &User) -> bool {
+        false
     }
 
     fn before_sending(&mut self, _writes: &[Write]) -> Result<()> {
@@ -75,6 +108,7 @@ pub struct Tally {
     pub written: u64,
     pub already_right: u64,
     pub left_as_they_are: u64,
+    pub users_read: u64,
     pub problems: Problems,
 }
 
@@ -98,11 +132,12 @@ enum Mode {
 pub struct Engine<'a, G> {
     context: &'a Context<'a>,
     selection: &'a Selection,
-    goal: &'a mut G,
+    pub goal: &'a mut G,
     mode: Mode,
-    reads_everybody: bool,
     started: Instant,
     round_started: Instant,
+    /// When the users who are being considered were asked for.
+    read_at: Instant,
     last_writes: Store<LastWrite>,
     /// Those whom this round has yet to read, and those whom the next must.
     unread: Store<()>,
@@ -111,7 +146,7 @@ pub struct Engine<'a, G> {
     queue: Vec<UserPatch>,
     queued_since: Instant,
     faults: Backoff,
-    tally: Tally,
+    pub tally: Tally,
     /// From when reads can be trusted again, less `--settle`. `None` if nothing is left to read back.
     quiet_from: Option<Instant>,
 }
@@ -124,6 +159,7 @@ impl Tally {
             written: 0,
             already_right: 0,
             left_as_they_are: 0,
+            users_read: 0,
             problems: Problems::new(),
         }
     }
@@ -142,9 +178,10 @@ impl<'a, G: Goal> Engine<'a, G> {
             selection,
             goal,
             mode: Mode::Survey,
-            reads_everybody: true,
+
             started: now,
             round_started: now,
+            read_at: now,
             last_writes: Store::new(),
             unread: Store::new(),
             deleted: Store::new(),
@@ -156,17 +193,9 @@ impl<'a, G: Goal> Engine<'a, G> {
         })
     }
 
-    /// Reads the goal's expected users one by one, and no pages.
-    pub fn on_expected_users_only(self) -> Self {
-        Self {
-            reads_everybody: false,
-            ..self
-        }
-    }
-
     /// One round that writes nothing. Its reads may lag, so it is for counting and refusing only.
     pub async fn survey(mut self) -> Result<Tally> {
-        self.round("Reading users").await?;
+        self.round("Reading users", &[]).await?;
         self.finish()
     }
 
@@ -179,11 +208,14 @@ impl<'a, G: Goal> Engine<'a, G> {
             } else {
                 Mode::GiveUp
             };
-            self.round(if rounds_left == G::MAX_ROUNDS {
-                task
-            } else {
-                "Reading back"
-            })
+            self.round(
+                if rounds_left == G::MAX_ROUNDS {
+                    task
+                } else {
+                    "Reading back"
+                },
+                &[],
+            )
             .await?;
             let Some(quiet_from) = self.quiet_from.take() else {
                 return self.finish();
@@ -193,48 +225,53 @@ impl<'a, G: Goal> Engine<'a, G> {
         }
     }
 
+    /// One round, once the reads that the last one doubted can be trusted. It reads only those who
+    /// hold one of `among`, if there are any such attributes and it can. The last round writes nothing.
+    pub async fn take_round(
+        &mut self,
+        task: &str,
+        among: &[AttributeName],
+        is_last: bool,
+    ) -> Result<()> {
+        if let Some(quiet_from) = self.quiet_from.take() {
+            self.context.let_writes_show(quiet_from).await;
+        }
+        self.mode = if is_last { Mode::GiveUp } else { Mode::Write };
+        self.round(task, among).await
+    }
+
+    /// Whether some user can't be judged until time has passed.
+    pub fn is_waiting(&self) -> bool {
+        self.quiet_from.is_some()
+    }
+
+    /// Whether another round would find nothing new, unless someone else writes.
+    pub fn is_at_rest(&self) -> bool {
+        self.tally.to_write == 0 && !self.is_waiting()
+    }
+
+    /// Counts each user who has still to be read back as a problem.
+    pub fn give_up_on_waiting_users(&mut self) -> Result<()> {
+        self.to_read_next
+            .for_each(|id, ()| self.tally.problems.add(id, Problem::KeepsChanging))
+    }
+
     fn finish(mut self) -> Result<Tally> {
         self.deleted
             .for_each(|id, ()| self.tally.problems.add(id, Problem::Deleted))?;
         Ok(self.tally)
     }
 
-    async fn round(&mut self, task: &str) -> Result<()> {
-        (self.tally, self.round_started) = (Tally::new(), Instant::now());
-        self.unread = std::mem::replace(&mut self.to_read_next, Store::new());
-        let mut scan =
-            self.context
-                .scan(task, self.selection)
-                .reading_ahead(if self.mode == Mode::Survey {
-                    u64::MAX
-                } else {
-                    0
-                });
-        let at_once = self.context.users_at_once();
-        let mut page = if self.reads_everybody {
-            scan.next_page().await?
-        } else {
-            None
-        };
-        while let Some(users) = page {
-            users.into_iter().try_for_each(|user| self.consider(user))?;
-            let calls = match self.queued_since.elapsed() > LONGEST_QUEUING {
-                true => self.queue.len().div_ceil(at_once),
-                false => self.queue.len() / at_once,
-            };
-            for done in 1..calls {
-                self.send_one_call().await?;
-                scan.report_progress(done, calls);
-            }
-            let last_call = async {
-                if calls > 0 {
-                    self.send_one_call().await
-                } else {
-                    Ok(())
-                }
-            };
-            let (sent, next_page) = join(last_call, scan.next_page()).await;
-            page = sent.and(next_page.map_err(Error::from))?;
+    async fn round(&mut self, task: &str, among: &[AttributeName]) -> Result<()> {
+        self.tally = Tally::new();
+        self.round_started = Instant::now();
+        self.read_at = self.round_started;
+        self.unread = std::mem::take(&mut self.to_read_next);
+        match self.few_holders(among).await? {
+            Some(users) => users
+                .into_values()
+                .try_for_each(|user| self.consider(user))?,
+            None => self.scan_everybody(task).await?,
         }
         while let Some(id) = self.unread.first_id()? {
             self.unread.remove(&id)?;
@@ -249,9 +286,75 @@ impl<'a, G: Goal> Engine<'a, G> {
         Ok(())
     }
 
+    /// By id. `None` if a scan is the shorter way, or the only one.
+    async fn few_holders(
+        &mut self,
+        among: &[AttributeName],
+    ) -> Result<Option<BTreeMap<String, User>>> {
+        if among.is_empty() || self.unread.len()? > MOST_READ_SINGLY {
+            return Ok(None);
+        }
+        let mut holders = BTreeMap::new();
+        for name in among {
+            let Some(users) = self
+                .context
+                .client
+                .few_holders(name, self.selection)
+                .await?
+            else {
+                return Ok(None);
+            };
+            holders.extend(users.into_iter().map(|user| (user.id.clone(), user)));
+        }
+        Ok(Some(holders))
+    }
+
+    async fn scan_everybody(&mut self, task: &str) -> Result<()> {
+        let mut scan =
+            self.context
+                .scan(task, self.selection)
+                .reading_ahead(if self.mode == Mode::Survey {
+                    u64::MAX
+                } else {
+                    0
+                });
+        let at_once = self.context.users_at_once();
+        if let Some(writes) = G::WRITES_PER_PAGE {
+            scan.ask_for(writes);
+        }
+        let mut page = scan.next_page().await?;
+        while let Some(users) = page {
+            users.into_iter().try_for_each(|user| self.consider(user))?;
+            if let Some(writes) = G::WRITES_PER_PAGE {
+                scan.ask_for(writes * self.tally.users_read.max(1) / self.tally.to_write.max(1));
+            }
+            let calls = match self.queued_since.elapsed() > LONGEST_QUEUING {
+                true => self.queue.len().div_ceil(at_once),
+                false => self.queue.len() / at_once,
+            };
+            for done in 1..calls {
+                self.send_one_call().await?;
+                scan.report_progress(done, calls);
+            }
+            let asked_at = Instant::now();
+            let last_call = async {
+                if calls > 0 {
+                    self.send_one_call().await
+                } else {
+                    Ok(())
+                }
+            };
+            let (sent, next_page) = join(last_call, scan.next_page()).await;
+            page = sent.and(next_page.map_err(Error::from))?;
+            self.read_at = asked_at;
+        }
+        Ok(())
+    }
+
     fn consider(&mut self, user: User) -> Result<()> {
         self.unread.remove(&user.id)?;
         self.deleted.remove(&user.id)?;
+        self.tally.users_read += 1;
         let last = self.last_writes.get(&user.id)?;
         // A scan that had to start over may list a user whom it has just written.
         if last
@@ -284,6 +387,9 @@ impl<'a, G: Goal> Engine<'a, G> {
                         self.context.started + self.context.client.timeout(),
                     )
                     .map(|()| None);
+            }
+            if let Some(written) = self.goal.doubts(&user, self.read_at)? {
+                return self.read_again(&user.id, written).map(|()| None);
             }
             self.goal.observe(&user)?;
         }
@@ -327,10 +433,11 @@ impl<'a, G: Goal> Engine<'a, G> {
                 self.tally.to_write += 1;
                 self.tally.to_replace +=
                     u64::from(user.values.first().is_some_and(Option::is_some));
+                let allows_self_change = refusals > 0 || self.goal.is_caller(&user);
                 let patch = UserPatch {
                     user,
                     edits,
-                    allows_self_change: refusals > 0,
+                    allows_self_change,
                 };
                 return Ok(Some(patch).filter(|_| self.mode == Mode::Write));
             }
@@ -364,11 +471,16 @@ impl<'a, G: Goal> Engine<'a, G> {
                 if let Some(user) = fresh.filter(|user| user.version != stale.patch.user.version) {
                     let last = self.last_writes.get(&user.id)?;
                     patches.extend(self.decide(user, last)?);
+                } else {
+                    self.read_again(&stale.patch.user.id, Instant::now())?;
                 }
             }
             if patches.is_empty() {
                 break;
             }
+        }
+        for unsent in patches {
+            self.read_again(&unsent.user.id, Instant::now())?;
         }
         Ok(())
     }
@@ -389,7 +501,7 @@ impl<'a, G: Goal> Engine<'a, G> {
         drop(sending);
         self.goal.after_sending(&writes)?;
         sent?;
-        for Write { patch, result, .. } in &writes {
+        for write @ Write { patch, result, .. } in &writes {
             let earlier = self.last_writes.get(&patch.user.id)?;
             let (refusals, first_refusal, may_have_changed_user) =
                 earlier.map_or((0, None, false), |last| {
@@ -413,7 +525,11 @@ impl<'a, G: Goal> Engine<'a, G> {
                     || matches!(result, WriteResult::Accepted | WriteResult::Unknown { .. }),
             };
             self.last_writes.insert(&patch.user.id, &last)?;
-            self.read_again(&patch.user.id, Instant::now())?;
+            match self.goal.read_back(write)? {
+                ReadBack::OnceSettled => self.read_again(&patch.user.id, Instant::now())?,
+                ReadBack::AtOnce => self.to_read_next.insert(&patch.user.id, &())?,
+                ReadBack::Never => {}
+            }
         }
         Ok(writes)
     }

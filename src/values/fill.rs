@@ -51,6 +51,7 @@ impl<'a> Fill<'a> {
             );
         }
         let schema = context.client.schema().await?;
+        super::refuse_during_migration(&schema, &[from, to])?;
         let (source, target) = (find(&schema, from)?, find(&schema, to)?);
         let fill = Self::new(
             context,

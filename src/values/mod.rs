@@ -16,18 +16,19 @@ mod problems;
 mod restore_source;
 mod snapshot;
 mod store;
-mod transfer;
 
 use std::io::Write;
 
 pub use clear::{Clear, Outlook};
-pub use engine::Tally;
+pub use defaults::may_be_filled_in;
+pub use engine::{Engine, Goal, Need, ReadBack, Tally, no_versions};
 pub use fill::Fill;
+pub use fitter::Fitter;
 pub use occupant::{can_back_up_to, earlier_backups};
 pub use problems::{Problem, Problems};
 pub use restore_source::RestoreSource;
 pub use snapshot::{back_up, prepare_folder};
-pub use transfer::{RouteSurvey, Transfer};
+pub use store::{Store, check_temporary_folder};
 
 use self::defaults::ShownDefault;
 use crate::attribute::{LiveAttribute, Obstacle, Schema, is_valid_name};
@@ -42,8 +43,7 @@ pub async fn export(context: &Context<'_>, name: &str, output: &mut dyn Write) -
     let schema = context.client.schema().await?;
     let attribute = find(&schema, name)?;
     refuse_if(attribute.stated.read_obstacle())?;
-    let is_its_hold = |live: &&LiveAttribute| matches!(record_of(live), Some(Ok(record)) if record.concerns(name));
-    for hold in schema.attributes().filter(is_its_hold) {
+    if let Some(hold) = hold_of(&schema, name) {
         context.reporter.notice(&format!(
             "a migration of {name} is unfinished, so this export may lack values; some may be waiting in {}",
             hold.name()
@@ -114,6 +114,38 @@ pub fn find<'a>(schema: &'a Schema, name: &str) -> Result<&'a LiveAttribute> {
             );
             Error::failed(format!("the domain has no attribute {}", excerpt(name))).help(help)
         })
+}
+
+/// A holding attribute whose record is about this name, and a stand-in if there is one.
+fn hold_of<'a>(schema: &'a Schema, name: &str) -> Option<&'a LiveAttribute> {
+    let mut holds = Vec::new();
+    for live in schema.attributes() {
+        if let Some(Ok(record)) = record_of(live)
+            && record.concerns(name)
+        {
+            holds.push((record.role, live));
+        }
+    }
+    holds
+        .into_iter()
+        .max_by_key(|(role, _)| *role)
+        .map(|(_, live)| live)
+}
+
+/// A job would see only a part of the values. One that names a holding attribute is a repair.
+pub fn refuse_during_migration(schema: &Schema, names: &[&str]) -> Result<()> {
+    if names.iter().any(|name| is_holding_name(name)) {
+        return Ok(());
+    }
+    for name in names {
+        if let Some(hold) = hold_of(schema, name) {
+            let message = format!("a migration of {name} is unfinished, so nothing was written");
+            return Err(Error::refused(message)
+                .note(format!("its record is in {}", hold.name()))
+                .help("first finish it with `idschema apply --allow-destroy`, or apply the manifest from before it"));
+        }
+    }
+    Ok(())
 }
 
 pub fn refuse_if(obstacle: Option<Obstacle>) -> Result<()> {

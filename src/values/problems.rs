@@ -33,14 +33,8 @@ pub enum Problem {
     Unanswered,
     KeepsChanging,
     Deleted,
-    /// Different values under the two names of a rename, and nothing says which is later.
-    Conflict,
-    /// An application wrote a list under the old name, and the new name takes one value and has another.
-    Appended,
-    /// A merge would write a list's own items again, and the holding attribute has no room for them.
-    MergeCouldAlter,
-    /// Nothing failed, but the result is worth a look.
-    Merged,
+    /// One of a migration, in its own words.
+    OfMove(String),
 }
 
 impl Problem {
@@ -67,13 +61,9 @@ impl fmt::Display for Problem {
             Self::Vanished => "the write was accepted, and no value shows: it did not take effect, or an application has removed it",
             Self::ChangedSince => "the write was accepted, and another value shows, probably an application's",
             Self::Altered => "the write was accepted, and another value shows: the service may have altered it",
-            Self::Refused(reason) => reason,
+            Self::Refused(reason) | Self::OfMove(reason) => reason,
             Self::Unanswered => "the service gave no answer to the write",
             Self::KeepsChanging => "an application keeps writing the attribute, or the writes don't take effect",
-            Self::Conflict => "the old name and the new hold different values, and only `onConflict` can choose",
-            Self::Appended => "an application wrote the old name's list, and the new name holds another value: together they are a list of several, and the new name is single-valued",
-            Self::MergeCouldAlter => "the list under the new name has an item that the service may alter if the old name's value is added",
-            Self::Merged => "an application wrote the list while it moved, so the two were merged",
             Self::Deleted => "the domain no longer has them",
         })
     }
@@ -88,6 +78,12 @@ pub struct Problems {
 struct Group {
     users: u64,
     first_ids: Vec<String>,
+}
+
+impl Default for Problems {
+    fn default() -> Self {
+        Self::new()
+    }
 }
 
 impl Problems {

@@ -1,11 +1,12 @@
 //! `--backup-dir`: a finished backup of each attribute, from one scan.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::backup::Backup;
 use crate::attribute::LiveAttribute;
 use crate::client::{Context, Selection};
 use crate::stored::backup::{Header, Line};
+use crate::text::count;
 use crate::{Error, Result};
 
 /// Makes the folder, and checks that a file can be written there.
@@ -22,12 +23,12 @@ pub fn prepare_folder(folder: &Path) -> Result<()> {
         })
 }
 
-/// Returns each file, and how many users it holds. An attribute that nobody holds gets none.
+/// Names each file that it writes. An attribute that nobody holds gets none.
 pub async fn back_up(
     context: &Context<'_>,
     attributes: &[&LiveAttribute],
     folder: &Path,
-) -> Result<Vec<(PathBuf, u64)>> {
+) -> Result<()> {
     let domain = context.client.domain();
     let time = jiff::Timestamp::now()
         .strftime("%Y%m%dT%H%M%S%.3fZ")
@@ -69,14 +70,17 @@ pub async fn back_up(
             }
         }
     }
-    let mut files = Vec::new();
+
     for (mut backup, path) in backups {
         let users = backup.contents.users()?;
         if users > 0 {
             backup.contents.header.users = Some(users);
             backup.write_out()?;
-            files.push((path, users));
+            let (path, users) = (path.display(), count(users, "user"));
+            context.reporter.notice(&format!(
+                "{path} holds the values of {users}; keep it out of git"
+            ));
         }
     }
-    Ok(files)
+    Ok(())
 }

@@ -38,8 +38,17 @@ struct Disk {
 }
 
 fn failed(error: impl std::fmt::Display) -> Error {
-    Error::failed(format!("can't use a temporary file: {error}"))
-        .help("free some space in the temporary folder, or set TMPDIR")
+    let folder = std::env::temp_dir();
+    Error::failed(format!(
+        "can't use a temporary file in {}: {error}",
+        folder.display()
+    ))
+    .help("free some space there, or set TMPDIR to a folder that can be written")
+}
+
+/// For a job that must not find out half-way that it has no disk to move to.
+pub fn check_temporary_folder() -> Result<()> {
+    Disk::holding(&BTreeMap::new()).map(drop)
 }
 
 impl Disk {
@@ -65,6 +74,12 @@ impl Disk {
 
     fn insert(&self, id: &str, bytes: &[u8]) -> Result<()> {
         self.table()?.insert(id, bytes).map(drop).map_err(failed)
+    }
+}
+
+impl<T: Serialize + DeserializeOwned> Default for Store<T> {
+    fn default() -> Self {
+        Self::new()
     }
 }
 

@@ -266,14 +266,9 @@ fn harmless_plans_and_drift_read_no_users() {
     let proxy = Proxy::to(&domain);
     let project = Project::at(
         &proxy.url(),
-        &[
-            attribute("a", json!({"idcsMaxLength": 200})),
-            attribute("b", json!({"required": true})),
-        ],
+        &[attribute("a", json!({"idcsMaxLength": 200})), plain("b")],
     );
-    project
-        .expect(0, "apply --auto-approve")
-        .prints("existing users lack");
+    project.expect(0, "apply --auto-approve");
     project.declare(&[]);
     project.expect(2, "drift");
     assert_eq!(proxy.count(Request::reads_users), 0);

@@ -40,7 +40,8 @@ fn the_keys_do_nothing_once_a_domain_is_past_them() {
         json!({"migrate": ["*"], "discard": ["gone"]}),
     );
     scene.project.expect(0, "plan --detailed-exitcode");
-    assert_eq!(scene.proxy.methods(), ["GET"]);
+    // The second read is of the users, who may hold "office" still.
+    assert_eq!(scene.proxy.methods(), ["GET", "GET"]);
 }
 
 #[test]
@@ -91,7 +92,7 @@ fn an_apply_reads_the_users_that_its_plan_did_not() {
     scene
         .project
         .expect(3, &format!("{APPLY} --max-scan 50"))
-        .complains(&user_id(99))
+        .complains("above idcsMaxLength 5")
         .never_says("much too");
     assert_eq!(scene.proxy.count(|request| request.method != "GET"), 0);
 }
@@ -186,8 +187,8 @@ fn a_plan_that_writes_users_in_each_format() {
             .map(fields)
             .collect::<Value>(),
         json!([
-            ["new", "recreate", "old", false, {"users": 6000, "seconds": 45, "resumed": false}],
-            ["nick", "recreate", null, false, {"users": 6000, "seconds": 90, "resumed": false}],
+            ["new", "recreate", "old", false, {"users": 6000, "seconds": 90 , "resumed": false}],
+            ["nick", "recreate", null, false, {"users": 6000, "seconds": 180, "resumed": false}],
             ["legacy", "remove", null, true, null],
         ])
     );
@@ -249,4 +250,90 @@ fn a_saved_migration_is_stale_once_someone_else_changes_the_schema() {
             .expect(3, &format!("{APPLY} saved.plan"))
             .complains(&format!("changed: {name}"));
     }
+}
+
+#[test]
+fn a_saved_discard_is_stale_once_its_name_has_another_definition() {
+    let scene = Scene::new(&[nick(json!({}))], vec![json!({"nick": "old"})]);
+    scene.project.manifest("attributes: []\ndiscard: [nick]");
+    scene.project.expect(0, "plan --out saved.plan");
+    scene.project.expect(0, &format!("{APPLY} saved.plan"));
+    scene.domain.put(&[plain("nick")]);
+    scene.domain.set_value(0, "nick", json!("new"));
+    scene
+        .project
+        .expect(3, &format!("{APPLY} saved.plan"))
+        .complains("the plan is stale");
+    assert_eq!(scene.domain.values("nick")[&user_id(0)], "new");
+}
+
+#[test]
+fn an_old_name_that_may_be_another_teams_is_not_merged_without_a_word() {
+    let scene = Scene::new(
+        &[nick(json!({})), plain("alias")],
+        vec![json!({"nick": "theirs"}), json!({"alias": "ours"})],
+    );
+    declare(
+        &scene.project,
+        &[attribute("alias", json!({"renamedFrom": "nick"}))],
+        json!({"prune": false}),
+    );
+    scene
+        .project
+        .expect(3, APPLY)
+        .prints("both nick and alias are live")
+        .prints("onConflict");
+}
+
+#[test]
+fn a_required_attribute_counts_the_users_who_would_lack_it() {
+    let scene = Scene::with_flags(
+        "--reading enforced-required",
+        &[nick(json!({}))],
+        vec![json!({"nick": "x"}), json!({}), json!({})],
+    );
+    let required = json!({"required": true});
+    scene
+        .project
+        .declare(&[nick(json!({})), attribute("fresh", required.clone())]);
+    scene
+        .project
+        .expect(0, "plan")
+        .prints("warning[new-required]: 3 users would lack");
+    let empty = Domain::new(&[]);
+    Project::at(&empty.url(), &[nick(required.clone())])
+        .expect(0, "plan")
+        .never_says("new-required");
+
+    declare(
+        &scene.project,
+        &[nick(required)],
+        json!({"migrate": ["nick"]}),
+    );
+    scene
+        .project
+        .expect(3, APPLY)
+        .prints("2 users would have no value in it");
+    for user in [1, 2] {
+        scene.domain.set_value(user, "nick", json!("y"));
+    }
+    scene.project.expect(0, APPLY).never_says("new-required");
+    assert_eq!(
+        Vec::from_iter(scene.domain.values("nick").into_values()),
+        ["x", "y", "y"]
+    );
+}
+
+#[test]
+fn the_help_for_a_refused_add_names_what_every_example_has() {
+    let domain = Domain::start("--reading strict-adds", &[], Vec::new());
+    let project = Project::at(&domain.url(), &[plain("bare")]);
+    project
+        .expect(1, APPLY)
+        .complains("state idcsDisplayName and multiValued");
+    project.declare(&[attribute(
+        "bare",
+        json!({"idcsDisplayName": "Bare", "multiValued": false}),
+    )]);
+    project.expect(0, APPLY);
 }

@@ -30,6 +30,21 @@ pub fn widening() -> Scene {
     scene
 }
 
+pub fn adds_the_longer_nick(request: &Request) -> bool {
+    let body = if request.is_patch() {
+        request.json()
+    } else {
+        Value::Null
+    };
+    let mut added = body["Operations"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .map(|operation| &operation["value"][0]);
+    added.any(|added| added["name"] == "nick" && added["idcsMaxLength"] == 200)
+}
+
+/// For a hundred users, each pass is three calls: copy out, clear, copy in, clear.
 pub fn stop_after_bulk_calls(scene: &Scene, command: &str, signal: Signal, calls: usize) -> Run {
     let seen = AtomicUsize::new(0);
     let is_last = move |_, request: &Request| {
@@ -71,7 +86,9 @@ fn each_edit_goes_through_a_pull_request_a_merge_and_a_revert() {
         if let Some(name) = after.first().and_then(|attribute| attribute["name"].as_str()) {
             let (live, values) = (&domain.attributes()[name], domain.values(name));
             assert_eq!((domain.names(), &live["idcsDisplayName"], &live["idcsAuditable"]), (vec![name.to_owned()], &json!("Nickname"), &json!(true)));
-            assert_eq!((values.len(), &values[&user_id(0)]), (60, office));
+            let remote = if office.is_array() { json!(["remote"]) } else { json!("remote") };
+            let expected = original.iter().map(|(id, old)| (id.clone(), if old == "office" { office } else { &remote }.clone()));
+            assert_eq!(values, expected.collect());
         }
 
         declare(project, &[overlay(before, reverse)], migrate.clone());
@@ -83,7 +100,7 @@ fn each_edit_goes_through_a_pull_request_a_merge_and_a_revert() {
 
 #[test]
 fn a_run_that_is_killed_is_finished_or_reverted_from_another_machine() {
-    let cases: Vec<(usize, &str)> = [2, 6]
+    let cases: Vec<(usize, &str)> = [2, 5, 8, 11]
         .into_iter()
         .flat_map(|calls| ["manifest", "saved plan", "revert"].map(|way| (calls, way)))
         .collect();
@@ -96,7 +113,10 @@ fn a_run_that_is_killed_is_finished_or_reverted_from_another_machine() {
             None,
             "{saved}"
         );
-        assert!(scene.domain.values("nick").len() < 100);
+        assert_eq!(
+            scene.domain.values("nick") == original,
+            calls == 2 || calls == 11
+        );
 
         let elsewhere = Project::at(&scene.proxy.url(), &[nick(json!({}))]);
         elsewhere.write("saved.plan", scene.project.read("saved.plan"));
@@ -129,10 +149,10 @@ fn a_run_that_is_killed_is_finished_or_reverted_from_another_machine() {
 #[test]
 fn an_interrupted_apply_says_where_the_values_are_and_other_commands_see_the_record() {
     let scene = widening();
-    let run = stop_after_bulk_calls(&scene, APPLY, Signal::SIGINT, 2).exits(1);
+    let run = stop_after_bulk_calls(&scene, APPLY, Signal::SIGINT, 5).exits(1);
     let hold = scene.domain.names().remove(0);
     run.complains(&format!(
-        "the values of nick are all in the domain, in nick or {hold}"
+        "nick has no value for 80 users now; theirs are safe in {hold}"
     ))
     .complains("from any machine");
     let held = &scene.domain.attributes()[&hold];
@@ -144,7 +164,7 @@ fn an_interrupted_apply_says_where_the_values_are_and_other_commands_see_the_rec
     let project = &scene.project;
     assert_eq!(
         project.expect(0, "plan --format json").json()["changes"][0]["migration"],
-        json!({"users": 100, "seconds": 2, "resumed": true})
+        json!({"users": 100, "seconds": 3, "resumed": true})
     );
     project
         .expect(2, "drift")
@@ -160,7 +180,7 @@ fn an_interrupted_apply_says_where_the_values_are_and_other_commands_see_the_rec
             .stdout
             .lines()
             .count(),
-        41
+        101
     );
     project.manifest("attributes: []\nignore: [nick]");
     project
@@ -174,37 +194,31 @@ fn an_interrupted_apply_says_where_the_values_are_and_other_commands_see_the_rec
 }
 
 #[test]
-fn attributes_share_their_calls_and_each_patch_sets_before_it_removes() {
+fn attributes_share_their_calls_and_no_patch_removes_what_it_copies() {
     let names = ["a", "b", "c"];
     let with_length =
         |length: u32| names.map(|name| attribute(name, json!({"idcsMaxLength": length})));
-    let scene = Scene::new(
-        &with_length(40),
-        vec![json!({"a": "x", "b": "y", "c": "z"}); 400],
-    );
+    let users =
+        (0..400).map(|n| json!({"a": format!("a{n}"), "b": format!("b{n}"), "c": format!("c{n}")}));
+    let scene = Scene::new(&with_length(40), users.collect());
+    let original = names.map(|name| scene.domain.values(name));
     declare(&scene.project, &with_length(200), json!({"migrate": ["*"]}));
     scene.project.expect(0, APPLY);
-    let calls: Vec<Value> = scene
-        .proxy
-        .requests()
-        .iter()
-        .filter(|request| request.is_bulk())
-        .map(Request::json)
-        .collect();
-    let verbs: Vec<&Value> = calls[2]["Operations"][0]["data"]["Operations"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|operation| &operation["op"])
-        .collect();
-    assert_eq!(
-        (calls.len(), json!(verbs)),
-        (
-            22,
-            json!(["add", "remove", "add", "remove", "add", "remove"])
-        )
-    );
-    assert_eq!(scene.domain.values("c").len(), 400);
+
+    let mut verbs = Vec::new();
+    for call in scene.proxy.requests().into_iter().filter(Request::is_bulk) {
+        let edits = call.json()["Operations"][1]["data"]["Operations"].take();
+        verbs.push(Value::from_iter(
+            edits
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|edit| edit["op"].clone()),
+        ));
+    }
+    let passes = ["add", "remove", "add", "remove"].map(|verb| vec![json!(vec![verb; 6]); 10]);
+    assert_eq!(verbs, passes.concat());
+    assert_eq!(names.map(|name| scene.domain.values(name)), original);
 }
 
 #[test]
@@ -276,52 +290,11 @@ fn a_value_that_an_application_writes_meanwhile_wins_and_a_list_is_merged() {
 }
 
 #[test]
-fn a_value_that_the_service_alters_stays_held_until_the_manifest_allows_it() {
-    let scene = Scene::with_flags(
-        "--reading sanitizing",
-        &[nick(json!({}))],
-        vec![json!({"nick": "plain"}), json!({"nick": "<b>"})],
-    );
-    let original = scene.domain.values("nick");
-    let longer = nick(json!({"idcsMaxLength": 200, "returned": "never"}));
-    declare(
-        &scene.project,
-        std::slice::from_ref(&longer),
-        json!({"migrate": ["nick"]}),
-    );
-    scene
-        .project
-        .expect(1, APPLY)
-        .complains(&format!("may have altered it ({})", user_id(1)))
-        .never_says("<b>");
-    let hold = scene.domain.names().remove(0);
-    assert_eq!(
-        (
-            &scene.domain.values(&hold)[&user_id(1)],
-            &scene.domain.attributes()["nick"]["returned"]
-        ),
-        (&json!("<b>"), &json!("never"))
-    );
-
-    scene.project.declare(&[overlay(
-        longer,
-        &json!({"idcsSanitize": false, "returned": null}),
-    )]);
-    scene.project.expect(0, APPLY);
-    assert_eq!(
-        (scene.domain.names().len(), scene.domain.values("nick")),
-        (1, original)
-    );
-}
-
-#[test]
 fn a_change_that_the_service_refuses_is_undone() {
     let scene = widening();
     let original = scene.domain.values("nick");
-    let adds_the_new_one = |request: &Request| {
-        String::from_utf8_lossy(&request.body).contains("\"idcsMaxLength\":200")
-    };
-    scene.proxy.intercept(adds_the_new_one, |_, _| {
+
+    scene.proxy.intercept(adds_the_longer_nick, |_, _| {
         Response::new(400, json!({"detail": "Not that."}))
     });
     scene
@@ -365,13 +338,12 @@ fn a_record_that_is_cut_short_stops_the_run_before_any_value_moves() {
 #[test]
 fn the_add_of_the_new_attribute_is_guarded_and_never_sent_again_without_a_read() {
     let scene = widening();
-    let adds_the_new_one = |request: &Request| {
-        String::from_utf8_lossy(&request.body).contains("\"idcsMaxLength\":200")
-    };
+    let original = scene.domain.values("nick");
+
     let is_first = AtomicBool::new(true);
     scene
         .proxy
-        .intercept(adds_the_new_one, move |request, domain| {
+        .intercept(adds_the_longer_nick, move |request, domain| {
             if is_first.swap(false, Ordering::Relaxed) {
                 Response::new(429, "")
             } else {
@@ -380,7 +352,7 @@ fn the_add_of_the_new_attribute_is_guarded_and_never_sent_again_without_a_read()
         });
     scene.project.expect(0, APPLY);
     let requests = scene.proxy.requests();
-    let first = requests.iter().position(adds_the_new_one).unwrap();
+    let first = requests.iter().position(adds_the_longer_nick).unwrap();
     assert_eq!(
         (
             requests[first + 1].method.as_str(),
@@ -388,7 +360,7 @@ fn the_add_of_the_new_attribute_is_guarded_and_never_sent_again_without_a_read()
         ),
         ("GET", 400)
     );
-    assert_eq!(scene.domain.values("nick").len(), 100);
+    assert_eq!(scene.domain.values("nick"), original);
 }
 
 #[test]
@@ -460,7 +432,7 @@ fn a_rename_with_no_gap_ends_with_renamed_from() {
         scene
             .project
             .expect(0, APPLY)
-            .prints("see no gap")
+            .prints("see every value before")
             .prints(&warning);
         assert_eq!(
             scene
@@ -510,7 +482,7 @@ fn labels_pass_between_a_migrated_attribute_and_an_updated_one() {
         .expect(0, APPLY)
         .prints("1 added, 1 updated, 1 recreated, 1 removed");
     scene.project.expect(0, "drift");
-    assert_eq!(scene.domain.values("a").len(), 1);
+    assert_eq!(scene.domain.values("a")[&user_id(0)], "x");
 }
 
 #[test]
@@ -522,8 +494,8 @@ fn a_migration_shows_each_step_and_the_time_left_in_a_terminal() {
         .wait_for("Applied and read back");
     assert!(
         [
-            "Moving values out",
-            "Moving values in",
+            "Copying values",
+            "Clearing the old place",
             "/100 users",
             "s left"
         ]
@@ -536,6 +508,7 @@ fn a_migration_shows_each_step_and_the_time_left_in_a_terminal() {
 #[tokio::test]
 async fn the_library_migrates_too() {
     let scene = widening();
+    let original = scene.domain.values("nick");
     let desired = idschema::Manifest::load(scene.project.path("idschema.yaml"))
         .unwrap()
         .desired(None, &BTreeMap::new())
@@ -556,9 +529,9 @@ async fn the_library_migrates_too() {
     assert_eq!(
         (
             &scene.domain.attributes()["nick"]["idcsMaxLength"],
-            scene.domain.values("nick").len()
+            scene.domain.values("nick")
         ),
-        (&json!(200), 100)
+        (&json!(200), original)
     );
 }
 
@@ -567,7 +540,7 @@ fn a_revert_mid_way_undoes_what_the_old_definition_left_unstated() {
     let renamed = json!({"canonicalValues": ["y", "z"], "renamedValues": {"x": "z"}});
     let cases: Vec<(Value, usize)> = [renamed, json!({"multiValued": true})]
         .into_iter()
-        .flat_map(|edit| [5, 6, 7].map(|calls| (edit.clone(), calls)))
+        .flat_map(|edit| [5, 8, 11].map(|calls| (edit.clone(), calls)))
         .collect();
     in_parallel(&cases, |(edit, calls)| {
         let users = (0..100).map(|n| json!({"nick": (["x", "y"][n % 2])}));
@@ -606,13 +579,13 @@ fn a_merge_of_values_is_announced_and_so_is_a_revert_that_cannot_undo_it() {
         .expect(0, "plan")
         .prints(r#""x" becomes "y""#)
         .prints(r#"different values become "y""#);
-    stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, 6);
+    stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, 10);
 
     scene.project.declare(&[nick(json!({}))]);
     scene
         .project
         .expect(0, APPLY)
-        .prints(r#"users whose "x" has become "y" already keep "y""#);
+        .prints(r#"users whose "x" has become "y" already may keep "y""#);
     let values = scene.domain.values("nick");
     assert!(
         (1..100).step_by(2).all(|n| values[&user_id(n)] == "y"),
@@ -673,5 +646,180 @@ fn the_last_free_column_goes_to_the_attribute_that_has_none_to_wait_for() {
             &domain.values("bNew")[&user_id(0)]
         ),
         (&json!("one"), &json!("two"))
+    );
+}
+
+#[test]
+fn an_item_that_is_added_during_a_rename_does_not_bring_back_what_keep_new_deletes() {
+    let list = |name| attribute(name, json!({"multiValued": true}));
+    let scene = Scene::new(
+        &[list("roles"), list("grants")],
+        vec![json!({"roles": ["admin", "user"], "grants": ["user"]})],
+    );
+    scene.project.declare(&[overlay(
+        list("grants"),
+        &json!({"renamedFrom": "roles", "onConflict": "keep-new"}),
+    )]);
+    let is_first = AtomicBool::new(true);
+    scene
+        .proxy
+        .intercept(Request::is_bulk, move |request, domain| {
+            let reply = domain.send(request);
+            if is_first.swap(false, Ordering::Relaxed) {
+                domain.set_value(0, "roles", json!(["editor"]));
+            }
+            reply
+        });
+    scene.project.expect(0, APPLY);
+    assert_eq!(
+        scene.domain.values("grants")[&user_id(0)],
+        json!(["user", "editor"])
+    );
+}
+
+#[test]
+fn a_value_whose_name_changes_only_in_letter_case_is_renamed_once() {
+    let modes = |first: &str| json!({"caseExact": false, "canonicalValues": [first, "remote"]});
+    let scene = Scene::new(&[nick(modes("Office"))], vec![json!({"nick": "Office"})]);
+    scene.project.declare(&[overlay(
+        nick(modes("office")),
+        &json!({"renamedValues": {"Office": "office"}}),
+    )]);
+    scene.project.expect(0, APPLY);
+    assert_eq!(
+        (
+            scene.domain.values("nick")[&user_id(0)].clone(),
+            scene.proxy.count(Request::is_bulk)
+        ),
+        (json!("office"), 4)
+    );
+    scene.project.expect(0, "plan --detailed-exitcode");
+}
+
+#[test]
+fn values_that_outlived_a_tighter_rule_are_renamed_in_place() {
+    let now = nick(json!({"canonicalValues": ["onsite", "remote"]}));
+    let users = vec![
+        json!({"nick": "office"}),
+        json!({"nick": "remote"}),
+        json!({"nick": "office"}),
+    ];
+    let scene = Scene::new(std::slice::from_ref(&now), users);
+    scene.project.declare(&[overlay(
+        now,
+        &json!({"renamedValues": {"office": "onsite"}}),
+    )]);
+    scene
+        .project
+        .expect(2, "plan --out saved.plan --detailed-exitcode")
+        .prints("replaced in place, for 2 users");
+    scene
+        .project
+        .expect(3, "apply saved.plan")
+        .complains("--allow-destroy");
+    scene.project.expect(0, &format!("{APPLY} saved.plan"));
+
+    assert_eq!(
+        Vec::from_iter(scene.domain.values("nick").into_values()),
+        ["onsite", "remote", "onsite"]
+    );
+    let writes: Vec<Request> = scene
+        .proxy
+        .requests()
+        .into_iter()
+        .filter(|request| request.method != "GET")
+        .collect();
+    assert_eq!(
+        (
+            writes.len(),
+            writes[0].json()["Operations"].as_array().unwrap().len()
+        ),
+        (1, 2)
+    );
+    scene.project.expect(0, "plan --detailed-exitcode");
+}
+
+#[test]
+fn an_empty_string_is_cleared_from_the_old_name_and_is_a_value_under_the_new() {
+    let users = vec![
+        json!({"nick": ""}),
+        json!({"nick": "old", "alias": ""}),
+        json!({"nick": "x"}),
+    ];
+    let scene = Scene::new(&[nick(json!({})), plain("alias")], users);
+    scene
+        .project
+        .declare(&[attribute("alias", json!({"renamedFrom": "nick"}))]);
+    scene.project.expect(3, APPLY).prints("differ for 1 user");
+    scene.project.declare(&[attribute(
+        "alias",
+        json!({"renamedFrom": "nick", "onConflict": "keep-new"}),
+    )]);
+    scene
+        .project
+        .expect(0, APPLY)
+        .prints("the empty string of 1 user can't be copied");
+    assert_eq!(
+        scene.domain.values("alias"),
+        BTreeMap::from([(user_id(1), json!("")), (user_id(2), json!("x"))])
+    );
+}
+
+#[test]
+fn an_empty_string_that_looks_like_no_value_holds_up_neither_a_discard_nor_a_recreate() {
+    let live = nick(json!({"idcsReturnEmptyWhenNull": true}));
+    let longer = overlay(live.clone(), &json!({"idcsMaxLength": 200}));
+    in_parallel(
+        &[
+            (vec![], json!({"discard": ["nick"]})),
+            (vec![longer], json!({"migrate": ["nick"]})),
+        ],
+        |(attributes, consent)| {
+            let scene = Scene::new(
+                std::slice::from_ref(&live),
+                vec![json!({"nick": ""}), json!({})],
+            );
+            declare(&scene.project, attributes, consent.clone());
+            scene.project.expect(0, APPLY);
+            scene.project.expect(0, "drift");
+        },
+    );
+}
+
+#[test]
+fn two_migrations_share_one_free_column_as_their_plan_said() {
+    let filling = |searchable: bool, count| {
+        (0..count).map(move |n| {
+            attribute(
+                &format!("hr{searchable}{n}"),
+                json!({"idcsSearchable": searchable}),
+            )
+        })
+    };
+    let mut live: Vec<Value> = filling(true, 82).chain(filling(false, 35)).collect();
+    live.extend([plain("long"), plain("other"), nick(json!({}))]);
+    let scene = Scene::new(&live, vec![json!({"nick": "x", "long": "y", "other": "z"})]);
+    let list = |attribute| overlay(attribute, &json!({"multiValued": true}));
+    let consent = json!({"migrate": ["*"], "ignore": ["hr*"]});
+
+    declare(
+        &scene.project,
+        &[list(plain("long")), list(plain("other")), nick(json!({}))],
+        consent.clone(),
+    );
+    scene
+        .project
+        .expect(3, "plan")
+        .prints("no-column-to-migrate");
+    // The short attribute can wait in a short column, whichever of the two comes first.
+    declare(
+        &scene.project,
+        &[plain("long"), list(plain("other")), list(nick(json!({})))],
+        consent,
+    );
+    scene.project.expect(0, APPLY);
+    assert_eq!(
+        ["nick", "other"].map(|name| scene.domain.values(name)[&user_id(0)].clone()),
+        [json!(["x"]), json!(["z"])]
     );
 }

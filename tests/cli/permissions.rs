@@ -238,13 +238,14 @@ fn settings_that_cannot_be_read_are_an_error_only_where_the_manifest_states_it()
 }
 
 #[test]
-fn no_value_moves_if_a_permission_is_refused_or_ignored() {
+fn no_value_of_a_restricted_attribute_moves_if_a_permission_is_refused_or_ignored() {
     for status in [400, 200] {
         let Scene {
             domain,
             proxy,
             project,
         } = &scene("", &[nick(json!({}))], vec![json!({"nick": "x"})]);
+        domain.permit("nick", "readOnly");
         proxy.intercept(
             |request| is_settings(request) && request.is_patch(),
             move |_, _| Response::new(status, "{}"),

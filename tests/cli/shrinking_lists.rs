@@ -30,7 +30,7 @@ fn assert_both_items_are_back(scene: &Scene) {
 }
 
 #[test]
-fn an_item_that_is_added_during_the_move_undoes_the_change() {
+fn an_item_that_is_added_during_the_move_stops_the_change_and_is_kept() {
     let renamed = attribute(
         "alias",
         json!({"renamedFrom": "nick", "multiValued": false}),
@@ -53,16 +53,14 @@ fn an_item_that_is_added_during_the_move_undoes_the_change() {
                 }
                 domain.send(request)
             });
-        let run = scene
-            .project
-            .expect(1, APPLY)
-            .complains("list of several")
-            .complains("moved back");
-        assert_eq!(
-            run.stderr.contains("does not come back"),
-            edit.get("onConflict").is_some(),
-            "{run}"
-        );
+        let run = scene.project.expect(1, APPLY).complains("list of several");
+        if edit["name"] == "nick" {
+            run.complains("moved back");
+        } else {
+            // The new name of a rename is complete, so its values stay there until a revert.
+            scene.project.declare(&[shaped(true)]);
+            scene.project.expect(0, APPLY);
+        }
         assert_both_items_are_back(&scene);
     });
 }
@@ -85,7 +83,7 @@ fn an_item_that_is_added_after_a_kill_blocks_the_plan_until_the_list_is_declared
         let is_last = move |_, request: &Request| {
             let body = String::from_utf8_lossy(&request.body);
             match was_list {
-                true => request.is_bulk() && body.contains("remove"),
+                true => request.is_bulk() && body.contains(":nick\""),
                 false => request.is_patch() && body.contains(r#""multiValued":true"#),
             }
         };
@@ -98,7 +96,7 @@ fn an_item_that_is_added_after_a_kill_blocks_the_plan_until_the_list_is_declared
         );
         scene
             .domain
-            .wait_until(|domain| domain.names().len() == 2 && domain.values("nick").is_empty());
+            .wait_until(|domain| domain.names().len() == 3 && domain.values("nick").is_empty());
         assert_eq!(
             scene.domain.set_value(1, "nick", json!(["added"])).status,
             200
@@ -120,7 +118,7 @@ fn an_item_that_is_added_after_a_kill_blocks_the_plan_until_the_list_is_declared
 }
 
 #[test]
-fn the_help_after_a_killed_rename_names_the_list() {
+fn an_item_that_is_added_after_a_killed_rename_blocks_the_plan_and_not_the_revert() {
     let scene = Scene::new(&[shaped(true)], vec![json!({"nick": ["old"]}); 3]);
     scene.project.declare(&[attribute(
         "alias",
@@ -145,7 +143,7 @@ fn the_help_after_a_killed_rename_names_the_list() {
     scene
         .project
         .expect(3, APPLY)
-        .prints("declares nick with `multiValued: true`");
+        .prints("leave each user one item");
     scene.project.declare(&[shaped(true)]);
     scene.project.expect(0, APPLY);
     assert_both_items_are_back(&scene);

@@ -248,11 +248,11 @@ fn e_mail_blocks_a_migration_until_it_is_allowed_and_only_warns_a_values_command
     project
         .expect(3, APPLY)
         .prints("error[users-emailed]")
-        .prints("about 50 e-mails");
+        .prints("about 100 e-mails");
     declare(project, &longer(), json!({"migrate": ["nick"]}));
     project
         .expect(3, "plan --format markdown")
-        .prints("about 100 e-mails")
+        .prints("about 200 e-mails")
         .prints("Notifications");
     project
         .expect(0, &COPY.replace("alias", "nick2"))

@@ -43,6 +43,7 @@ pub async fn run(args: &Args) -> Result<()> {
     let client = args.job.connect().await?;
     let context = args.job.write.context(&client);
     let schema = client.schema().await?;
+    values::refuse_during_migration(&schema, &[&args.attribute])?;
     let live = values::find(&schema, &args.attribute)?;
     let (name, backup) = (live.name(), args.backup.display());
     values::refuse_if(live.stated.clear_obstacle())?;

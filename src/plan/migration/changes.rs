@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Migration;
 use super::hold::{Hold, holds};
+use super::places::Job;
+use super::schema_edits::PLACEHOLDER;
 use crate::attribute::{
     Attribute, AttributeName, LiveAttribute, Permission, Property, PropertyValue, Schema, Update,
     user_path,
 };
 use crate::manifest::{Declared, Desired};
 use crate::plan::{Action, Change, compare};
-use crate::stored::record::Record;
 
 pub struct Migrations {
     pub changes: Vec<Change>,
@@ -48,16 +49,18 @@ fn lineages(live: &Schema) -> Vec<Lineage<'_>> {
     lineages
 }
 
-/// For each unfinished migration: the attribute's earliest name, and those that may have its values.
-pub fn whereabouts(live: &Schema) -> Vec<(AttributeName, Vec<String>)> {
-    let places = |Lineage { holds, names }: Lineage| {
-        let named = names.iter().filter_map(|name| live.get(name));
-        let places = named
-            .chain(holds.iter().map(|hold| hold.live))
-            .map(|live| live.name().to_string());
-        (names[0].clone(), places.collect())
+/// For each unfinished migration, a job that finds its attributes whatever the manifest says.
+pub fn unfinished_jobs(live: &Schema) -> Vec<Job> {
+    let job = |Lineage { mut names, .. }| Job {
+        name: names.remove(0),
+        target: None,
+        discards_values: false,
+        migration: Migration {
+            old_names: names,
+            ..Migration::default()
+        },
     };
-    lineages(live).into_iter().map(places).collect()
+    lineages(live).into_iter().map(job).collect()
 }
 
 /// Whether the manifest leaves the attribute of these names to someone else.
@@ -133,7 +136,7 @@ pub fn allows_renamed_value(
 ) -> bool {
     renamed_values
         .keys()
-        .any(|old| live.stated.allows_text(old))
+        .any(|old| live.stated.allows_spelling(old))
 }
 
 fn recreate(declared: &Declared, desired: &Desired, live: &Schema) -> Option<Change> {
@@ -179,10 +182,10 @@ fn carried_over(declared: &Attribute, old: &LiveAttribute, live: &Schema) -> Cha
     let new = live.get(&declared.name).filter(|_| is_renamed);
     let base = new.unwrap_or(old);
     let mut wanted = declared.clone();
-    if let (None, None) = (
-        wanted.get(Property::DisplayName),
-        base.stated.get(Property::DisplayName),
-    ) {
+    let own_label = base.stated.text(Property::DisplayName);
+    if wanted.get(Property::DisplayName).is_none()
+        && own_label.is_none_or(|label| label.starts_with(PLACEHOLDER))
+    {
         wanted.set(
             Property::DisplayName,
             old.stated.get(Property::DisplayName).cloned(),
@@ -262,11 +265,8 @@ fn resumption(
     desired: &Desired,
     live: &Schema,
 ) -> Change {
-    let Record {
-        old: first,
-        had_both_names,
-        ..
-    } = &lineage.holds[lineage.holds.len() - 1].record;
+    let first = &lineage.holds[lineage.holds.len() - 1].record.old;
+    let had_both_names = lineage.holds.iter().any(|hold| hold.record.had_both_names);
     let (mut change, mut migration) = match heir {
         Some(declared) => (
             carried_over(&declared.attribute, first, live),
@@ -287,7 +287,7 @@ fn resumption(
     {
         // A name that the migration itself added is nobody else's.
         let is_others =
-            desired.ignore.matches(name) || (*had_both_names && desired.leaves_to_others(name));
+            desired.ignore.matches(name) || (had_both_names && desired.leaves_to_others(name));
         if desired.get(name).is_some() || is_others {
             migration.staying_name = Some(name.clone());
         } else if !migration.old_names.contains(name) {

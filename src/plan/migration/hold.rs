@@ -1,19 +1,20 @@
 //! Holding attributes.
 
-use serde_json::{Value, json};
+use super::places::Job;
 
 use crate::attribute::{
     Attribute, ColumnKind, LiveAttribute, Mutability, Property, PropertyValue, Returned, Schema,
 };
-use crate::stored::record::{HOLD_PREFIX, Record, record_of};
+use crate::stored::record::{HOLD_PREFIX, Record, Role, is_holding_name, record_of};
 
+/// A holding attribute, and the record in its description.
 #[derive(Debug, Clone)]
 pub struct Hold<'a> {
     pub live: &'a LiveAttribute,
     pub record: Record,
 }
 
-/// Those with a sound record, the one with the latest values first.
+/// Those with a sound record, the latest first. Of two that were added together, the stand-in is.
 pub fn holds(schema: &Schema) -> Vec<Hold<'_>> {
     let hold = |live| {
         Some(Hold {
@@ -22,7 +23,13 @@ pub fn holds(schema: &Schema) -> Vec<Hold<'_>> {
         })
     };
     let mut holds: Vec<Hold> = schema.attributes().filter_map(hold).collect();
-    holds.sort_by_key(|hold| std::cmp::Reverse((hold.record.sequence, hold.live.name().as_str())));
+    holds.sort_by_key(|hold| {
+        std::cmp::Reverse((
+            hold.record.sequence,
+            hold.record.role,
+            hold.live.name().as_str(),
+        ))
+    });
     holds
 }
 
@@ -56,25 +63,17 @@ pub fn as_before_migrations(schema: &Schema) -> Schema {
 }
 
 impl Hold<'_> {
-    /// The kinds of column that would do for the values of `old`, the best first. A long one has
-    /// room however the service counts lengths.
-    pub fn column_kinds(old: &LiveAttribute) -> Vec<ColumnKind> {
-        let needs_long = old
-            .definition()
-            .integer(Property::MaxLength)
-            .is_none_or(|length| length > ColumnKind::SHORT_CAPACITY);
-        let kinds = [(false, true), (true, true), (false, false), (true, false)];
-        kinds
-            .map(|(searchable, long)| ColumnKind { searchable, long })
-            .into_iter()
-            .filter(|kind| kind.long || !needs_long)
-            .collect()
-    }
-
-    /// One that takes any value of `record.old` unaltered, and protects it as well.
-    pub fn definition(suffix: &str, nonce: &str, record: &Record, kind: ColumnKind) -> Attribute {
+    /// One that has the shape of the source, and protects values as well as either definition.
+    pub fn definition(
+        suffix: &str,
+        nonce: &str,
+        record: &Record,
+        source: &LiveAttribute,
+        job: &Job,
+        kind: ColumnKind,
+    ) -> Attribute {
         let name = format!("{HOLD_PREFIX}{suffix}");
-        let old = record.old.definition();
+        let old = source.definition();
         let text = |text: &str| PropertyValue::Text(text.to_owned());
         let properties = [
             (Property::DisplayName, text(&format!("{name} {nonce}"))),
@@ -87,14 +86,7 @@ impl Hold<'_> {
                 Property::MultiValued,
                 PropertyValue::Flag(old.is(Property::MultiValued)),
             ),
-            (Property::MaxLength, PropertyValue::Integer(kind.capacity())),
             (Property::Searchable, PropertyValue::Flag(kind.searchable)),
-            (
-                Property::Returned,
-                text(old.text(Property::Returned).unwrap_or("default")),
-            ),
-            (Property::Trim, PropertyValue::Flag(false)),
-            (Property::Sanitize, PropertyValue::Flag(false)),
             (Property::UiVisible, PropertyValue::Flag(false)),
         ];
         let mut hold = Attribute {
@@ -102,21 +94,62 @@ impl Hold<'_> {
             properties: properties.into(),
         };
         hold.set_mutability(Mutability::ReadWrite);
-        if hold.returned() == Returned::Never {
-            hold.set_returned(Returned::Request);
+        // A client that reads a whole user and PUTs it back keeps only what the read showed.
+        hold.set_returned(match old.returned() {
+            Returned::Never => Returned::Request,
+            returned => returned,
+        });
+        for definition in [&old].into_iter().chain(&job.target) {
+            if hold.is_less_protected_than(&definition.protection()) {
+                hold.set(
+                    Property::Sensitive,
+                    definition.get(Property::Sensitive).cloned(),
+                );
+            }
         }
-        hold.set(Property::Sensitive, old.get(Property::Sensitive).cloned());
+        // The length chooses the column.
+        let shortest = if kind.long {
+            ColumnKind::SHORT_CAPACITY + 1
+        } else {
+            2
+        };
+        alter_text_like_target(&mut hold, job, shortest, kind.capacity());
         hold
     }
 
-    pub fn can_take_values_of(&self, source: &LiveAttribute) -> bool {
-        let (hold, source) = (self.live.definition(), source.definition());
-        (hold.is(Property::MultiValued) || !source.is(Property::MultiValued))
-            && hold.integer(Property::MaxLength) >= source.integer(Property::MaxLength)
-            && !hold.is_less_protected_than(&source.protection())
+    /// As it should be for the job, which may have another target than when this was added.
+    pub fn updated_for(&self, job: &Job) -> Attribute {
+        let (before, mut hold) = (self.live.definition(), self.live.definition());
+        let capacity = self.live.column_kind().map_or(0, ColumnKind::capacity);
+        alter_text_like_target(
+            &mut hold,
+            job,
+            before.integer(Property::MaxLength).unwrap_or(2),
+            capacity,
+        );
+        // To write a stand-in's list under stricter rules could alter the items that are only there.
+        for property in [Property::Sanitize, Property::Trim] {
+            if self.record.role == Role::StandIn && !before.may_be(property) {
+                hold.set(property, before.get(property).cloned());
+            }
+        }
+        hold
     }
 
-    /// It is kept in the display name, and changes with each write of the run that holds it.
+    pub fn can_take_values_of(&self, source: &LiveAttribute, job: &Job) -> bool {
+        let hold = &self.live.stated;
+        let keeps_lists = job
+            .target
+            .as_ref()
+            .is_some_and(|target| target.is(Property::MultiValued));
+        let has_shape = hold.is(Property::MultiValued)
+            || !(keeps_lists && source.stated.is(Property::MultiValued));
+        let has_room = !is_short(self.live) || !needs_long_column(source, job);
+        is_holding_name(source.name())
+            || (has_shape && has_room && !hold.is_less_protected_than(&source.stated.protection()))
+    }
+
+    /// It ends the display name, and changes with each write of the run that holds it.
     pub fn nonce(&self) -> Option<&str> {
         self.live
             .stated
@@ -124,21 +157,42 @@ impl Hold<'_> {
             .rsplit(' ')
             .next()
     }
+}
 
-    /// An operation that matches only while the nonce is the one that was read. A service that
-    /// refuses a filter with no match then refuses a PATCH that comes late, or from an overtaken run.
-    pub fn guard(&self, nonce: &str) -> Value {
-        let (property, value) = (
-            Property::DisplayName,
-            format!("{} {nonce}", self.live.name()),
+fn is_short(live: &LiveAttribute) -> bool {
+    live.column_kind().is_some_and(|kind| !kind.long)
+}
+
+/// Whether a value that both the source and the target allow could be too long for a short column.
+pub fn needs_long_column(source: &LiveAttribute, job: &Job) -> bool {
+    !is_short(source) && longest_value(job) > ColumnKind::SHORT_CAPACITY
+}
+
+/// A value is held under its old name, which may be longer than the target allows.
+fn longest_value(job: &Job) -> i64 {
+    let allowed = job
+        .target
+        .as_ref()
+        .and_then(|target| target.integer(Property::MaxLength));
+    let old_names = job
+        .migration
+        .renamed_values
+        .keys()
+        .map(|old| old.len() as i64);
+    old_names.fold(allowed.unwrap_or(ColumnKind::LONG_CAPACITY), i64::max)
+}
+
+/// So the first copy shows what the target would do to a value, in a place that nobody else writes.
+fn alter_text_like_target(hold: &mut Attribute, job: &Job, shortest: i64, longest: i64) {
+    let length = longest_value(job).min(longest).max(shortest);
+    if hold.is_string() {
+        hold.set(Property::MaxLength, Some(PropertyValue::Integer(length)));
+    }
+    for property in [Property::Sanitize, Property::Trim] {
+        let setting = job.target.as_ref().and_then(|target| target.get(property));
+        hold.set(
+            property,
+            Some(setting.cloned().unwrap_or(PropertyValue::REMOVED)),
         );
-        match self.live.stated.text(property) {
-            Some(read) => {
-                json!({"op": "replace", "path": format!("attributes[{property} eq {}].{property}", Value::from(read)), "value": value})
-            }
-            None => {
-                json!({"op": "add", "path": format!("attributes[name eq {}].{property}", Value::from(self.live.name().as_str())), "value": value})
-            }
-        }
     }
 }

@@ -1,72 +1,77 @@
 //! What blocks a migration, and what a reviewer is told of it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::changes::is_foreign;
 use super::hold::{Hold, holds};
 use super::losses;
 use super::places::Places;
-use crate::attribute::{Attribute, ColumnUse, LiveAttribute, Misfit, Obstacle, Property};
+use super::rules::Snag;
+use crate::attribute::{Attribute, LiveAttribute, Misfit, Obstacle, Property};
 use crate::finding::{Code, Finding, Location};
+use crate::manifest::Desired;
 use crate::plan::limits::FindingsByChange;
 use crate::plan::{Action, Change, Count, Plan, advice};
-use crate::stored::record::record_of;
+use crate::stored::record::{Unreadable, record_of};
 use crate::text::{count, duration, excerpt};
 
 /// What a read of the users says about one migration.
 #[derive(Debug, Clone)]
 pub struct Inspection {
     pub holders: Count,
+    /// Users who would have no value afterwards.
+    pub lacking: u64,
+    /// Users whose value is an empty string, which can't be copied.
+    pub blanks: u64,
     /// Each with its number of users.
-    pub misfits: Vec<(Misfit, u64)>,
-    /// Users who hold different values under two names.
-    pub conflicts: u64,
-    /// Those for whom `onConflict` chooses.
+    pub snags: BTreeMap<Snag, u64>,
+    /// Users for whom `onConflict` chooses.
     pub settled_conflicts: u64,
     /// The new names of values that users hold already.
     pub merged_values: BTreeSet<String>,
 }
 
 impl Inspection {
-    pub fn unknown(reason: &str) -> Self {
+    pub fn of(holders: Count) -> Self {
         Self {
-            holders: Count::Unknown(reason.to_owned()),
-            misfits: Vec::new(),
-            conflicts: 0,
+            holders,
+            lacking: 0,
+            blanks: 0,
+            snags: BTreeMap::new(),
             settled_conflicts: 0,
             merged_values: BTreeSet::new(),
         }
     }
+
+    pub fn unknown(reason: &str) -> Self {
+        Self::of(Count::Unknown(reason.to_owned()))
+    }
 }
 
 /// All that is said about the values of a change that has a migration.
-pub fn findings(change: &Change, places: &Places, inspection: &Inspection) -> Vec<Finding> {
+pub fn findings(
+    change: &Change,
+    places: &Places,
+    inspection: &Inspection,
+    desired: &Desired,
+) -> Vec<Finding> {
     let (job, holders) = (places.job, &inspection.holders);
-    let is_unused = *holders == Count::Exactly(0);
     let mut findings = Vec::from_iter(unfinished(places));
     findings.extend(unclear_source(change, places));
-    let obstacles = obstacles(places).filter(|_| !is_unused);
-    findings.extend(
-        obstacles.map(|Obstacle { reason, help }| Finding::new(Code::CannotMigrate, reason, help)),
-    );
-    findings.extend(
-        inspection
-            .misfits
-            .iter()
-            .map(|(misfit, users)| of_misfit(change, places, misfit, *users)),
-    );
-    if let (1.., Some(old)) = (inspection.conflicts, places.leaving.first()) {
-        let (old, new) = (old.name(), &job.name);
-        findings.push(Finding::new(
-            Code::RenameConflict,
-            format!("{old} and {new} differ for {}, and nothing says which value is later", count(inspection.conflicts, "user")),
-            format!("add `onConflict: keep-old` to {new} to keep the value in {old}, or `keep-new` to keep the one in {new}; -v lists the users"),
-        ));
+    if !desired.prunes {
+        findings.extend(name_of_another_team(places));
+    }
+    for (snag, users) in &inspection.snags {
+        findings.push(of_snag(change, places, snag, *users));
     }
     findings.extend(losses::findings(places, inspection));
-    if is_unused {
+    if *holders == Count::Exactly(0) {
         return findings;
     }
+    for Obstacle { reason, help } in obstacles(places) {
+        findings.push(Finding::new(Code::CannotMigrate, reason, help));
+    }
+    findings.extend(users_without_required(places, inspection));
     let users = match holders {
         Count::Unknown(_) => "all users".to_owned(),
         counted => counted.to_string(),
@@ -80,9 +85,7 @@ pub fn findings(change: &Change, places: &Places, inspection: &Inspection) -> Ve
         ),
         None => Finding::new(
             Code::CannotMigrate,
-            format!(
-                "the values of {users} are in an unfinished migration, and the manifest has no place for them"
-            ),
+            format!("the values of {users} are in an unfinished migration, and the manifest has no place for them"),
             format!("declare {0} again, or add `discard: [{0}]` to delete them", job.name),
         ),
     });
@@ -96,60 +99,127 @@ pub fn findings(change: &Change, places: &Places, inspection: &Inspection) -> Ve
             }
             _ => "apply reads every value first, and refuses if one would not fit".to_owned(),
         };
-        findings.push(Finding::new(
-            Code::UsersUnknown,
-            format!("how many users hold a value is unknown: {reason}"),
-            help,
-        ));
+        let message = format!("how many users hold a value is unknown: {reason}");
+        findings.push(Finding::new(Code::UsersUnknown, message, help));
     }
     findings
 }
 
 fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
-    let time = change
-        .migration_seconds()
-        .map_or("as long as that takes".to_owned(), duration);
-    let mut message = match places
-        .leaving
-        .first()
-        .map(|old| old.name())
-        .filter(|old| **old != change.attribute)
-    {
-        Some(old) if places.had_both_names() => format!(
-            "the values of {users} leave {old}, in {time}. Applications that use {} see no gap; those that use {old} see no value from then on",
-            change.attribute
+    let name = &change.attribute;
+    let gap = change
+        .gap_seconds()
+        .map_or("one pass over the users".to_owned(), duration);
+    let mut message = match places.leaving.first().map(|old| old.name()) {
+        Some(old) if old != name && (places.home.is_some() || places.could_be_direct()) => format!(
+            "the values of {users} are copied from {old} to {name}, and then removed from {old}. Applications that use {name} see every value before those that use {old} lose any"
         ),
-        Some(old) => format!(
-            "the values of {users} move from {old} to {}. For {time}, applications may find a value under either name, and a value that they remove may come back",
-            change.attribute
+        Some(_) => format!(
+            "the values of {users} are copied and compared, and then move out and back. For {gap}, applications see no value, and one that they remove comes back"
         ),
-        None if places.home.is_some() || places.leaving.is_empty() => {
+        None if places.home.is_some() && places.is_undisturbed() => {
             format!(
-                "held values move back, for up to {users}. For {time}, applications may see none, and a value that they remove comes back"
+                "{name} still has every value, so only the migration's own copies are removed, for {users}"
             )
         }
         None => format!(
-            "the values of {users} move out and back. For {time}, applications may see none, and a value that they remove comes back"
+            "held values move back, for up to {users}. Until then applications may see none"
         ),
     };
-    for (old, new) in &places.route_home().renamed_values {
-        message.push_str(&format!("; {} becomes {}", excerpt(old), excerpt(new)));
+    if let Some(target) = &places.job.target {
+        for (old, new) in &places.translation_for(target).new_names {
+            message.push_str(&format!("; {} becomes {}", excerpt(old), excerpt(new)));
+        }
     }
-    if let Some(staying) = places.staying.map(LiveAttribute::name) {
+    if let Some(staying) = places.staying.map(LiveAttribute::name)
+        && !places.is_undisturbed()
+    {
         message.push_str(&format!(
-            ". Nothing says whose value has moved to {staying}, so every user with a value only there gets it in {} too",
-            change.attribute
+            ". Nothing says whose value has moved to {staying}, so every user with a value only there gets it in {name} too"
         ));
     }
-    let help = "apply needs --allow-destroy. Pause the applications that write it: without --if-match their writes can be overwritten, and one that PUTs whole users can erase a held value. --backup-dir keeps a copy";
+    let help = "apply needs --allow-destroy. Without --if-match, a write that an application makes at the same moment can be overwritten. One that PUTs whole users can erase a held value. --backup-dir keeps a copy";
     Finding::new(Code::ValuesMove, message, help)
+}
+
+fn of_snag(change: &Change, places: &Places, snag: &Snag, users: u64) -> Finding {
+    let name = &change.attribute;
+    match (snag, places.leaving.first().map(|old| old.name())) {
+        (Snag::Misfit(misfit), _) => of_misfit(change, places, misfit, users),
+        (Snag::Conflict, Some(old)) => Finding::new(
+            Code::RenameConflict,
+            format!(
+                "{old} and {name} differ for {}, and nothing says which value is later",
+                count(users, "user")
+            ),
+            format!("{}; -v lists the users", on_conflict_help(old, name)),
+        ),
+        _ => {
+            let mut names: Vec<&str> = places.in_use().map(|live| live.name().as_str()).collect();
+            names.extend(places.stand_ins().map(|hold| hold.live.name().as_str()));
+            let message = format!(
+                "for {}, in {}: {snag}",
+                count(users, "user"),
+                names.join(" and ")
+            );
+            Finding::new(
+                Code::CannotMigrate,
+                message,
+                format!("{}; -v lists the users", snag.help()),
+            )
+        }
+    }
+}
+
+fn on_conflict_help(old: &str, new: &str) -> String {
+    format!(
+        "add `onConflict: keep-old` to {new} to keep the value in {old}, or `keep-new` to keep the one in {new}"
+    )
+}
+
+/// Nothing in a domain says whether a `renamedFrom` has done its job already.
+fn name_of_another_team(places: &Places) -> Option<Finding> {
+    let (old, new) = (places.leaving.first()?.name(), places.home?.name());
+    let migration = &places.job.migration;
+    if migration.is_resumed || migration.on_conflict.is_some() {
+        return None;
+    }
+    Some(Finding::new(
+        Code::RenameConflict,
+        format!(
+            "both {old} and {new} are live, and with `prune: false` {old} may be someone else's by now"
+        ),
+        format!(
+            "if the rename is done, delete `renamedFrom`. If {old} is yours, {}",
+            on_conflict_help(old, new)
+        ),
+    ))
+}
+
+fn users_without_required(places: &Places, inspection: &Inspection) -> Option<Finding> {
+    let target = places.job.target.as_ref()?;
+    if !target.is(Property::Required) || places.home.is_some() || inspection.lacking == 0 {
+        return None;
+    }
+    Some(Finding::new(
+        Code::CannotMigrate,
+        format!(
+            "{} would be required, and {} would have no value in it",
+            target.name,
+            count(inspection.lacking, "user")
+        ),
+        "give each user a value first, or leave `required` out: the service may refuse every write to a user who lacks one, and it can't be undone",
+    ))
 }
 
 fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> Finding {
     let help = match (
         misfit,
         advice::renamed_values_line(change),
-        places.holds.first(),
+        places
+            .stand_ins()
+            .next()
+            .filter(|_| !places.is_undisturbed()),
     ) {
         (Misfit::NotCanonical(Some(old)), line, _) => {
             let line = line
@@ -168,7 +238,10 @@ fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> F
             "change the definition, or back those values up with `idschema values clear {}`; -v lists the users",
             hold.live.name()
         ),
-        _ => "correct those values, or the definition; -v lists the users".to_owned(),
+        _ => format!(
+            "{}; -v lists the users",
+            Snag::Misfit(misfit.clone()).help()
+        ),
     };
     Finding::new(
         Code::ValuesDoNotFit,
@@ -181,22 +254,23 @@ fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> F
 }
 
 fn unfinished(places: &Places) -> Option<Finding> {
-    let holds: Vec<&str> = places
-        .holds
-        .iter()
-        .map(|hold| hold.live.name().as_str())
-        .collect();
-    (!holds.is_empty()).then(|| {
-        Finding::new(
-            Code::UnfinishedMigration,
-            format!(
-                "a migration of {} is under way or was cut off, and values may be waiting in {}",
-                places.holds[holds.len() - 1].record.old.name(),
-                holds.join(" and ")
-            ),
-            "once no other run is going, apply finishes it, into what the manifest declares now",
-        )
-    })
+    let name = places.holds.last()?.record.old.name();
+    let mut message = format!("a migration of {name} is under way or was cut off");
+    if places.is_undisturbed() {
+        message.push_str(", before it had removed any value");
+    } else if let Some(stand_in) = places.stand_ins().next() {
+        message.push_str(&format!(
+            ", and values may be waiting in {}",
+            stand_in.live.name()
+        ));
+    }
+    let help = match places.is_rollback() {
+        true => "once no other run is going, apply rolls it back",
+        false => {
+            "once no other run is going, apply finishes it, into what the manifest declares now"
+        }
+    };
+    Some(Finding::new(Code::UnfinishedMigration, message, help))
 }
 
 fn obstacles<'a>(places: &'a Places) -> impl Iterator<Item = Obstacle> + 'a {
@@ -272,61 +346,6 @@ fn unclear_source(change: &Change, places: &Places) -> Option<Finding> {
     Some(Finding::new(Code::CannotMigrate, message, help))
 }
 
-/// While values move, the old attributes and the holding ones need columns at the same time.
-pub fn full_columns(plan: &Plan) -> FindingsByChange {
-    let is_removed_first = |live: &&LiveAttribute| {
-        plan.change(live.name())
-            .is_some_and(|change| change.action == Action::Remove)
-    };
-    let mut columns = ColumnUse::of(
-        plan.live
-            .attributes()
-            .filter(|live| !is_removed_first(live)),
-    );
-    let moving = plan
-        .changes
-        .iter()
-        .enumerate()
-        .filter(|(_, change)| change.writes_users() && change.target.is_some());
-    let jobs: Vec<_> = moving
-        .filter_map(|(index, change)| Some((index, change.job()?)))
-        .collect();
-    let all: Vec<(usize, Places)> = jobs
-        .iter()
-        .map(|(index, job)| (*index, job.places(&plan.live)))
-        .collect();
-    let mut lacking: Vec<usize> = all
-        .iter()
-        .filter(|(_, places)| {
-            places
-                .extra_column()
-                .is_some_and(|kind| !columns.take(kind))
-        })
-        .map(|(index, _)| *index)
-        .collect();
-    for (index, places) in all.iter().filter(|(_, places)| places.holds.is_empty()) {
-        let Some(old) = places.leaving.first() else {
-            continue;
-        };
-        if !Hold::column_kinds(old)
-            .into_iter()
-            .any(|kind| columns.take(kind))
-            && !lacking.contains(index)
-        {
-            lacking.push(*index);
-        }
-    }
-    let finding = Finding::new(
-        Code::NoColumnToMigrate,
-        "no column is free for the values to move through",
-        "remove an attribute, or migrate fewer at once; if your domain has more columns, pass --ignore-limits",
-    );
-    lacking
-        .into_iter()
-        .map(|index| (index, None, finding.clone()))
-        .collect()
-}
-
 /// A rollback reads the values under a name that stays, so those can't be moving too.
 pub fn crossing_moves(plan: &Plan) -> FindingsByChange {
     let crossing = |change: &Change| {
@@ -379,12 +398,22 @@ pub fn of_others(plan: &Plan) -> Vec<Finding> {
 
 /// A holding attribute whose record can't be read may hold values whose place nobody knows.
 pub fn unreadable_record(live: &LiveAttribute, holders: &Count) -> Option<Finding> {
-    let error = record_of(live)?.err().filter(|error| {
-        *holders != Count::Exactly(0) || error.message.contains("format version")
-    })?;
-    Some(Finding::new(
-        Code::CannotMigrate,
-        error.message,
-        error.help.unwrap_or_default(),
-    ))
+    let name = live.name();
+    match record_of(live)?.err()? {
+        Unreadable::FromLaterRelease(error) => Some(Finding::new(
+            Code::CannotMigrate,
+            error.message,
+            error.help.unwrap_or_default(),
+        )),
+        Unreadable::Damaged if *holders == Count::Exactly(0) => None,
+        Unreadable::Damaged => Some(Finding::new(
+            Code::CannotMigrate,
+            format!(
+                "the description of {name} is not the record of a migration: it was edited or cut short"
+            ),
+            format!(
+                "run `idschema values clear {name} --backup held.jsonl`, and apply. Then give each user who lacks a value their own back, with `idschema values restore held.jsonl --to ATTRIBUTE --skip-invalid`"
+            ),
+        )),
+    }
 }

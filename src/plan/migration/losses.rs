@@ -12,28 +12,47 @@ use crate::text::{count, excerpt};
 const KEEP_A_COPY: &str = "apply needs --allow-destroy; --backup-dir keeps a copy";
 
 pub fn findings(places: &Places, inspection: &Inspection) -> Vec<Finding> {
-    let consented = [
-        late_discard(places, inspection),
-        settled_conflicts(places, inspection),
-    ];
-    let consented = consented
-        .into_iter()
-        .flatten()
-        .chain(merges(places, inspection));
-    let stays = |(old, new): (&String, &String)| {
-        let (old, new) = (excerpt(old), excerpt(new));
-        Finding::new(
-            Code::DataLoss,
-            format!(
-                "users whose {old} has become {new} already keep {new}: this revert can't undo that"
-            ),
-            "restore them from the first run's --backup-dir, with `idschema values restore --overwrite`",
-        )
+    let mut messages = Vec::from_iter(late_discard(places, inspection));
+    messages.extend(settled_conflicts(places, inspection));
+    messages.extend(merges(places, inspection));
+    if inspection.blanks > 0 && places.job.target.is_some() {
+        let users = count(inspection.blanks, "user");
+        messages.push(format!(
+            "the empty string of {users} can't be copied, so it is removed"
+        ));
+    }
+    let mut findings = merges_that_stay(places);
+    for message in messages {
+        findings.push(Finding::new(Code::DataLoss, message, KEEP_A_COPY));
+    }
+    findings
+}
+
+/// Once a user's original has been cleared, a revert can't tell which of two merged values it was.
+fn merges_that_stay(places: &Places) -> Vec<Finding> {
+    let (Some(record), Some(target)) = (places.record(), &places.job.target) else {
+        return Vec::new();
     };
-    consented
-        .map(|message| Finding::new(Code::DataLoss, message, KEEP_A_COPY))
-        .chain(places.renames_that_stay().map(stays))
-        .collect()
+    let mut findings = Vec::new();
+    for (old, new) in &record.renamed_values {
+        let has_begun = !places.is_undisturbed()
+            && places
+                .in_use()
+                .any(|live| !live.stated.allows_spelling(old));
+        if has_begun
+            && target.allows_spelling(old)
+            && target.allows_text(new)
+            && !record.can_undo(new)
+        {
+            let (old, new) = (excerpt(old), excerpt(new));
+            findings.push(Finding::new(
+                Code::DataLoss,
+                format!("users whose {old} has become {new} already may keep {new}: this revert can't always undo that"),
+                "restore them from the first run's --backup-dir, with `idschema values restore --overwrite`",
+            ));
+        }
+    }
+    findings
 }
 
 /// A saved plan may be applied long after it was reviewed.

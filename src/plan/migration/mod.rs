@@ -1,21 +1,51 @@
-//! Migrations: which changes carry users' values along, and what the schema says of how far one
-//! has got. A run keeps no state that the next would need.
+//! Migrations: the changes that carry users' values along. All of their logic is here, and pure.
+//!
+//! > **A value is removed from one place only after a read has shown it, equal, in another. No
+//! > value is removed until every user's value has been copied.**
+//!
+//! A *move* copies the values of a source attribute to a destination, notes that in the record
+//! (the *switch*), clears the source and drops it. A rename is one move. A recreate is two, through
+//! a *stand-in*. A rollback is the same move in the other direction. Each copy is also written to a
+//! *base*, so whatever differs from the base is an application's later write.
+//!
+//! The record and the base are in the domain, so a run keeps no state that the next would need.
+//!
+//! | File | Answers |
+//! |---|---|
+//! | `changes` | Which changes are migrations? |
+//! | `places` | Which attributes have the values, and which moves are left? |
+//! | `step` | What is the next request? |
+//! | `rules` | What does one user need? |
+//! | `judge` | What blocks the plan, and what is a reviewer told? |
 
 mod changes;
+mod columns;
 mod hold;
 mod judge;
+mod lookalike;
 mod losses;
+mod moves;
 mod permissions;
 mod places;
+mod renamed_values;
+mod rules;
+#[cfg(test)]
+mod rules_tests;
+mod schema_edits;
 mod step;
+pub mod version_1;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub use changes::{changes, whereabouts};
+pub use changes::{changes, unfinished_jobs};
+pub use columns::full_columns;
 pub use hold::{Hold, as_before_migrations, holds, with_recorded_permissions};
-pub use judge::{Inspection, crossing_moves, findings, full_columns, of_others, unreadable_record};
+pub use judge::{Inspection, crossing_moves, findings, of_others, unreadable_record};
+pub use moves::{Move, Writes};
 pub use places::{Job, Places};
-pub use step::{Edit, MigrationStep, Passes, Stage, next_step};
+pub use rules::{Direction, Memory, Outcome, Snag};
+pub use schema_edits::is_same_but_opened;
+pub use step::{Deletion, Granting, MigrationStep, RunState, SchemaEdit, Stage, next_step};
 
 use crate::attribute::{AttributeName, OnConflict};
 

@@ -2,9 +2,8 @@
 
 use super::places::Places;
 use crate::attribute::{Attribute, AttributeName, LiveAttribute, Mutability, Permission};
-use crate::plan::Grants;
 
-/// What keeps end users to what the definition lets them do, once it has been opened for the move.
+/// What keeps end users to what the definition lets them do, once it has been opened for a move.
 fn guard_of(attribute: &Attribute) -> Permission {
     match attribute.mutability() {
         _ if attribute.hides_values().is_some() => Permission::Hidden,
@@ -13,44 +12,44 @@ fn guard_of(attribute: &Attribute) -> Permission {
     }
 }
 
-/// That of the new attribute while the values move in.
-pub fn working_permission(target: &Attribute) -> Permission {
-    guard_of(target).or_stricter(target.permission().unwrap_or(Permission::ReadWrite))
+/// What end users may do with an attribute while its values move. One who may set it once must
+/// not get a second chance while their value is away.
+pub fn working_permission(attribute: &Attribute) -> Permission {
+    match guard_of(attribute).or_stricter(attribute.permission().unwrap_or(Permission::ReadWrite)) {
+        Permission::Immutable => Permission::ReadOnly,
+        other => other,
+    }
 }
 
 impl Places<'_> {
-    /// Those that are due before anything is opened or moved.
-    pub(super) fn grants_for_the_move(&self) -> Grants {
-        let holds = self
+    /// What an attribute in use must have before it is opened.
+    pub(super) fn permission_to_open(&self, live: &LiveAttribute) -> Permission {
+        let own = working_permission(&live.stated);
+        match &self.job.target {
+            Some(target) if self.home == Some(live) => working_permission(target),
+            // An earlier run may have added it closed, and died before it had its permission.
+            Some(target) if live.stated.is_write_once() && !self.is_original(live) => {
+                own.or_stricter(working_permission(target))
+            }
+            _ => own,
+        }
+    }
+
+    /// Whether end users can do no more with the holding attributes than with either definition.
+    pub(super) fn can_leave_holds_open(&self) -> bool {
+        let definitions = self
+            .record()
+            .map(|record| &record.old.stated)
+            .into_iter()
+            .chain(&self.job.target);
+        let strictest = definitions
+            .map(working_permission)
+            .fold(Permission::ReadWrite, Permission::or_stricter);
+        let mut permissions = self
             .holds
             .iter()
-            .map(|hold| (hold.live, Permission::Hidden));
-        let of_target = self
-            .job
-            .target
-            .as_ref()
-            .and_then(Attribute::permission)
-            .unwrap_or(Permission::ReadWrite);
-        // An earlier run may have added one of these, and died before it had its permission.
-        let leaving = self
-            .leaving
-            .iter()
-            .map(|live| (*live, guard_of(&live.stated).or_stricter(of_target.clone())));
-        let opened = leaving.chain(self.staying.map(|live| (live, guard_of(&live.stated))));
-        let home = self
-            .home
-            .zip(self.job.target.as_ref())
-            .map(|(home, target)| (home, working_permission(target)));
-        let tightening = |(live, wanted): (&LiveAttribute, Permission)| {
-            wanted
-                .is_stricter_than(&live.stated.permission()?)
-                .then(|| (live.name().to_owned(), wanted))
-        };
-        holds
-            .chain(opened)
-            .chain(home)
-            .filter_map(tightening)
-            .collect()
+            .filter_map(|hold| hold.live.stated.permission());
+        !permissions.any(|permission| strictest.is_stricter_than(&permission))
     }
 
     pub(super) fn final_grant(&self) -> Option<(AttributeName, Permission)> {

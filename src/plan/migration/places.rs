@@ -1,16 +1,11 @@
 //! The attributes of one migration, as a schema has them.
 
-use std::collections::BTreeMap;
-
 use super::Migration;
 use super::changes::{allows_renamed_value, stating_fixed_properties};
 use super::hold::{Hold, holds};
-use crate::attribute::{
-    Attribute, AttributeName, LiveAttribute, Omitted, Place, Property, PropertyValue, Role, Route,
-    Schema,
-};
+use crate::attribute::{Attribute, AttributeName, LiveAttribute, Omitted, PropertyValue, Schema};
 use crate::plan::{Change, compare};
-use crate::stored::record::Record;
+use crate::stored::record::{Progress, Record, Role};
 
 /// What is to become of one attribute and its values.
 #[derive(Debug, Clone)]
@@ -22,12 +17,14 @@ pub struct Job {
     pub migration: Migration,
 }
 
+/// The attributes that have, or are to get, the values of one job.
 pub struct Places<'a> {
     pub job: &'a Job,
     /// The attribute of the job's name, if it can become the target in place.
     pub home: Option<&'a LiveAttribute>,
     /// Those that have to be emptied and removed.
     pub leaving: Vec<&'a LiveAttribute>,
+    /// The new name of a rename that is rolled back, if the manifest declares that too.
     pub staying: Option<&'a LiveAttribute>,
     /// The latest first.
     pub holds: Vec<Hold<'a>>,
@@ -49,7 +46,10 @@ impl Change {
             name: self.attribute.clone(),
             target,
             discards_values: self.discards_values,
-            migration: self.migration.clone()?,
+            migration: self
+                .migration
+                .clone()
+                .filter(|_| !self.rewrites_in_place())?,
         })
     }
 }
@@ -59,248 +59,189 @@ impl Job {
         let Migration {
             old_names,
             staying_name,
-            renamed_values,
             ..
         } = &self.migration;
-        let can_become_target = |live: &&LiveAttribute| {
-            self.target.as_ref().is_some_and(|target| {
-                compare::differences(target, live)
-                    .iter()
-                    .all(|difference| difference.forces_recreate.is_none())
-                    && !allows_renamed_value(live, renamed_values)
-            })
-        };
-        let named = live.get(&self.name);
-        let home = named.filter(can_become_target);
-        let others = live
-            .attributes()
-            .filter(|live| old_names.contains(live.name()));
         let is_ours = |name: &AttributeName| *name == self.name || old_names.contains(name);
-        let is_our_record = |hold: &Hold| {
+        let mut holds = holds(live);
+        holds.retain(|hold| {
             is_ours(hold.record.old.name())
                 || (staying_name.is_some() && is_ours(&hold.record.new_name))
-        };
-        Places {
+        });
+        let mut places = Places {
             job: self,
-            home,
-            leaving: named
-                .filter(|_| home.is_none())
-                .into_iter()
-                .chain(others)
-                .collect(),
+            home: None,
+            leaving: Vec::new(),
             staying: staying_name.as_ref().and_then(|name| live.get(name)),
-            holds: holds(live).into_iter().filter(is_our_record).collect(),
+            holds,
+        };
+        match live.get(&self.name) {
+            Some(named) if places.can_become_target(named) => places.home = Some(named),
+            named => places.leaving.extend(named),
         }
+        places.leaving.extend(
+            live.attributes()
+                .filter(|live| old_names.contains(live.name())),
+        );
+        places
     }
 
-    /// The job that gives an attribute back the properties which a move has opened.
-    pub fn closing(before: &LiveAttribute) -> Self {
-        let target = Some(compare::ready_to_add(before.definition()));
+    /// The job that gives an attribute this definition, and moves no value.
+    pub fn keeping(target: Attribute) -> Self {
         Self {
-            name: before.name().to_owned(),
-            target,
+            name: target.name.clone(),
+            target: Some(compare::ready_to_add(target)),
             discards_values: false,
             migration: Migration::default(),
         }
     }
 
-    /// The job that closes this one's new name, which stays when `reverse` undoes it.
-    pub fn closing_after(&self, reverse: &Self, staying: &LiveAttribute) -> Self {
-        // It keeps the values that have moved into it, and so their permission.
-        let permission = reverse.target.as_ref().and_then(Attribute::permission);
-        let mut job = Self::closing(&staying.clone().with_permission(permission));
-        // An earlier run may have opened it, and the record does not say how it was before.
-        if let (true, Some(closed), Some(declared)) =
-            (self.migration.is_resumed, &mut job.target, &self.target)
-        {
-            for property in [
-                Property::Mutability,
-                Property::Returned,
-                Property::DefaultValue,
-            ] {
-                declared
-                    .get(property)
-                    .into_iter()
-                    .for_each(|value| closed.set(property, Some(value.clone())));
-            }
-        }
-        job
-    }
-
-    /// The job that undoes this one. `before` is the schema that was planned against.
-    pub fn rolled_back(&self, live: &Schema, before: &Schema) -> Option<Self> {
+    /// The job that brings the values of a recreate back to where this run found them.
+    pub fn rolled_back(&self, live: &Schema) -> Option<Self> {
         let places = self.places(live);
-        let record = places.holds.last().map(|hold| &hold.record);
-        let old = record
-            .map(|record| &record.old)
-            .or_else(|| self.places(before).leaving.first().copied())?;
-        let permission = record.map_or(old.stated.permission(), Record::permission);
-        let had_both_names = record.map_or(before.get(&self.name).is_some(), |record| {
-            record.had_both_names
-        });
-        let mut old_names = [
-            &self.migration.old_names[..],
-            std::slice::from_ref(&self.name),
-        ]
-        .concat();
-        old_names.retain(|name| name != old.name());
-        let staying_name = old_names.pop_if(|name| had_both_names && *name == self.name);
-        Some(Self {
-            target: Some(stating_fixed_properties(compare::ready_to_add(
-                old.definition().with_permission(permission),
-            ))),
-            migration: Migration {
-                old_names,
-                staying_name,
-                is_resumed: true,
-                ..Migration::default()
-            },
-            ..Self::closing(old)
-        })
+        let record = &places.holds.first()?.record;
+        let mut target = record.old.definition().with_permission(record.permission());
+        // This is a revert, and the attribute that can't be emptied is the new one.
+        if let Some(new) = places
+            .leaving
+            .first()
+            .filter(|live| !places.is_original(live))
+        {
+            let closed = std::mem::replace(
+                &mut target,
+                new.definition().with_permission(record.permission()),
+            );
+            target.set_mutability(closed.mutability());
+            target.set_returned(closed.returned());
+        }
+        let mut job = Self::keeping(stating_fixed_properties(target));
+        job.migration.is_resumed = true;
+        job.migration.old_names = self.migration.old_names.clone();
+        job.migration.old_names.push(self.name.clone());
+        job.migration.old_names.retain(|name| *name != job.name);
+        Some(job)
     }
 }
 
-fn place(live: &LiveAttribute, role: Role) -> Place {
-    Place {
-        attribute: live.definition(),
-        role,
-    }
-}
-
-impl Places<'_> {
-    pub fn had_both_names(&self) -> bool {
-        self.holds
-            .last()
-            .map_or(self.home.is_some(), |hold| hold.record.had_both_names)
-    }
-
-    /// From every other place into the attribute of the job's name.
-    pub fn route_home(&self) -> Route {
-        let leaving = self.leaving.iter().map(|live| place(live, Role::InUse));
-        let holds = self
-            .holds
+/// Whether the service could make every difference in place.
+fn can_become(live: &LiveAttribute, wanted: &Attribute) -> bool {
+    let differences = compare::differences(wanted, live);
+    *live.name() == wanted.name
+        && differences
             .iter()
-            .map(|hold| place(hold.live, Role::Holding));
-        let staying = self.staying.map(|live| place(live, Role::Staying));
-        let records = self.holds.iter().map(|hold| &hold.record);
-        Route {
-            name: self.job.name.to_string(),
-            sources: leaving.chain(holds).chain(staying).collect(),
-            destination: self.home.map(|live| place(live, Role::InUse)),
-            target: self
-                .job
-                .target
-                .clone()
-                .map(|target| self.as_judge_of_values(target)),
-            renamed_values: self.renamed_values(),
-            ignores_case: self
-                .leaving
-                .iter()
-                .copied()
-                .chain(self.holds.iter().map(|hold| &hold.record.old))
-                .any(|live| live.stated.ignores_case()),
-            on_conflict: self.job.migration.on_conflict,
-            had_both_names: self.had_both_names(),
-            added_names: records
-                .filter(|record| !record.had_both_names)
-                .map(|record| record.new_name.to_string())
-                .collect(),
-        }
-    }
+            .all(|difference| difference.forces_recreate.is_none())
+}
 
-    /// Values that are on their way must go somewhere, so spaces around one get a try, read back
-    /// like any value that might be altered, where a new plan would block.
-    fn as_judge_of_values(&self, mut target: Attribute) -> Attribute {
-        if self.job.migration.is_resumed {
-            target
-                .properties
-                .entry(Property::Trim)
-                .or_insert(PropertyValue::Flag(false));
-        }
-        target
-    }
-
-    /// The way home, less the places whose values can't be read before they are opened.
-    pub fn readable_route(&self) -> Route {
-        let mut route = self.route_home();
-        route
-            .sources
-            .retain(|source| source.attribute.hides_values().is_none());
-        route
-            .destination
-            .take_if(|home| home.attribute.hides_values().is_some());
-        route
-    }
-
-    /// From the attributes that are leaving into the latest holding attribute.
-    pub fn route_out(&self) -> Option<Route> {
-        let mut route = self.route_home();
-        route.sources.retain(|source| source.role == Role::InUse);
-        Some(Route {
-            destination: Some(place(self.holds.first()?.live, Role::Holding)),
-            ..route
-        })
-    }
-
-    /// The manifest's, and those of the records, in whichever direction leads into the target.
-    fn renamed_values(&self) -> BTreeMap<String, String> {
-        let mut renamed = BTreeMap::new();
-        for (record, old, new) in self.recorded_renames() {
-            if !self.allows(old) {
-                renamed.insert(old.clone(), new.clone());
-            } else if self.undoes(record, new) && !renamed.contains_key(old) {
-                renamed.insert(new.clone(), old.clone());
-            }
-        }
-        renamed.extend(self.job.migration.renamed_values.clone());
-        renamed.retain(|_, new| self.allows(new));
-        renamed
-    }
-
-    /// The old and new names of values that the target has no longer renamed, though some may be already.
-    pub fn renames_that_stay(&self) -> impl Iterator<Item = (&String, &String)> {
-        let has_begun = |old: &str| {
-            self.leaving
-                .iter()
-                .chain(&self.home)
-                .any(|live| !live.stated.allows_text(old))
+impl<'a> Places<'a> {
+    fn can_become_target(&self, live: &LiveAttribute) -> bool {
+        let Some(target) = &self.job.target else {
+            return false;
         };
-        self.recorded_renames()
-            .filter(move |(record, old, new)| {
-                self.allows(old) && self.allows(new) && has_begun(old) && !self.undoes(record, new)
-            })
-            .map(|(_, old, new)| (old, new))
+        // Values that are stored under a new name get their old one back only by a move.
+        let has_renamed_values = self.holds.iter().any(|hold| {
+            let mut old_names = hold.record.renamed_values.keys();
+            old_names.any(|old| !live.stated.allows_spelling(old) && target.allows_spelling(old))
+        });
+        can_become(live, target)
+            && !has_renamed_values
+            && !allows_renamed_value(live, &self.job.migration.renamed_values)
     }
 
-    /// The earliest first.
-    fn recorded_renames(&self) -> impl Iterator<Item = (&Record, &String, &String)> {
-        let records = self.holds.iter().rev().map(|hold| &hold.record);
-        records.flat_map(|record| {
-            record
-                .renamed_values
-                .iter()
-                .map(move |(old, new)| (record, old, new))
-        })
+    /// The attributes that applications may read and write.
+    pub fn in_use(&self) -> impl Iterator<Item = &'a LiveAttribute> {
+        self.leaving
+            .iter()
+            .copied()
+            .chain(self.home)
+            .chain(self.staying)
     }
 
-    /// Whether `new` gets its old name back.
-    fn undoes(&self, record: &Record, new: &str) -> bool {
-        // Values that stay in place are not written. One that passes through a hold is.
-        let stays_in_place = self
-            .job
-            .target
-            .as_ref()
-            .is_some_and(|target| target.canonical_form(new).is_some());
-        match self.allows(new) {
-            true => record.can_undo(new) && !stays_in_place,
-            false => record.is_one_to_one(new),
+    /// Those and the stand-ins: wherever a user's only value may be.
+    pub fn with_values(&self) -> impl Iterator<Item = &'a LiveAttribute> {
+        self.in_use().chain(self.stand_ins().map(|hold| hold.live))
+    }
+
+    /// The new name of a rename that is reverted before its switch. If it is empty it can just go.
+    pub fn unused_new_name(&self) -> Option<&'a AttributeName> {
+        let name = self.leaving.first()?.name();
+        (self.is_undisturbed() && !self.progress().complete.contains(name)).then_some(name)
+    }
+
+    /// The latest first.
+    pub fn stand_ins(&self) -> impl Iterator<Item = &Hold<'a>> {
+        self.holds
+            .iter()
+            .filter(|hold| hold.record.role == Role::StandIn)
+    }
+
+    pub fn bases(&self) -> impl Iterator<Item = &Hold<'a>> {
+        self.holds
+            .iter()
+            .filter(|hold| hold.record.role == Role::Base)
+    }
+
+    pub fn stand_in_for(&self, source: &LiveAttribute) -> Option<&Hold<'a>> {
+        self.stand_ins()
+            .next()
+            .filter(|hold| hold.can_take_values_of(source, self.job))
+    }
+
+    /// The base of an earlier move under other names says nothing about this one.
+    pub fn base_for(&self, source: &LiveAttribute) -> Option<&Hold<'a>> {
+        let new_name = &self.record()?.new_name;
+        let base = self.bases().next()?;
+        (base.record.new_name == *new_name && base.can_take_values_of(source, self.job))
+            .then_some(base)
+    }
+
+    /// The latest, which alone says how far the migration has got.
+    pub fn record(&self) -> Option<&Record> {
+        Some(&self.holds.first()?.record)
+    }
+
+    pub fn progress(&self) -> Progress {
+        let Some(latest) = self.holds.first() else {
+            return Progress::starting_from(
+                self.leaving
+                    .first()
+                    .map_or(&self.job.name, |old| old.name()),
+            );
+        };
+        // A record of version 1 vouches for no attribute in use.
+        let unknown = || Progress::starting_from(latest.live.name());
+        latest.record.progress.clone().unwrap_or_else(unknown)
+    }
+
+    /// Whether the old attribute still has every value, so that all else is only a copy.
+    pub fn is_undisturbed(&self) -> bool {
+        self.record()
+            .is_none_or(|record| self.progress() == Progress::starting_from(record.old.name()))
+    }
+
+    /// The attribute as it was before any migration touched it.
+    pub fn first_definition(&self) -> Option<&LiveAttribute> {
+        let recorded = self.holds.last().map(|hold| &hold.record.old);
+        recorded.or(self.leaving.first().copied())
+    }
+
+    /// Whether it is the attribute that the latest record describes, or could be made so in place.
+    pub fn is_original(&self, live: &LiveAttribute) -> bool {
+        self.record()
+            .is_some_and(|record| can_become(live, &record.old.definition()))
+    }
+
+    /// Whether the manifest declares the definition that the migration began with.
+    pub fn is_rollback(&self) -> bool {
+        match (self.holds.last(), &self.job.target) {
+            (Some(first), Some(target)) => can_become(&first.record.old, target),
+            _ => false,
         }
     }
 
-    fn allows(&self, text: &str) -> bool {
-        self.job
-            .target
-            .as_ref()
-            .is_some_and(|target| target.allows_text(text))
+    /// Whether applications used the new name before the migration began.
+    pub fn had_both_names(&self) -> bool {
+        match self.record() {
+            Some(record) if record.concerns(&self.job.name) => record.had_both_names,
+            _ => self.home.is_some(),
+        }
     }
 }

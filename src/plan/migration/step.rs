@@ -1,357 +1,399 @@
-//! The next step of a plan's migrations, from a read of the schema and the passes made so far.
+//! The next step of a plan's migrations, from a read of the schema and what the run has done.
 
 use std::collections::BTreeSet;
 
-use super::hold::Hold;
-use super::permissions::working_permission;
+use super::columns::{Allocation, allocate};
+use super::moves::Move;
 use super::places::{Job, Places};
-use crate::attribute::{
-    Attribute, AttributeName, ColumnKind, ColumnUse, LiveAttribute, Mutability, Permission,
-    Property, PropertyValue, Returned, Route, Schema,
-};
-use crate::plan::{Grants, Operation, compare, order};
-use crate::stored::record::Record;
+use super::schema_edits::Editor;
+use crate::attribute::{Attribute, AttributeName, ColumnUse, LiveAttribute, Permission, Schema};
+use crate::plan::{Grants, Operation};
 
+/// What a write to the schema is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stage {
-    /// Add the holding attribute, whose description is the record.
+    /// Add the holding attributes, whose description is the record.
     Record,
-    /// Open the attributes to the move, and add the new one.
+    /// Mark the records as this run's.
+    Claim,
+    /// Add the new attribute.
+    Add,
+    /// Change what reads of users show.
     Prepare,
-    /// Remove the old attribute.
-    Remove,
-    /// Set what would have hindered the move, and remove the holding attribute.
+    /// Make an attribute writable.
+    Open,
+    /// Note that a copy is complete.
+    Switch,
+    /// Remove an attribute that has been cleared.
+    Drop,
+    /// Set what would have hindered the move, and remove the holding attributes.
     Finish,
 }
 
 impl Stage {
     pub fn description(self) -> &'static str {
         match self {
-            Self::Record => "adding a holding attribute",
+            Self::Record => "recording the migration in the domain",
+            Self::Claim => "marking the migration as this run's",
+            Self::Add => "adding the new attribute",
             Self::Prepare => "getting the schema ready for the values",
-            Self::Remove => "removing the old attribute",
+            Self::Open => "making the attribute writable",
+            Self::Switch => "noting that every value has been copied",
+            Self::Drop => "removing the old attribute",
             Self::Finish => "setting the final properties",
         }
     }
 }
 
-pub struct Edit {
+/// One PATCH of the schema.
+pub struct SchemaEdit {
     pub stage: Stage,
     pub operations: Vec<Operation>,
     /// The names of the jobs that it serves.
-    pub jobs: Vec<String>,
+    pub jobs: Vec<AttributeName>,
 }
 
+/// Attributes whose values are to be deleted.
+pub struct Deletion {
+    pub job: AttributeName,
+    pub attributes: Vec<Attribute>,
+}
+
+/// One PATCH of the end-user permissions.
+#[derive(Default)]
+pub struct Granting {
+    pub grants: Grants,
+    /// The jobs that can't go on if the service refuses it.
+    pub needed_by: BTreeSet<AttributeName>,
+}
+
+/// The next thing to do.
 pub enum MigrationStep {
-    Edit(Edit),
-    /// Set end-user permissions.
-    Grant(Grants),
-    Move(Vec<Route>),
+    Edit(SchemaEdit),
+    Grant(Granting),
+    Copy(Vec<Move>),
+    Clear(Vec<Move>),
+    Delete(Deletion),
     Done,
 }
 
 /// What this run knows, and the schema can't tell. A run that knows nothing reads the users again.
 #[derive(Default)]
-pub struct Passes {
-    /// The names of the attributes whose values have all been moved or copied.
+pub struct RunState {
+    /// The sources whose values have all been copied.
+    pub copied: BTreeSet<AttributeName>,
+    /// The attributes that have no value left to move or delete.
     pub emptied: BTreeSet<AttributeName>,
-    /// The jobs whose last values can't be moved.
-    pub stuck: BTreeSet<String>,
+    /// The attributes whose permission a read may still show as that of an earlier one of their name.
+    pub just_added: BTreeSet<AttributeName>,
+    pub refused_grants: BTreeSet<AttributeName>,
+    /// The jobs that go no further.
+    pub stopped: BTreeSet<AttributeName>,
 }
 
-/// `suffix` and `nonce` are for a holding attribute, should one be added.
-pub fn next_step(
-    jobs: &[Job],
-    live: &Schema,
-    passes: &Passes,
-    suffix: &str,
-    nonce: &str,
-) -> MigrationStep {
+/// What one job needs next.
+enum Work<'a> {
+    AddHolds(&'a LiveAttribute, Allocation),
+    AddHome(&'a Attribute),
+    Move(Box<Move>),
+    Delete(Vec<&'a LiveAttribute>),
+    Drop(&'a LiveAttribute),
+    Finish,
+}
+
+/// `nonce` is for a holding attribute, should one be added.
+pub fn next_step(jobs: &[Job], live: &Schema, state: &RunState, nonce: &str) -> MigrationStep {
     let all: Vec<Places> = jobs.iter().map(|job| job.places(live)).collect();
-    // Attributes that go for good come first, and free their columns.
-    let (going, others): (Vec<&Places>, Vec<&Places>) =
-        all.iter().partition(|places| places.job.target.is_none());
-    let step = |jobs: &[&Places]| Planner { live, passes }.step(jobs, suffix, nonce);
-    step(&going)
-        .or_else(|| step(&others))
-        .unwrap_or(MigrationStep::Done)
-}
-
-struct Planner<'a> {
-    live: &'a Schema,
-    passes: &'a Passes,
-}
-
-impl Planner<'_> {
-    fn step(&self, all: &[&Places], suffix: &str, nonce: &str) -> Option<MigrationStep> {
-        let mut moving: Vec<&Places> = all
-            .iter()
-            .copied()
-            .filter(|places| !self.is_stuck(places))
-            .collect();
-        // A free column goes first to those that can't wait for their old attribute's.
-        moving.sort_by_key(|places| places.extra_column().is_none());
-        let mut columns = self.columns_with_room_for(&moving);
-        let mut number = 0;
-        let record = |places: &Places| {
-            let record = self.missing_record(places)?;
-            let kinds = Hold::column_kinds(&record.old);
-            let kind = kinds
-                .iter()
-                .copied()
-                .find(|kind| columns.take(*kind))
-                .unwrap_or(kinds[0]);
-            number += 1;
-            Some(vec![Operation::add(Hold::definition(
-                &format!("{suffix}{number}"),
-                nonce,
-                &record,
-                kind,
-            ))])
+    let allocations = allocate(&Vec::from_iter(&all), ColumnUse::of(live.attributes()));
+    // Attributes that go for good free their columns first. Values that are away wait for no others.
+    let mut groups = [(); 3].map(|()| Group {
+        works: Vec::new(),
+        state,
+    });
+    for (places, allocation) in all.iter().zip(allocations) {
+        let turn = match places.job.target {
+            None => 0,
+            Some(_) if !places.is_undisturbed() => 1,
+            Some(_) => 2,
         };
-        let mut columns = ColumnUse::of(self.live.attributes());
-        edit(Stage::Record, &moving, record)
-            .or_else(|| edit(Stage::Remove, &moving, |places| self.removal(places)))
-            .or_else(|| {
-                let with_values = moving.iter().filter(|places| self.route(places).is_some());
-                grant(
-                    with_values
-                        .flat_map(|places| places.grants_for_the_move())
-                        .collect(),
-                )
-            })
-            .or_else(|| {
-                edit(Stage::Prepare, &moving, |places| {
-                    self.preparation(places, &mut columns)
-                })
-            })
-            .or_else(|| {
-                let routes: Vec<Route> = moving
-                    .iter()
-                    .filter_map(|places| self.route(places))
-                    .collect();
-                (!routes.is_empty()).then_some(MigrationStep::Move(routes))
-            })
-            .or_else(|| {
-                // A permission loosens only once its attribute is closed, and the record goes after both.
-                let grants: Grants = all
-                    .iter()
-                    .filter_map(|places| places.final_grant())
-                    .collect();
-                edit(Stage::Finish, all, |places| {
-                    Some(self.finish(places, grants.is_empty()))
-                })
-                .or(grant(grants))
-            })
+        groups[turn].works.push((
+            Editor { places, live },
+            next_work(places, allocation, state),
+        ));
     }
+    let mut steps = groups.iter().filter_map(|group| group.next_step(nonce));
+    steps.next().unwrap_or(MigrationStep::Done)
+}
 
-    fn is_stuck(&self, places: &Places) -> bool {
-        self.passes.stuck.contains(places.job.name.as_str())
+fn next_work<'a>(places: &'a Places, allocation: Allocation, state: &RunState) -> Work<'a> {
+    let job = places.job;
+    let is_held = |live: &&LiveAttribute| !state.emptied.contains(live.name());
+    let stand_ins = places.stand_ins().map(|hold| hold.live).filter(is_held);
+    let bases: Vec<_> = places
+        .bases()
+        .map(|hold| hold.live)
+        .filter(is_held)
+        .collect();
+    let leaving = places.leaving.first().copied();
+    if state.stopped.contains(&job.name) {
+        return Work::Finish;
     }
-
-    fn is_emptied(&self, attribute: &Attribute) -> bool {
-        self.passes.emptied.contains(&attribute.name)
-    }
-
-    /// A holding attribute must not take the column that a new attribute needs.
-    fn columns_with_room_for(&self, all: &[&Places]) -> ColumnUse {
-        let mut columns = ColumnUse::of(self.live.attributes());
-        all.iter()
-            .filter_map(|places| places.extra_column())
-            .for_each(|kind| _ = columns.take(kind));
-        columns
-    }
-
-    fn missing_record(&self, places: &Places) -> Option<Record> {
-        let (job, old) = (places.job, *places.leaving.first()?);
-        let latest = places.holds.first();
-        let will_do = latest.is_some_and(|hold| {
-            hold.record.concerns(&job.name)
-                && (places.home.is_some() || hold.can_take_values_of(old))
+    let Some(target) = &job.target else {
+        // Without consent to delete values, the service's own refusal is what guards them.
+        let mut held = bases;
+        if job.discards_values {
+            held.extend(stand_ins.chain(places.leaving.iter().copied().filter(is_held)));
+        }
+        return match leaving {
+            _ if !held.is_empty() => Work::Delete(held),
+            Some(old) => Work::Drop(old),
+            None => Work::Finish,
+        };
+    };
+    // While the old attribute has every value, a stand-in that is not on their way holds only copies.
+    let copies: Vec<_> = stand_ins.collect();
+    if places.is_undisturbed() && places.home.is_some() && !copies.is_empty() {
+        return Work::Delete(if leaving.is_none() {
+            [bases, copies].concat()
+        } else {
+            copies
         });
-        (job.target.is_some() && !will_do).then(|| Record {
-            old: old.clone(),
-            new_name: job.name.clone(),
-            had_both_names: places.had_both_names(),
-            new_permission: places.home.and_then(|home| home.stated.permission()),
-            renamed_values: job.migration.renamed_values.clone(),
-            merged_values: job.migration.merged_values.clone(),
-            sequence: latest.map_or(1, |hold| hold.record.sequence.saturating_add(1)),
+    }
+    match leaving {
+        Some(old) if !is_held(&old) => return Work::Drop(old),
+        Some(old) if allocation.base.is_some() || allocation.stand_in.is_some() => {
+            return Work::AddHolds(old, allocation);
+        }
+        Some(_) if allocation.is_direct => return Work::AddHome(target),
+        None if places.home.is_none() => return Work::AddHome(target),
+        _ => {}
+    }
+    match places
+        .moves()
+        .into_iter()
+        .find(|next| is_held(&&next.source))
+    {
+        Some(next) => Work::Move(Box::new(next)),
+        None if !bases.is_empty() => Work::Delete(bases),
+        None => Work::Finish,
+    }
+}
+
+/// Jobs that take their steps together, and so share each user's PATCH.
+struct Group<'a> {
+    works: Vec<(Editor<'a>, Work<'a>)>,
+    state: &'a RunState,
+}
+
+impl Group<'_> {
+    fn next_step(&self, nonce: &str) -> Option<MigrationStep> {
+        self.add_or_drop(nonce)
+            .or_else(|| self.prepare())
+            .or_else(|| self.tighten_permissions())
+            .or_else(|| self.open())
+            .or_else(|| self.write_users())
+            .or_else(|| self.finish())
+    }
+
+    fn add_or_drop(&self, nonce: &str) -> Option<MigrationStep> {
+        // Each has a PATCH of its own, so that one which is refused has changed nothing.
+        for (editor, work) in &self.works {
+            let (stage, operations) = match work {
+                Work::Drop(old) => (Stage::Drop, vec![Operation::remove(old.name())]),
+                Work::AddHome(target) => (Stage::Add, editor.add_home(target)),
+                _ => continue,
+            };
+            let jobs = vec![editor.places.job.name.clone()];
+            return Some(MigrationStep::Edit(SchemaEdit {
+                stage,
+                operations,
+                jobs,
+            }));
+        }
+        let mut number = 0;
+        self.edit(Stage::Record, |editor, work| {
+            let Work::AddHolds(old, allocation) = work else {
+                return Vec::new();
+            };
+            number += 1;
+            editor.add_holds(
+                old,
+                allocation,
+                &format!("{}{number}", nonce.replace('-', "")),
+                nonce,
+            )
         })
     }
 
-    /// `None` once nothing is left to move.
-    fn route(&self, places: &Places) -> Option<Route> {
-        let route = match (&places.job.target, places.home) {
-            (None, _) if !places.job.discards_values => return None,
-            (Some(_), None) => places.route_out()?,
-            _ => places.route_home(),
-        };
-        route
-            .sources
-            .iter()
-            .any(|source| !self.is_emptied(&source.attribute))
-            .then_some(route)
-    }
-
-    fn preparation(&self, places: &Places, columns: &mut ColumnUse) -> Option<Vec<Operation>> {
-        let mut operations = Vec::new();
-        if self.route(places).is_some() {
-            for live in places.leaving.iter().chain(&places.staying) {
-                operations.extend(self.update(live, &open_to_moves(live.definition())));
+    fn prepare(&self) -> Option<MigrationStep> {
+        self.edit(Stage::Prepare, |editor, work| {
+            let mut operations = Vec::new();
+            for live in attributes_in_use(editor.places, work) {
+                operations.extend(editor.make_readable(live));
             }
-            if let Some((home, target)) = places.home.zip(places.job.target.clone()) {
-                let mut working = open_to_moves(target);
-                Property::LABELS
-                    .iter()
-                    .for_each(|label| working.set(*label, home.stated.get(*label).cloned()));
-                operations.extend(self.update(home, &working));
-            }
-        }
-        if let Some(target) = places
-            .job
-            .target
-            .as_ref()
-            .filter(|target| self.live.get(&target.name).is_none())
-        {
-            // With no column free, it waits for the old attribute's.
-            let has_column = ColumnKind::chosen_for(target).is_none_or(|kind| columns.take(kind));
-            if has_column || places.leaving.is_empty() {
-                let mut added = self.with_free_labels(&open_to_moves(target.clone()), &[]);
-                // Its permission can be set only once it exists. Until then, nobody may write it.
-                if self.live.permissions.is_some()
-                    && working_permission(target) != Permission::ReadWrite
-                {
-                    added.set_mutability(Mutability::ReadOnly);
+            if let Work::Move(next) = work {
+                for (index, hold) in editor.places.holds.iter().enumerate() {
+                    if index == 0 || next.attributes().any(|used| used.name == *hold.live.name()) {
+                        operations.extend(editor.maintain(hold));
+                    }
                 }
-                operations.push(Operation::add(added));
+            }
+            operations
+        })
+    }
+
+    /// The source of a move stays as it is until every value has been copied, if it can be read so.
+    fn attributes_to_open<'a>(&self, places: &'a Places, work: &Work) -> Vec<&'a LiveAttribute> {
+        let mut attributes = attributes_in_use(places, work);
+        if let Work::Move(next) = work {
+            let is_written =
+                next.facts.is_switched || self.state.copied.contains(next.source.name());
+            if !is_written && next.source.stated.hides_values().is_none() {
+                attributes.retain(|live| live.name() != next.source.name());
             }
         }
-        Some(operations)
+        attributes
     }
 
-    fn removal(&self, places: &Places) -> Option<Vec<Operation>> {
-        // Without consent to delete values, the service's own refusal is what guards them.
-        let is_ready = |live: &&LiveAttribute| {
-            self.is_emptied(&live.stated)
-                || (places.job.target.is_none() && !places.job.discards_values)
+    fn tighten_permissions(&self) -> Option<MigrationStep> {
+        let mut granting = Granting::default();
+        let is_due = |live: &LiveAttribute, wanted: &Permission| match live.stated.permission() {
+            Some(_) if self.state.just_added.contains(live.name()) => {
+                *wanted != Permission::ReadWrite
+            }
+            shown => shown.is_some_and(|shown| wanted.is_stricter_than(&shown)),
         };
-        if places.leaving.is_empty() || !places.leaving.iter().all(is_ready) {
-            return None;
-        }
-        let mut operations: Vec<Operation> = places
-            .leaving
-            .iter()
-            .map(|live| Operation::remove(live.name()))
-            .collect();
-        if let Some((home, target)) = places.home.zip(places.job.target.as_ref()) {
-            let (mut labelled, free) = (
-                home.definition(),
-                self.with_free_labels(target, &places.leaving),
-            );
-            Property::LABELS
+        for (Editor { places, .. }, work) in &self.works {
+            for live in self.attributes_to_open(places, work) {
+                let wanted = places.permission_to_open(live);
+                if is_due(live, &wanted) {
+                    granting.grants.push((live.name().clone(), wanted));
+                    granting.needed_by.insert(places.job.name.clone());
+                }
+            }
+            for hold in places
+                .holds
                 .iter()
-                .for_each(|label| labelled.set(*label, free.get(*label).cloned()));
-            operations.extend(self.update(home, &labelled));
+                .filter(|_| matches!(work, Work::Move(_)))
+            {
+                // Only a read from after the refusal is sure to show what it has by default.
+                let was_refused = self.state.refused_grants.contains(hold.live.name());
+                if !is_due(hold.live, &Permission::Hidden)
+                    || (was_refused && places.can_leave_holds_open())
+                {
+                    continue;
+                }
+                granting
+                    .grants
+                    .push((hold.live.name().clone(), Permission::Hidden));
+                if was_refused {
+                    granting.needed_by.insert(places.job.name.clone());
+                }
+            }
         }
-        Some(operations)
+        (!granting.grants.is_empty()).then_some(MigrationStep::Grant(granting))
     }
 
-    fn finish(&self, places: &Places, removes_holds: bool) -> Vec<Operation> {
-        let target = places
-            .job
-            .target
-            .as_ref()
-            .map(|target| self.with_free_labels(target, &[]));
-        let mut operations = places
-            .home
-            .zip(target)
-            .map(|(home, target)| self.update(home, &target))
-            .unwrap_or_default();
-        if removes_holds && !self.is_stuck(places) {
-            operations.extend(
-                places
-                    .holds
-                    .iter()
-                    .map(|hold| Operation::remove(hold.live.name())),
-            );
+    fn open(&self) -> Option<MigrationStep> {
+        let mut stage = Stage::Open;
+        for (editor, work) in &self.works {
+            let attributes = self.attributes_to_open(editor.places, work);
+            if attributes
+                .iter()
+                .any(|live| live.stated.hides_values().is_some())
+            {
+                stage = Stage::Prepare;
+            }
         }
-        operations
+        self.edit(stage, |editor, work| {
+            let attributes = self.attributes_to_open(editor.places, work);
+            attributes
+                .into_iter()
+                .flat_map(|live| editor.open(live))
+                .collect()
+        })
     }
 
-    fn update(&self, live: &LiveAttribute, wanted: &Attribute) -> Vec<Operation> {
-        order::updates(&[(live, &compare::differences(wanted, live))], self.live)
-    }
-
-    /// Less each label that another attribute holds for now. It gets those when they are free.
-    fn with_free_labels(&self, target: &Attribute, removed: &[&LiveAttribute]) -> Attribute {
-        let others = self
-            .live
-            .attributes()
-            .filter(|live| *live.name() != target.name && !removed.contains(live));
-        let taken: Vec<(Property, &str)> = others.flat_map(|live| live.stated.labels()).collect();
-        let mut free = target.clone();
-        for (property, _) in target.labels().filter(|label| taken.contains(label)) {
-            // One that is left alone would stay, and another attribute may be waiting for it.
-            let has_one = self
-                .live
-                .get(&target.name)
-                .is_some_and(|live| live.stated.get(property).is_some());
-            let stand_in = PropertyValue::Text(format!(
-                "idschema swap {}",
-                target.name.to_ascii_lowercase()
-            ));
-            free.set(
-                property,
-                Some(stand_in).filter(|_| has_one && property == Property::DisplayName),
-            );
+    /// No source is cleared until the values of all have been copied.
+    fn write_users(&self) -> Option<MigrationStep> {
+        let (mut to_copy, mut to_clear) = (Vec::new(), Vec::new());
+        for (editor, work) in &self.works {
+            match work {
+                Work::Delete(attributes) => {
+                    let job = editor.places.job.name.clone();
+                    let attributes = attributes.iter().map(|live| live.definition()).collect();
+                    return Some(MigrationStep::Delete(Deletion { job, attributes }));
+                }
+                Work::Move(next) if next.facts.is_switched => to_clear.push(*next.clone()),
+                Work::Move(next) if !self.state.copied.contains(next.source.name()) => {
+                    to_copy.push(*next.clone())
+                }
+                _ => {}
+            }
         }
-        free
+        if !to_copy.is_empty() {
+            return Some(MigrationStep::Copy(to_copy));
+        }
+        let switch = self.edit(Stage::Switch, |editor, work| {
+            let mut progress = editor.places.progress();
+            if let Work::Move(next) = work
+                && let Some(destination) = &next.destination
+            {
+                progress.switch(next.source.name(), &destination.name);
+            }
+            editor.note(progress)
+        });
+        switch.or((!to_clear.is_empty()).then_some(MigrationStep::Clear(to_clear)))
+    }
+
+    /// A permission loosens only once its attribute is closed, and the record goes after both.
+    fn finish(&self) -> Option<MigrationStep> {
+        let is_stopped = |places: &Places| self.state.stopped.contains(&places.job.name);
+        let mut granting = Granting::default();
+        for (Editor { places, .. }, _) in &self.works {
+            if let Some(grant) = places.final_grant().filter(|_| !is_stopped(places)) {
+                granting.grants.push(grant);
+                granting.needed_by.insert(places.job.name.clone());
+            }
+        }
+        let closing = self.edit(Stage::Finish, |editor, _| {
+            let mut operations = editor.close(is_stopped(editor.places));
+            if granting.grants.is_empty() && !is_stopped(editor.places) {
+                let holds = editor.places.holds.iter().rev();
+                operations.extend(holds.map(|hold| Operation::remove(hold.live.name())));
+            }
+            operations
+        });
+        closing.or((!granting.grants.is_empty()).then_some(MigrationStep::Grant(granting)))
+    }
+
+    fn edit(
+        &self,
+        stage: Stage,
+        mut operations_for: impl FnMut(Editor, &Work) -> Vec<Operation>,
+    ) -> Option<MigrationStep> {
+        let mut edit = SchemaEdit {
+            stage,
+            operations: Vec::new(),
+            jobs: Vec::new(),
+        };
+        for (editor, work) in &self.works {
+            let operations = operations_for(*editor, work);
+            if !operations.is_empty() {
+                edit.operations.extend(operations);
+                edit.jobs.push(editor.places.job.name.clone());
+            }
+        }
+        (!edit.jobs.is_empty()).then_some(MigrationStep::Edit(edit))
     }
 }
 
-impl Places<'_> {
-    /// The column that the new attribute needs beyond the one that the old gives up.
-    pub(super) fn extra_column(&self) -> Option<ColumnKind> {
-        let kind =
-            ColumnKind::chosen_for(self.job.target.as_ref()?).filter(|_| self.home.is_none())?;
-        self.leaving
-            .iter()
-            .all(|live| live.column_kind() != Some(kind))
-            .then_some(kind)
-    }
-}
-
-/// Writable and readable, and with no default that a read could take for a value.
-fn open_to_moves(mut attribute: Attribute) -> Attribute {
-    attribute.set_mutability(Mutability::ReadWrite);
-    attribute.set(Property::DefaultValue, None);
-    if attribute.returned() == Returned::Never {
-        attribute.set_returned(Returned::Request);
-    }
-    attribute
-}
-
-fn grant(grants: Grants) -> Option<MigrationStep> {
-    (!grants.is_empty()).then_some(MigrationStep::Grant(grants))
-}
-
-fn edit(
-    stage: Stage,
-    all: &[&Places],
-    mut operations_for: impl FnMut(&Places) -> Option<Vec<Operation>>,
-) -> Option<MigrationStep> {
-    let mut edit = Edit {
-        stage,
-        operations: Vec::new(),
-        jobs: Vec::new(),
+/// Those that applications use, among the attributes that the work reads.
+fn attributes_in_use<'a>(places: &'a Places, work: &Work) -> Vec<&'a LiveAttribute> {
+    let is_read = |live: &&LiveAttribute| match work {
+        Work::Move(next) => next.attributes().any(|used| used.name == *live.name()),
+        Work::Delete(attributes) => attributes.contains(live),
+        _ => false,
     };
-    for places in all {
-        if let Some(operations) = operations_for(places).filter(|operations| !operations.is_empty())
-        {
-            edit.operations.extend(operations);
-            edit.jobs.push(places.job.name.to_string());
-        }
-    }
-    (!edit.jobs.is_empty()).then_some(MigrationStep::Edit(edit))
+    places.in_use().filter(is_read).collect()
 }

@@ -1,10 +1,12 @@
 //! After a failure or an interruption: what can be put back, and how far the plan has got.
 
+use std::time::Duration;
+
 use super::{Applier, LAST_LOOK};
 use crate::Error;
 use crate::client::{Failure, retry_token};
-use crate::plan::migration::whereabouts;
 use crate::plan::{Action, Change, Request, Stage};
+use crate::reconcile::migrate::standing;
 use crate::text::count;
 
 impl Applier<'_> {
@@ -21,7 +23,9 @@ impl Applier<'_> {
         self.with_status(
             Error::failed("interrupted; a write that was under way may still take effect")
                 .help("run apply again to finish"),
+            LAST_LOOK,
         )
+        .await
     }
 
     /// Adds the old definition of each attribute that a recreate has removed and not replaced.
@@ -70,13 +74,12 @@ impl Applier<'_> {
     }
 
     /// Adds which attributes are done and which are not, and what a new plan could no longer see.
-    pub(super) fn with_status(&self, error: Error) -> Error {
+    pub(super) async fn with_status(&self, error: Error, time_to_count: Duration) -> Error {
         let progress = self.plan.progress(&self.live);
-        let (done, not_done): (Vec<&Change>, Vec<&Change>) = self
-            .plan
-            .changes()
-            .iter()
-            .partition(|change| progress.stage(change) == Stage::Done);
+        let (done, not_done): (Vec<&Change>, Vec<&Change>) =
+            self.plan.changes().iter().partition(|change| {
+                progress.stage(change) == Stage::Done && !change.rewrites_in_place()
+            });
         let names = |changes: &[&Change]| match changes {
             [] => "nothing".to_owned(),
             _ => changes
@@ -89,12 +92,15 @@ impl Applier<'_> {
             format!("done: {}", names(&done)),
             format!("not done: {}", names(&not_done)),
         ];
-        for (name, places) in whereabouts(&self.live) {
-            notes.push(format!(
-                "the values of {name} are all in the domain, in {}",
-                places.join(" or ")
-            ));
-        }
+        notes.extend(
+            standing::describe(
+                self.context,
+                &self.live,
+                !self.has_unread_write,
+                time_to_count,
+            )
+            .await,
+        );
         if self.plan.has_record_in(&self.live)
             || (self.has_unread_write && self.plan.writes_users())
         {

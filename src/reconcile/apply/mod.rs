@@ -10,8 +10,9 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::ApplyOptions;
 use super::migrate::Migrator;
-use super::{ApplyOptions, permissions};
+use super::permissions::{self, Granted};
 use crate::attribute::{AttributeName, Permission, Schema};
 use crate::client::{Context, Failure};
 use crate::plan::migration::with_recorded_permissions;
@@ -19,6 +20,8 @@ use crate::plan::{Action, Change, Grants, Plan, Request};
 use crate::{Error, Result};
 
 const LAST_LOOK: Duration = Duration::from_secs(3);
+/// For counting the users whom a stop has left without their value.
+const TIME_TO_COUNT: Duration = Duration::from_secs(30);
 const PLAN_AGAIN: &str = "plan again, and review the result";
 
 pub fn check_allowed(plan: &Plan, options: &ApplyOptions) -> Result<()> {
@@ -94,10 +97,13 @@ impl<'a> Applier<'a> {
         };
         match written {
             // Nothing is put back from here on: an add that was accepted may only be slow to show.
-            Ok(()) => self.verify().map_err(|error| self.with_status(error)),
+            Ok(()) => match self.verify() {
+                Ok(()) => Ok(()),
+                Err(error) => Err(self.with_status(error, TIME_TO_COUNT).await),
+            },
             Err(error) if self.may_have_written => {
                 let error = error.notes(self.put_back().await);
-                Err(self.with_status(error))
+                Err(self.with_status(error, TIME_TO_COUNT).await)
             }
             Err(error) => Err(error),
         }
@@ -143,7 +149,12 @@ impl<'a> Applier<'a> {
         if !grants.is_empty() {
             self.may_have_written = true;
             let entries =
-                permissions::set(self.context, &grants, follows_add.then(Instant::now)).await?;
+                match permissions::set(self.context, &grants, follows_add.then(Instant::now))
+                    .await?
+                {
+                    Granted::Shown(entries) => entries,
+                    Granted::Refused(error) => return Err(error),
+                };
             self.live = with_recorded_permissions(self.live.clone().with_permissions(entries));
         }
         Ok(())
@@ -152,6 +163,7 @@ impl<'a> Applier<'a> {
     /// Removals free their columns first. The other requests come after the values have moved,
     /// and may free labels that a migrated attribute is waiting for.
     async fn write_with_migrations(&mut self) -> Result<()> {
+        let rewrites = self.plan.rewrites();
         self.catch_up().await?;
         let mut migrator =
             Migrator::prepare(self.context, &self.plan, self.options.backup_dir.as_deref()).await?;
@@ -178,27 +190,23 @@ impl<'a> Applier<'a> {
                 break;
             }
             (self.may_have_written, self.has_unread_write) = (true, true);
-            match migrator.run().await {
-                Ok(live) => (self.live, self.has_unread_write) = (live, false),
-                Err(error) => {
-                    let _ = tokio::time::timeout(LAST_LOOK, self.read()).await;
-                    return Err(error);
-                }
+            let outcome = migrator.run().await;
+            match migrator.last_read() {
+                Some(live) => (self.live, self.has_unread_write) = (live, false),
+                None => drop(tokio::time::timeout(LAST_LOOK, self.read()).await),
             }
+            outcome?;
+        }
+        for rewrite in &rewrites {
+            super::rewrite::run(self.context, rewrite, self.options.backup_dir.as_deref()).await?;
         }
         Ok(())
     }
 
-    /// Lets whatever an earlier run sent land and show, and takes what is then left of the plan.
+    /// Lets whatever an earlier run wrote show, and takes what is then left of the plan.
     async fn catch_up(&mut self) -> Result<()> {
         self.context.let_earlier_writes_show().await;
         self.read().await?;
-        if self.plan.has_record_in(&self.live) {
-            self.context
-                .let_late_writes_show(self.context.started)
-                .await;
-            self.read().await?;
-        }
         if self.plan.live.differences(&self.live).is_empty() {
             return Ok(());
         }

@@ -6,8 +6,9 @@ use tokio::time::Instant;
 
 use super::next_step::{Answer, LastAttempt, Next, Patience, next_step};
 use super::{Applier, PLAN_AGAIN};
+use crate::attribute::{Attribute, Property};
 use crate::client::{Backoff, Failure, retry_token};
-use crate::plan::Request;
+use crate::plan::{Request, Step};
 use crate::{Error, Result};
 
 /// Between attempts to add a name that was just removed.
@@ -94,8 +95,8 @@ impl Applier<'_> {
                 }
                 (_, attempt) => {
                     return Err(attempt
-                        .and_then(|attempt| attempt.failure)
-                        .map_or_else(|| unexpected("the schema"), Error::from));
+                        .and_then(refusal)
+                        .unwrap_or_else(|| unexpected("the schema")));
                 }
             }
             if let Err(unread) = self.read().await {
@@ -180,6 +181,23 @@ impl Applier<'_> {
             fruitless,
         })
     }
+}
+
+/// Each of Oracle's examples of an add has both properties, so the service may insist on them.
+fn refusal(attempt: Attempt) -> Option<Error> {
+    let failure = attempt.failure?;
+    let is_bare = |added: &Attribute| {
+        added.get(Property::DisplayName).is_none() || added.get(Property::MultiValued).is_none()
+    };
+    let mut operations = attempt.request.0.iter();
+    let has_bare_add =
+        operations.any(|operation| matches!(&operation.step, Step::Add(added) if is_bare(added)));
+    let has_reason = failure.status() == Some(400) && failure.has_detail();
+    let error = Error::from(failure);
+    Some(match has_bare_add && has_reason {
+        true => error.help("correct what the service names, and run again. If it misses a property, state idcsDisplayName and multiValued for each new attribute"),
+        false => error,
+    })
 }
 
 fn unexpected(name: &str) -> Error {

@@ -1,0 +1,164 @@
+//! `renamedValues` for an attribute that has its new `canonicalValues` already. Users keep a value
+//! when a rule tightens, so only a read of them shows whether there is anything to rename.
+
+use std::collections::BTreeMap;
+
+use super::migration::Migration;
+use super::{Action, Change, Count, Plan};
+use crate::attribute::{Attribute, Misfit, Property, UserValue};
+use crate::finding::{Code, Finding};
+use crate::text::count;
+
+/// The renaming of the values in one attribute, with no move.
+pub struct Rewrite {
+    pub attribute: Attribute,
+    new_names: BTreeMap<String, String>,
+}
+
+/// What a read of the users has found for a [`Rewrite`].
+pub struct Stragglers {
+    /// Those who hold an old name.
+    pub users: Count,
+    /// How many of them hold something else too, which could not be written again.
+    pub misfits: BTreeMap<Misfit, u64>,
+}
+
+impl Rewrite {
+    /// The value with its new names. `None` if it has no old one.
+    pub fn of(&self, value: &UserValue) -> Option<Result<UserValue, Misfit>> {
+        let new_name = |text: &str| {
+            let mut pairs = self.new_names.iter();
+            let in_any_case = pairs
+                .find(|(old, _)| self.attribute.ignores_case() && old.eq_ignore_ascii_case(text));
+            let new = self.new_names.get(text).or(in_any_case.map(|(_, new)| new));
+            new.filter(|_| !self.attribute.allows_spelling(text))
+        };
+        let mut items = value.to_items();
+        if !items
+            .iter()
+            .any(|item| item.as_str().and_then(new_name).is_some())
+        {
+            return None;
+        }
+        items = items
+            .iter()
+            .map(|item| {
+                item.as_str()
+                    .and_then(new_name)
+                    .map_or(item.clone(), |new| new.as_str().into())
+            })
+            .collect();
+        Some(
+            self.attribute
+                .fit(&UserValue::from_items(&items)?, &self.attribute),
+        )
+    }
+}
+
+impl Plan {
+    /// One for each `renamedValues` that no migration of this plan takes care of.
+    pub(crate) fn possible_rewrites(&self) -> Vec<Rewrite> {
+        let mut rewrites = Vec::new();
+        for (name, declared) in &self.desired.declared {
+            let (change, new_names) = (self.change(name), declared.moves.renamed_values.clone());
+            let Some(live) = self.live.get(name) else {
+                continue;
+            };
+            let is_in_place = change.is_none_or(|change| change.action == Action::Update);
+            if is_in_place && !new_names.is_empty() && live.stated.read_obstacle().is_none() {
+                let target = change.and_then(|change| change.target.clone());
+                rewrites.push(Rewrite {
+                    attribute: target.unwrap_or(live.definition()),
+                    new_names,
+                });
+            }
+        }
+        rewrites
+    }
+
+    /// Those that have users to write.
+    pub(crate) fn rewrites(&self) -> Vec<Rewrite> {
+        let mut rewrites = self.possible_rewrites();
+        rewrites.retain(|rewrite| {
+            self.change(&rewrite.attribute.name)
+                .is_some_and(Change::rewrites_in_place)
+        });
+        rewrites
+    }
+
+    pub(crate) fn record_stragglers(
+        &mut self,
+        rewrite: Rewrite,
+        Stragglers { users, misfits }: Stragglers,
+    ) {
+        let Rewrite {
+            attribute,
+            new_names,
+        } = rewrite;
+        let (name, mut findings) = (attribute.name.clone(), Vec::new());
+        let location = self.desired.locate(&name, Some(Property::CanonicalValues));
+        match &users {
+            Count::Exactly(0) => return,
+            Count::Unknown(reason) => {
+                let message = format!(
+                    "whether users still hold a renamed value in {name} is unknown: {reason}"
+                );
+                let help = "delete `renamedValues` once it has done its job in every domain";
+                return self
+                    .findings
+                    .push(Finding::new(Code::UsersUnknown, message, help).at(location));
+            }
+            _ => findings.push(Finding::new(
+                Code::ValuesMove,
+                format!("the old names in `renamedValues` are replaced in place, for {users}"),
+                "apply needs --allow-destroy; --backup-dir keeps a copy",
+            )),
+        }
+        if let Some(obstacle) = attribute.rewrite_obstacle() {
+            findings.push(Finding::new(
+                Code::CannotMigrate,
+                obstacle.reason,
+                obstacle.help,
+            ));
+        }
+        for (misfit, users) in misfits {
+            let message = format!(
+                "the value would not fit for {}: {misfit}",
+                count(users, "user")
+            );
+            findings.push(Finding::new(
+                Code::ValuesDoNotFit,
+                message,
+                "correct those values, or rename them too",
+            ));
+        }
+
+        if self.change(&name).is_none() {
+            self.changes.push(Change::new(
+                &name,
+                Action::Update,
+                Vec::new(),
+                Some(attribute),
+            ));
+            self.changes
+                .sort_by_cached_key(|change| (change.action, change.attribute.clone()));
+        }
+        for change in self
+            .changes
+            .iter_mut()
+            .filter(|change| change.attribute == name)
+        {
+            change.migration = Some(Migration {
+                renamed_values: new_names.clone(),
+                ..Migration::default()
+            });
+            change.holders = Some(users.clone());
+            change
+                .findings
+                .retain(|earlier| findings.iter().all(|finding| finding.code != earlier.code));
+            for finding in &findings {
+                change.report(finding.clone().at(location.clone()));
+            }
+        }
+    }
+}

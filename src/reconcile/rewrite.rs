@@ -1,0 +1,96 @@
+//! Finds the users who hold the old name of a value, and gives them the new one in place.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use tokio::time::Instant;
+
+use super::census::at_limit;
+use crate::attribute::LiveAttribute;
+use crate::client::{Context, Edit, Failure, Selection, User};
+use crate::plan::{Count, Rewrite, Stragglers};
+use crate::values::{self, Engine, Goal, Need, Problem};
+use crate::{Error, Result};
+
+pub async fn find(
+    context: &Context<'_>,
+    rewrite: &Rewrite,
+    max_scan: u64,
+) -> Result<Stragglers, Failure> {
+    let selection = Selection::of([&rewrite.attribute]);
+    let mut scan = context
+        .scan("Looking for renamed values", &selection)
+        .reading_ahead(max_scan);
+    let (mut users_read, mut found, mut misfits) = (0, 0, BTreeMap::new());
+    while users_read < max_scan
+        && let Some(users) = scan.next_page().await?
+    {
+        users_read += users.len() as u64;
+        for renamed in users
+            .iter()
+            .filter_map(|user| rewrite.of(user.values[0].as_ref()?))
+        {
+            found += 1;
+            if let Err(misfit) = renamed {
+                *misfits.entry(misfit).or_default() += 1;
+            }
+        }
+    }
+    let users = match scan.is_finished() {
+        true => Count::Exactly(found),
+        false => Count::partial(found, &at_limit(max_scan)),
+    };
+    Ok(Stragglers { users, misfits })
+}
+
+/// The goal that no user holds an old name.
+struct NoOldNames<'a>(&'a Rewrite);
+
+impl Goal for NoOldNames<'_> {
+    fn need_of(&mut self, user: &User) -> Result<Need> {
+        let held = user.values[0].as_ref();
+        Ok(match held.and_then(|value| self.0.of(value)) {
+            None => Need::Satisfied,
+            Some(Ok(value)) => Need::Write(vec![Edit::set(&self.0.attribute, held, value)]),
+            Some(Err(misfit)) => Need::Problem(Problem::Misfit(misfit)),
+        })
+    }
+}
+
+pub async fn run(
+    context: &Context<'_>,
+    rewrite: &Rewrite,
+    backup_dir: Option<&Path>,
+) -> Result<()> {
+    let name = &rewrite.attribute.name;
+    context
+        .reporter
+        .notice(&format!("{name}: renaming the values"));
+    context.let_writes_show(Instant::now()).await;
+    if let Some(folder) = backup_dir {
+        values::back_up(
+            context,
+            &[&LiveAttribute::from(rewrite.attribute.clone())],
+            folder,
+        )
+        .await?;
+    }
+    let selection = Selection::of([&rewrite.attribute])
+        .with_user_names()
+        .with_versions(context.if_match);
+    let mut goal = NoOldNames(rewrite);
+    let mut problems = Engine::new(context, &selection, &mut goal)?
+        .converge("Renaming values")
+        .await?
+        .problems;
+    problems.forget(&Problem::Deleted);
+    if problems.is_empty() {
+        return Ok(());
+    }
+    problems.report_each(&context.reporter)?;
+    Err(Error::failed(format!(
+        "some users keep the old name of their value in {name}"
+    ))
+    .notes(problems.lines())
+    .help("remove the cause that is named above, and apply again"))
+}
