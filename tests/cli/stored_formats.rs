@@ -192,3 +192,21 @@ fn saved_plan_version_2() {
         (1, vec![json!("onsite"), json!("remote")])
     );
 }
+
+#[test]
+fn a_saved_plan_of_version_2_recreates_renames_and_discards() {
+    let project = Project::new().env("IDSCHEMA_TOKEN", "sandbox");
+    project.write(
+        "state.json",
+        include_str!("../fixtures/plan-v2-migrations-state.json"),
+    );
+    let domain = Domain::serve(&project, "--state state.json");
+    let project = project.env("IDSCHEMA_URL", &domain.url());
+    let saved = include_str!("../fixtures/plan-v2-migrations.json");
+    project.write("saved.plan", with_url(saved, &domain.url()));
+    project.expect(0, "apply saved.plan --allow-destroy --settle 0");
+    assert_eq!(domain.names(), ["new", "nick"]);
+    assert_eq!(domain.attributes()["nick"]["idcsMaxLength"], 200);
+    assert_eq!(sorted_values(&domain, "nick"), ["Ann", "Bo"]);
+    assert_eq!(sorted_values(&domain, "new"), ["a", "b"]);
+}
