@@ -31,7 +31,7 @@ pub async fn run(args: &Args) -> Result<Exit> {
         .await?;
     client.schema().await?;
     console::tell(&format!(
-        "This will create the user {ADDRESS}, about 20 attributes whose names start with {PREFIX}, and one holding attribute. It writes to nothing else, and removes them all. Use a test domain."
+        "This will create the user {ADDRESS}, about 25 attributes whose names start with {PREFIX}, and two holding attributes. It writes to nothing else, and removes them all. Use a test domain."
     ));
     if !args.approval.auto_approve {
         console::confirm(&format!("Probe {}?", client.domain()))?;

@@ -42,6 +42,21 @@ pub async fn extra_properties(lab: &Lab<'_>) -> Result<Answer> {
     })
 }
 
+pub async fn bare_add(lab: &Lab<'_>) -> Result<Answer> {
+    let mut operation = addition("idschemaProbeBare", json!({}));
+    if let Some(attribute) = operation["value"][0].as_object_mut() {
+        attribute.retain(|key, _| key != "idcsDisplayName" && key != "multiValued");
+    }
+    Ok(match is_accepted(lab.patch(&[operation]).await)? {
+        true => Answer::known("it needs neither", "a manifest may leave both out"),
+        false => Answer::known(
+            "it is refused without them",
+            "state both for each attribute",
+        )
+        .reading("strict-adds"),
+    })
+}
+
 pub async fn order(lab: &Lab<'_>) -> Result<Answer> {
     let (name, listed) = (
         "idschemaProbeOrdered",
@@ -115,9 +130,9 @@ pub async fn name_reuse(lab: &Lab<'_>) -> Result<Answer> {
 }
 
 pub async fn longest_name(lab: &Lab<'_>) -> Result<Answer> {
-    // A holding attribute's name has up to 26 characters, and its display name up to 40.
-    let name = format!("{:x<26}", "idschemaProbeLong");
-    let label = format!("{name} {}", "x".repeat(13));
+    // A holding attribute's name has up to 28 characters, and its display name up to 45.
+    let name = format!("{:x<28}", "idschemaProbeLong");
+    let label = format!("{name} {}", "x".repeat(16));
     let is_added = is_accepted(
         lab.patch(&[addition(&name, json!({"idcsDisplayName": label}))])
             .await,
@@ -191,14 +206,13 @@ pub async fn permission_patch(lab: &Lab<'_>) -> Result<Answer> {
     } else {
         Permission::Hidden
     };
-    let meaning =
-        "endUserMutability can't be applied, and a migration will stop before it moves a value";
+    let meaning = "endUserMutability can't be applied, and an attribute that is closed to end users can't be migrated";
     if !is_accepted(
         client
             .patch_permissions(vec![entries.operation_to_set(PERMITTED, &wanted)])
             .await,
     )? {
-        return Ok(Answer::unforeseen("it is refused", meaning));
+        return Ok(Answer::known("it is refused", meaning).reading("fixed-permissions"));
     }
     sleep(lab.settle()).await;
     Ok(match client.permissions().await?.of(PERMITTED) == wanted {
@@ -207,10 +221,32 @@ pub async fn permission_patch(lab: &Lab<'_>) -> Result<Answer> {
     })
 }
 
+pub async fn permission_of_read_only(lab: &Lab<'_>) -> Result<Answer> {
+    let (name, client) = ("idschemaProbeClosed", lab.context.client);
+    lab.add(name, json!({"mutability": "readOnly"})).await?;
+    sleep(lab.settle()).await;
+    let set = async |permission| {
+        let operation = client
+            .permissions()
+            .await?
+            .operation_to_set(name, &permission);
+        is_accepted(client.patch_permissions(vec![operation]).await)
+    };
+    if set(Permission::Immutable).await? {
+        return Ok(Answer::known("it can", "nothing to do"));
+    }
+    let meaning = "don't state `endUserMutability: immutable` beside `mutability: readOnly`";
+    Ok(match set(Permission::Hidden).await? {
+        true => Answer::known("it is refused", meaning).reading("dependent-permissions"),
+        false => Answer::known("no permission can be set", "see permission-patch"),
+    })
+}
+
 pub async fn permission_after_removal(lab: &Lab<'_>) -> Result<Answer> {
     if !lab.context.client.permissions().await?.has(PERMITTED) {
-        return Err(crate::Error::failed(
-            "the attribute has no entry to begin with",
+        return Ok(Answer::known(
+            "it has none, and none can be set",
+            "see permission-patch",
         ));
     }
     lab.patch(&[removal(PERMITTED)]).await?;

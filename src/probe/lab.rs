@@ -41,7 +41,10 @@ pub fn edit(verb: &str, name: &str, property: &str, value: impl Into<Value>) -> 
 
 /// One that takes a long column that is not searchable, unless `more` says otherwise.
 pub fn addition(name: &str, more: Value) -> Value {
-    let mut attribute = json!({"name": name, "type": "string", "idcsMaxLength": 100, "idcsSearchable": false, "mutability": "readWrite", "returned": "default"});
+    let mut attribute = json!({
+    "name": name, "idcsDisplayName": name, "type": "string", "multiValued": false, "idcsMaxLength": 100,
+     "idcsSearchable": false, "mutability": "readWrite", "returned": "default",
+    });
     more.as_object()
         .into_iter()
         .flatten()

@@ -165,6 +165,19 @@ pub async fn filter_case(lab: &Lab<'_>) -> Result<Answer> {
     )
 }
 
+pub async fn label_filter(lab: &Lab<'_>) -> Result<Answer> {
+    let path = format!("attributes[idcsDisplayName eq \"{NAME}\"].description");
+    let operation = json!({"op": "replace", "path": path, "value": "by label"});
+    Ok(match is_accepted(lab.patch(&[operation]).await)? {
+        true => Answer::known("it can", "a migration can guard its writes"),
+        false => Answer::known(
+            "it is refused",
+            "without an ETag, nothing stops two runs at once; keep one writer for each domain",
+        )
+        .reading("few-filters"),
+    })
+}
+
 pub async fn etag(lab: &Lab<'_>) -> Result<Answer> {
     let Some(version) = lab.context.client.schema().await?.version else {
         let meaning = "a change made between idschema's last read and its write can be overwritten";

@@ -105,24 +105,46 @@ pub async fn unsearchable_filter(lab: &Lab<'_>) -> Result<Answer> {
     })
 }
 
-pub async fn bulk_reply(lab: &Lab<'_>) -> Result<Answer> {
-    let path = format!("/{}", lab.user_target()?);
-    let operation = json!({"method": "PATCH", "path": path, "bulkId": "probe", "data": patch_op(vec![set_value("replace", MARKER, "bulk")])});
+/// The reply to one operation in Bulk.
+async fn bulk_result(lab: &Lab<'_>) -> Result<Value> {
+    let operation = json!({
+        "method": "PATCH",
+        "path": format!("/{}", lab.user_target()?),
+        "bulkId": "probe",
+        "data": patch_op(vec![set_value("replace", MARKER, "bulk")]),
+    });
     let body = json!({"schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkRequest"], "Operations": [operation]});
-    let result = &lab
+    Ok(lab
         .context
         .client
         .write(Method::POST, "Bulk", &body, None)
-        .await?["Operations"][0];
-    let meaning = "idschema can tell which user a refusal is about";
-    Ok(match result["location"].as_str() {
-        _ if result["bulkId"] == "probe" => Answer::known("by bulkId", meaning),
-        Some(location) if location.ends_with(&path) => {
-            Answer::known("by location alone", meaning).reading("no-bulk-id")
+        .await?["Operations"][0]
+        .take())
+}
+
+const CAN_TELL: &str = "idschema can tell which user a refusal is about";
+const CANNOT_TELL: &str =
+    "idschema still reads each user back, but may not say why one was refused";
+
+pub async fn bulk_location(lab: &Lab<'_>) -> Result<Answer> {
+    let result = bulk_result(lab).await?;
+    let last_part = result["location"]
+        .as_str()
+        .and_then(|location| location.rsplit('/').next());
+    Ok(match last_part {
+        Some(id) if id == lab.user_id()? => Answer::known("the user's id", CAN_TELL),
+        Some(id) if id.starts_with("ocid1.") => {
+            Answer::known("the user's OCID", CAN_TELL).reading("ocid-locations")
         }
-        _ => Answer::unforeseen(
-            "not at all",
-            "idschema still reads each user back, but can't say why one was refused",
-        ),
+        _ => Answer::unforeseen("none that idschema knows", CANNOT_TELL),
+    })
+}
+
+pub async fn bulk_reply(lab: &Lab<'_>) -> Result<Answer> {
+    let result = bulk_result(lab).await?;
+    Ok(match result["location"].as_str() {
+        _ if result["bulkId"] == "probe" => Answer::known("by bulkId", CAN_TELL),
+        Some(_) => Answer::known("by location alone", CAN_TELL).reading("no-bulk-id"),
+        None => Answer::unforeseen("not at all", CANNOT_TELL),
     })
 }

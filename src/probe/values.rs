@@ -3,11 +3,11 @@
 use serde_json::json;
 
 use super::answer::Answer;
-use super::lab::{Lab, is_accepted, removal, set_value};
+use super::lab::{Lab, MARKER, is_accepted, removal, set_value};
 use crate::{Error, Result};
 
 const CHECKED: &str =
-    "idschema reads such a value back before it removes the original, and stops if it differs";
+    "idschema reads every copy back before it removes the original, and stops if it differs";
 
 fn refused() -> Error {
     Error::failed("a plain value was refused")
@@ -29,6 +29,24 @@ pub async fn removal_while_held(lab: &Lab<'_>) -> Result<Answer> {
             "it is accepted",
             "a remove or recreate can lose values that idschema has not seen; pause applications, and heed users-unknown",
         ),
+    })
+}
+
+pub async fn missing_required(lab: &Lab<'_>) -> Result<Answer> {
+    let name = "idschemaProbeRequired";
+    lab.add(name, json!({"required": true})).await?;
+    let is_written = lab
+        .patch_user(&[set_value("replace", MARKER, "required")], None)
+        .await;
+    // While it is there, it may block every write to a user.
+    lab.patch(&[removal(name)]).await?;
+    Ok(match is_written? {
+        true => Answer::known("yes", "a new required attribute blocks no other write"),
+        false => Answer::known(
+            "no",
+            "add a required attribute only where every user will get a value",
+        )
+        .reading("enforced-required"),
     })
 }
 
@@ -75,6 +93,9 @@ pub async fn markup(lab: &Lab<'_>) -> Result<Answer> {
     lab.add(name, json!({})).await?;
     Ok(match lab.store(name, text).await? {
         Some(value) if value == text => Answer::known("it is kept", "such values move unaltered"),
+        Some(value) if value.as_str().is_some_and(|text| text.contains("&amp;")) => {
+            Answer::known("it is escaped", CHECKED).reading("escaping")
+        }
         Some(_) => Answer::known("it is altered", CHECKED).reading("sanitizing"),
         None => Answer::known(
             "it is refused",

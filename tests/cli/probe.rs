@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 use crate::support::*;
 
 const PROBE: &str = "probe --auto-approve --settle 0.05 --timeout 3";
-/// All but `short-pages`, which takes many users to show.
-const READINGS: [&str; 28] = [
+/// All but those that take more than one user to show.
+const READINGS: [&str; 35] = [
     "stepwise",
     "lagging-reads",
     "no-etag",
@@ -38,12 +38,22 @@ const READINGS: [&str; 28] = [
     "no-permission-entry",
     "read-only-permissions",
     "lasting-permissions",
+    "escaping",
+    "few-filters",
+    "fixed-permissions",
+    "dependent-permissions",
+    "strict-adds",
+    "enforced-required",
+    "ocid-locations",
 ];
 
 fn domain(flags: &str) -> Domain {
     let domain = Domain::start(
         flags,
-        &[plain("theirs")],
+        &[attribute(
+            "theirs",
+            json!({"idcsDisplayName": "Theirs", "multiValued": false}),
+        )],
         vec![json!({"theirs": "x"}), json!({})],
     );
     domain.wait_until(|domain| domain.names().len() == 1);
@@ -82,15 +92,8 @@ fn it_identifies_each_reading_alone_and_leaves_no_trace() {
     let not_asked = [
         "harsh",
         "short-pages",
-        "escaping",
-        "few-filters",
-        "fixed-permissions",
-        "dependent-permissions",
-        "strict-adds",
         "capped-totals",
-        "enforced-required",
         "enforced-uniqueness",
-        "ocid-locations",
         "free",
         "paid",
     ];
@@ -114,7 +117,14 @@ fn it_identifies_them_all_together_and_measures_the_lag() {
     // Another reading leaves these with no effect.
     assert_eq!(
         unseen,
-        ["utf16-lengths", "cut-values", "read-only-permissions"]
+        [
+            "utf16-lengths",
+            "cut-values",
+            "sanitizing",
+            "read-only-permissions",
+            "lasting-permissions",
+            "dependent-permissions"
+        ]
     );
     assert!(words.contains("--lag"), "{found}");
 }
