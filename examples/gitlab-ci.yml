@@ -30,7 +30,7 @@ review:
       when: manual
       allow_failure: true
   resource_group: identity
-  # A migration takes about 25 minutes for each 100,000 users. If one is cut off, retry its job.
+  # A recreate takes about 50 minutes for each 100,000 users. If one is cut off, retry its job.
   timeout: 6h
 
 dev:

@@ -80,7 +80,7 @@ jobs:
     if: needs.plan.outputs.changes == 'true'
     runs-on: ubuntu-latest
     environment: identity-prod-apply
-    # A migration takes about 25 minutes for each 100,000 users.
+    # A recreate takes about 50 minutes for each 100,000 users.
     timeout-minutes: 360
     steps:
       - *install
