@@ -47,7 +47,7 @@ impl Desired {
     }
 
     /// The entry of `discard` that has this name.
-    fn discard_of(&self, name: &str) -> Option<&Pattern> {
+    pub(crate) fn discard_of(&self, name: &str) -> Option<&Pattern> {
         let name = AttributeName::from(name);
         self.discard.iter().find(|old| name == old.text.as_str())
     }

@@ -155,6 +155,12 @@ impl Change {
             .is_some_and(|migration| migration.is_resumed)
     }
 
+    pub(crate) fn rolls_back(&self) -> bool {
+        self.migration
+            .as_ref()
+            .is_some_and(|migration| migration.rolls_back)
+    }
+
     /// A move copies each value and then clears it. Values that keep their name make two moves.
     pub(crate) fn writes_to_each_holder(&self) -> u64 {
         match &self.target {

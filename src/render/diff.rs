@@ -51,6 +51,12 @@ pub fn title(change: &Change) -> (&str, String) {
     } else {
         ""
     };
+    if change.rolls_back() {
+        return (
+            change.attribute(),
+            " has an unfinished migration, which will be rolled back".to_owned(),
+        );
+    }
     let title = match (change.action, change.renamed_from()) {
         (Action::Remove, _) if change.discards_values && change.writes_users() => {
             " will be removed, and its values deleted".to_owned()
@@ -70,6 +76,7 @@ pub fn title(change: &Change) -> (&str, String) {
 /// The action in a word or two, as a reviewer thinks of it.
 pub fn verb(change: &Change) -> String {
     match change.action {
+        _ if change.rolls_back() => "roll back".to_owned(),
         _ if change.renamed_from.is_some() => "rename".to_owned(),
         _ if change.discards_values => "discard".to_owned(),
         action => action.to_string(),

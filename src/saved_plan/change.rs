@@ -60,6 +60,8 @@ struct Migration {
     renamed_values: BTreeMap<String, String>,
     on_conflict: Option<String>,
     resumed: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    rolls_back: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -98,6 +100,7 @@ impl Stored for Change {
                 renamed_values: migration.renamed_values,
                 on_conflict: store_on_conflict(migration.on_conflict),
                 resumed: migration.is_resumed,
+                rolls_back: migration.rolls_back,
             }),
         }
     }
@@ -115,6 +118,7 @@ impl Stored for Change {
                 merged_values: Default::default(),
                 on_conflict,
                 is_resumed: stored.resumed,
+                rolls_back: stored.rolls_back,
             })
         };
         Ok(plan::Change {

@@ -231,7 +231,7 @@ fn a_stop_closes_a_name_that_stays_and_that_a_killed_run_had_opened() {
     scene
         .project
         .expect(1, APPLY)
-        .complains("nothing was disturbed");
+        .complains("nick has every value still, and alias keeps the copies");
     assert_eq!(scene.domain.attributes()["alias"]["mutability"], "readOnly");
 }
 

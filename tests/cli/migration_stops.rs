@@ -380,3 +380,78 @@ fn an_export_reads_past_a_total_that_is_capped() {
         .expect(3, "plan")
         .prints("2,700 users hold a value");
 }
+
+/// Both names are in use, and the rename of one to the other is killed at its switch.
+fn half_merged() -> Scene {
+    let users = vec![
+        json!({"nick": "old", "alias": "new"}),
+        json!({"alias": "own"}),
+    ];
+    let scene = Scene::new(&[nick(json!({})), plain("alias")], users);
+    scene.project.declare(&[attribute(
+        "alias",
+        json!({"renamedFrom": "nick", "onConflict": "keep-new"}),
+    )]);
+    let is_switch = |_, request: &Request| {
+        String::from_utf8_lossy(&request.body).contains(r#"clearing\":\"nick"#)
+    };
+    assert_eq!(
+        scene
+            .proxy
+            .signal_after(&scene.project, APPLY, Signal::SIGKILL, is_switch)
+            .code,
+        None
+    );
+    scene.domain.catch_up();
+    scene
+}
+
+#[test]
+fn a_revert_to_both_names_leaves_a_value_that_was_never_cleared_as_it_is() {
+    let scene = half_merged();
+    scene.project.declare(&[nick(json!({})), plain("alias")]);
+    scene
+        .project
+        .expect(0, APPLY)
+        .prints("nick has an unfinished migration, which will be rolled back");
+    assert_eq!(
+        ["nick", "alias"].map(|name| scene.domain.values(name)[&user_id(0)].clone()),
+        ["old", "new"]
+    );
+}
+
+#[test]
+fn a_discard_during_a_rename_has_to_name_each_attribute_that_it_deletes() {
+    let scene = half_merged();
+    for manifest in ["discard: [nick]", "discard: [alias]\nprune: false"] {
+        scene
+            .project
+            .manifest(format!("attributes: []\n{manifest}"));
+        scene
+            .project
+            .expect(3, APPLY)
+            .prints("the manifest has no place for them");
+    }
+    declare(
+        &scene.project,
+        &[nick(json!({}))],
+        json!({"discard": ["alias"]}),
+    );
+    scene
+        .project
+        .expect(3, APPLY)
+        .prints("has mixed its values");
+    assert_eq!(
+        Vec::from_iter(scene.domain.values("alias").into_values()),
+        ["new", "own"]
+    );
+
+    scene
+        .project
+        .manifest("attributes: []\ndiscard: [nick, alias]");
+    scene
+        .project
+        .expect(0, APPLY)
+        .prints("this discard deletes nick, alias");
+    assert!(scene.domain.names().is_empty());
+}

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Migration;
 use super::hold::{Hold, holds};
-use super::places::Job;
+use super::places::{Job, can_become};
 use super::schema_edits::PLACEHOLDER;
 use crate::attribute::{
     Attribute, AttributeName, LiveAttribute, Permission, Property, PropertyValue, Schema, Update,
@@ -274,11 +274,11 @@ fn resumption(
         ),
         None => (compare::removal(first), Migration::default()),
     };
-    change.discards_values = heir.is_none()
-        && desired
-            .discard
-            .iter()
-            .any(|name| lineage.names.contains(&name.text.as_str().into()));
+    // Nothing says whose values are under which name by now, so a discard has to name each.
+    let is_discarded = |name: &AttributeName| desired.discard_of(name).is_some();
+    let mut live_names = lineage.names.iter().filter(|name| live.get(name).is_some());
+    change.discards_values =
+        heir.is_none() && lineage.names.iter().any(is_discarded) && live_names.all(is_discarded);
     migration.is_resumed = true;
     for name in lineage
         .names
@@ -312,6 +312,10 @@ fn resumption(
     change.renamed_from = change.renamed_from.or(still_live
         .filter(|_| heir.is_some())
         .map(|live| live.name().clone()));
+    migration.rolls_back = change
+        .target
+        .as_ref()
+        .is_some_and(|target| can_become(first, target));
     Change {
         migration: Some(migration),
         ..change

@@ -58,6 +58,7 @@ pub fn findings(
     let (job, holders) = (places.job, &inspection.holders);
     let mut findings = Vec::from_iter(unfinished(places));
     findings.extend(unclear_source(change, places));
+    findings.extend(discard_of_mixed_values(places, desired));
     if !desired.prunes {
         findings.extend(name_of_another_team(places));
     }
@@ -80,13 +81,13 @@ pub fn findings(
         Some(_) => of_move(change, places, &users),
         None if job.discards_values => Finding::new(
             Code::DataLoss,
-            format!("this discard deletes {}, and the values of {users} in it, for good", job.name),
+            format!("this discard deletes {}, and the values of {users} in it, for good", names_to_discard(places)),
             "apply needs --allow-destroy; --backup-dir keeps a copy",
         ),
         None => Finding::new(
             Code::CannotMigrate,
             format!("the values of {users} are in an unfinished migration, and the manifest has no place for them"),
-            format!("declare {0} again, or add `discard: [{0}]` to delete them", job.name),
+            format!("declare {} again, or add `discard: [{}]` to delete them", job.name, names_to_discard(places)),
         ),
     });
     if let Count::Unknown(reason) = holders {
@@ -103,6 +104,36 @@ pub fn findings(
         findings.push(Finding::new(Code::UsersUnknown, message, help));
     }
     findings
+}
+
+fn names_to_discard(places: &Places) -> String {
+    let names: Vec<&str> = places
+        .leaving
+        .iter()
+        .map(|live| live.name().as_str())
+        .collect();
+    if names.is_empty() {
+        places.job.name.to_string()
+    } else {
+        names.join(", ")
+    }
+}
+
+/// The name had values of its own, and has been given the other's too.
+fn discard_of_mixed_values(places: &Places, desired: &Desired) -> Option<Finding> {
+    let name = places
+        .leaving
+        .iter()
+        .map(|live| live.name())
+        .find(|name| desired.discard_of(name).is_some())?;
+    let is_mixed = places.job.target.is_some() && places.record()?.had_both_names;
+    is_mixed.then(|| {
+        Finding::new(
+            Code::CannotMigrate,
+            format!("{name} is discarded, and an unfinished rename has mixed its values with those of {}", places.job.name),
+            "first finish that rename, or roll it back with both names declared; discard in the apply after that",
+        )
+    })
 }
 
 fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
@@ -131,12 +162,12 @@ fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
             message.push_str(&format!("; {} becomes {}", excerpt(old), excerpt(new)));
         }
     }
-    if let Some(staying) = places.staying.map(LiveAttribute::name)
-        && !places.is_undisturbed()
-    {
-        message.push_str(&format!(
+    match places.staying.map(LiveAttribute::name) {
+        Some(staying) if places.is_undisturbed() => message.push_str(&format!(". {staying} keeps what was copied to it")),
+        Some(staying) => message.push_str(&format!(
             ". Nothing says whose value has moved to {staying}, so every user with a value only there gets it in {name} too"
-        ));
+        )),
+        None => {}
     }
     let help = "apply needs --allow-destroy. Without --if-match, a write that an application makes at the same moment can be overwritten. One that PUTs whole users can erase a held value. --backup-dir keeps a copy";
     Finding::new(Code::ValuesMove, message, help)
@@ -279,9 +310,14 @@ fn obstacles<'a>(places: &'a Places) -> impl Iterator<Item = Obstacle> + 'a {
     let is_only_closed =
         move |old: &Attribute| is_resumed && !old.hashes_values() && !old.is(Property::Required);
     let of_source = move |live: &&LiveAttribute| {
-        live.stated
+        let mut obstacle = live
+            .stated
             .migration_obstacle()
-            .filter(|_| !is_only_closed(&live.stated))
+            .filter(|_| !is_only_closed(&live.stated))?;
+        if is_resumed && live.stated.is(Property::Required) {
+            obstacle.help = "this migration can only be finished: apply the manifest in which the attribute is required";
+        }
+        Some(obstacle)
     };
     let of_home = places
         .home

@@ -57,7 +57,8 @@ fn could_come_from(suspect: &str, original: &str) -> bool {
             .chars()
             .all(|character| remaining.any(|other| other == character));
     let is_cut = is_long_enough_for_a_cut && whole.starts_with(&kept);
-    is_cut || has_lost_tags || (kept == whole && could_be_altered(original))
+    let has_every_escape = suspect.matches(';').count() >= original.matches(';').count();
+    is_cut || has_lost_tags || (kept == whole && has_every_escape && could_be_altered(original))
 }
 
 fn without_escapes(text: &str) -> String {
@@ -125,6 +126,7 @@ mod tests {
             ("RD", "R&D"),
             ("O&#39;Brien", "O'Brien"),
             ("R&amp;D", "R&D"),
+            ("&amp;amp;", "&amp;"),
         ] {
             assert!(!is_altered_copy(original, later), "{original} as {later}");
         }

@@ -62,4 +62,6 @@ pub struct Migration {
     pub on_conflict: Option<OnConflict>,
     /// Whether the domain has a record of it.
     pub is_resumed: bool,
+    /// Whether the manifest declares the definition that it began with.
+    pub rolls_back: bool,
 }

@@ -26,8 +26,6 @@ pub struct Move {
     pub base: Option<Attribute>,
     /// The definition that the values must fit in the end.
     pub target: Attribute,
-    /// Whether the source keeps its values, as the new name does when a revert declares both.
-    pub source_stays: bool,
     pub facts: Facts,
     source_names: Translation,
     pub target_names: Translation,
@@ -109,6 +107,7 @@ impl Places<'_> {
                 self.job.migration.on_conflict
             },
             originals,
+            source_stays,
         };
         Move {
             job: self.job.name.clone(),
@@ -116,7 +115,6 @@ impl Places<'_> {
             destination: destination.map(LiveAttribute::definition),
             base: base.map(|Hold { live, .. }| live.definition()),
             target: target.clone(),
-            source_stays,
             facts,
             source_names: self.translation_for(&source.stated),
             target_names: self.translation_for(target),
@@ -183,7 +181,7 @@ impl Move {
             ..self.facts.clone()
         };
         self.facts.on_conflict.is_some()
-            && !self.source_stays
+            && !self.facts.source_stays
             && rules::decide(&undecided, held, &mut Memory::default()).outcome
                 == Outcome::Stop(Snag::Conflict)
     }

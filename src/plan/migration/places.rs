@@ -123,7 +123,7 @@ impl Job {
 }
 
 /// Whether the service could make every difference in place.
-fn can_become(live: &LiveAttribute, wanted: &Attribute) -> bool {
+pub fn can_become(live: &LiveAttribute, wanted: &Attribute) -> bool {
     let differences = compare::differences(wanted, live);
     *live.name() == wanted.name
         && differences

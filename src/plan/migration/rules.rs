@@ -43,6 +43,8 @@ pub struct Facts {
     pub source_was_complete: bool,
     pub destination_was_complete: bool,
     pub had_both_names: bool,
+    /// Whether the source keeps its values, as the new name does when a revert declares both.
+    pub source_stays: bool,
     pub on_conflict: Option<OnConflict>,
     /// For a write-once attribute, the place that has the originals.
     pub originals: Option<Place>,
@@ -244,6 +246,10 @@ impl User<'_> {
         }
         if self.may_hold_an_altered_copy() {
             return self.stop(Snag::Lookalike);
+        }
+        // A user with a base has not been cleared, and the name that stays needs no second place.
+        if facts.source_stays && !base.is_empty() && !self.memory.awaits_copy() {
+            return self.keep_destination();
         }
         match self.place_of_original() {
             Some(Place::Source) if !source.is_empty() => self.copy(source),

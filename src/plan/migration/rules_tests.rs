@@ -72,6 +72,7 @@ impl State {
             source_was_complete: self.progress.complete.contains(&source),
             destination_was_complete: self.progress.complete.contains(&destination),
             had_both_names: false,
+            source_stays: false,
             on_conflict: None,
             originals: None,
         }

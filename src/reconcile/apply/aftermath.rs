@@ -33,7 +33,10 @@ impl Applier<'_> {
         let mut notes = Vec::new();
         for old in self.plan.stranded(&self.live) {
             // An add overwrites, so it needs a read that shows the name to be free.
-            if self.has_unread_write || self.live.get(&old.name).is_some() {
+            if !self.removed.contains(&old.name)
+                || self.has_unread_write
+                || self.live.get(&old.name).is_some()
+            {
                 continue;
             }
             let (name, permission) = (old.name.clone(), old.permission());

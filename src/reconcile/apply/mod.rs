@@ -16,7 +16,7 @@ use super::permissions::{self, Granted};
 use crate::attribute::{AttributeName, Permission, Schema};
 use crate::client::{Context, Failure};
 use crate::plan::migration::with_recorded_permissions;
-use crate::plan::{Action, Change, Grants, Plan, Request};
+use crate::plan::{Action, Change, Grants, Plan, Request, Step};
 use crate::{Error, Result};
 
 const LAST_LOOK: Duration = Duration::from_secs(3);
@@ -71,6 +71,8 @@ pub struct Applier<'a> {
     may_have_written: bool,
     /// Whether a write may have come after the latest read.
     has_unread_write: bool,
+    /// The attributes that the requests of this run have asked to remove.
+    removed: Vec<AttributeName>,
 }
 
 impl<'a> Applier<'a> {
@@ -83,6 +85,7 @@ impl<'a> Applier<'a> {
             read_at: Instant::now(),
             may_have_written: false,
             has_unread_write: false,
+            removed: Vec::new(),
         }
     }
 
@@ -235,6 +238,12 @@ impl<'a> Applier<'a> {
     }
 
     async fn write(&mut self, request: &Request, token: &str) -> Result<(), Failure> {
+        let removals = request
+            .0
+            .iter()
+            .filter(|operation| operation.step == Step::Remove);
+        self.removed
+            .extend(removals.map(|operation| operation.attribute.clone()));
         (self.may_have_written, self.has_unread_write) = (true, true);
         self.context
             .client

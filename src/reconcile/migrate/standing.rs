@@ -57,6 +57,13 @@ fn of_undisturbed(places: &Places) -> Option<String> {
         true => format!("{name} has every value, and is open for the move"),
         false => format!("nothing was disturbed: {name} has every value, and the copies are kept"),
     };
+    let record = places.record()?;
+    if record.had_both_names {
+        let new = &record.new_name;
+        note = format!(
+            "{name} has every value still, and {new} keeps the copies, also where `keep-old` has put one in place of its own value"
+        );
+    }
     if has_changed(Property::DefaultValue) {
         note.push_str("; its default is off until the next apply");
     }

@@ -65,7 +65,7 @@ impl Migrator<'_> {
             if report.has_written {
                 self.attempts.remove(&(next.job.clone(), Stage::Drop));
             }
-        } else if next.source_stays {
+        } else if next.facts.source_stays {
             self.state.emptied.insert(source);
         } else {
             self.state.copied.insert(source);
