@@ -171,7 +171,7 @@ fn replies() {
     let manifest = desired(MANIFEST.as_bytes()).unwrap();
     feed(REPLY, |bytes| {
         let schema = live(bytes)?;
-        Manifest::parse(source(export(&schema).as_bytes())?)
+        Manifest::parse(source(export(&schema, &Default::default()).as_bytes())?)
             .expect("an export is well-formed YAML");
         exercise(plan(manifest.clone(), schema));
         Ok(())

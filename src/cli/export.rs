@@ -62,6 +62,7 @@ pub async fn run(args: &Args) -> Result<Exit> {
             schema
         }
     };
+    let (schema, kept_names) = migration::without_kept_names(schema);
     for hold in migration::holds(&schema) {
         let (name, holder) = (hold.record.old.name(), hold.live.name());
         let warning = format!(
@@ -76,7 +77,7 @@ pub async fn run(args: &Args) -> Result<Exit> {
             shorten(&unknown, 600)
         ));
     }
-    text += &manifest::export(&migration::as_before_migrations(&schema));
+    text += &manifest::export(&migration::as_before_migrations(&schema), &kept_names);
     console::print(&text)?;
     let source = Source {
         name: "the export".to_owned(),

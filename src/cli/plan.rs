@@ -8,7 +8,7 @@ use super::{console, survey};
 use crate::attribute::DomainId;
 use crate::manifest::{Desired, LiveFile, Resolved};
 use crate::output::replace_file;
-use crate::plan::Plan;
+use crate::plan::{Plan, migration};
 use crate::reconcile::{self, PlanOptions};
 use crate::render::{Planned, Unplanned};
 use crate::saved_plan;
@@ -126,6 +126,9 @@ fn plan_offline(desired: Desired, file: &LiveFile, options: &PlanOptions, args: 
             .permission()
             .into_iter()
             .for_each(|stated| live.schema.assume_permission(&attribute.name, stated));
+    }
+    if let Some(earlier) = &live.desired {
+        live.schema = migration::with_names_that_were_kept(live.schema, earlier, &desired);
     }
     let mut plan = Plan::new(domain, desired, live.schema, &options.for_planner());
     if let Some(earlier) = &live.desired {

@@ -2,6 +2,7 @@
 
 mod address;
 mod call;
+mod claims;
 mod context;
 mod experiment;
 mod failure;

@@ -158,6 +158,12 @@ codes! {
     UnfinishedMigration "unfinished-migration" Warning:
         "The domain has the record of a migration that is under way or was cut off."
         => "Apply, once no other run is going.";
+    OldNameKept "old-name-kept" Warning:
+        "With `keepOld`, a rename copies the values and keeps the old name. Later writes to that reach the new name only with an apply."
+        => "Move applications to the new name, and then delete `keepOld`.";
+    ClaimsFollow "claims-follow" Note:
+        "With `repoint`, custom claims are rewritten to read the attribute that has the values. An error if they can't be read, or if the attribute changes between one value and a list."
+        => "Nothing to do. For the error, take the attribute out of `repoint`.";
     ForeignMigration "foreign-migration" Note:
         "The domain has the record of a migration of an attribute that this manifest leaves to others."
         => "Leave it to the attribute's owner.";

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::LazyLock;
 
 use super::desired::Declared;
-use super::moves::{ON_CONFLICT, RENAMED_FROM, RENAMED_VALUES};
+use super::moves::{KEEP_OLD, ON_CONFLICT, RENAMED_FROM, RENAMED_VALUES};
 use super::patterns::Pattern;
 use super::report::Report;
 use super::variables::{Scope, Variables};
@@ -20,7 +20,14 @@ static KEYS: LazyLock<Vec<&str>> = LazyLock::new(|| {
     Property::ALL
         .iter()
         .map(|property| property.name())
-        .chain(["name", "only", RENAMED_FROM, RENAMED_VALUES, ON_CONFLICT])
+        .chain([
+            "name",
+            "only",
+            RENAMED_FROM,
+            RENAMED_VALUES,
+            ON_CONFLICT,
+            KEEP_OLD,
+        ])
         .collect()
 });
 

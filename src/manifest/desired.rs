@@ -20,6 +20,8 @@ pub struct Desired {
     pub(crate) ignore: Patterns,
     pub(crate) protect: Patterns,
     pub(crate) migrate: Patterns,
+    /// The attributes whose custom claims follow their values.
+    pub(crate) repoint: Patterns,
     /// Whole names.
     pub(crate) discard: Vec<Pattern>,
     /// The attributes for which a finding does not block.

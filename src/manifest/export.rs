@@ -1,17 +1,28 @@
 //! A live schema as a manifest.
 
+use std::collections::BTreeMap;
+
+use super::moves::{KEEP_OLD, RENAMED_FROM};
 use super::{variables, yaml_text};
 use crate::attribute::{
-    Attribute, LiveAttribute, Omitted, Property, PropertyValue, Schema, is_valid_name,
+    Attribute, AttributeName, LiveAttribute, Omitted, Property, PropertyValue, Schema,
+    is_valid_name,
 };
 
-pub fn export(schema: &Schema) -> String {
+/// `kept_names` has the old name of each rename that keeps it, by the new.
+pub fn export(schema: &Schema, kept_names: &BTreeMap<AttributeName, AttributeName>) -> String {
     let (nameable, others): (Vec<_>, Vec<_>) = schema
         .attributes()
         .partition(|live| is_valid_name(live.name()));
     let mut blocks = Vec::new();
     for live in nameable {
         let mut block = format!("  - name: {}\n", scalar(live.name()));
+        if let Some(old) = kept_names.get(live.name()) {
+            block += &format!(
+                "    {RENAMED_FROM}: {}\n    {KEEP_OLD}: true\n",
+                scalar(old)
+            );
+        }
         for (&property, value) in &exported(live).properties {
             block.extend(
                 property_lines(property, value)

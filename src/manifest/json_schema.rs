@@ -5,7 +5,7 @@
 use schemars::{Schema, json_schema};
 use serde_json::{Map, Value, json};
 
-use super::moves::{ON_CONFLICT, RENAMED_FROM, RENAMED_VALUES};
+use super::moves::{KEEP_OLD, ON_CONFLICT, RENAMED_FROM, RENAMED_VALUES};
 use super::outline::ENVELOPE;
 use crate::attribute::{CsvMapping, Kind, OnConflict, Property, READ_ONLY};
 use crate::finding::Code;
@@ -21,6 +21,7 @@ pub fn json_schema() -> Schema {
         "ignore": patterns("Live attributes that others own. They are never changed, and are never drift."),
         "protect": patterns("Attributes that are never removed or recreated, whatever the flags."),
         "migrate": patterns("Attributes whose values a recreate keeps, by moving them out and back."),
+        "repoint": patterns("Attributes whose custom claims follow their values through a migration, by the old name or the new."),
         "discard": {"description": "Attributes to remove, with every user's value. Whole names.", "type": "array", "items": name()},
         "allow": {
             "description": "Consent to harm outside the schema, which would block a change.",
@@ -75,6 +76,10 @@ fn attribute() -> Value {
         RENAMED_FROM: {
             "description": "Its earlier name, or a list of them. Users' values follow the name.",
             "anyOf": [name(), {"type": "array", "items": name()}],
+        },
+        KEEP_OLD: {
+            "description": "With true, a rename copies the values and keeps the old name too. Deleting this key finishes it.",
+            "anyOf": [{"type": "boolean"}, {"$ref": "#/definitions/expansion"}],
         },
         RENAMED_VALUES: {
             "description": "Canonical values that have a new name, as `old: new`. Users who hold the old one get the new.",

@@ -254,6 +254,7 @@ impl Manifest {
             &self.outline.ignore,
             &self.outline.protect,
             &self.outline.migrate,
+            &self.outline.repoint,
         ]
         .map(|nodes| reader.patterns(nodes));
         let discard = reader.names(&self.outline.discard, "discard");
@@ -267,7 +268,7 @@ impl Manifest {
         let mut compile = |patterns| {
             Patterns::compile(patterns, copies, |span, finding| report.push(span, finding))
         };
-        let [ignore, protect, migrate] = patterns.map(&mut compile);
+        let [ignore, protect, migrate, repoint] = patterns.map(&mut compile);
         let allow = allow
             .into_iter()
             .map(|(code, patterns)| (code, compile(patterns)))
@@ -280,6 +281,7 @@ impl Manifest {
             ignore,
             protect,
             migrate,
+            repoint,
             discard,
             allow,
             prunes: self.outline.prunes,

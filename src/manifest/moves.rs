@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::declaration::Reader;
+use super::declaration::{Reader, flag};
 use super::desired::Desired;
 use super::patterns::Pattern;
 use super::report::Report;
@@ -14,6 +14,7 @@ use crate::text::{excerpt, suggestion};
 
 pub const RENAMED_FROM: &str = "renamedFrom";
 pub const RENAMED_VALUES: &str = "renamedValues";
+pub const KEEP_OLD: &str = "keepOld";
 pub const ON_CONFLICT: &str = "onConflict";
 
 /// What one attribute's declaration says about its values.
@@ -22,6 +23,8 @@ pub struct Moves {
     pub renamed_from: Vec<Pattern>,
     pub renamed_values: BTreeMap<String, String>,
     pub on_conflict: Option<OnConflict>,
+    /// Whether a rename stops once both names are complete.
+    pub keeps_old: bool,
 }
 
 impl Reader<'_> {
@@ -32,6 +35,8 @@ impl Reader<'_> {
             _ => self.names(std::slice::from_ref(node), RENAMED_FROM),
         });
         Moves {
+            keeps_old: stated(KEEP_OLD)
+                .is_some_and(|node| self.keeps_old(node, renamed_from.is_some())),
             renamed_from: renamed_from.unwrap_or_default(),
             renamed_values: stated(RENAMED_VALUES)
                 .map(|node| self.renamed_values(node, attribute))
@@ -62,6 +67,34 @@ impl Reader<'_> {
             }
         }
         names
+    }
+
+    fn keeps_old(&mut self, node: &Node, has_old_name: bool) -> bool {
+        let Some(text) = self.text(node, KEEP_OLD) else {
+            return false;
+        };
+        let keeps_old = flag(&text);
+        if keeps_old.is_none() {
+            let message = format!(
+                "{KEEP_OLD} must be true or false, but it is {}",
+                excerpt(&text)
+            );
+            self.report.add(
+                Code::InvalidValue,
+                node.span,
+                message,
+                "write `true` or `false`",
+            );
+        } else if keeps_old == Some(true) && !has_old_name {
+            let help = "add `renamedFrom` with the name to keep, or delete this line";
+            self.report.add(
+                Code::InvalidRename,
+                node.span,
+                "keepOld needs renamedFrom",
+                help,
+            );
+        }
+        keeps_old == Some(true)
     }
 
     fn on_conflict(&mut self, node: &Node) -> Option<OnConflict> {

@@ -10,13 +10,14 @@ use crate::finding::{Code, Span};
 use crate::input::MIB;
 use crate::text::{excerpt, number};
 
-pub const KEYS: [&str; 9] = [
+pub const KEYS: [&str; 10] = [
     "attributes",
     "prune",
     "ignore",
     "protect",
     "migrate",
     "discard",
+    "repoint",
     "allow",
     "variables",
     "domains",
@@ -38,6 +39,7 @@ pub struct Outline {
     pub protect: Vec<Node>,
     pub migrate: Vec<Node>,
     pub discard: Vec<Node>,
+    pub repoint: Vec<Node>,
     pub allow: Vec<(Code, Vec<Node>)>,
     pub variables: Variables,
     pub domains: BTreeMap<String, Variables>,
@@ -125,6 +127,7 @@ impl Outline {
             protect: list("protect"),
             migrate: list("migrate"),
             discard: list("discard"),
+            repoint: list("repoint"),
             prunes: fields
                 .value("prune")
                 .is_none_or(|node| prunes(node, report)),

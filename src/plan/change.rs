@@ -4,9 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::migration::Migration;
+use super::migration::{Keeping, Migration};
 use super::{Count, Reference};
-use crate::attribute::{Attribute, AttributeName, Property, PropertyValue};
+use crate::attribute::{Attribute, AttributeName, OnConflict, Property, PropertyValue};
 use crate::finding::Finding;
 
 /// The kind of a change.
@@ -121,13 +121,18 @@ impl Change {
     /// Whether it moves or deletes users' values.
     pub fn writes_users(&self) -> bool {
         self.migration.as_ref().is_some_and(|migration| {
-            migration.is_resumed || self.holders != Some(Count::Exactly(0))
+            // These need a record, or their claims, even if nobody holds a value.
+            let has_more_to_do = migration
+                .keeping
+                .is_some_and(|keeping| keeping != Keeping::GoesOn)
+                || (migration.repoints && self.renamed_from.is_some());
+            migration.is_resumed || has_more_to_do || self.holders != Some(Count::Exactly(0))
         })
     }
 
     /// Whether users hold old names of values, in an attribute that has the new ones already.
     pub(crate) fn rewrites_in_place(&self) -> bool {
-        self.action == Action::Update && self.migration.is_some()
+        self.action == Action::Update && self.migration.is_some() && self.keeping().is_none()
     }
 
     /// Whether its writes to the schema are a migration's, and not among the plan's requests.
@@ -149,10 +154,29 @@ impl Change {
         [&self.attribute].into_iter().chain(earlier)
     }
 
+    pub(crate) fn keeping(&self) -> Option<Keeping> {
+        self.migration.as_ref()?.keeping
+    }
+
+    pub(crate) fn keeps_old(&self) -> bool {
+        self.migration.as_ref().is_some_and(Migration::keeps_old)
+    }
+
+    pub(crate) fn repoints(&self) -> bool {
+        self.target.is_some()
+            && self
+                .migration
+                .as_ref()
+                .is_some_and(|migration| migration.repoints)
+    }
+
+    /// Whether it takes up an unfinished migration. The end of a kept rename is judged as a new one.
     pub(crate) fn is_resumed(&self) -> bool {
-        self.migration
-            .as_ref()
-            .is_some_and(|migration| migration.is_resumed)
+        self.keeping() != Some(Keeping::Ends)
+            && self
+                .migration
+                .as_ref()
+                .is_some_and(|migration| migration.is_resumed)
     }
 
     pub(crate) fn rolls_back(&self) -> bool {
@@ -210,10 +234,24 @@ impl Change {
                 .is_some_and(|target| !target.stores_values())
     }
 
+    /// Whether a rename that keeps its old name may still cost the new one a value.
+    fn may_replace_values(&self) -> bool {
+        let keeps_old_value = self
+            .migration
+            .as_ref()
+            .is_some_and(|migration| migration.on_conflict == Some(OnConflict::KeepOld));
+        self.keeping() == Some(Keeping::BeginsBesideLive)
+            || (self.keeps_old()
+                && keeps_old_value
+                && self.action == Action::Update
+                && self.writes_users())
+    }
+
     /// Whether it needs `--allow-destroy`.
     pub(crate) fn is_destructive(&self) -> bool {
         self.action.is_destructive()
             || self.rewrites_in_place()
+            || self.may_replace_values()
             || (self.stops_storing() && self.holders != Some(Count::Exactly(0)))
     }
 

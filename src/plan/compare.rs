@@ -27,7 +27,12 @@ pub fn changes(desired: &Desired, live: &Schema) -> Vec<Change> {
         desired.get(live.name()).is_none() && is_ours && !is_covered(&live.stated)
     });
     let mut changes: Vec<Change> = declared.chain(undeclared.map(removal)).collect();
-    changes.extend(migrations.changes);
+    changes.extend(
+        migrations
+            .changes
+            .into_iter()
+            .filter(|change| !change.is_idle_rename()),
+    );
     changes.sort_by_cached_key(|change| (change.action, change.attribute.clone()));
     changes
 }

@@ -76,6 +76,7 @@ pub fn taken_labels(plan: &Plan) -> FindingsByChange {
     removed.extend(
         plan.changes
             .iter()
+            .filter(|change| !change.keeps_old())
             .flat_map(|change| change.names().skip(1)),
     );
     let mut holders = HashMap::new();

@@ -128,6 +128,25 @@ impl Plan {
         self.changes.iter().any(|change| change.migration.is_some())
     }
 
+    /// The kept renames that the schema shows nothing to do for.
+    pub(crate) fn idle_renames(&self) -> Vec<Change> {
+        let mut changes = migration::changes(&self.desired, &self.live).changes;
+        changes.retain(Change::is_idle_rename);
+        changes
+    }
+
+    pub(crate) fn add_change(&mut self, change: Change) {
+        self.changes.push(change);
+        self.changes
+            .sort_by_cached_key(|change| (change.action, change.attribute.clone()));
+    }
+
+    /// Once the users have been read.
+    pub(crate) fn forget_idle_renames(&mut self) {
+        self.changes
+            .retain(|change| !change.is_idle_rename() || change.holders != Some(Count::Exactly(0)));
+    }
+
     /// Whether the schema has a record of one of this plan's migrations.
     pub(crate) fn has_record_in(&self, live: &Schema) -> bool {
         self.changes

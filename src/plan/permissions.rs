@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::progress::Stage;
-use super::{Action, Change, Plan, compare};
+use super::{Action, Change, Plan, compare, migration};
 use crate::attribute::{
     Attribute, AttributeName, Permission, PermissionEntries, Property, Schema, patch_op, user_path,
 };
@@ -17,7 +17,11 @@ pub type Grants = Vec<(AttributeName, Permission)>;
 pub fn needs_permissions(desired: &Desired, live: &Schema) -> bool {
     let is_concerned =
         |change: &Change| change.action == Action::Recreate || change.migration.is_some();
-    desired.states_permissions() || compare::changes(desired, live).iter().any(is_concerned)
+    desired.states_permissions()
+        || compare::changes(desired, live).iter().any(is_concerned)
+        || migration::holds(live)
+            .iter()
+            .any(|hold| hold.record.is_kept() && desired.get(&hold.record.new_name).is_some())
 }
 
 impl Change {

@@ -114,6 +114,7 @@ impl Plan {
                 Some(_) if approved.migration.is_none() => {
                     self.explains(approved, &progress, &rest.live)
                 }
+                Some(left) if left.keeps_old() && left.is_resumed() => true,
                 Some(left) if left.action == Action::Update => left
                     .differences
                     .iter()

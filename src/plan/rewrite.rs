@@ -65,7 +65,17 @@ impl Plan {
                 continue;
             };
             let is_in_place = change.is_none_or(|change| change.action == Action::Update);
-            if is_in_place && !new_names.is_empty() && live.stated.read_obstacle().is_none() {
+            let is_kept_rename = declared.moves.keeps_old
+                && declared
+                    .moves
+                    .renamed_from
+                    .iter()
+                    .any(|old| self.live.get(&old.text).is_some());
+            if is_in_place
+                && !is_kept_rename
+                && !new_names.is_empty()
+                && live.stated.read_obstacle().is_none()
+            {
                 let target = change.and_then(|change| change.target.clone());
                 rewrites.push(Rewrite {
                     attribute: target.unwrap_or(live.definition()),
@@ -134,14 +144,12 @@ impl Plan {
         }
 
         if self.change(&name).is_none() {
-            self.changes.push(Change::new(
+            self.add_change(Change::new(
                 &name,
                 Action::Update,
                 Vec::new(),
                 Some(attribute),
             ));
-            self.changes
-                .sort_by_cached_key(|change| (change.action, change.attribute.clone()));
         }
         for change in self
             .changes

@@ -1,13 +1,17 @@
 //! The harm that a change can do outside the schema: to what refers to an attribute, and by e-mail.
 
+use std::collections::BTreeSet;
+
 use super::{Change, Count, Plan};
-use crate::attribute::AttributeName;
+use crate::attribute::{AttributeName, Property, Schema};
 use crate::finding::{Code, Finding, Location, Severity};
 use crate::manifest::Desired;
 use crate::text::count;
 
 /// How many references a message names.
 const MOST_NAMED: usize = 10;
+/// The one list that idschema writes.
+pub const CLAIMS: &str = "CustomClaims";
 const SWITCH_OFF: &str = "switch off \"User profile updated by administrator\" under the domain's Notifications in the console, until the run is over";
 
 /// A resource of the domain that names an attribute.
@@ -25,6 +29,8 @@ pub struct Use {
     pub reference: Reference,
     /// As in `the custom claim "dept"`.
     pub description: String,
+    /// The name as it stands there, with what leads up to it.
+    pub spelling: String,
 }
 
 pub struct UncheckedList {
@@ -121,32 +127,54 @@ impl Change {
     }
 }
 
-fn in_use(change: &Change, uses: &[&Use], desired: &Desired) -> Option<Finding> {
-    let name = &uses.first()?.attribute;
+fn listed(uses: &[&Use]) -> String {
     let mut named: Vec<String> = uses
         .iter()
         .take(MOST_NAMED)
         .map(|found| found.description.clone())
         .collect();
     if uses.len() > MOST_NAMED {
+        let name = &uses[0].attribute;
         named.push(format!(
             "{} more, which `idschema references {name}` lists",
             uses.len() - MOST_NAMED
         ));
     }
-    let help = match (&change.renamed_from, &change.target) {
-        (Some(_), _) => format!(
-            "declare both names, copy the values, and point those at {} before the rename",
+    named.join(", ")
+}
+
+fn in_use(change: &Change, uses: &[&Use], desired: &Desired) -> Option<Finding> {
+    let name = &uses.first()?.attribute;
+    let (claims, others): (Vec<&Use>, Vec<&Use>) = uses
+        .iter()
+        .partition(|found| found.reference.resource == CLAIMS);
+    let mut steps = Vec::new();
+    if !claims.is_empty() && change.target.is_some() {
+        steps.push(format!(
+            "add `repoint: [{}]` to the manifest, and claims follow the values",
             change.attribute
-        ),
-        (None, Some(_)) => {
-            "they find no value while it is recreated, so choose a quiet time".to_owned()
+        ));
+    }
+    match (&change.renamed_from, &change.target) {
+        (_, None) => steps.push("change or delete those first, since a sign-in may depend on them".to_owned()),
+        _ if others.is_empty() => {}
+        (Some(_), _) => {
+            if change.keeping().is_none() {
+                steps.push("first apply the rename with `keepOld: true`".to_owned());
+            }
+            let spellings: BTreeSet<&str> = others.iter().map(|found| found.spelling.as_str()).collect();
+            for spelling in spellings {
+                let start = &spelling[..spelling.len().saturating_sub(name.len())];
+                steps.push(format!("change `{spelling}` to `{start}{}`", change.attribute));
+            }
         }
-        (None, None) => {
-            "change or delete those first, since a sign-in may depend on them".to_owned()
-        }
-    };
-    let message = format!("{name} is used by {}", named.join(", "));
+        (None, _) => steps.push(format!(
+            "{} find no value while it is recreated, so choose a quiet time. An app that is provisioned from it may have its own copies blanked meanwhile",
+            if claims.is_empty() { "they" } else { "the others" }
+        )),
+    }
+    let help = steps.join("; ");
+    let message = format!("{name} is used by {}", listed(uses));
     let warning = Finding {
         severity: Severity::Warning,
         ..Finding::new(Code::AttributeInUse, message, help)
@@ -158,6 +186,56 @@ fn in_use(change: &Change, uses: &[&Use], desired: &Desired) -> Option<Finding> 
     })
 }
 
+fn following_claims(change: &Change, references: &References, live: &Schema) -> Option<Finding> {
+    let follows = |found: &&Use| {
+        let is_left = found.attribute != change.attribute
+            || (change.renamed_from.is_none() && !change.keeps_old());
+        found.reference.resource == CLAIMS
+            && is_left
+            && change.names().any(|name| *name == found.attribute)
+    };
+    let claims: Vec<&Use> = references.uses.iter().filter(follows).collect();
+    // A migration that has begun is not held up, since its values would stay away.
+    let blocked = |message: String, help: &str| {
+        let severity = if change.is_resumed() {
+            Severity::Warning
+        } else {
+            Severity::Error
+        };
+        Some(Finding::new(Code::ClaimsFollow, message, help).with_severity(severity))
+    };
+    if let Some(list) = references.unchecked.iter().find(|list| list.list == CLAIMS) {
+        let message = format!(
+            "the custom claims can't follow, since they could not be read: {}",
+            list.reason
+        );
+        return blocked(message, "try again, or take the attribute out of `repoint`");
+    }
+    if claims.is_empty() {
+        return None;
+    }
+    let is_list = change.target.as_ref()?.is(Property::MultiValued);
+    if change
+        .names()
+        .filter_map(|name| live.get(name))
+        .any(|live| live.stated.is(Property::MultiValued) != is_list)
+    {
+        let message = format!(
+            "{} can't follow, since the attribute changes between one value and a list",
+            listed(&claims)
+        );
+        return blocked(
+            message,
+            "take the attribute out of `repoint`, and change those claims by hand",
+        );
+    }
+    let message = format!(
+        "{} will follow the values, so no token lacks them",
+        listed(&claims)
+    );
+    Some(Finding::new(Code::ClaimsFollow, message, "nothing to do"))
+}
+
 impl Plan {
     pub(crate) fn removes_or_recreates(&self) -> bool {
         self.changes
@@ -165,15 +243,27 @@ impl Plan {
             .any(|change| change.action.is_destructive())
     }
 
+    pub(crate) fn needs_references(&self) -> bool {
+        self.removes_or_recreates() || self.changes.iter().any(Change::repoints)
+    }
+
     /// Takes the result of a search, in place of any earlier one.
     pub(crate) fn record_references(&mut self, references: &References) {
         for change in &mut self.changes {
-            let uses: Vec<&Use> = references
+            let mut uses: Vec<&Use> = references
                 .uses
                 .iter()
                 .filter(|found| change.disturbs(&found.attribute))
                 .collect();
             change.references = uses.iter().map(|found| found.reference.clone()).collect();
+            if change.repoints() {
+                uses.retain(|found| found.reference.resource != CLAIMS);
+                change.replace_finding(
+                    Code::ClaimsFollow,
+                    following_claims(change, references, &self.live),
+                    &self.desired,
+                );
+            }
             change.replace_finding(
                 Code::AttributeInUse,
                 in_use(change, &uses, &self.desired),
@@ -193,7 +283,8 @@ impl Plan {
 
     pub(crate) fn record_mail_setting(&mut self, setting: &MailSetting) {
         for change in &mut self.changes {
-            let warning = mail_warning(setting, &change.mails()).filter(|_| change.writes_users());
+            let warning = mail_warning(setting, &change.mails())
+                .filter(|_| change.writes_users() && change.holders != Some(Count::Exactly(0)));
             let finding = match setting {
                 Ok(_) => warning.map(|warning| change.unless_allowed(warning, &self.desired)),
                 Err(_) => warning,

@@ -16,7 +16,8 @@ const COUNT_CODES: [Code; 5] = [
     Code::ValuesFitRule,
     Code::CannotMigrate,
 ];
-const MIGRATION_CODES: [Code; 8] = [
+const MIGRATION_CODES: [Code; 9] = [
+    Code::OldNameKept,
     Code::DataLoss,
     Code::UsersUnknown,
     Code::ValuesMove,

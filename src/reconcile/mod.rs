@@ -17,7 +17,7 @@ use std::time::Duration;
 use crate::attribute::Schema;
 use crate::client::{Client, Context};
 use crate::manifest::Desired;
-use crate::plan::{self, MailSetting, Plan, Rewrite};
+use crate::plan::{self, MailSetting, Plan};
 use crate::{Error, Result, references};
 
 pub const DEFAULT_MAX_SCAN: u64 = 200_000;
@@ -72,8 +72,7 @@ pub async fn plan(context: &Context<'_>, desired: Desired, options: &PlanOptions
         plan::needs_permissions,
     )
     .await?;
-    let rewrites = plan.possible_rewrites();
-    complete(context, &mut plan, rewrites, options).await;
+    complete(context, &mut plan, None, options).await;
     Ok(plan)
 }
 
@@ -119,22 +118,30 @@ pub async fn resume(context: &Context<'_>, saved: &Plan, options: &PlanOptions) 
     let mut plan = saved.resume(live).map_err(apply::stale)?;
     // What was reviewed as blocked stays blocked, even if the users have gone since.
     if !plan.is_blocked() {
-        complete(context, &mut plan, saved.rewrites(), options).await;
+        complete(context, &mut plan, Some(&saved), options).await;
     }
     Ok(plan)
 }
 
-/// Adds what the schema can't tell. Each part is read only for a plan that needs it.
+/// Adds what the schema can't tell. Each part is read only for a plan that needs it. What is left of
+/// a `reviewed` plan gains no change that this one lacked.
 async fn complete(
     context: &Context<'_>,
     plan: &mut Plan,
-    rewrites: Vec<Rewrite>,
+    reviewed: Option<&Plan>,
     options: &PlanOptions,
 ) {
-    if plan.removes_or_recreates() {
+    for change in plan.idle_renames() {
+        if reviewed.is_none_or(|reviewed| reviewed.change(change.attribute()).is_some()) {
+            plan.add_change(change);
+        }
+    }
+    let rewrites = reviewed.map_or_else(|| plan.possible_rewrites(), Plan::rewrites);
+    census::take(context, plan, rewrites, options).await;
+    plan.forget_idle_renames();
+    if plan.needs_references() {
         plan.record_references(&references::search(context.client, &plan.live).await);
     }
-    census::take(context, plan, rewrites, options).await;
     let setting = if plan.writes_users() {
         mail_setting(context.client).await
     } else {

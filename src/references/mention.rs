@@ -1,6 +1,7 @@
 //! The attributes that one resource names.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use serde_json::Value;
 
@@ -8,42 +9,53 @@ use super::table::Resource;
 use crate::attribute::{AttributeName, SCHEMA_URN, Schema, is_name_character, is_valid_name};
 use crate::client::member;
 
-/// Each once, in the live spelling if there is one. A bare name counts only if it is live, since
-/// the built-in attributes are named in the same way.
-pub fn attributes_in<'a>(
-    item: &'a Value,
+/// Each once, in the live spelling if there is one, with the text that names it. A bare name counts
+/// only if it is live, since the built-in attributes are named in the same way.
+pub fn attributes_in(
+    item: &Value,
     resource: &Resource,
     live: &Schema,
-) -> Vec<AttributeName> {
-    let texts = resource
+) -> BTreeMap<AttributeName, String> {
+    let mut found = BTreeMap::new();
+    let mut note = |name: &str, spelling: &str| {
+        let name = live
+            .get(name)
+            .map_or(name.into(), |live| live.name().clone());
+        found.entry(name).or_insert_with(|| spelling.to_owned());
+    };
+    for text in resource
         .expressions
         .iter()
-        .flat_map(|path| texts_at(item, path));
-    // In an expression, `$` may start the next variable, and `-` may join the two.
-    let up_to_variable = |name: &'a str| match name
-        .split_once('$')
-        .map(|(start, _)| start.trim_end_matches('-'))
+        .flat_map(|path| texts_at(item, path))
     {
-        Some(start) if live.get(name).is_none() => start,
-        _ => name,
-    };
-    let full = texts.flat_map(full_names).map(up_to_variable);
-    let bare = resource
+        for name in full_names(text, live) {
+            note(
+                &text[name.clone()],
+                &text[name.start - SCHEMA_URN.len() - 1..name.end],
+            );
+        }
+    }
+    for name in resource
         .bare_names
         .iter()
         .flat_map(|path| bare_names(item, path, resource))
-        .filter(|name| live.get(name).is_some());
-    let spelt = full.chain(bare).map(|name| {
-        (
-            AttributeName::from(name),
-            live.get(name).map_or(name, |live| live.name()),
-        )
-    });
-    spelt
-        .collect::<BTreeMap<_, _>>()
-        .into_values()
-        .map(AttributeName::from)
-        .collect()
+    {
+        if live.get(name).is_some() {
+            note(name, name);
+        }
+    }
+    found
+}
+
+/// The expression with `to` in place of each of the names `from`, and nothing else changed.
+pub fn repointed(text: &str, from: &[AttributeName], to: &str, live: &Schema) -> String {
+    let mut rewritten = text.to_owned();
+    for name in full_names(text, live).into_iter().rev() {
+        if from.iter().any(|old| old == &text[name.clone()]) {
+            rewritten.replace_range(name, to);
+        }
+    }
+    rewritten
 }
 
 /// Less those beside a full name, which says whose attribute it is.
@@ -76,18 +88,36 @@ fn texts_at<'a>(value: &'a Value, path: &[&str]) -> Vec<&'a str> {
     }
 }
 
-/// The names that follow the schema's URN and a colon or a dot.
-fn full_names(text: &str) -> Vec<&str> {
-    let name_after = |(start, urn): (usize, &str)| {
-        let rest = text[start + urn.len()..].strip_prefix([':', '.'])?;
-        rest.split(|character| !is_name_character(character))
-            .next()
-            .filter(|name| is_valid_name(name))
-    };
-    text.to_ascii_lowercase()
+/// Where the names stand that follow the schema's URN and a colon or a dot.
+fn full_names(text: &str, live: &Schema) -> Vec<Range<usize>> {
+    let mut names = Vec::new();
+    for (position, urn) in text
+        .to_ascii_lowercase()
         .match_indices(&SCHEMA_URN.to_ascii_lowercase())
-        .filter_map(name_after)
-        .collect()
+    {
+        let Some(rest) = text[position + urn.len()..].strip_prefix([':', '.']) else {
+            continue;
+        };
+        let mut name = rest
+            .split(|character| !is_name_character(character))
+            .next()
+            .unwrap_or_default();
+        // In an expression, `$` may start the next variable, and `-` may join the two.
+        if let Some((start, _)) = name.split_once('$')
+            && live.get(name).is_none()
+        {
+            name = start.trim_end_matches('-');
+        }
+        let start = text.len() - rest.len();
+        if is_valid_name(name)
+            && names
+                .last()
+                .is_none_or(|earlier: &Range<usize>| earlier.end <= position)
+        {
+            names.push(start..start + name.len());
+        }
+    }
+    names
 }
 
 #[cfg(test)]
@@ -106,11 +136,27 @@ mod tests {
             ("dept URN URN: URNs:dept URN:€", vec![]),
         ];
         for (text, names) in cases {
-            assert_eq!(full_names(&text.replace("URN", SCHEMA_URN)), names);
-            assert_eq!(
-                full_names(&text.replace("URN", &SCHEMA_URN.to_uppercase())),
-                names
-            );
+            for urn in [SCHEMA_URN.to_owned(), SCHEMA_URN.to_uppercase()] {
+                let text = text.replace("URN", &urn);
+                let found = full_names(&text, &Schema::default());
+                assert_eq!(
+                    Vec::from_iter(found.into_iter().map(|name| &text[name])),
+                    names
+                );
+            }
         }
+    }
+
+    #[test]
+    fn only_the_name_is_rewritten() {
+        let text = |name: &str| {
+            format!(
+                "$user.{SCHEMA_URN}.{name}.* $user.{SCHEMA_URN}.dept2 dept $(user.{SCHEMA_URN}:{name}-$user.id)"
+            )
+        };
+        assert_eq!(
+            repointed(&text("DEPT"), &["dept".into()], "unit", &Schema::default()),
+            text("unit")
+        );
     }
 }

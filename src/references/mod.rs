@@ -6,6 +6,7 @@ mod table;
 use futures_util::future::join_all;
 use serde_json::Value;
 
+pub use self::mention::repointed;
 use self::table::{Label, OWNER_ID, OWNER_TYPE, OWNERS, RESOURCES, Resource};
 use crate::attribute::{AttributeName, Schema};
 use crate::client::{Client, member};
@@ -34,8 +35,8 @@ pub async fn search(client: &Client, live: &Schema) -> References {
     let mut uses = Vec::new();
     for (resource, items) in &lists {
         for item in items {
-            for attribute in mention::attributes_in(item, resource, live) {
-                uses.push(use_by(attribute, item, resource, &lists));
+            for (attribute, spelling) in mention::attributes_in(item, resource, live) {
+                uses.push(use_by(attribute, spelling, item, resource, &lists));
             }
         }
     }
@@ -45,6 +46,7 @@ pub async fn search(client: &Client, live: &Schema) -> References {
 
 fn use_by(
     attribute: AttributeName,
+    spelling: String,
     item: &Value,
     resource: &Resource,
     lists: &[(&Resource, Vec<Value>)],
@@ -60,6 +62,7 @@ fn use_by(
     let short = |text: &str| shorten(text, LONGEST_NAME).into_owned();
     Use {
         attribute,
+        spelling,
         description: name.map_or(kind.to_owned(), |name| format!("{kind} {}", excerpt(name))),
         reference: Reference {
             resource: resource.list.to_owned(),

@@ -67,6 +67,12 @@ pub fn title(change: &Change) -> (&str, String) {
             " has an unfinished migration, which will be finished".to_owned()
         }
         (Action::Recreate, None) => format!(" must be recreated{kept}"),
+        (Action::Add, _) if change.keeps_old() => {
+            " will be added, and its old name kept".to_owned()
+        }
+        (Action::Update, _) if change.keeps_old() && change.writes_users() => {
+            " has values to copy from its old name".to_owned()
+        }
         (Action::Update, _) if change.rewrites_in_place() => " has values to rename".to_owned(),
         (Action::Add | Action::Update, _) => String::new(),
     };

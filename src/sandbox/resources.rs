@@ -1,10 +1,10 @@
-//! The resources beside the schema and users. They are read-only, and come from the state file.
+//! The resources beside the schema and users. They come from the state file, and only a claim's value can be written.
 
 use serde_json::{Value, json};
 
 use super::domain::Domain;
-use super::reply::{Outcome, Refusal};
-use super::{Object, text};
+use super::reply::{Outcome, Refusal, Reply};
+use super::{Object, list, text};
 
 pub const LISTS: [&str; 8] = [
     "Apps",
@@ -16,6 +16,7 @@ pub const LISTS: [&str; 8] = [
     "SelfRegistrationProfiles",
     "Settings",
 ];
+pub const CLAIMS: &str = "CustomClaims";
 pub const NOTIFICATIONS: &str = "NotificationSettings";
 const RETURNED_ON_REQUEST: &str =
     "urn:ietf:params:scim:schemas:oracle:idcs:extension:webTierPolicy:App";
@@ -52,6 +53,28 @@ impl Domain {
             "itemsPerPage": page.len(),
             "Resources": page,
         }))
+    }
+
+    pub(super) fn write_claim(&mut self, id: &str, body: &Object) -> Outcome<Reply> {
+        let mut claims = self.state.resources.get_mut(CLAIMS).into_iter().flatten();
+        let claim = claims
+            .find(|claim| text(claim, "id") == Some(id))
+            .ok_or_else(Refusal::not_found)?;
+        let mut new_value = None;
+        for operation in list(body, "Operations") {
+            let is_replace = operation["op"] == "replace" && operation["path"] == "value";
+            new_value = operation["value"].as_str().filter(|_| is_replace);
+            if new_value.is_none() {
+                break;
+            }
+        }
+        let value = new_value.ok_or_else(|| {
+            Refusal::invalid("The sandbox takes only a replace of a claim's value.")
+        })?;
+        claim.retain(|key, _| !key.eq_ignore_ascii_case("value"));
+        claim.insert("value".to_owned(), value.into());
+        self.is_unsaved = true;
+        Ok(Reply::new(200, claim.clone().into()))
     }
 
     pub(super) fn notification_settings(&self, query: &Object) -> Value {

@@ -12,7 +12,7 @@ use super::domain::Domain;
 use super::permissions::SETTINGS;
 use super::reading::Reading;
 use super::reply::{Outcome, Refusal, Reply};
-use super::resources::{LISTS, NOTIFICATIONS};
+use super::resources::{CLAIMS, LISTS, NOTIFICATIONS};
 use super::{Object, URN, bulk, find_attribute, name_of, schema_edit};
 use crate::input::parse_json;
 use crate::stored::sandbox::Actor;
@@ -117,6 +117,9 @@ impl Domain {
             ("GET", SETTINGS, Some(SETTINGS)) => self
                 .shown_schema()
                 .permissions_view(&self.behaviour.readings),
+            ("PATCH", CLAIMS, Some(id)) => {
+                return self.write_once(request, |domain| domain.write_claim(id, &request.json()?));
+            }
             ("PATCH", SETTINGS, Some(SETTINGS)) => {
                 return self
                     .write_once(request, |domain| domain.write_permissions(&request.json()?));

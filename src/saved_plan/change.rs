@@ -28,6 +28,37 @@ pub struct Change {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Keeping {
+    Begins,
+    BeginsBesideLive,
+    GoesOn,
+    Ends,
+}
+
+impl From<plan::migration::Keeping> for Keeping {
+    fn from(keeping: plan::migration::Keeping) -> Self {
+        match keeping {
+            plan::migration::Keeping::Begins => Self::Begins,
+            plan::migration::Keeping::BeginsBesideLive => Self::BeginsBesideLive,
+            plan::migration::Keeping::GoesOn => Self::GoesOn,
+            plan::migration::Keeping::Ends => Self::Ends,
+        }
+    }
+}
+
+impl From<Keeping> for plan::migration::Keeping {
+    fn from(keeping: Keeping) -> Self {
+        match keeping {
+            Keeping::Begins => Self::Begins,
+            Keeping::BeginsBesideLive => Self::BeginsBesideLive,
+            Keeping::GoesOn => Self::GoesOn,
+            Keeping::Ends => Self::Ends,
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
 struct Reference {
     resource: String,
     name: String,
@@ -62,6 +93,10 @@ struct Migration {
     resumed: bool,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     rolls_back: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    repoints: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    keeping: Option<Keeping>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -101,6 +136,8 @@ impl Stored for Change {
                 on_conflict: store_on_conflict(migration.on_conflict),
                 resumed: migration.is_resumed,
                 rolls_back: migration.rolls_back,
+                repoints: migration.repoints,
+                keeping: migration.keeping.map(Keeping::from),
             }),
         }
     }
@@ -119,6 +156,8 @@ impl Stored for Change {
                 on_conflict,
                 is_resumed: stored.resumed,
                 rolls_back: stored.rolls_back,
+                repoints: stored.repoints,
+                keeping: stored.keeping.map(Keeping::into),
             })
         };
         Ok(plan::Change {

@@ -23,6 +23,8 @@ pub struct Desired {
     migrate: Vec<Pattern>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     discard: Vec<Pattern>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    repoint: Vec<Pattern>,
     /// By the code of a finding.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     allow: BTreeMap<String, Vec<Pattern>>,
@@ -32,6 +34,10 @@ pub struct Desired {
 }
 
 impl Desired {
+    pub fn needs_version_3(&self) -> bool {
+        !self.repoint.is_empty() || self.declared.values().any(|declared| declared.keeps_old)
+    }
+
     pub fn needs_version_2(&self) -> bool {
         let has_new_keys = |declared: &Declared| {
             !(declared.renamed_from.is_empty()
@@ -62,6 +68,7 @@ impl Stored for Desired {
             protect: store_patterns(desired.protect.iter()),
             migrate: store_patterns(desired.migrate.iter()),
             discard: store_patterns(&desired.discard),
+            repoint: store_patterns(desired.repoint.iter()),
             keeps_undeclared: !desired.prunes,
             allow: desired
                 .allow
@@ -90,6 +97,7 @@ impl Stored for Desired {
             protect: load_patterns(self.protect).try_into()?,
             migrate: load_patterns(self.migrate).try_into()?,
             discard: load_patterns(self.discard),
+            repoint: load_patterns(self.repoint).try_into()?,
             prunes: !self.keeps_undeclared,
         })
     }
@@ -109,6 +117,8 @@ struct Declared {
     renamed_values: BTreeMap<String, String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     on_conflict: Option<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    keeps_old: bool,
 }
 
 impl Stored for Declared {
@@ -132,6 +142,7 @@ impl Stored for Declared {
             renamed_from: store_patterns(&declared.moves.renamed_from),
             renamed_values: declared.moves.renamed_values.clone(),
             on_conflict: store_on_conflict(declared.moves.on_conflict),
+            keeps_old: declared.moves.keeps_old,
         }
     }
 
@@ -149,6 +160,7 @@ impl Stored for Declared {
             moves: manifest::Moves {
                 renamed_from: load_patterns(self.renamed_from),
                 renamed_values: self.renamed_values,
+                keeps_old: self.keeps_old,
                 on_conflict: load_on_conflict(self.on_conflict)?,
             },
             span: self.span.into(),

@@ -1,7 +1,7 @@
 //! The file that `plan --out` writes: a plan, its version and a checksum.
 //!
 //! It follows the rules of `stored`, and stands apart because it needs `plan`. Each field that may be
-//! left out came with version 2.
+//! left out came with version 2, or with version 3 if it is about `keepOld` or `repoint`.
 
 mod change;
 mod desired;
@@ -20,7 +20,7 @@ use crate::text::json_document;
 use crate::{Error, Result};
 
 const KIND: &str = "idschema-plan";
-const NEWEST_VERSION: u64 = 2;
+const NEWEST_VERSION: u64 = 3;
 /// A plan holds both sides and their differences, so it is a few times the size of a manifest.
 pub const MAX_BYTES: usize = 32 * MIB;
 const REPLAN: &str = "make a new one with `idschema plan --out FILE`";

@@ -45,6 +45,8 @@ pub struct Edit {
     pub new_permission: &'static str,
     /// Whether applications write the new name as soon as it exists, or the old while it does.
     pub prefers_new_name: bool,
+    /// Whether a custom claim reads it, and follows it by `repoint`.
+    pub has_claim: bool,
 }
 
 /// Which manifest, with what its owner has added since, on the advice of a plan or an apply.
@@ -101,6 +103,8 @@ impl Edit {
             (before["endUserMutability"], change["endUserMutability"]) =
                 (old_permission.into(), stated.into());
         }
+        let keeps_shape = change.get("multiValued").is_none() && kind != Kind::Discard;
+        let has_claim = keeps_shape && random.clone().u8(..3) == 0;
         let protection = random.choice(["none", "encrypt"]).unwrap();
         Self {
             kind,
@@ -112,6 +116,7 @@ impl Edit {
             old_permission,
             new_permission,
             prefers_new_name: random.bool(),
+            has_claim,
         }
     }
 
@@ -211,7 +216,10 @@ pub fn manifest(edits: &[Edit], version: Version) -> Value {
         .iter()
         .filter(|edit| edit.kind == Kind::Discard && !version.is_reverted);
     let migrates = !version.is_reverted || version.has_reverse_edit || version.takes_any_value;
+    // A plain revert has no `repoint`, so only the record can say that claims follow.
+    let repointed = edits.iter().filter(|edit| edit.has_claim && migrates);
     json!({
+        "repoint": repointed.map(|edit| &edit.old_name).collect::<Vec<_>>(),
         "attributes": attributes,
         "migrate": if migrates { vec!["*"] } else { Vec::new() },
         "discard": discarded.map(|edit| &edit.old_name).collect::<Vec<_>>(),

@@ -350,6 +350,11 @@ impl Model for MigrationModel {
             let has_newer_write = landing
                 .window_opened
                 .is_some_and(|opened| latest_write >= Some(opened));
+            let is_incomplete = |name: &String| !self.layout.is_complete(edit, name);
+            if has_newer_write && holding.application_wrote.keys().any(is_incomplete) {
+                // This may be the copy of what an application has just removed.
+                holding.excuse(&after.anywhere() - &before.anywhere(), UNREAD_COPY);
+            }
             if is_in_window {
                 holding.latest = &holding.latest & &after.anywhere();
                 holding.excuse(after.anywhere(), BULK_WINDOW);
@@ -376,6 +381,7 @@ impl Model for MigrationModel {
                 return Err(("a value was lost", detail));
             }
         }
+        super::claim_model::check_meanwhile(domain, self)?;
         super::permission_model::check_meanwhile(domain, self)
     }
 }

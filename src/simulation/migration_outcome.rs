@@ -5,8 +5,8 @@ use serde_json::json;
 use super::migration_case::{Edit, Kind};
 use super::migration_model::MigrationModel;
 use super::migration_places::plain_items;
-use super::permission_model;
 use super::world::{Verdict, World, items};
+use super::{claim_model, permission_model};
 
 impl World<MigrationModel> {
     /// A run has exited 0.
@@ -35,6 +35,7 @@ impl World<MigrationModel> {
                 self.check_attribute(index, &edit, name)?;
             }
         }
+        claim_model::check_outcome(&self.domain, &self.model.edits, is_reverted)?;
         permission_model::check_outcome(&self.domain, &self.model.edits, is_reverted)
     }
 

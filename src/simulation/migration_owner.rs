@@ -110,8 +110,19 @@ impl World<MigrationModel> {
             });
             has_removed |= !wrong.is_empty();
             self.take_out(&key, &wrong);
+            if !wrong.is_empty() {
+                self.remove_base(&key);
+            }
         }
         has_removed
+    }
+
+    fn remove_base(&mut self, (id, index): &(String, usize)) {
+        let mut user = self.domain.state.user(id).unwrap().clone();
+        for name in self.model.places(*index, &self.domain, id).base_names {
+            user.values.remove(&name);
+        }
+        self.domain.store_user(id, Some(user));
     }
 
     /// Removes the items from each place of the edit, but for its base.

@@ -29,6 +29,7 @@ pub struct Places {
     pub by_name: BTreeMap<String, Items>,
     /// It only helps to decide, so a value that is nowhere else is lost.
     pub base: Items,
+    pub base_names: Vec<String>,
 }
 
 impl Places {
@@ -77,6 +78,7 @@ impl Layout {
                 .get(name)
                 .filter(|record| concerns(record, edit));
             if record.is_some_and(|record| record["role"] == "base") {
+                places.base_names.push(name.clone());
                 places.base.extend(plain_items(Some(value)));
             } else if record.is_some() || *name == edit.old_name || *name == edit.new_name {
                 places

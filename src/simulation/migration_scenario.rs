@@ -10,7 +10,7 @@ use super::migration_case::{Edit, Kind, Version, bystanders, manifest};
 use super::migration_model::MigrationModel;
 use super::migration_places::plain_items;
 use super::world::{ANCHOR, Ending, Object, Simulation, World, desired, new_user, random_domain};
-use super::{Coverage, Violation, permission_model, run_seeds};
+use super::{Coverage, Violation, claim_model, permission_model, run_seeds};
 use crate::client::Context;
 use crate::input::Source;
 use crate::sandbox::{Lock, Reading};
@@ -33,6 +33,7 @@ fn a_migration_puts_every_value_where_the_manifest_says() {
         "a copy that the service altered",
         "a stop that disturbed nothing",
         "a locked user",
+        "a claim that is rewritten",
         "a conflict",
         UNDONE,
         "a run that was taken over",
@@ -134,6 +135,9 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
         });
     }
     permission_model::set_up(&mut domain, &edits);
+    for edit in edits.iter().filter(|edit| edit.has_claim) {
+        claim_model::add_claim(&mut domain, &edit.old_name);
+    }
     model.can_set_permissions = !domain.behaviour.readings.has(Reading::FixedPermissions);
     let (reverts, saves_plan) = (random.u8(..3) == 0, random.u8(..3) == 0);
     let mut world = World::calm(domain, model, random);

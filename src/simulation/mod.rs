@@ -3,6 +3,8 @@
 //! One seed picks the data, the job, the readings and the faults. `IDSCHEMA_SEEDS=100000` runs more
 //! seeds, and `IDSCHEMA_SEEDS=17..18` one.
 
+mod claim_model;
+mod kept_scenario;
 mod migration_case;
 mod migration_model;
 mod migration_outcome;

@@ -336,6 +336,9 @@ impl<M: Model> World<M> {
                 .landed(&self.domain, &landing, &mut self.coverage);
             self.judge(verdict);
         }
+        if sent.is_write() && sent.head.uri.path().contains("/CustomClaims/") {
+            self.meet("a claim that is rewritten");
+        }
         for (status, situation) in [(429, "a 429 at the real limit"), (412, "a 412")] {
             if reply.status == status {
                 self.meet(situation);

@@ -48,11 +48,8 @@ fn by_mutability(mutability: Option<&Value>) -> usize {
     freedom(mutability.and_then(Value::as_str).unwrap_or("readWrite"))
 }
 
-/// Where the service has refused to hide it, it is no more open than the old attribute was.
+/// One that claims read, or that the service has refused to hide, is no more open than the old attribute was.
 fn allowed_for_hold(hold: &Object, edits: &[Edit], can_hide: bool) -> usize {
-    if can_hide {
-        return freedom("hidden");
-    }
     let record: Value = serde_json::from_str(hold["description"].as_str().unwrap()).unwrap();
     let old = record["old"]["name"].as_str().unwrap();
     let edit = edits
@@ -60,7 +57,12 @@ fn allowed_for_hold(hold: &Object, edits: &[Edit], can_hide: bool) -> usize {
         .find(|edit| edit.old_name == old || edit.new_name == old)
         .unwrap();
     let loosest = freedom(edit.old_permission).max(freedom(edit.final_permission(false)));
-    loosest.min(by_mutability(edit.before.get("mutability")))
+    let as_before = loosest.min(by_mutability(edit.before.get("mutability")));
+    match can_hide {
+        true if edit.has_claim && record["role"] != "base" => as_before.min(freedom("readOnly")),
+        true => freedom("hidden"),
+        false => as_before,
+    }
 }
 
 /// At no moment may users do more than they could before the edit, or can after it.

@@ -50,6 +50,8 @@ pub struct Record {
     pub renamed_values: BTreeMap<String, String>,
     /// The new names among them that users held already, which a revert can't tell from renamed ones.
     pub merged_values: BTreeSet<String>,
+    /// Whether custom claims follow the values, whatever the manifest says by now.
+    pub claims_follow: bool,
     /// Of several records for one attribute, the higher is the later. It is 0 until a run has
     /// taken the record into use, so one whose add lands late never displaces another.
     pub sequence: u32,
@@ -62,7 +64,7 @@ pub enum Unreadable {
     FromLaterRelease(Error),
 }
 
-/// Version 2 adds `role`, `complete` and `clearing`.
+/// Version 2 adds `role`, `complete`, `clearing` and `claims_follow`.
 #[derive(Serialize, Deserialize)]
 struct Stored {
     kind: String,
@@ -78,6 +80,8 @@ struct Stored {
     new_permission: Option<String>,
     renamed_values: BTreeMap<String, String>,
     merged_values: BTreeSet<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    claims_follow: bool,
     sequence: u32,
 }
 
@@ -95,6 +99,13 @@ impl Progress {
     pub fn starting_from(source: &AttributeName) -> Self {
         Self {
             complete: vec![source.clone()],
+            clearing: None,
+        }
+    }
+
+    pub fn keeping(old: &AttributeName, new: &AttributeName) -> Self {
+        Self {
+            complete: vec![old.clone(), new.clone()],
             clearing: None,
         }
     }
@@ -119,6 +130,11 @@ impl Progress {
 impl Record {
     pub fn concerns(&self, name: &str) -> bool {
         self.old.name() == name || self.new_name == name
+    }
+
+    /// Whether this is a rename that has stopped, as `keepOld` asks, with both names complete.
+    pub fn is_kept(&self) -> bool {
+        self.progress.as_ref() == Some(&Progress::keeping(self.old.name(), &self.new_name))
     }
 
     /// The stricter of the two names', since values may have moved either way.
@@ -152,6 +168,7 @@ impl Record {
                 .map(|permission| permission.name().to_owned()),
             renamed_values: self.renamed_values.clone(),
             merged_values: self.merged_values.clone(),
+            claims_follow: self.claims_follow,
             sequence: self.sequence,
         };
         // A service may sanitise a description.
@@ -186,6 +203,7 @@ impl Record {
             new_permission: stored.new_permission.as_deref().map(Permission::from),
             renamed_values: stored.renamed_values,
             merged_values: stored.merged_values,
+            claims_follow: stored.claims_follow,
             sequence: stored.sequence,
         })
     }

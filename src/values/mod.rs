@@ -122,6 +122,7 @@ fn hold_of<'a>(schema: &'a Schema, name: &str) -> Option<&'a LiveAttribute> {
     for live in schema.attributes() {
         if let Some(Ok(record)) = record_of(live)
             && record.concerns(name)
+            && !record.is_kept()
         {
             holds.push((record.role, live));
         }

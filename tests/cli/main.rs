@@ -13,6 +13,7 @@ mod faults;
 mod gitops;
 mod half_done;
 mod input;
+mod kept_renames;
 mod live_values;
 mod migration_plans;
 mod migration_stops;

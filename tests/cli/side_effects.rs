@@ -9,7 +9,7 @@ use crate::values::{COPY, Scene, nick};
 const WEB_TIER: &str = "urn:ietf:params:scim:schemas:oracle:idcs:extension:webTierPolicy:App";
 
 /// Fifty users hold `nick`. `URN` in the resources stands for the schema's.
-fn scene(resources: Value) -> Scene {
+pub fn scene(resources: Value) -> Scene {
     let users: Vec<Value> = (0..50)
         .map(|n| json!({"id": user_id(n), "userName": format!("person{n}"), "values": {"nick": "value"}}))
         .collect();
@@ -26,11 +26,11 @@ fn scene(resources: Value) -> Scene {
     }
 }
 
-fn claim(attribute: &str) -> Value {
+pub fn claim(attribute: &str) -> Value {
     json!({"CustomClaims": [{"id": "c", "name": "nickname", "value": format!("$user.URN.{attribute}")}]})
 }
 
-fn notifications(more: Value) -> Value {
+pub fn notifications(more: Value) -> Value {
     let on = json!({"notificationEnabled": true, "eventSettings": [{"eventId": "admin.user.update.success", "enabled": true}]});
     json!({"NotificationSettings": [overlay(on, &more)]})
 }

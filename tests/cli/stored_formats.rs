@@ -194,6 +194,24 @@ fn saved_plan_version_2() {
 }
 
 #[test]
+fn a_saved_plan_of_version_3_keeps_the_old_name() {
+    let project = Project::new().env("IDSCHEMA_TOKEN", "sandbox");
+    project.write(
+        "state.json",
+        include_str!("../fixtures/plan-v2-migrations-state.json"),
+    );
+    let domain = Domain::serve(&project, "--state state.json");
+    let project = project.env("IDSCHEMA_URL", &domain.url());
+    project.write(
+        "saved.plan",
+        with_url(include_str!("../fixtures/plan-v3.json"), &domain.url()),
+    );
+    project.expect(0, "apply saved.plan --settle 0");
+    assert_eq!(sorted_values(&domain, "old"), ["a", "b"]);
+    assert_eq!(sorted_values(&domain, "new"), ["a", "b"]);
+}
+
+#[test]
 fn a_saved_plan_of_version_2_recreates_renames_and_discards() {
     let project = Project::new().env("IDSCHEMA_TOKEN", "sandbox");
     project.write(

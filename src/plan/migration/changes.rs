@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Migration;
 use super::hold::{Hold, holds};
+use super::kept::{Keeping, interim_label, keeping_old};
 use super::places::{Job, can_become};
-use super::schema_edits::PLACEHOLDER;
+use super::schema_edits::{PLACEHOLDER, is_left_open};
 use crate::attribute::{
     Attribute, AttributeName, LiveAttribute, Permission, Property, PropertyValue, Schema, Update,
     user_path,
@@ -60,7 +61,11 @@ pub fn unfinished_jobs(live: &Schema) -> Vec<Job> {
             ..Migration::default()
         },
     };
-    lineages(live).into_iter().map(job).collect()
+    let lineages = lineages(live).into_iter();
+    lineages
+        .filter(|lineage| !lineage.holds[0].record.is_kept())
+        .map(job)
+        .collect()
 }
 
 /// Whether the manifest leaves the attribute of these names to someone else.
@@ -92,7 +97,9 @@ pub fn changes(desired: &Desired, live: &Schema) -> Migrations {
         .values()
         .filter(|declared| !covered.contains(&declared.attribute.name));
     let mut fresh: Vec<Change> = declared
-        .filter_map(|declared| rename(declared, live).or_else(|| recreate(declared, desired, live)))
+        .filter_map(|declared| {
+            rename(declared, desired, live).or_else(|| recreate(declared, desired, live))
+        })
         .collect();
     let discarded: BTreeSet<AttributeName> = desired
         .discard
@@ -115,14 +122,13 @@ pub fn changes(desired: &Desired, live: &Schema) -> Migrations {
     Migrations { changes, covered }
 }
 
-fn consent(declared: &Declared) -> Migration {
+fn consent(declared: &Declared, desired: &Desired) -> Migration {
+    let renamed_from = declared.moves.renamed_from.iter();
+    let old_names: Vec<AttributeName> = renamed_from.map(|old| old.text.as_str().into()).collect();
+    let is_repointed = |name: &AttributeName| desired.repoint.matches(name);
     Migration {
-        old_names: declared
-            .moves
-            .renamed_from
-            .iter()
-            .map(|old| old.text.as_str().into())
-            .collect(),
+        repoints: is_repointed(&declared.attribute.name) || old_names.iter().any(is_repointed),
+        old_names,
         renamed_values: declared.moves.renamed_values.clone(),
         on_conflict: declared.moves.on_conflict,
         ..Migration::default()
@@ -158,20 +164,25 @@ fn recreate(declared: &Declared, desired: &Desired, live: &Schema) -> Option<Cha
     let change = compare::alteration(differences, live)
         .filter(|change| change.action == Action::Recreate && has_consent)?;
     Some(Change {
-        migration: Some(consent(declared)),
+        migration: Some(consent(declared, desired)),
         ..change
     })
 }
 
-fn rename(declared: &Declared, live: &Schema) -> Option<Change> {
+fn rename(declared: &Declared, desired: &Desired, live: &Schema) -> Option<Change> {
     let old = declared
         .moves
         .renamed_from
         .iter()
         .find_map(|old| live.get(&old.text))?;
-    Some(Change {
-        migration: Some(consent(declared)),
+    let rename = Change {
+        migration: Some(consent(declared, desired)),
         ..carried_over(&declared.attribute, old, live)
+    };
+    Some(if declared.moves.keeps_old {
+        keeping_old(rename, declared, old, live)
+    } else {
+        rename
     })
 }
 
@@ -184,7 +195,9 @@ fn carried_over(declared: &Attribute, old: &LiveAttribute, live: &Schema) -> Cha
     let mut wanted = declared.clone();
     let own_label = base.stated.text(Property::DisplayName);
     if wanted.get(Property::DisplayName).is_none()
-        && own_label.is_none_or(|label| label.starts_with(PLACEHOLDER))
+        && own_label.is_none_or(|label| {
+            label.starts_with(PLACEHOLDER) || Some(label) == interim_label(&old.stated).as_deref()
+        })
     {
         wanted.set(
             Property::DisplayName,
@@ -270,7 +283,7 @@ fn resumption(
     let (mut change, mut migration) = match heir {
         Some(declared) => (
             carried_over(&declared.attribute, first, live),
-            consent(declared),
+            consent(declared, desired),
         ),
         None => (compare::removal(first), Migration::default()),
     };
@@ -312,12 +325,36 @@ fn resumption(
     change.renamed_from = change.renamed_from.or(still_live
         .filter(|_| heir.is_some())
         .map(|live| live.name().clone()));
-    migration.rolls_back = change
-        .target
-        .as_ref()
-        .is_some_and(|target| can_become(first, target));
-    Change {
-        migration: Some(migration),
-        ..change
+    let latest = &lineage.holds[0].record;
+    migration.repoints |= latest.claims_follow
+        || lineage
+            .names
+            .iter()
+            .any(|name| desired.repoint.matches(name));
+    migration.keeping = latest.is_kept().then_some(Keeping::Ends);
+    migration.rolls_back = !latest.is_kept()
+        && change
+            .target
+            .as_ref()
+            .is_some_and(|target| can_become(first, target));
+
+    match (heir.filter(|declared| declared.moves.keeps_old), still_live) {
+        (Some(declared), Some(old)) => {
+            // A run that was copying later writes may have died with the old name's default off.
+            migration.is_resumed = !latest.is_kept() || is_left_open(old, first);
+            keeping_old(
+                Change {
+                    migration: Some(migration),
+                    ..change
+                },
+                declared,
+                old,
+                live,
+            )
+        }
+        _ => Change {
+            migration: Some(migration),
+            ..change
+        },
     }
 }

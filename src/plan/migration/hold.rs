@@ -38,7 +38,7 @@ pub fn with_recorded_permissions(schema: Schema) -> Schema {
     let mut recorded = schema.clone();
     for Hold { record, .. } in holds(&schema)
         .into_iter()
-        .filter(|_| schema.permissions.is_some())
+        .filter(|hold| schema.permissions.is_some() && !hold.record.is_kept())
     {
         for name in [&record.new_name, record.old.name()] {
             record

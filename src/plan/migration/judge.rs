@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::changes::is_foreign;
 use super::hold::{Hold, holds};
-use super::losses;
 use super::places::Places;
 use super::rules::Snag;
+use super::{kept, losses};
 use crate::attribute::{Attribute, LiveAttribute, Misfit, Obstacle, Property};
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::Desired;
@@ -59,6 +59,7 @@ pub fn findings(
     let mut findings = Vec::from_iter(unfinished(places));
     findings.extend(unclear_source(change, places));
     findings.extend(discard_of_mixed_values(places, desired));
+    findings.extend(kept::obstacle(places));
     if !desired.prunes {
         findings.extend(name_of_another_team(places));
     }
@@ -66,6 +67,11 @@ pub fn findings(
         findings.push(of_snag(change, places, snag, *users));
     }
     findings.extend(losses::findings(places, inspection));
+    let users = match holders {
+        Count::Unknown(_) => "all users".to_owned(),
+        counted => counted.to_string(),
+    };
+    findings.extend(kept::finding(places, &users, holders));
     if *holders == Count::Exactly(0) {
         return findings;
     }
@@ -73,10 +79,9 @@ pub fn findings(
         findings.push(Finding::new(Code::CannotMigrate, reason, help));
     }
     findings.extend(users_without_required(places, inspection));
-    let users = match holders {
-        Count::Unknown(_) => "all users".to_owned(),
-        counted => counted.to_string(),
-    };
+    if job.migration.keeps_old() {
+        return findings;
+    }
     findings.push(match &job.target {
         Some(_) => of_move(change, places, &users),
         None if job.discards_values => Finding::new(
@@ -212,7 +217,7 @@ fn on_conflict_help(old: &str, new: &str) -> String {
 fn name_of_another_team(places: &Places) -> Option<Finding> {
     let (old, new) = (places.leaving.first()?.name(), places.home?.name());
     let migration = &places.job.migration;
-    if migration.is_resumed || migration.on_conflict.is_some() {
+    if !places.holds.is_empty() || migration.on_conflict.is_some() {
         return None;
     }
     Some(Finding::new(
@@ -285,7 +290,13 @@ fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> F
 }
 
 fn unfinished(places: &Places) -> Option<Finding> {
-    let name = places.holds.last()?.record.old.name();
+    let name = places
+        .holds
+        .last()
+        .filter(|_| !places.is_kept())?
+        .record
+        .old
+        .name();
     let mut message = format!("a migration of {name} is under way or was cut off");
     if places.is_undisturbed() {
         message.push_str(", before it had removed any value");
@@ -305,7 +316,7 @@ fn unfinished(places: &Places) -> Option<Finding> {
 }
 
 fn obstacles<'a>(places: &'a Places) -> impl Iterator<Item = Obstacle> + 'a {
-    let is_resumed = places.job.migration.is_resumed;
+    let is_resumed = !places.holds.is_empty();
     // What an earlier run has closed, the next opens again.
     let is_only_closed =
         move |old: &Attribute| is_resumed && !old.hashes_values() && !old.is(Property::Required);

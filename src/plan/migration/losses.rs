@@ -15,7 +15,7 @@ pub fn findings(places: &Places, inspection: &Inspection) -> Vec<Finding> {
     let mut messages = Vec::from_iter(late_discard(places, inspection));
     messages.extend(settled_conflicts(places, inspection));
     messages.extend(merges(places, inspection));
-    if inspection.blanks > 0 && places.job.target.is_some() {
+    if inspection.blanks > 0 && !places.job.migration.keeps_old() && places.job.target.is_some() {
         let users = count(inspection.blanks, "user");
         messages.push(format!(
             "the empty string of {users} can't be copied, so it is removed"
@@ -76,6 +76,11 @@ fn settled_conflicts(places: &Places, inspection: &Inspection) -> Option<String>
         (Count::Exactly(_), users) => format!("{} whose two values differ", count(users, "user")),
         _ => "every user whose two values differ".to_owned(),
     };
+    if places.job.migration.keeps_old()
+        && (choice == OnConflict::KeepNew || inspection.holders == Count::Exactly(0))
+    {
+        return None;
+    }
     let loser = if choice == OnConflict::KeepOld {
         new
     } else {

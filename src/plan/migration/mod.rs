@@ -16,12 +16,16 @@
 //! | `places` | Which attributes have the values, and which moves are left? |
 //! | `step` | What is the next request? |
 //! | `rules` | What does one user need? |
+//! | `kept` | What does `keepOld` make of a rename? |
+//! | `claims` | Which attribute should custom claims read now? |
 //! | `judge` | What blocks the plan, and what is a reviewer told? |
 
 mod changes;
+mod claims;
 mod columns;
 mod hold;
 mod judge;
+mod kept;
 mod lookalike;
 mod losses;
 mod moves;
@@ -38,9 +42,11 @@ pub mod version_1;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use changes::{changes, unfinished_jobs};
+pub use claims::Repointing;
 pub use columns::full_columns;
 pub use hold::{Hold, as_before_migrations, holds, with_recorded_permissions};
 pub use judge::{Inspection, crossing_moves, findings, of_others, unreadable_record};
+pub use kept::{Keeping, with_names_that_were_kept, without_kept_names};
 pub use moves::{Move, Writes};
 pub use places::{Job, Places};
 pub use rules::{Direction, Memory, Outcome, Snag};
@@ -64,4 +70,7 @@ pub struct Migration {
     pub is_resumed: bool,
     /// Whether the manifest declares the definition that it began with.
     pub rolls_back: bool,
+    /// Whether custom claims follow the values.
+    pub repoints: bool,
+    pub keeping: Option<Keeping>,
 }

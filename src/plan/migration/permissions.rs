@@ -1,7 +1,9 @@
 //! The end-user permissions of a migration's attributes. They only tighten until the values are home.
 
+use super::hold::Hold;
 use super::places::Places;
 use crate::attribute::{Attribute, AttributeName, LiveAttribute, Mutability, Permission};
+use crate::stored::record::Role;
 
 /// What keeps end users to what the definition lets them do, once it has been opened for a move.
 fn guard_of(attribute: &Attribute) -> Permission {
@@ -32,6 +34,20 @@ impl Places<'_> {
                 own.or_stricter(working_permission(target))
             }
             _ => own,
+        }
+    }
+
+    /// A claim may be unable to read what is hidden from end users.
+    pub(super) fn permission_of_hold(&self, hold: &Hold) -> Permission {
+        let is_read_by_claims = self.job.migration.repoints && hold.record.role == Role::StandIn;
+        let mut definitions = [&hold.record.old.stated]
+            .into_iter()
+            .chain(&self.job.target);
+        match is_read_by_claims
+            && !definitions.any(|definition| working_permission(definition) == Permission::Hidden)
+        {
+            true => Permission::ReadOnly,
+            false => Permission::Hidden,
         }
     }
 

@@ -115,6 +115,7 @@ impl Job {
         }
         let mut job = Self::keeping(stating_fixed_properties(target));
         job.migration.is_resumed = true;
+        job.migration.repoints = self.migration.repoints;
         job.migration.old_names = self.migration.old_names.clone();
         job.migration.old_names.push(self.name.clone());
         job.migration.old_names.retain(|name| *name != job.name);
@@ -213,8 +214,13 @@ impl<'a> Places<'a> {
 
     /// Whether the old attribute still has every value, so that all else is only a copy.
     pub fn is_undisturbed(&self) -> bool {
-        self.record()
-            .is_none_or(|record| self.progress() == Progress::starting_from(record.old.name()))
+        self.record().is_none_or(|record| {
+            record.is_kept() || self.progress() == Progress::starting_from(record.old.name())
+        })
+    }
+
+    pub fn is_kept(&self) -> bool {
+        self.record().is_some_and(Record::is_kept)
     }
 
     /// The attribute as it was before any migration touched it.
@@ -232,7 +238,7 @@ impl<'a> Places<'a> {
     /// Whether the manifest declares the definition that the migration began with.
     pub fn is_rollback(&self) -> bool {
         match (self.holds.last(), &self.job.target) {
-            (Some(first), Some(target)) => can_become(&first.record.old, target),
+            (Some(first), Some(target)) => !self.is_kept() && can_become(&first.record.old, target),
             _ => false,
         }
     }

@@ -234,6 +234,10 @@ impl User<'_> {
             }
             return self.keep_destination();
         }
+        // Once values have moved, what looks like two values of a user's own may be a copy.
+        if !facts.is_undisturbed && self.may_hold_an_altered_copy() {
+            return self.stop_at_lookalike();
+        }
         let differed_before = facts.had_both_names
             && !source.is_empty()
             && !destination.is_empty()
@@ -245,7 +249,7 @@ impl User<'_> {
             return self.copy(source);
         }
         if self.may_hold_an_altered_copy() {
-            return self.stop(Snag::Lookalike);
+            return self.stop_at_lookalike();
         }
         // A user with a base has not been cleared, and the name that stays needs no second place.
         if facts.source_stays && !base.is_empty() && !self.memory.awaits_copy() {
@@ -345,11 +349,14 @@ impl User<'_> {
     }
 
     fn believes_removals_from_source(&self) -> bool {
-        self.facts.source_was_complete && self.facts.direction != Direction::FromStandIn
+        let saw_it_there = self.memory.has_seen_copy() && self.memory.clear.is_none();
+        (self.facts.source_was_complete || saw_it_there)
+            && self.facts.direction != Direction::FromStandIn
     }
 
     fn place_of_original(&self) -> Option<Place> {
         let is_unchanged = self.facts.direction == Direction::BetweenNames
+            && self.facts.source_was_complete
             && !self.held.base.is_empty()
             && self.held.source == self.held.base;
         let originals = self.facts.originals?;
@@ -380,11 +387,9 @@ impl User<'_> {
             }
             has_altered_copy(&(other - suspect), &suspects)
         };
-        // On the way back, the source is where the copies went.
-        let source_has_copies =
-            !facts.source_was_complete && facts.direction != Direction::FromStandIn;
+        // A run in the other direction may have copied into the source.
         (facts.direction != Direction::IntoStandIn && is_copy_in(destination, source))
-            || (source_has_copies && is_copy_in(source, destination))
+            || (facts.direction != Direction::FromStandIn && is_copy_in(source, destination))
     }
 
     // What can be done.
@@ -474,10 +479,31 @@ impl User<'_> {
         }
     }
 
+    /// Someone will remove the wrong one of the two. Beside a base, that would read as an
+    /// application's removal of the value, from an attribute that was complete.
+    fn stop_at_lookalike(&self) -> Decision {
+        let Held {
+            source,
+            destination,
+            base,
+        } = self.held;
+        let mut decision = self.stop(Snag::Lookalike);
+        let undisputed = &(base & source) & destination;
+        if undisputed != *base && (self.facts.destination_was_complete || base != source) {
+            decision.edits.push((Place::Base, undisputed));
+            decision.memory_after = Memory::default();
+        }
+        decision
+    }
+
     /// Takes out only what the service has altered, and leaves no base for what the destination lacks.
     fn remove_altered(&self, altered: &Items, sent: &SentCopy) -> Decision {
         let mut decision = self.stop(Snag::Altered);
-        let destination = &self.held.destination - altered;
+        let mut destination = &self.held.destination - altered;
+        // A part of a write-once list would pass for the original.
+        if self.facts.originals.is_some() && sent.destination.is_subset(&self.held.source) {
+            destination.clear();
+        }
         let base = &(&self.held.base & &destination) & &sent.base;
         if destination != self.held.destination {
             decision.edits.push((Place::Destination, destination));
@@ -520,7 +546,7 @@ impl Snag {
             Self::Misfit(_) => "correct those values, or the definition",
             Self::Conflict => "add `onConflict: keep-old` or `keep-new` to the renamed attribute",
             Self::Lookalike => {
-                "remove the wrong one of each user's two values. If the service alters the right one, also set `idcsSanitize: false`"
+                "remove the wrong one of each user's two values, and any value that they have in the holding attribute whose name ends in Base. If the service alters the right one, also set `idcsSanitize: false`"
             }
             Self::Altered | Self::NeverShows | Self::MergeCouldAlter => {
                 "correct those values, or have the attribute store them as they are: `idcsSanitize: false`, `idcsTrimStringValue: false`, or a greater idcsMaxLength"

@@ -308,3 +308,83 @@ fn no_order_of_events_loses_a_value_or_ends_with_a_wrong_one() {
         }
     }
 }
+
+fn items(texts: &[&str]) -> Items {
+    texts.iter().map(|text| Value::from(*text)).collect()
+}
+
+/// Those of a move past its switch, of a single value, between two complete attributes.
+fn switched(direction: Direction) -> Facts {
+    Facts {
+        direction,
+        is_list: false,
+        has_base: true,
+        is_switched: true,
+        is_undisturbed: false,
+        source_was_complete: true,
+        destination_was_complete: true,
+        had_both_names: false,
+        source_stays: false,
+        on_conflict: None,
+        originals: None,
+    }
+}
+
+#[test]
+fn a_copy_that_was_cut_short_on_the_way_back_does_not_replace_its_original() {
+    let original = items(&["éééééé"]);
+    let held = Held {
+        source: items(&["éééé"]),
+        destination: original.clone(),
+        base: original,
+    };
+    let decision = decide(
+        &switched(Direction::IntoStandIn),
+        &held,
+        &mut Memory::default(),
+    );
+    assert_eq!(decision.outcome, Outcome::Stop(Snag::Lookalike));
+    assert_eq!(decision.edits, [(Place::Base, Items::new())]);
+}
+
+#[test]
+fn a_revert_leaves_a_write_once_original_whatever_its_copy_has_become() {
+    let facts = Facts {
+        is_switched: false,
+        source_was_complete: false,
+        originals: Some(Place::Destination),
+        ..switched(Direction::BetweenNames)
+    };
+    let held = Held {
+        source: items(&["Jo"]),
+        destination: items(&["Jo🙂"]),
+        base: items(&["Jo"]),
+    };
+    assert_eq!(
+        decide(&facts, &held, &mut Memory::default()).outcome,
+        Outcome::Rest
+    );
+}
+
+#[test]
+fn no_part_of_a_write_once_list_stays_as_its_copy() {
+    let facts = Facts {
+        is_list: true,
+        originals: Some(Place::Destination),
+        ..switched(Direction::IntoStandIn)
+    };
+    let mut held = Held {
+        source: items(&["a", "<b>"]),
+        ..Held::default()
+    };
+    let mut memory = decide(&facts, &held, &mut Memory::default()).memory_after;
+    (held.destination, held.base) = (items(&["a", "b"]), items(&["a", "b"]));
+    let edits = decide(&facts, &held, &mut memory).edits;
+    assert_eq!(
+        edits,
+        [
+            (Place::Destination, Items::new()),
+            (Place::Base, Items::new())
+        ]
+    );
+}

@@ -49,10 +49,12 @@ impl Editor<'_> {
                 new_permission: places.home.and_then(|home| home.stated.permission()),
                 renamed_values: job.migration.renamed_values.clone(),
                 merged_values: job.migration.merged_values.clone(),
+                claims_follow: false,
                 sequence: 0,
             },
         };
         record.progress = Some(places.progress());
+        record.claims_follow |= job.migration.repoints;
         record.sequence = places
             .record()
             .map_or(0, |latest| latest.sequence.saturating_add(1));
@@ -111,6 +113,7 @@ impl Editor<'_> {
             record.sequence = record.sequence.max(1);
         }
         let migration = &self.places.job.migration;
+        record.claims_follow |= migration.repoints;
         for (old, new) in &migration.renamed_values {
             // The reverse edit of a revert is no renaming to remember.
             if !hold.record.renamed_values.contains_key(new)
@@ -222,6 +225,15 @@ pub fn is_same_but_opened(before: Option<&LiveAttribute>, now: Option<&LiveAttri
         definition
     };
     before.map(lasting) == now.map(lasting)
+}
+
+/// Whether the attribute has lost a default that its record has.
+pub fn is_left_open(live: &LiveAttribute, recorded: &LiveAttribute) -> bool {
+    let properties = [Property::DefaultValue, Property::ReturnEmptyWhenNull];
+    properties.into_iter().any(|property| {
+        recorded.effective(property).is_some()
+            && live.effective(property) != recorded.effective(property)
+    })
 }
 
 fn described(mut hold: Attribute, record: &Record) -> Attribute {

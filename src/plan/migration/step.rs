@@ -1,13 +1,15 @@
 //! The next step of a plan's migrations, from a read of the schema and what the run has done.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
+use super::claims::Repointing;
 use super::columns::{Allocation, allocate};
 use super::moves::Move;
 use super::places::{Job, Places};
 use super::schema_edits::Editor;
 use crate::attribute::{Attribute, AttributeName, ColumnUse, LiveAttribute, Permission, Schema};
 use crate::plan::{Grants, Operation};
+use crate::stored::record::Progress;
 
 /// What a write to the schema is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -71,6 +73,7 @@ pub struct Granting {
 pub enum MigrationStep {
     Edit(SchemaEdit),
     Grant(Granting),
+    Repoint(Repointing),
     Copy(Vec<Move>),
     Clear(Vec<Move>),
     Delete(Deletion),
@@ -87,6 +90,8 @@ pub struct RunState {
     /// The attributes whose permission a read may still show as that of an earlier one of their name.
     pub just_added: BTreeSet<AttributeName>,
     pub refused_grants: BTreeSet<AttributeName>,
+    /// By job, the attribute that its claims were last pointed at.
+    pub claims_read: BTreeMap<AttributeName, AttributeName>,
     /// The jobs that go no further.
     pub stopped: BTreeSet<AttributeName>,
 }
@@ -160,6 +165,9 @@ fn next_work<'a>(places: &'a Places, allocation: Allocation, state: &RunState) -
         });
     }
     match leaving {
+        Some(old) if job.migration.keeps_old() && state.copied.contains(old.name()) => {
+            return Work::Finish;
+        }
         Some(old) if !is_held(&old) => return Work::Drop(old),
         Some(old) if allocation.base.is_some() || allocation.stand_in.is_some() => {
             return Work::AddHolds(old, allocation);
@@ -187,12 +195,50 @@ struct Group<'a> {
 
 impl Group<'_> {
     fn next_step(&self, nonce: &str) -> Option<MigrationStep> {
-        self.add_or_drop(nonce)
+        self.repoint()
+            .or_else(|| self.add_or_drop(nonce))
             .or_else(|| self.prepare())
             .or_else(|| self.tighten_permissions())
             .or_else(|| self.open())
             .or_else(|| self.write_users())
             .or_else(|| self.finish())
+    }
+
+    /// Claims go to an attribute once it has every value, and before any leaves the one that they read.
+    fn repoint(&self) -> Option<MigrationStep> {
+        for (Editor { places, .. }, work) in &self.works {
+            let job = places.job;
+            if !job.migration.repoints || job.target.is_none() {
+                continue;
+            }
+            let claims_read = self.state.claims_read.get(&job.name);
+            let repointing = match work {
+                _ if self.state.stopped.contains(&job.name) => {
+                    places.repointing_back().filter(|_| claims_read.is_some())
+                }
+                Work::Move(next)
+                    if next.facts.is_switched || self.state.copied.contains(next.source.name()) =>
+                {
+                    next.destination
+                        .as_ref()
+                        .map(|destination| places.repointing(&destination.name))
+                }
+                Work::Delete(_) | Work::Drop(_) | Work::Finish => {
+                    let complete = places
+                        .home
+                        .or(places.stand_ins().next().map(|hold| hold.live));
+                    complete.map(|live| places.repointing(live.name()))
+                }
+                Work::Move(_) | Work::AddHolds(..) | Work::AddHome(_) => None,
+            };
+            if let Some(repointing) = repointing
+                && !repointing.from.is_empty()
+                && claims_read != Some(&repointing.to)
+            {
+                return Some(MigrationStep::Repoint(repointing));
+            }
+        }
+        None
     }
 
     fn add_or_drop(&self, nonce: &str) -> Option<MigrationStep> {
@@ -278,14 +324,11 @@ impl Group<'_> {
             {
                 // Only a read from after the refusal is sure to show what it has by default.
                 let was_refused = self.state.refused_grants.contains(hold.live.name());
-                if !is_due(hold.live, &Permission::Hidden)
-                    || (was_refused && places.can_leave_holds_open())
-                {
+                let wanted = places.permission_of_hold(hold);
+                if !is_due(hold.live, &wanted) || (was_refused && places.can_leave_holds_open()) {
                     continue;
                 }
-                granting
-                    .grants
-                    .push((hold.live.name().clone(), Permission::Hidden));
+                granting.grants.push((hold.live.name().clone(), wanted));
                 if was_refused {
                     granting.needed_by.insert(places.job.name.clone());
                 }
@@ -358,9 +401,23 @@ impl Group<'_> {
         }
         let closing = self.edit(Stage::Finish, |editor, _| {
             let mut operations = editor.close(is_stopped(editor.places));
-            if granting.grants.is_empty() && !is_stopped(editor.places) {
-                let holds = editor.places.holds.iter().rev();
-                operations.extend(holds.map(|hold| Operation::remove(hold.live.name())));
+            let Places {
+                job,
+                leaving,
+                holds,
+                ..
+            } = editor.places;
+            match leaving.first() {
+                _ if !granting.grants.is_empty() || is_stopped(editor.places) => {}
+                Some(old) if job.migration.keeps_old() => {
+                    operations.extend(editor.note(Progress::keeping(old.name(), &job.name)))
+                }
+                _ => operations.extend(
+                    holds
+                        .iter()
+                        .rev()
+                        .map(|hold| Operation::remove(hold.live.name())),
+                ),
             }
             operations
         });

@@ -49,6 +49,8 @@ pub struct GuardedWriter<'a> {
     expected: Option<Expected>,
     /// The holding attributes that have been seen with this run's nonce.
     claimed: BTreeSet<AttributeName>,
+    /// Those that the plan has found.
+    planned: BTreeSet<AttributeName>,
     /// Those that it has asked to remove, which may go without that being another run's doing.
     pub removed: BTreeSet<AttributeName>,
     /// No source shows a filter on the display name, so the service may refuse it.
@@ -72,8 +74,10 @@ fn set_label(filter: &str, matched: &str, label: &str) -> Value {
 }
 
 impl<'a> GuardedWriter<'a> {
-    pub fn new(context: &'a Context<'a>, live: Schema) -> Self {
+    pub fn new(context: &'a Context<'a>, live: Schema, jobs: &[Job]) -> Self {
+        let holds = jobs.iter().flat_map(|job| job.places(&live).holds);
         Self {
+            planned: holds.map(|hold| hold.live.name().clone()).collect(),
             context,
             live,
             read_at: context.started,
@@ -174,7 +178,11 @@ impl<'a> GuardedWriter<'a> {
         }
         let is_lost =
             |name: &&AttributeName| !self.removed.contains(*name) || schema.get(name).is_some();
-        if let Some(lost) = self.claimed.difference(&ours).find(is_lost) {
+        let gone = self
+            .planned
+            .iter()
+            .filter(|name| schema.get(name).is_none());
+        if let Some(lost) = self.claimed.difference(&ours).chain(gone).find(is_lost) {
             self.is_overtaken = true;
             return Err(taken_over(lost));
         }

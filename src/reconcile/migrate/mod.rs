@@ -1,6 +1,7 @@
 //! Runs a plan's migrations: read the schema, ask `plan::migration` for the next step, and take it.
 
 mod chores;
+mod claims;
 mod guarded_write;
 mod mover;
 mod schema_steps;
@@ -97,8 +98,8 @@ impl<'a> Migrator<'a> {
         Ok(Self {
             context,
             backup_dir,
+            writer: GuardedWriter::new(context, plan.live.clone(), &jobs),
             jobs,
-            writer: GuardedWriter::new(context, plan.live.clone()),
             mover: Mover::new(context),
             state,
             attempts: BTreeMap::new(),
@@ -159,6 +160,7 @@ impl<'a> Migrator<'a> {
                 MigrationStep::Copy(moves) | MigrationStep::Clear(moves) => {
                     self.move_values(&moves).await?
                 }
+                MigrationStep::Repoint(repointing) => self.repoint(&repointing).await?,
                 MigrationStep::Delete(deletion) => self.delete_values(&deletion).await?,
             }
         }
@@ -209,6 +211,7 @@ impl<'a> Migrator<'a> {
             "{name}: the change can't be made, so it is undone"
         ));
         self.state.stopped.remove(name);
+        self.state.claims_read.remove(name);
         self.state.copied.clear();
         self.state.emptied.clear();
         self.attempts.retain(|(job, _), _| job != name);

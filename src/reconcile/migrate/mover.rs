@@ -296,7 +296,9 @@ impl<'a, 'b> Pass<'a, 'b> {
             .selection
             .value_of(user, &next.destination.as_ref()?.name)
             .is_none();
+        // Cut short, it leaves a base with no copy. Beside a complete destination, that would read as a removal.
         if !next.facts.is_undisturbed
+            || next.facts.destination_was_complete
             || !is_first_copy
             || *self
                 .mover

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::mover::selection_of;
 use crate::Result;
-use crate::attribute::{Attribute, AttributeName, Items, Misfit, Property, Schema};
+use crate::attribute::{Attribute, AttributeName, Items, Misfit, Property, Schema, UserValue};
 use crate::client::{Context, Selection, User};
 use crate::plan::Count;
 use crate::plan::migration::{Inspection, Job, Memory, Move, Outcome, Places, Snag, version_1};
@@ -136,8 +136,31 @@ impl<'a> Survey<'a> {
                 }
             }
         }
+        if self.places.is_kept() && self.places.job.migration.keeps_old() {
+            is_holder = self.needs_copy(reader, user);
+        }
         self.holders += u64::from(is_holder);
         self.found.lacking += u64::from(!has_value);
+    }
+
+    /// A default that shows may be held or not, so only a change under both views counts.
+    fn needs_copy(&self, reader: &Reader, user: &User) -> bool {
+        let as_shown = |attribute: &Attribute| {
+            reader
+                .selection
+                .value_of(user, &attribute.name)
+                .map(UserValue::to_items)
+                .unwrap_or_default()
+        };
+        self.moves.iter().any(|next| {
+            let views = [
+                next.read(as_shown),
+                next.read(|attribute| reader.items(user, attribute)),
+            ];
+            views
+                .iter()
+                .all(|held| next.decide(held, &mut Memory::default()).0.outcome != Outcome::Rest)
+        })
     }
 
     fn snag_of(&mut self, reader: &Reader, user: &User) -> Result<Option<Snag>> {

@@ -1,0 +1,199 @@
+//! `keepOld`: a rename that stops before it clears anything, and keeps both names and its base.
+
+use std::collections::BTreeMap;
+
+use super::Migration;
+use super::hold::holds;
+use super::places::Places;
+use crate::attribute::{Attribute, AttributeName, LiveAttribute, Property, PropertyValue, Schema};
+use crate::finding::{Code, Finding};
+use crate::manifest::{Declared, Desired};
+use crate::plan::{Action, Change, Count, compare};
+
+/// Where a change stands in the life of a kept rename.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Keeping {
+    Begins,
+    /// The new name is live with no record, so it may have values of its own.
+    BeginsBesideLive,
+    /// What has changed under the old name is copied.
+    GoesOn,
+    /// The rename is finished or reverted.
+    Ends,
+}
+
+impl Migration {
+    pub fn keeps_old(&self) -> bool {
+        self.keeping.is_some_and(|keeping| keeping != Keeping::Ends)
+    }
+}
+
+/// What the new attribute is called while the old one has its display name.
+pub fn interim_label(old: &Attribute) -> Option<String> {
+    Some(format!("{} (new)", old.text(Property::DisplayName)?))
+}
+
+/// Less the labels that the old attribute holds.
+fn beside(mut wanted: Attribute, old: &Attribute) -> Attribute {
+    let taken: Vec<_> = old.labels().collect();
+    let clashes: Vec<Property> = wanted
+        .labels()
+        .filter(|label| taken.contains(label))
+        .map(|(property, _)| property)
+        .collect();
+    for property in clashes {
+        let interim = interim_label(old).filter(|_| property == Property::DisplayName);
+        wanted.set(property, interim.map(PropertyValue::Text));
+    }
+    wanted
+}
+
+/// Turns a rename into the add or the update of its new name.
+pub fn keeping_old(
+    rename: Change,
+    declared: &Declared,
+    old: &LiveAttribute,
+    live: &Schema,
+) -> Change {
+    let (Some(mut migration), Some(target)) = (rename.migration, rename.target) else {
+        unreachable!("a rename has a target and its consent");
+    };
+    let new = live.get(&rename.attribute);
+    let is_kept = migration.keeping == Some(Keeping::Ends);
+    migration.keeping = Some(match new {
+        _ if is_kept => Keeping::GoesOn,
+        Some(_) if !migration.is_resumed => Keeping::BeginsBesideLive,
+        _ => Keeping::Begins,
+    });
+    let change = match new {
+        None => compare::addition(&beside(target, &old.stated)),
+        Some(new) => {
+            // From now on it is an attribute like any other, and inherits nothing more.
+            let wanted = if is_kept {
+                declared.attribute.clone()
+            } else {
+                target
+            };
+            let differences = compare::differences(&beside(wanted, &old.stated), new);
+            let target = compare::applied(&differences, new);
+            Change::new(new.name(), Action::Update, differences, Some(target))
+        }
+    };
+    Change {
+        migration: Some(migration),
+        ..change
+    }
+}
+
+impl Change {
+    /// Whether it is a kept rename in which only a read of the users could show something to do.
+    pub(crate) fn is_idle_rename(&self) -> bool {
+        let is_at_rest = |migration: &Migration| {
+            migration.keeping == Some(Keeping::GoesOn) && !migration.is_resumed
+        };
+        self.differences.is_empty()
+            && !self.is_blocked()
+            && self.migration.as_ref().is_some_and(is_at_rest)
+    }
+}
+
+pub fn obstacle(places: &Places) -> Option<Finding> {
+    let old = places
+        .leaving
+        .first()
+        .filter(|_| places.job.migration.keeps_old())?
+        .name();
+    let (message, help) = if !places.is_undisturbed() {
+        (
+            format!("{old} can't be kept, since its rename has begun to remove values"),
+            "first finish that rename without `keepOld`, or roll it back",
+        )
+    } else if places.home.is_none() && !places.could_be_direct() {
+        (
+            format!(
+                "{} can't be added beside {old}: it is required, or an unfinished migration has a stand-in",
+                places.job.name
+            ),
+            "leave `keepOld` out, or first roll that migration back",
+        )
+    } else {
+        return None;
+    };
+    Some(Finding::new(Code::CannotMigrate, message, help))
+}
+
+pub fn finding(places: &Places, users: &str, holders: &Count) -> Option<Finding> {
+    let (migration, new) = (&places.job.migration, &places.job.name);
+    let old = places
+        .leaving
+        .first()
+        .filter(|_| migration.keeps_old())?
+        .name();
+    let mut message = match migration.keeping {
+        Some(Keeping::GoesOn) if *holders == Count::Exactly(0) => return None,
+        Some(Keeping::GoesOn) => {
+            format!("what has changed in {old} is copied to {new}, for {users}")
+        }
+        _ => format!("the values of {users} are copied from {old} to {new}, and {old} stays"),
+    };
+    message.push_str(&format!(
+        ". Later writes to {old} reach {new} with the next apply"
+    ));
+    if migration.repoints {
+        message.push_str(", and tokens miss them until then");
+    }
+    let help = format!(
+        "move applications to {new}, whose writes don't flow back; then delete `keepOld` to remove {old}"
+    );
+    Some(Finding::new(Code::OldNameKept, message, help))
+}
+
+/// The schema as a manifest would declare it, and the old name of each kept rename by the new.
+pub fn without_kept_names(schema: Schema) -> (Schema, BTreeMap<AttributeName, AttributeName>) {
+    let mut attributes: Vec<LiveAttribute> = schema.attributes().cloned().collect();
+    let mut old_names = BTreeMap::new();
+    for hold in holds(&schema)
+        .into_iter()
+        .filter(|hold| hold.record.is_kept())
+    {
+        let (old, new) = (&hold.record.old, &hold.record.new_name);
+        attributes.retain(|live| live.name() != old.name() && live.name() != hold.live.name());
+        for live in attributes.iter_mut().filter(|live| live.name() == new) {
+            if live.stated.text(Property::DisplayName) == interim_label(&old.stated).as_deref() {
+                live.stated.set(
+                    Property::DisplayName,
+                    old.stated.get(Property::DisplayName).cloned(),
+                );
+            }
+        }
+        old_names.insert(new.clone(), old.name().clone());
+    }
+    if old_names.is_empty() {
+        return (schema, old_names);
+    }
+    (attributes.into_iter().collect(), old_names)
+}
+
+/// For a plan against an earlier manifest. Where `keepOld` has gone, the values are still under the old name.
+pub fn with_names_that_were_kept(schema: Schema, earlier: &Desired, now: &Desired) -> Schema {
+    let mut attributes = Vec::new();
+    for live in schema.attributes() {
+        let kept = earlier
+            .get(live.name())
+            .filter(|declared| declared.moves.keeps_old);
+        let is_finished = now
+            .get(live.name())
+            .is_some_and(|declared| !declared.moves.keeps_old);
+        attributes.push(
+            match kept.and_then(|declared| declared.moves.renamed_from.first()) {
+                Some(old) if is_finished => Attribute {
+                    name: old.text.as_str().into(),
+                    ..live.stated.clone()
+                }
+                .into(),
+                _ => live.clone(),
+            },
+        );
+    }
+    attributes.into_iter().collect()
+}
