@@ -135,11 +135,18 @@ impl Plan {
             .differences(&rest.live)
             .into_iter()
             .filter(|name| !is_explained(name));
+        // A migration that someone else has finished meanwhile can't be rolled back by a plain add.
+        let is_unapproved = |left: &&Change| match self.change(&left.attribute) {
+            Some(approved) => {
+                approved.is_resumed() && left.action == Action::Add && left.migration.is_none()
+            }
+            None => true,
+        };
         let unapproved = rest
             .changes
             .iter()
-            .map(|change| &change.attribute)
-            .filter(|name| self.change(name).is_none());
+            .filter(is_unapproved)
+            .map(|left| &left.attribute);
         let mut names: Vec<&AttributeName> = changed.chain(unapproved).collect();
         names.sort();
         let mut unexplained: Vec<String> =

@@ -387,9 +387,12 @@ impl User<'_> {
             }
             has_altered_copy(&(other - suspect), &suspects)
         };
-        // A run in the other direction may have copied into the source.
-        (facts.direction != Direction::IntoStandIn && is_copy_in(destination, source))
-            || (facts.direction != Direction::FromStandIn && is_copy_in(source, destination))
+        // A run in the other direction may have copied into the source. A stand-in loses to the
+        // other side anyway, unless it is taken for the place of a write-once original.
+        let may_win =
+            |stand_in_if: Direction| facts.direction != stand_in_if || facts.originals.is_some();
+        (may_win(Direction::IntoStandIn) && is_copy_in(destination, source))
+            || (may_win(Direction::FromStandIn) && is_copy_in(source, destination))
     }
 
     // What can be done.
