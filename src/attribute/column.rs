@@ -12,6 +12,24 @@ pub struct ColumnKind {
 }
 
 impl ColumnKind {
+    pub const ALL: [Self; 4] = [
+        Self {
+            searchable: true,
+            long: false,
+        },
+        Self {
+            searchable: true,
+            long: true,
+        },
+        Self {
+            searchable: false,
+            long: false,
+        },
+        Self {
+            searchable: false,
+            long: true,
+        },
+    ];
     pub const SHORT_CAPACITY: i64 = 40;
     pub const LONG_CAPACITY: i64 = 4000;
 

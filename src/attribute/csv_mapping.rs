@@ -114,3 +114,19 @@ impl CsvMapping {
         desired.iter().map(complete).collect()
     }
 }
+
+impl super::Attribute {
+    /// What separates its items in a CSV file.
+    pub fn delimiters(&self) -> Vec<String> {
+        let Some(super::PropertyValue::Mappings(mappings)) = self.get(super::Property::CsvMappings)
+        else {
+            return Vec::new();
+        };
+        let delimiters = mappings
+            .iter()
+            .filter_map(|mapping| mapping.delimiter.clone());
+        delimiters
+            .filter(|delimiter| !delimiter.is_empty())
+            .collect()
+    }
+}

@@ -3,7 +3,7 @@ use super::exit::Exit;
 use crate::text::json_document;
 use crate::{Result, manifest, render};
 
-/// Print the JSON Schema of the manifest, or of the JSON plan
+/// Print the JSON Schema of the manifest, the JSON plan or the JSON status
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  idschema json-schema > idschema.schema.json")]
 pub struct Args {
@@ -16,12 +16,14 @@ pub struct Args {
 pub enum Subject {
     Manifest,
     Plan,
+    Status,
 }
 
 impl Subject {
     pub fn json_schema(self) -> String {
         json_document(&match self {
             Self::Manifest => manifest::json_schema(),
+            Self::Status => render::status::json_schema(),
             Self::Plan => render::json::json_schema(),
         })
     }

@@ -9,7 +9,7 @@ use crate::render::commands::Invocation;
 use crate::text::shell_word;
 use crate::{Error, Result};
 
-const DEFAULT_FILE: &str = "idschema.yaml";
+pub const DEFAULT_FILE: &str = "idschema.yaml";
 
 #[derive(clap::Args)]
 pub struct ManifestArgs {

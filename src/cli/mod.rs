@@ -20,6 +20,7 @@ mod reference;
 mod references;
 mod sandbox;
 mod show;
+mod status;
 mod survey;
 mod usage;
 mod validate;
@@ -79,6 +80,7 @@ enum Command {
     Drift(drift::Args),
     Pull(pull::Args),
     Export(export::Args),
+    Status(status::Args),
     References(references::Args),
     Values(values::Args),
     Probe(probe::Args),
@@ -123,6 +125,7 @@ fn run(command: Command) -> Result<Exit> {
         Command::Drift(args) => block_on(drift::run(&args)),
         Command::Pull(args) => block_on(pull::run(&args)),
         Command::Export(args) => block_on(export::run(&args)),
+        Command::Status(args) => block_on(status::run(&args)),
         Command::References(args) => block_on(references::run(&args)),
         Command::Values(args) => block_on(values::run(&args)),
         Command::Probe(args) => block_on(probe::run(&args)),

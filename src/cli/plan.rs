@@ -33,6 +33,9 @@ pub struct Args {
     /// Exit 2 if there are changes
     #[arg(long)]
     detailed_exitcode: bool,
+    /// Give the times of an apply with --if-match
+    #[arg(long)]
+    if_match: bool,
     /// Take the live side from a saved schema or another manifest, with no credentials
     #[arg(long, value_name = "FILE", conflicts_with_all = ONE_DOMAIN_FLAGS)]
     from: Option<PathBuf>,
@@ -93,7 +96,9 @@ async fn plan_each(args: &Args, domains: Vec<Desired>) -> Vec<Planned> {
     let options = args.planning.options();
     let Some(path) = &args.from else {
         return survey::survey(domains, &args.connection, async |client, desired| {
-            reconcile::plan(&context(client), desired, &options).await
+            let mut context = context(client);
+            context.if_match = args.if_match;
+            reconcile::plan(&context, desired, &options).await
         })
         .await;
     };

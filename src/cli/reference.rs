@@ -41,6 +41,9 @@ fn json_schemas_are_current() {
     check("schemas/idschema.schema.json", |_| {
         Subject::Manifest.json_schema()
     });
+    check("schemas/status.schema.json", |_| {
+        Subject::Status.json_schema()
+    });
     check("schemas/plan.schema.json", |_| Subject::Plan.json_schema());
 }
 

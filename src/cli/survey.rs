@@ -1,4 +1,4 @@
-//! Plans for several domains at once.
+//! Work on several domains at once.
 
 use futures_util::StreamExt;
 
@@ -12,32 +12,43 @@ use crate::render::{Planned, Unplanned};
 
 const CONCURRENT_DOMAINS: usize = 32;
 
-/// The results stand in the order of `domains`, and one failure hides no other result.
 pub async fn survey(
     domains: Vec<Desired>,
     connection: &ConnectionArgs,
     plan: impl AsyncFn(&Client, Desired) -> Result<Plan>,
 ) -> Vec<Planned> {
-    let plan_one = async |(index, desired): (usize, Desired)| {
-        let planned = match connection.connect(desired.domain.as_deref()).await {
-            Ok(client) => plan(&client, desired).await.map_err(|error| {
+    let named = domains
+        .into_iter()
+        .map(|desired| (desired.domain.clone(), desired));
+    in_each(named.collect(), connection, plan).await
+}
+
+/// Each domain has its name, and an input for the work. The results stand in their order, and one
+/// failure hides no other result.
+pub async fn in_each<I, T>(
+    domains: Vec<(Option<String>, I)>,
+    connection: &ConnectionArgs,
+    work: impl AsyncFn(&Client, I) -> Result<T>,
+) -> Vec<Result<T, Box<Unplanned>>> {
+    let plan_one = async |(index, (name, input)): (usize, (Option<String>, I))| {
+        let planned = match connection.connect(name.as_deref()).await {
+            Ok(client) => work(&client, input).await.map_err(|error| {
                 Box::new(Unplanned {
                     domain: client.domain().clone(),
                     error,
                 })
             }),
-            Err(error) => Err(Unplanned::unconnected(desired.domain.as_deref(), error)),
+            Err(error) => Err(Unplanned::unconnected(name.as_deref(), error)),
         };
         (index, planned)
     };
     let pending = futures_util::stream::iter(domains.into_iter().enumerate()).map(&plan_one);
-    let mut results: Vec<(usize, Planned)> =
-        pending.buffer_unordered(CONCURRENT_DOMAINS).collect().await;
+    let mut results: Vec<(usize, _)> = pending.buffer_unordered(CONCURRENT_DOMAINS).collect().await;
     results.sort_by_key(|(index, _)| *index);
     results.into_iter().map(|(_, planned)| planned).collect()
 }
 
-pub fn report_failures(plans: &[Planned]) {
+pub fn report_failures<T>(plans: &[Result<T, Box<Unplanned>>]) {
     for Unplanned { domain, error } in plans
         .iter()
         .filter_map(|planned| planned.as_ref().err())

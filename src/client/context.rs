@@ -1,5 +1,6 @@
 //! What a job needs to work on a domain.
 
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -9,6 +10,10 @@ use crate::report::Reporter;
 
 pub const DEFAULT_SETTLE: Duration = Duration::from_secs(6);
 
+/// A wait of a kind that has been mentioned is mentioned again only if it is longer than this.
+pub(super) const LONGEST_SILENT_WAIT: Duration = Duration::from_secs(20);
+
+/// A connection, and how a run uses it.
 pub struct Context<'a> {
     pub client: &'a Client,
     pub reporter: Reporter,
@@ -53,7 +58,14 @@ impl<'a> Context<'a> {
     /// Waits until reads show all that was written up to then.
     pub async fn let_writes_show(&self, written: Instant) {
         let left = (written + self.settle).saturating_duration_since(Instant::now());
-        if left > Duration::from_secs(1) {
+        let is_news = || {
+            !self
+                .client
+                .stance
+                .has_told_of_settling
+                .swap(true, Ordering::Relaxed)
+        };
+        if left > LONGEST_SILENT_WAIT || (left > Duration::from_secs(1) && is_news()) {
             self.reporter.notice(&format!(
                 "waiting {:.0} s for earlier writes to show",
                 left.as_secs_f64()

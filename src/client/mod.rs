@@ -138,6 +138,10 @@ impl Client {
         &self.domain
     }
 
+    pub(crate) fn max_rate(&self) -> Option<f64> {
+        self.pace.max_rate()
+    }
+
     /// How long a request may take, and so how late a write of unknown outcome may land.
     pub(crate) fn timeout(&self) -> Duration {
         self.timeout

@@ -40,6 +40,11 @@ impl Pace {
         }
     }
 
+    /// That of `--max-rate`, in requests a second.
+    pub fn max_rate(&self) -> Option<f64> {
+        (!self.least_interval.is_zero()).then(|| 1.0 / self.least_interval.as_secs_f64())
+    }
+
     pub async fn wait_for_turn(&self, is_bulk: bool) {
         let _at_the_front = self.queue.lock().await;
         while let Some(turn) = self.try_start(is_bulk) {

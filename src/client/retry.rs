@@ -10,6 +10,7 @@ use tokio::time::Instant;
 use super::Client;
 use super::address::Address;
 use super::call::{Call, Kind};
+use super::context::LONGEST_SILENT_WAIT;
 use super::failure::{Cause, Failure};
 use super::proof::Proof;
 use super::sign_in::Courier;
@@ -94,10 +95,22 @@ impl Client {
         ) else {
             return false;
         };
-        self.reporter.notice(&format!(
+        let line = format!(
             "{failure}; waiting {:.1} s before going on",
             pause.as_secs_f64()
-        ));
+        );
+        if !failure.is_throttled() || pause > LONGEST_SILENT_WAIT {
+            self.reporter.notice(&line);
+        } else if self
+            .stance
+            .has_told_of_throttling
+            .swap(true, Ordering::Relaxed)
+        {
+            self.reporter.detail(&line);
+        } else {
+            self.reporter
+                .notice(&format!("{line}, and more slowly from now on"));
+        }
         tokio::time::sleep(pause).await;
         true
     }

@@ -13,6 +13,9 @@ pub const PATIENCE: Duration = Duration::from_secs(300);
 #[derive(Default)]
 pub struct Stance {
     is_patient: AtomicBool,
+    /// Each of these is said once, since it may happen a hundred times.
+    pub(super) has_told_of_throttling: AtomicBool,
+    pub(super) has_told_of_settling: AtomicBool,
     /// The time after which no write may leave, until it is put later.
     lease: watch::Sender<Option<Instant>>,
 }

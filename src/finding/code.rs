@@ -143,6 +143,9 @@ codes! {
     ValuesMove "values-move" Warning:
         "A migration copies users' values, and then removes the originals. In a recreate, applications see none for a while."
         => "Pass `--allow-destroy`. If applications write the attribute meanwhile, add `--if-match`.";
+    ValuesNotSplit "values-not-split" Warning:
+        "An attribute becomes a list, and some values have its CSV delimiter in them. Each still becomes one item."
+        => "Split them afterwards, if they are meant as several.";
     ValuesDoNotFit "values-do-not-fit" Error:
         "A migration would move values that the new definition does not allow."
         => "Correct the values or the definition, or add `renamedValues`.";
@@ -179,6 +182,9 @@ codes! {
     PermissionLoosened "permission-loosened" Warning:
         "`endUserMutability` changes so that users may see or edit more in their own profile."
         => "Check that no application trusts the attribute's value.";
+    UserEditableClaim "user-editable-claim" Warning:
+        "End users may edit an attribute that a claim, an assertion, a header or a sign-on rule reads."
+        => "State `endUserMutability: readOnly`, unless users are meant to choose the value.";
     PermissionsUnchecked "permissions-unchecked" Warning:
         "The end-user permissions could not be read, so a recreate or a rename can't keep them. A saved schema has none."
         => "Check them in the console afterwards.";
@@ -212,7 +218,10 @@ codes! {
     PropertiesDropped "properties-dropped" Note:
         "A recreate does not carry over live properties that idschema doesn't know."
         => "Set them again afterwards, if they were yours.";
+    BuiltInName "built-in-name" Warning:
+        "A new custom attribute has the name of one of the built-in attributes, which idschema doesn't manage."
+        => "Choose another name. Change a built-in attribute in the console.";
     PossibleRename "possible-rename" Note:
-        "One attribute is removed and a similar one is added. Values do not move by themselves."
+        "One attribute is removed and a similar one is added. Values do not move by themselves. A warning if `renamedFrom` looks like a misspelling of a live name."
         => "Add `renamedFrom` to the new one.";
 }

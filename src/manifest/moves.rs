@@ -195,6 +195,10 @@ pub fn check_old_names(desired: &Desired, report: &mut Report) {
             .insert(name.as_str().into(), (fate.clone(), *span))
             .filter(|(earlier, _)| *earlier != fate);
         let (clash, help) = match (desired.get(name), earlier) {
+            (Some(declared), _) if fate == format!("renamed to {}", declared.attribute.name) => (
+                "letter case does not tell names apart".to_owned(),
+                "to change only the letter case, rename it to another name first, and to the one that you want in the next apply",
+            ),
             (Some(declared), _) => (
                 format!("is also declared, on line {}", declared.span.line),
                 "delete one of the two; a name can be used again in the apply after the one that frees it",

@@ -199,19 +199,25 @@ impl Change {
         }
     }
 
-    /// How long its writes take at Bulk's limit of 8,000 users a minute.
+    /// The least time that its writes take.
     pub(crate) fn migration_seconds(&self) -> Option<u64> {
-        self.seconds_for(self.writes_to_each_holder())
+        let writes = self
+            .holders
+            .as_ref()?
+            .number()?
+            .saturating_mul(self.writes_to_each_holder());
+        Some(self.migration.as_ref()?.pace.least_seconds(writes))
     }
 
-    /// How long a value is away in a recreate: one pass over the holders.
-    pub(crate) fn gap_seconds(&self) -> Option<u64> {
-        self.seconds_for(1)
+    /// How long it takes to write each holder that often.
+    pub(crate) fn time_for(&self, passes: u64) -> Option<String> {
+        let writes = self.holders.as_ref()?.number()?.saturating_mul(passes);
+        Some(self.migration.as_ref()?.pace.in_words(writes))
     }
 
-    fn seconds_for(&self, passes: u64) -> Option<u64> {
-        let holders = self.holders.as_ref()?.number()?;
-        Some(holders.saturating_mul(passes * 60).div_ceil(8000))
+    /// Whether it is a rename or a recreate that keeps the values.
+    pub(crate) fn moves_values(&self) -> bool {
+        self.writes_users() && self.target.is_some()
     }
 
     /// Why it is blocked, and what else a reviewer should know.

@@ -1,9 +1,9 @@
 //! What a comparison of two manifests must say, though it finds no change in it.
 
 use super::Plan;
-use crate::attribute::{Attribute, Kind, Omitted, Property};
+use crate::attribute::{Kind, Omitted, Property};
 use crate::finding::{Code, Finding, Location};
-use crate::manifest::Desired;
+use crate::manifest::{Declared, Desired};
 use crate::text::excerpt;
 
 impl Plan {
@@ -20,8 +20,9 @@ impl Plan {
                 .at(location.clone())
             });
         let notes = earlier
-            .attributes()
-            .flat_map(|attribute| no_longer_stated(attribute, &self.desired));
+            .declared
+            .values()
+            .flat_map(|declared| no_longer_stated(declared, &self.desired));
         self.findings
             .extend(dropped.chain(notes).collect::<Vec<_>>());
     }
@@ -63,7 +64,14 @@ fn dropped_guards(earlier: &Desired, now: &Desired) -> Vec<String> {
     messages
 }
 
-fn no_longer_stated(earlier: &Attribute, now: &Desired) -> Vec<Finding> {
+fn no_longer_stated(
+    Declared {
+        attribute: earlier,
+        moves,
+        ..
+    }: &Declared,
+    now: &Desired,
+) -> Vec<Finding> {
     let name = &earlier.name;
     let note =
         |message, help| Finding::new(Code::LeftAlone, message, help).at(now.locate(name, None));
@@ -72,28 +80,42 @@ fn no_longer_stated(earlier: &Attribute, now: &Desired) -> Vec<Finding> {
         let message = format!(
             "{name} is no longer declared, and stays in the domain because of `prune: false`"
         );
-        return Vec::from_iter(
-            stays.then(|| note(message, format!("to remove it, add `discard: [{name}]`"))),
-        );
+        let help = match moves
+            .renamed_from
+            .iter()
+            .find(|old| now.get(&old.text).is_some())
+        {
+            Some(old) => format!(
+                "if its rename has been applied, add `renamedFrom: {name}` to {}, which brings the values back",
+                old.text
+            ),
+            None => format!("to remove it, add `discard: [{name}]`"),
+        };
+        return Vec::from_iter(stays.then(|| note(message, help)));
     };
     let is_dropped = |property: &&Property| {
         property.spec().omitted == Omitted::LeftAlone
             && declared.attribute.get(**property).is_none()
     };
-    let of_property = |property: &Property| {
-        let help = match property.spec().kind {
-            Kind::Text => format!("to remove it, write `{property}: \"\"`"),
+    let mut notes = Vec::new();
+    for (property, value) in earlier
+        .stated_values()
+        .filter(|(property, _)| is_dropped(property))
+    {
+        let help = match (property.spec().kind, property.implied()) {
+            (Kind::Text, _) => format!("to remove it, write `{property}: \"\"`"),
+            (_, Some(usual)) if usual != *value => {
+                format!("to undo it, write `{property}: {usual}`")
+            }
+            (Kind::Flag, _) => {
+                format!("to undo it, write `{property}: {}`", !earlier.is(*property))
+            }
             _ => "to change it, state the value that you want".to_owned(),
         };
-        note(
-            format!("{name} no longer states {property}, so its live value stays"),
+        notes.push(note(
+            format!("{name} no longer states {property}, so its live value stays: {value}"),
             help,
-        )
-    };
-    earlier
-        .stated_values()
-        .map(|(property, _)| property)
-        .filter(is_dropped)
-        .map(of_property)
-        .collect()
+        ));
+    }
+    notes
 }

@@ -61,6 +61,13 @@ fn of_change(change: &Change, plan: &Plan, options: &Options) -> Verdicts {
     if change.action.creates() {
         verdicts.extend(creation(target, options));
     }
+    if change.action == Action::Add {
+        verdicts
+            .extend(rename_hint::misspelt_old_name(change, plan).map(|finding| (None, finding)));
+    }
+    if plan.live.get(&target.name).is_none() {
+        verdicts.extend(built_in_name(target).map(|finding| (None, finding)));
+    }
     if let Some(live) = live {
         verdicts.extend(exposure(change, live, target));
     }
@@ -178,6 +185,39 @@ fn creation(target: &Attribute, options: &Options) -> Verdicts {
         ));
     }
     verdicts
+}
+
+/// Those of SCIM's core and enterprise User that nobody would choose for a custom attribute on purpose.
+const BUILT_IN_NAMES: [&str; 16] = [
+    "active",
+    "addresses",
+    "displayName",
+    "emails",
+    "entitlements",
+    "externalId",
+    "groups",
+    "ims",
+    "meta",
+    "name",
+    "password",
+    "phoneNumbers",
+    "photos",
+    "roles",
+    "userName",
+    "x509Certificates",
+];
+
+fn built_in_name(target: &Attribute) -> Option<Finding> {
+    let name = BUILT_IN_NAMES
+        .into_iter()
+        .find(|name| target.name == *name)?;
+    Some(Finding::new(
+        Code::BuiltInName,
+        format!(
+            "{name} is the name of a built-in attribute, which idschema doesn't manage; this adds a custom one beside it"
+        ),
+        "choose another name, or change the built-in attribute in the console",
+    ))
 }
 
 fn exposure(

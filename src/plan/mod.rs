@@ -10,6 +10,7 @@ mod limits;
 pub mod migration;
 mod operation;
 mod order;
+mod pace;
 mod permissions;
 mod progress;
 mod put_body;
@@ -24,10 +25,13 @@ use serde::Serialize;
 
 pub use change::{Action, Change, Difference};
 pub use operation::{Operation, Request, Step};
+pub use pace::Pace;
 pub use permissions::{Grants, needs_permissions};
 pub use progress::Stage;
 pub use rewrite::{Rewrite, Stragglers};
-pub use side_effects::{MailSetting, Reference, References, UncheckedList, Use, mail_warning};
+pub use side_effects::{
+    MailSetting, Reference, References, UncheckedList, Use, mail_warning, user_editable_claim,
+};
 pub use unstated::strict_differences;
 pub use usage::{Answers, Count, Counted, Question};
 
@@ -64,6 +68,9 @@ pub struct Summary {
     pub remove: usize,
     /// Those among the others that are blocked.
     pub blocked: usize,
+    /// Those among the recreates that are renames.
+    #[serde(skip)]
+    pub rename: usize,
 }
 
 impl Plan {
@@ -141,6 +148,16 @@ impl Plan {
             .sort_by_cached_key(|change| (change.action, change.attribute.clone()));
     }
 
+    pub(crate) fn set_pace(&mut self, pace: Pace) {
+        for migration in self
+            .changes
+            .iter_mut()
+            .filter_map(|change| change.migration.as_mut())
+        {
+            migration.pace = pace;
+        }
+    }
+
     /// Once the users have been read.
     pub(crate) fn forget_idle_renames(&mut self) {
         self.changes
@@ -182,6 +199,11 @@ impl Plan {
             update: count(Action::Update),
             recreate: count(Action::Recreate),
             remove: count(Action::Remove),
+            rename: self
+                .changes
+                .iter()
+                .filter(|change| change.renamed_from.is_some())
+                .count(),
             blocked: self
                 .changes
                 .iter()
@@ -199,11 +221,16 @@ impl std::fmt::Display for Summary {
             recreate,
             remove,
             blocked,
+            rename,
         } = self;
+        let recreate = recreate - rename;
         write!(
             f,
             "{add} to add, {update} to update, {recreate} to recreate, {remove} to remove"
         )?;
+        if *rename > 0 {
+            write!(f, ", {rename} to rename")?;
+        }
         if *blocked > 0 {
             write!(f, "; {blocked} blocked")
         } else {

@@ -15,8 +15,11 @@ pub type Grants = Vec<(AttributeName, Permission)>;
 
 /// Whether a plan would have a permission to compare, to keep, or to tighten for a move.
 pub fn needs_permissions(desired: &Desired, live: &Schema) -> bool {
-    let is_concerned =
-        |change: &Change| change.action == Action::Recreate || change.migration.is_some();
+    let is_concerned = |change: &Change| {
+        change.action == Action::Recreate
+            || change.migration.is_some()
+            || (change.action == Action::Update && change.opens_to_users())
+    };
     desired.states_permissions()
         || compare::changes(desired, live).iter().any(is_concerned)
         || migration::holds(live)

@@ -6,7 +6,8 @@ use super::advice::manifest_way;
 use super::limits::FindingsByChange;
 use super::{Action, Change, Plan, compare};
 use crate::attribute::{Attribute, LiveAttribute, Property};
-use crate::finding::{Code, Finding};
+use crate::finding::{Code, Finding, Severity};
+use crate::text::closest;
 
 /// Comparing more pairs than this is slow, and such a plan is no rename.
 const MAX_RENAME_PAIRS: usize = 20_000;
@@ -61,6 +62,29 @@ pub fn renames(plan: &Plan) -> FindingsByChange {
         ))
     };
     plan.changes.iter().enumerate().filter_map(note).collect()
+}
+
+/// A `renamedFrom` that matches nothing adds an empty attribute, which is right only in a new domain.
+pub fn misspelt_old_name(change: &Change, plan: &Plan) -> Option<Finding> {
+    let declared = plan
+        .desired
+        .get(&change.attribute)
+        .filter(|_| change.migration.is_none())?;
+    let undeclared = plan
+        .live
+        .attributes()
+        .map(|live| live.name().as_str())
+        .filter(|name| plan.desired.heir_of(name).is_none());
+    let undeclared: Vec<&str> = undeclared.collect();
+    let mut old_names = declared.moves.renamed_from.iter();
+    let (typed, live) = old_names
+        .find_map(|old| Some((&old.text, closest(&old.text, undeclared.iter().copied())?)))?;
+    let message = format!(
+        "the domain has no {typed}, so {} starts empty; but it has {live}",
+        change.attribute
+    );
+    let help = format!("if that is the attribute to rename, write `renamedFrom: {live}`");
+    Some(Finding::new(Code::PossibleRename, message, help).with_severity(Severity::Warning))
 }
 
 /// From 0 to 1: how alike their names, display names or descriptions are.

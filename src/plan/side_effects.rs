@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::{Change, Count, Plan};
-use crate::attribute::{AttributeName, Property, Schema};
+use super::{Change, Count, Difference, Plan};
+use crate::attribute::{Attribute, AttributeName, Mutability, Permission, Property, Schema};
 use crate::finding::{Code, Finding, Location, Severity};
 use crate::manifest::Desired;
 use crate::text::count;
@@ -31,6 +31,8 @@ pub struct Use {
     pub description: String,
     /// The name as it stands there, with what leads up to it.
     pub spelling: String,
+    /// Whether applications or sign-in rely on the value.
+    pub is_trusted: bool,
 }
 
 pub struct UncheckedList {
@@ -78,8 +80,35 @@ pub fn mail_warning(setting: &MailSetting, mails: &str) -> Option<Finding> {
 }
 
 impl Change {
+    pub(super) fn opens_to_users(&self) -> bool {
+        let was_read_only = |difference: &Difference| {
+            difference
+                .before
+                .as_ref()
+                .is_some_and(|before| before.texts() == ["readOnly"])
+        };
+        let is_loosened = self
+            .findings
+            .iter()
+            .any(|finding| finding.code == Code::PermissionLoosened);
+        !self.is_resumed()
+            && (is_loosened
+                || self
+                    .difference(Property::Mutability)
+                    .is_some_and(was_read_only))
+    }
+
+    /// If so, its plan also names what would block the migration that its help suggests.
+    fn lacks_consent_to_migrate(&self) -> bool {
+        self.findings
+            .iter()
+            .any(|finding| finding.code == Code::HoldsUserData && finding.is_error())
+    }
+
     fn takes_a_name_away(&self) -> bool {
-        self.renamed_from.is_some() || self.discards_values
+        self.renamed_from.is_some()
+            || self.discards_values
+            || (self.target.is_none() && self.lacks_consent_to_migrate())
     }
 
     /// What refers to the new name of a rename is waiting for it, and comes to no harm.
@@ -92,9 +121,11 @@ impl Change {
     /// held up, since its values would stay away.
     fn unless_allowed(&self, mut finding: Finding, desired: &Desired) -> Finding {
         let patterns = desired.allow.get(&finding.code);
-        if self.is_resumed()
-            || patterns.is_some_and(|allowed| self.names().any(|name| allowed.matches(name)))
-        {
+        if patterns.is_some_and(|allowed| self.names().any(|name| allowed.matches(name))) {
+            finding.help = "the manifest allows this".to_owned();
+            return finding;
+        }
+        if self.is_resumed() {
             return finding;
         }
         finding.severity = Severity::Error;
@@ -141,6 +172,28 @@ fn listed(uses: &[&Use]) -> String {
         ));
     }
     named.join(", ")
+}
+
+/// The warning for an attribute whose value users choose themselves, though others rely on it.
+pub fn user_editable_claim(attribute: &Attribute, references: &References) -> Option<Finding> {
+    let is_open = matches!(
+        attribute.permission()?,
+        Permission::ReadWrite | Permission::Immutable
+    );
+    let is_trusted = |found: &&Use| found.is_trusted && found.attribute == attribute.name;
+    let uses: Vec<&Use> = references.uses.iter().filter(is_trusted).collect();
+    if !is_open || attribute.mutability() == Mutability::ReadOnly || uses.is_empty() {
+        return None;
+    }
+    Some(Finding::new(
+        Code::UserEditableClaim,
+        format!(
+            "end users may edit {}, which is read by {}",
+            attribute.name,
+            listed(&uses)
+        ),
+        "unless users are meant to choose that value, state `endUserMutability: readOnly`",
+    ))
 }
 
 fn in_use(change: &Change, uses: &[&Use], desired: &Desired) -> Option<Finding> {
@@ -244,7 +297,11 @@ impl Plan {
     }
 
     pub(crate) fn needs_references(&self) -> bool {
-        self.removes_or_recreates() || self.changes.iter().any(Change::repoints)
+        self.removes_or_recreates()
+            || self
+                .changes
+                .iter()
+                .any(|change| change.repoints() || change.opens_to_users())
     }
 
     /// Takes the result of a search, in place of any earlier one.
@@ -256,6 +313,13 @@ impl Plan {
                 .filter(|found| change.disturbs(&found.attribute))
                 .collect();
             change.references = uses.iter().map(|found| found.reference.clone()).collect();
+            if let Some(target) = change.target.as_ref().filter(|_| change.opens_to_users()) {
+                change.replace_finding(
+                    Code::UserEditableClaim,
+                    user_editable_claim(target, references),
+                    &self.desired,
+                );
+            }
             if change.repoints() {
                 uses.retain(|found| found.reference.resource != CLAIMS);
                 change.replace_finding(
@@ -281,10 +345,16 @@ impl Plan {
         );
     }
 
+    pub(crate) fn lacks_consent_to_migrate(&self) -> bool {
+        self.changes.iter().any(Change::lacks_consent_to_migrate)
+    }
+
     pub(crate) fn record_mail_setting(&mut self, setting: &MailSetting) {
         for change in &mut self.changes {
-            let warning = mail_warning(setting, &change.mails())
-                .filter(|_| change.writes_users() && change.holders != Some(Count::Exactly(0)));
+            let warning = mail_warning(setting, &change.mails()).filter(|_| {
+                (change.writes_users() || change.lacks_consent_to_migrate())
+                    && change.holders != Some(Count::Exactly(0))
+            });
             let finding = match setting {
                 Ok(_) => warning.map(|warning| change.unless_allowed(warning, &self.desired)),
                 Err(_) => warning,

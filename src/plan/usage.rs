@@ -16,7 +16,8 @@ const COUNT_CODES: [Code; 5] = [
     Code::ValuesFitRule,
     Code::CannotMigrate,
 ];
-const MIGRATION_CODES: [Code; 9] = [
+const MIGRATION_CODES: [Code; 10] = [
+    Code::ValuesNotSplit,
     Code::OldNameKept,
     Code::DataLoss,
     Code::UsersUnknown,
@@ -78,6 +79,11 @@ impl Count {
         } else {
             Self::AtLeast(found)
         }
+    }
+
+    /// `cut_short` says why not every user was seen, if not every one was.
+    pub fn of(found: u64, cut_short: Option<&str>) -> Self {
+        cut_short.map_or(Self::Exactly(found), |reason| Self::partial(found, reason))
     }
 
     pub fn number(&self) -> Option<u64> {
@@ -347,7 +353,7 @@ fn of_tightening(misfits: &Count) -> Finding {
         some => Finding::new(
             Code::ValuesBreakRule,
             format!("{} a value that breaks the tighter rule", some.holding()),
-            "the values stay, but the service may refuse later updates of those users; correct them, or loosen the rule",
+            "the values stay, but the service may refuse later updates of those users; correct them, or loosen the rule. `idschema plan -v` lists the users",
         ),
     }
 }

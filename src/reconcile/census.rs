@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use super::PlanOptions;
 use super::migrate::survey;
 use crate::attribute::is_valid_name;
-use crate::client::{Client, Context, Failure, Selection};
+use crate::client::{Client, Context, Failure, Selection, User};
 use crate::plan::migration::{Inspection, Job};
-use crate::plan::{Answers, Change, Count, Counted, Plan, Question, Rewrite, Stragglers};
+use crate::plan::{Answers, Change, Count, Counted, Plan, Question, Rewrite};
 use crate::text::count;
 
 pub async fn take(
@@ -39,11 +39,7 @@ pub async fn take(
 
     for rewrite in rewrites {
         let stragglers = super::rewrite::find(context, &rewrite, options.max_scan).await;
-        let unknown = |failure| Stragglers {
-            users: Count::Unknown(reason(&failure)),
-            misfits: BTreeMap::new(),
-        };
-        plan.record_stragglers(rewrite, stragglers.unwrap_or_else(unknown));
+        plan.record_stragglers(rewrite, stragglers);
     }
     if plan.adds_required()
         && let Ok((users, may_be_capped)) = context.client.count_users(None).await
@@ -112,43 +108,58 @@ async fn scan(context: &Context<'_>, questions: &[&Question<'_>], max_scan: u64)
         return Answers::new();
     }
     let selection = Selection::of(questions.iter().map(|question| &question.attribute.stated));
-    let mut scan = context
-        .scan("Counting users", &selection)
-        .reading_ahead(max_scan);
     let mut found = vec![0; questions.len()];
-    let mut allowance = max_scan;
-    let cut_short = loop {
-        if allowance == 0 && !scan.is_finished() {
-            break Some(at_limit(max_scan));
-        }
-        let users = match scan.next_page().await {
-            Ok(Some(users)) => users,
-            Ok(None) => break None,
-            Err(failure) => break Some(reason(&failure)),
-        };
-        for user in users
-            .iter()
-            .take(allowance.try_into().unwrap_or(usize::MAX))
-        {
-            for ((question, value), found) in questions.iter().zip(&user.values).zip(&mut found) {
-                *found += u64::from(value.as_ref().is_some_and(|value| question.counts(value)));
+    let count_user = |user: &User| {
+        for ((question, value), found) in questions.iter().zip(&user.values).zip(&mut found) {
+            if value.as_ref().is_some_and(|value| question.counts(value)) {
+                *found += 1;
+                if question.counted == Counted::RuleBreakers {
+                    let name = question.attribute.name();
+                    context.reporter.detail(&format!(
+                        "user {}: the value in {name} breaks the tighter rule",
+                        user.id
+                    ));
+                }
             }
         }
-        match allowance.checked_sub(users.len() as u64) {
-            Some(left) => allowance = left,
-            None => break Some(at_limit(max_scan)),
-        }
     };
-    let answer = |found| {
-        cut_short.as_ref().map_or(Count::Exactly(found), |reason| {
-            Count::partial(found, reason)
-        })
-    };
+    let cut_short = visit_users(context, &selection, max_scan, count_user).await;
+    let answer = |found| Count::of(found, cut_short.as_deref());
     questions
         .iter()
         .zip(found)
         .map(|(question, found)| (question.key(), answer(found)))
         .collect()
+}
+
+/// Shows `visit` up to `max_scan` users. Returns why those were not all, if they were not.
+pub(super) async fn visit_users(
+    context: &Context<'_>,
+    selection: &Selection,
+    max_scan: u64,
+    mut visit: impl FnMut(&User),
+) -> Option<String> {
+    let mut scan = context
+        .scan("Counting users", selection)
+        .reading_ahead(max_scan);
+    let mut allowance = max_scan;
+    loop {
+        if allowance == 0 && !scan.is_finished() {
+            return Some(at_limit(max_scan));
+        }
+        let users = match scan.next_page().await {
+            Ok(Some(users)) => users,
+            Ok(None) => return None,
+            Err(failure) => return Some(reason(&failure)),
+        };
+        for user in &users {
+            if allowance == 0 {
+                return Some(at_limit(max_scan));
+            }
+            allowance -= 1;
+            visit(user);
+        }
+    }
 }
 
 fn reason(failure: &Failure) -> String {

@@ -6,6 +6,7 @@ mod clear;
 mod migrate;
 mod permissions;
 mod rewrite;
+pub mod status;
 
 pub use apply::{Applier, check_allowed};
 pub use clear::{ClearOptions, outlook};
@@ -17,7 +18,7 @@ use std::time::Duration;
 use crate::attribute::Schema;
 use crate::client::{Client, Context};
 use crate::manifest::Desired;
-use crate::plan::{self, MailSetting, Plan};
+use crate::plan::{self, MailSetting, Pace, Plan};
 use crate::{Error, Result, references};
 
 pub const DEFAULT_MAX_SCAN: u64 = 200_000;
@@ -137,12 +138,16 @@ async fn complete(
         }
     }
     let rewrites = reviewed.map_or_else(|| plan.possible_rewrites(), Plan::rewrites);
+    plan.set_pace(Pace {
+        if_match: context.if_match,
+        max_rate: context.client.max_rate(),
+    });
     census::take(context, plan, rewrites, options).await;
     plan.forget_idle_renames();
     if plan.needs_references() {
         plan.record_references(&references::search(context.client, &plan.live).await);
     }
-    let setting = if plan.writes_users() {
+    let setting = if plan.writes_users() || plan.lacks_consent_to_migrate() {
         mail_setting(context.client).await
     } else {
         Ok(false)

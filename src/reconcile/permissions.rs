@@ -86,7 +86,7 @@ pub async fn set(
         if !due.is_empty() {
             context
                 .reporter
-                .notice(&format!("{names}: setting what end users may do"));
+                .detail(&format!("{names}: setting what end users may do"));
             let operations = due
                 .iter()
                 .map(|(name, wanted)| entries.operation_to_set(name, wanted));

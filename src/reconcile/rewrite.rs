@@ -5,42 +5,35 @@ use std::path::Path;
 
 use tokio::time::Instant;
 
-use super::census::at_limit;
+use super::census::visit_users;
 use crate::attribute::LiveAttribute;
-use crate::client::{Context, Edit, Failure, Selection, User};
+use crate::client::{Context, Edit, Selection, User};
 use crate::plan::{Count, Rewrite, Stragglers};
 use crate::values::{self, Engine, Goal, Need, Problem};
 use crate::{Error, Result};
 
-pub async fn find(
-    context: &Context<'_>,
-    rewrite: &Rewrite,
-    max_scan: u64,
-) -> Result<Stragglers, Failure> {
-    let selection = Selection::of([&rewrite.attribute]);
-    let mut scan = context
-        .scan("Looking for renamed values", &selection)
-        .reading_ahead(max_scan);
-    let (mut users_read, mut found, mut misfits) = (0, 0, BTreeMap::new());
-    while users_read < max_scan
-        && let Some(users) = scan.next_page().await?
-    {
-        users_read += users.len() as u64;
-        for renamed in users
-            .iter()
-            .filter_map(|user| rewrite.of(user.values[0].as_ref()?))
-        {
-            found += 1;
-            if let Err(misfit) = renamed {
-                *misfits.entry(misfit).or_default() += 1;
-            }
+pub async fn find(context: &Context<'_>, rewrite: &Rewrite, max_scan: u64) -> Stragglers {
+    let (mut found, mut misfits) = (0, BTreeMap::new());
+    let count_user = |user: &User| {
+        let Some(renamed) = user.values[0].as_ref().and_then(|value| rewrite.of(value)) else {
+            return;
+        };
+        found += 1;
+        if let Err(misfit) = renamed {
+            *misfits.entry(misfit).or_default() += 1;
         }
-    }
-    let users = match scan.is_finished() {
-        true => Count::Exactly(found),
-        false => Count::partial(found, &at_limit(max_scan)),
     };
-    Ok(Stragglers { users, misfits })
+    let cut_short = visit_users(
+        context,
+        &Selection::of([&rewrite.attribute]),
+        max_scan,
+        count_user,
+    )
+    .await;
+    Stragglers {
+        users: Count::of(found, cut_short.as_deref()),
+        misfits,
+    }
 }
 
 /// The goal that no user holds an old name.

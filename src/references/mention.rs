@@ -76,7 +76,7 @@ fn bare_names<'a>(item: &'a Value, path: &[&str], resource: &Resource) -> Vec<&'
         .collect()
 }
 
-fn texts_at<'a>(value: &'a Value, path: &[&str]) -> Vec<&'a str> {
+pub fn texts_at<'a>(value: &'a Value, path: &[&str]) -> Vec<&'a str> {
     match (value, path) {
         (Value::Array(items), _) => items.iter().flat_map(|item| texts_at(item, path)).collect(),
         (Value::Object(members), []) => members

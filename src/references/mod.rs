@@ -3,11 +3,15 @@
 mod mention;
 mod table;
 
+use std::collections::HashMap;
+
 use futures_util::future::join_all;
 use serde_json::Value;
 
 pub use self::mention::repointed;
-use self::table::{Label, OWNER_ID, OWNER_TYPE, OWNERS, RESOURCES, Resource};
+use self::table::{
+    Label, OBJECT_CLASSES, OWNER_ID, OWNER_TYPE, OWNERS, RESOURCES, Resource, fields_by_list,
+};
 use crate::attribute::{AttributeName, Schema};
 use crate::client::{Client, member};
 use crate::plan::{Reference, References, UncheckedList, Use};
@@ -17,26 +21,29 @@ const LONGEST_NAME: usize = 200;
 
 /// Reads the lists side by side. One that can't be read is reported, and hides no other.
 pub async fn search(client: &Client, live: &Schema) -> References {
-    let read =
-        async |resource: &Resource| client.resources(resource.list, &resource.fields()).await;
-    let (mut lists, mut unchecked) = (Vec::new(), Vec::new());
-    for (resource, outcome) in RESOURCES
-        .iter()
-        .zip(join_all(RESOURCES.iter().map(read)).await)
-    {
+    let wanted = fields_by_list();
+    let outcomes = join_all(
+        wanted
+            .iter()
+            .map(|(list, fields)| client.resources(list, fields)),
+    )
+    .await;
+    let (mut lists, mut unchecked) = (HashMap::new(), Vec::new());
+    for (list, outcome) in wanted.keys().copied().zip(outcomes) {
         match outcome {
-            Ok(items) => lists.push((resource, items)),
+            Ok(items) => drop(lists.insert(list, items)),
             Err(failure) => unchecked.push(UncheckedList {
-                list: resource.list,
+                list,
                 reason: failure.summary(),
             }),
         }
     }
-    let mut uses = Vec::new();
-    for (resource, items) in &lists {
-        for item in items {
+
+    let (owners, mut uses) = (names_of_owners(&lists), Vec::new());
+    for resource in RESOURCES {
+        for item in lists.get(resource.list).into_iter().flatten() {
             for (attribute, spelling) in mention::attributes_in(item, resource, live) {
-                uses.push(use_by(attribute, spelling, item, resource, &lists));
+                uses.push(use_by(attribute, spelling, item, resource, &owners));
             }
         }
     }
@@ -49,12 +56,12 @@ fn use_by(
     spelling: String,
     item: &Value,
     resource: &Resource,
-    lists: &[(&Resource, Vec<Value>)],
+    owners: &Owners,
 ) -> Use {
     let (kind, name) = match resource.label {
         Label::Field(field) => (resource.kind, text(item, field).or(text(item, "id"))),
         Label::Owner => {
-            let (kind, name) = owner_of(item, lists).unwrap_or((resource.kind, None));
+            let (kind, name) = owner_of(item, owners).unwrap_or((resource.kind, None));
             (kind, name.or(text(item, OWNER_ID)).or(text(item, "id")))
         }
         Label::None => (resource.kind, None),
@@ -63,6 +70,7 @@ fn use_by(
     Use {
         attribute,
         spelling,
+        is_trusted: resource.is_trusted && !is_inbound(item),
         description: name.map_or(kind.to_owned(), |name| format!("{kind} {}", excerpt(name))),
         reference: Reference {
             resource: resource.list.to_owned(),
@@ -72,30 +80,48 @@ fn use_by(
     }
 }
 
+/// By list, and by the id of the resource or of one of its object classes.
+type Owners<'a> = HashMap<(&'static str, &'a str), &'a str>;
+
+fn names_of_owners<'a>(lists: &'a HashMap<&'static str, Vec<Value>>) -> Owners<'a> {
+    let mut owners = Owners::new();
+    for resource in RESOURCES {
+        let (Label::Field(label), Some(items)) = (&resource.label, lists.get(resource.list)) else {
+            continue;
+        };
+        for item in items {
+            let Some(name) = text(item, label) else {
+                continue;
+            };
+            for id in mention::texts_at(item, OBJECT_CLASSES)
+                .into_iter()
+                .chain(text(item, "id"))
+            {
+                owners.insert((resource.list, id), name);
+            }
+        }
+    }
+    owners
+}
+
 /// What a mapping is for, and its owner's name if the owner's list has it.
 fn owner_of<'a>(
-    mapping: &Value,
-    lists: &'a [(&Resource, Vec<Value>)],
+    mapping: &'a Value,
+    owners: &Owners<'a>,
 ) -> Option<(&'static str, Option<&'a str>)> {
     let owner_type = text(mapping, OWNER_TYPE)?;
     let (_, list, kind) = OWNERS
         .into_iter()
         .find(|(name, ..)| name.eq_ignore_ascii_case(owner_type))?;
-    let name = lists
-        .iter()
-        .find(|(resource, _)| resource.list == list)
-        .and_then(|(resource, owners)| {
-            let Label::Field(label) = resource.label else {
-                return None;
-            };
-            text(
-                owners
-                    .iter()
-                    .find(|owner| text(owner, "id") == text(mapping, OWNER_ID))?,
-                label,
-            )
-        });
-    Some((kind, name))
+    Some((
+        kind,
+        text(mapping, OWNER_ID).and_then(|id| owners.get(&(list, id)).copied()),
+    ))
+}
+
+/// An identity provider's mapping writes the attribute, and relies on nothing.
+fn is_inbound(mapping: &Value) -> bool {
+    text(mapping, OWNER_TYPE).is_some_and(|owner| owner.eq_ignore_ascii_case("IdentityProvider"))
 }
 
 fn text<'a>(item: &'a Value, field: &str) -> Option<&'a str> {

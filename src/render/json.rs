@@ -81,7 +81,7 @@ struct ChangeJson<'a> {
 struct MigrationJson {
     /// Whose values move. Null when unknown.
     users: Option<u64>,
-    /// How long that takes at Bulk's limit. Null when unknown.
+    /// The least time that the run's writes take, under the flags of this plan. Null when unknown.
     seconds: Option<u64>,
     /// Whether it finishes one that the domain has a record of.
     resumed: bool,
@@ -89,7 +89,7 @@ struct MigrationJson {
 
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Reference")]
-struct ReferenceJson<'a> {
+pub struct ReferenceJson<'a> {
     /// From `references` only.
     #[serde(skip_serializing_if = "Option::is_none")]
     attribute: Option<&'a str>,
@@ -101,7 +101,7 @@ struct ReferenceJson<'a> {
 }
 
 impl<'a> ReferenceJson<'a> {
-    fn new(Reference { resource, name, id }: &'a Reference) -> Self {
+    pub fn new(Reference { resource, name, id }: &'a Reference) -> Self {
         Self {
             attribute: None,
             resource,
@@ -126,7 +126,7 @@ struct PropertyJson {
 
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Finding")]
-struct FindingJson<'a> {
+pub struct FindingJson<'a> {
     code: &'static str,
     severity: Severity,
     message: &'a str,
@@ -183,7 +183,7 @@ impl<'a> ChangeJson<'a> {
             users_with_data_at_least: matches!(change.holders, Some(Count::AtLeast(_))),
             renamed_from: change.renamed_from(),
             discards_values: change.discards_values,
-            migration: (change.writes_users() && change.target.is_some()).then(|| MigrationJson {
+            migration: change.moves_values().then(|| MigrationJson {
                 users: change.holders.as_ref().and_then(Count::number),
                 seconds: change.migration_seconds(),
                 resumed: change.is_resumed(),
@@ -197,7 +197,7 @@ impl<'a> ChangeJson<'a> {
 }
 
 impl<'a> FindingJson<'a> {
-    fn new(finding: &'a Finding) -> Self {
+    pub fn new(finding: &'a Finding) -> Self {
         let location = finding.location.as_ref();
         Self {
             code: finding.code(),

@@ -1,7 +1,7 @@
 //! A plan as a pull-request comment. To fit, it drops diffs, then help, then the table. Warnings
 //! stay, grouped if need be.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::markdown_domains::Comment;
 use super::markdown_text::{as_many_as_fit, code, fenced, opening, prose};
@@ -42,7 +42,12 @@ fn of_plan(plan: &Plan, budget: usize) -> String {
     }
     let table = table(plan);
     let explained = [head.as_str(), &table, &findings(plan, true)].concat();
-    let diffs: Vec<String> = plan.changes().iter().map(diff_of).collect();
+    let diffs: Vec<String> = plan
+        .changes()
+        .iter()
+        .filter(|change| !change.differences.is_empty())
+        .map(diff_of)
+        .collect();
     let whole = explained.clone() + &diffs.concat();
     if whole.len() <= budget {
         return whole.trim_end().to_owned() + "\n";
@@ -86,6 +91,13 @@ fn verdict(plan: &Plan) -> String {
             "⛔ Blocked: {} of {changes} can't be applied",
             summary.blocked
         )
+    } else if plan.is_destructive()
+        && plan
+            .changes()
+            .iter()
+            .all(|change| change.moves_values() || !change.is_destructive())
+    {
+        format!("⚠️ {changes}, in which values move")
     } else if plan.is_destructive() {
         format!(
             "⚠️ {changes}, {} destructive",
@@ -111,7 +123,7 @@ fn table(plan: &Plan) -> String {
             .unwrap_or_default();
         let status = match (change.is_blocked(), change.is_destructive()) {
             (true, _) => "⛔ blocked",
-            (false, true) if change.writes_users() && change.target.is_some() => "⚠️ values move",
+            (false, true) if change.moves_values() => "⚠️ values move",
             (false, true) => "⚠️ destructive",
             (false, false) => "ready",
         };
@@ -150,7 +162,7 @@ fn label(severity: Severity, code: Code) -> &'static str {
 }
 
 pub fn findings(plan: &Plan, with_help: bool) -> String {
-    let mut text = String::new();
+    let (mut text, mut helps) = (String::new(), BTreeSet::new());
     for (attribute, finding) in all_findings(plan)
         .into_iter()
         .filter(|(_, finding)| with_help || finding.severity != Severity::Note)
@@ -174,7 +186,8 @@ pub fn findings(plan: &Plan, with_help: bool) -> String {
             prose(&finding.message),
             finding.code()
         );
-        text += &if with_help {
+        let is_new_help = helps.insert(&finding.help) || !finding.commands.is_empty();
+        text += &if with_help && is_new_help {
             format!("  \n  Help: {}\n", prose(&finding.help))
         } else {
             "\n".to_owned()
@@ -245,11 +258,7 @@ fn diff_of(change: &Change) -> String {
             .unwrap_or_default();
         format!("{} {}{reason}", line.sign, line.text())
     });
-    let block = if change.differences.is_empty() {
-        String::new()
-    } else {
-        fenced("diff", lines, "")
-    };
+    let block = fenced("diff", lines, "");
     format!("**{}** {}\n{block}\n", diff::verb(change), names(change))
 }
 

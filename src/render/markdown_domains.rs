@@ -1,5 +1,7 @@
 //! One comment about one or more domains.
 
+use indexmap::IndexMap;
+
 use super::Planned;
 use super::markdown_text::{COMMENT_LIMIT, as_many_as_fit, code, marker, within_limit};
 use crate::attribute::DomainId;
@@ -34,6 +36,22 @@ fn names<'a>(plans: impl IntoIterator<Item = &'a Planned>) -> String {
     names.trim_start_matches(", ").to_owned() + if left_out > 0 { ", …" } else { "" }
 }
 
+/// Groups the plans whose sections differ only in their domain, in the order of each group's first.
+fn alike(plans: Vec<&Planned>, section: impl Fn(&Planned, usize) -> String) -> Vec<Vec<&Planned>> {
+    let mut groups: IndexMap<Result<String, usize>, Vec<&Planned>> = IndexMap::new();
+    for (index, planned) in plans.into_iter().enumerate() {
+        let nameless = planned.as_ref().map(|plan| Plan {
+            domain: DomainId::default(),
+            ..plan.clone()
+        });
+        let text = nameless
+            .map(|plan| section(&Ok(plan), usize::MAX))
+            .map_err(|_| index);
+        groups.entry(text).or_default().push(planned);
+    }
+    groups.into_values().collect()
+}
+
 impl Comment {
     /// `section` starts with the domain's marker, and stays within the bytes that it is given.
     pub fn render(&self, plans: &[Planned], section: impl Fn(&Planned, usize) -> String) -> String {
@@ -60,7 +78,21 @@ impl Comment {
         };
         let head = format!("{first_marker}### {}\n\n", self.headline(plans));
         let room = COMMENT_LIMIT.saturating_sub(head.len() + tail.len() + 1);
-        let sections = within_limit(&others, room, |planned, budget| section(planned, budget));
+        let sections = within_limit(&alike(others, &section), room, |group, budget| {
+            let mut likewise = String::new();
+            if group.len() > 1 {
+                likewise.extend(
+                    group[1..]
+                        .iter()
+                        .map(|planned| marker(self.command, domain_of(planned))),
+                );
+                likewise = format!(
+                    "\n{likewise}The same goes for {}.\n",
+                    names(group[1..].iter().copied())
+                );
+            }
+            section(group[0], budget.saturating_sub(likewise.len())) + &likewise
+        });
         let parts = [
             sections.strip_prefix(&first_marker).unwrap_or(&sections),
             &tail,

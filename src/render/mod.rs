@@ -11,6 +11,7 @@ pub mod markdown;
 mod markdown_domains;
 mod markdown_text;
 pub mod probe;
+pub mod status;
 mod style;
 pub mod terminal;
 mod wrap;

@@ -118,20 +118,16 @@ pub fn applied(plan: &Plan) -> String {
         update,
         recreate,
         remove,
+        rename,
         ..
     } = plan.summary();
-    let renamed = plan
-        .changes()
-        .iter()
-        .filter(|change| change.renamed_from().is_some())
-        .count();
-    let renames = if renamed > 0 {
-        format!(" ({renamed} renamed)")
-    } else {
-        String::new()
-    };
-    let counts =
-        format!("{add} added, {update} updated, {recreate} recreated{renames}, {remove} removed");
+    let mut counts = format!(
+        "{add} added, {update} updated, {} recreated, {remove} removed",
+        recreate - rename
+    );
+    if rename > 0 {
+        counts += &format!(", {rename} renamed");
+    }
     format!(
         "{} {counts}.\n",
         paint(ADDED.bold(), "Applied and read back:")

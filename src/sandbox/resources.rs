@@ -6,12 +6,14 @@ use super::domain::Domain;
 use super::reply::{Outcome, Refusal, Reply};
 use super::{Object, list, text};
 
-pub const LISTS: [&str; 8] = [
+pub const LISTS: [&str; 10] = [
     "Apps",
     "Conditions",
     "CustomClaims",
+    "IdentityPropagationTrusts",
     "IdentityProviders",
     "MappedAttributes",
+    "PasswordPolicies",
     "Rules",
     "SelfRegistrationProfiles",
     "Settings",

@@ -97,6 +97,11 @@ struct Migration {
     repoints: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     keeping: Option<Keeping>,
+    /// These two only say how long it takes.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    if_match: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    max_rate: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -137,6 +142,8 @@ impl Stored for Change {
                 resumed: migration.is_resumed,
                 rolls_back: migration.rolls_back,
                 repoints: migration.repoints,
+                if_match: migration.pace.if_match,
+                max_rate: migration.pace.max_rate.map(|rate| rate.to_string()),
                 keeping: migration.keeping.map(Keeping::from),
             }),
         }
@@ -157,6 +164,10 @@ impl Stored for Change {
                 is_resumed: stored.resumed,
                 rolls_back: stored.rolls_back,
                 repoints: stored.repoints,
+                pace: plan::Pace {
+                    if_match: stored.if_match,
+                    max_rate: stored.max_rate.and_then(|rate| rate.parse().ok()),
+                },
                 keeping: stored.keeping.map(Keeping::into),
             })
         };

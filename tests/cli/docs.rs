@@ -50,6 +50,7 @@ fn each_console_session_prints_what_it_shows() {
         ("docs/moving-values-by-hand.md", 5),
         ("docs/beyond-the-schema.md", 2),
         ("docs/probe.md", 1),
+        ("docs/status.md", 2),
     ] {
         let project = Project::new();
         std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), project.path("examples"))

@@ -1,6 +1,7 @@
 //! The real binary, over real HTTP on loopback.
 #![cfg(unix)]
 
+mod advice;
 mod altered_copies;
 mod apply;
 mod census;
@@ -32,6 +33,7 @@ mod shrinking_lists;
 mod side_effects;
 mod sign_in;
 mod signing;
+mod status;
 mod stored_formats;
 mod support;
 mod validate;

@@ -432,7 +432,7 @@ fn a_rename_with_no_gap_ends_with_renamed_from() {
         scene
             .project
             .expect(0, APPLY)
-            .prints("see every value before")
+            .prints("see every value in")
             .prints(&warning);
         assert_eq!(
             scene

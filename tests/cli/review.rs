@@ -108,12 +108,16 @@ fn wordy(count: usize, words: usize) -> Vec<Value> {
 fn a_comment_fits_by_dropping_detail_and_never_a_warning() {
     let project = Project::new();
     for (count, domains, diffs_remain) in [(140, 1, true), (1400, 1, false), (100, 32, false)] {
-        let domains: Value = (0..domains).map(|n| (format!("d{n}"), json!({}))).collect();
+        let domains: Value = (0..domains)
+            .map(|n| (format!("d{n}"), json!({"variables": {"n": n}})))
+            .collect();
+        // Domains that agree would share one section.
+        let own = json!({"name": "own", "description": "${n}", "idcsMaxLength": 50, "idcsSearchable": true});
         project.write(
             "base.yaml",
             json!({"attributes": wordy(count, 100)}).to_string(),
         );
-        project.manifest(json!({"attributes": [], "domains": domains}).to_string());
+        project.manifest(json!({"attributes": [own], "domains": domains}).to_string());
         let comment = project
             .expect(0, "plan --from base.yaml --all-domains --format markdown")
             .prints("Shortened")

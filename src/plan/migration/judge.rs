@@ -13,7 +13,7 @@ use crate::manifest::Desired;
 use crate::plan::limits::FindingsByChange;
 use crate::plan::{Action, Change, Count, Plan, advice};
 use crate::stored::record::{Unreadable, record_of};
-use crate::text::{count, duration, excerpt};
+use crate::text::{count, excerpt};
 
 /// What a read of the users says about one migration.
 #[derive(Debug, Clone)]
@@ -23,6 +23,8 @@ pub struct Inspection {
     pub lacking: u64,
     /// Users whose value is an empty string, which can't be copied.
     pub blanks: u64,
+    /// Users whose one value has the delimiter of the list that it becomes.
+    pub delimited: u64,
     /// Each with its number of users.
     pub snags: BTreeMap<Snag, u64>,
     /// Users for whom `onConflict` chooses.
@@ -37,6 +39,7 @@ impl Inspection {
             holders,
             lacking: 0,
             blanks: 0,
+            delimited: 0,
             snags: BTreeMap::new(),
             settled_conflicts: 0,
             merged_values: BTreeSet::new(),
@@ -79,6 +82,17 @@ pub fn findings(
         findings.push(Finding::new(Code::CannotMigrate, reason, help));
     }
     findings.extend(users_without_required(places, inspection));
+    if inspection.delimited > 0 {
+        let users = count(inspection.delimited, "user");
+        let message = format!(
+            "the value of {users} has the list's delimiter in it, and becomes one item all the same"
+        );
+        findings.push(Finding::new(
+            Code::ValuesNotSplit,
+            message,
+            "if those are meant as several items, split them after the migration",
+        ));
+    }
     if job.migration.keeps_old() {
         return findings;
     }
@@ -144,15 +158,15 @@ fn discard_of_mixed_values(places: &Places, desired: &Desired) -> Option<Finding
 fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
     let name = &change.attribute;
     let gap = change
-        .gap_seconds()
-        .map_or("one pass over the users".to_owned(), duration);
+        .time_for(1)
+        .unwrap_or("one pass over the users".to_owned());
     let mut message = match places.leaving.first().map(|old| old.name()) {
         Some(old) if old != name && (places.home.is_some() || places.could_be_direct()) => format!(
-            "the values of {users} are copied from {old} to {name}, and then removed from {old}. Applications that use {name} see every value before those that use {old} lose any"
+            "the values of {users} move from {old} to {name}. Applications see every value in {name} before {old} is emptied"
         ),
-        Some(_) => format!(
-            "the values of {users} are copied and compared, and then move out and back. For {gap}, applications see no value, and one that they remove comes back"
-        ),
+        Some(_) => {
+            format!("the values of {users} move out and back. Applications see no value for {gap}")
+        }
         None if places.home.is_some() && places.is_undisturbed() => {
             format!(
                 "{name} still has every value, so only the migration's own copies are removed, for {users}"
@@ -174,7 +188,18 @@ fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
         )),
         None => {}
     }
-    let help = "apply needs --allow-destroy. Without --if-match, a write that an application makes at the same moment can be overwritten. One that PUTs whole users can erase a held value. --backup-dir keeps a copy";
+    if let Some(time) = change
+        .time_for(change.writes_to_each_holder())
+        .filter(|_| places.holds.is_empty())
+    {
+        message.push_str(&format!(". The run takes {time}"));
+    }
+    let help = match places.job.migration.pace.if_match {
+        true => "apply needs --allow-destroy",
+        false => {
+            "apply needs --allow-destroy, and --if-match if applications write the attribute meanwhile"
+        }
+    };
     Finding::new(Code::ValuesMove, message, help)
 }
 

@@ -66,7 +66,13 @@ pub fn keeping_old(
         _ => Keeping::Begins,
     });
     let change = match new {
-        None => compare::addition(&beside(target, &old.stated)),
+        None => {
+            let mut addition = compare::addition(&beside(target, &old.stated));
+            addition
+                .differences
+                .retain(|difference| difference.after != difference.property.implied());
+            addition
+        }
         Some(new) => {
             // From now on it is an attribute like any other, and inherits nothing more.
             let wanted = if is_kept {

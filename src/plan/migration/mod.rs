@@ -30,6 +30,7 @@ mod lookalike;
 mod losses;
 mod moves;
 mod permissions;
+mod phase;
 mod places;
 mod renamed_values;
 mod rules;
@@ -54,6 +55,7 @@ pub use schema_edits::is_same_but_opened;
 pub use step::{Deletion, Granting, MigrationStep, RunState, SchemaEdit, Stage, next_step};
 
 use crate::attribute::{AttributeName, OnConflict};
+use crate::plan::Pace;
 
 /// The manifest's consent to move or delete one attribute's values, or a record that was found.
 #[derive(Debug, Clone, Default)]
@@ -73,4 +75,5 @@ pub struct Migration {
     /// Whether custom claims follow the values.
     pub repoints: bool,
     pub keeping: Option<Keeping>,
+    pub pace: Pace,
 }

@@ -80,6 +80,20 @@ pub enum MigrationStep {
     Done,
 }
 
+impl MigrationStep {
+    /// The names of the jobs whose values or attributes it writes.
+    pub fn jobs(&self) -> Vec<AttributeName> {
+        match self {
+            Self::Edit(edit) => edit.jobs.clone(),
+            Self::Copy(moves) | Self::Clear(moves) => {
+                moves.iter().map(|next| next.job.clone()).collect()
+            }
+            Self::Delete(deletion) => vec![deletion.job.clone()],
+            Self::Grant(_) | Self::Repoint(_) | Self::Done => Vec::new(),
+        }
+    }
+}
+
 /// What this run knows, and the schema can't tell. A run that knows nothing reads the users again.
 #[derive(Default)]
 pub struct RunState {

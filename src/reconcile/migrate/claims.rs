@@ -16,6 +16,10 @@ const MAX_SENDS: u8 = 3;
 impl Migrator<'_> {
     pub(super) async fn repoint(&mut self, repointing: &Repointing) -> Result<()> {
         let (job, live) = (&repointing.job, self.writer.live.clone());
+        self.announce(
+            std::slice::from_ref(job),
+            &format!("pointing the custom claims at {}", repointing.to),
+        );
         self.state
             .claims_read
             .insert(job.clone(), repointing.to.clone());

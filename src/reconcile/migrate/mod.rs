@@ -39,6 +39,8 @@ pub struct Migrator<'a> {
     /// By job and stage.
     attempts: BTreeMap<(AttributeName, Stage), Attempts>,
     grants_made: u8,
+    /// By job, the number of the step that was last shown.
+    phases: BTreeMap<AttributeName, u8>,
     /// When the schema last changed in a way that reads of users have to show.
     prepared: Option<Instant>,
     /// The jobs whose users this run has begun to write.
@@ -104,6 +106,7 @@ impl<'a> Migrator<'a> {
             state,
             attempts: BTreeMap::new(),
             grants_made: 0,
+            phases: BTreeMap::new(),
             prepared: None,
             begun: BTreeSet::new(),
             rolled_back: BTreeSet::new(),
@@ -152,7 +155,9 @@ impl<'a> Migrator<'a> {
                 .stance
                 .set_patient(self.jobs.iter().any(is_urgent));
 
-            match next_step(&self.jobs, live, &self.state, &self.writer.next_nonce()) {
+            let step = next_step(&self.jobs, live, &self.state, &self.writer.next_nonce());
+            self.announce_phases(&step.jobs());
+            match step {
                 MigrationStep::Done => break,
                 _ if self.writer.needs_claim(&self.jobs) => self.claim_records().await?,
                 MigrationStep::Edit(edit) => self.edit(edit).await?,
@@ -171,6 +176,18 @@ impl<'a> Migrator<'a> {
             .filter(|name| is_holding_name(name));
         permissions::tidy(self.context.client, &self.writer.live, holds).await;
         Ok(())
+    }
+
+    fn announce_phases(&mut self, jobs: &[AttributeName]) {
+        for name in jobs
+            .iter()
+            .filter(|name| !self.state.stopped.contains(*name))
+        {
+            let phase = self.job(name).places(&self.writer.live).phase();
+            if self.phases.insert(name.clone(), phase.number) != Some(phase.number) {
+                self.context.reporter.notice(&format!("{name}: {phase}"));
+            }
+        }
     }
 
     fn job(&self, name: &AttributeName) -> &Job {

@@ -214,11 +214,12 @@ impl Migrator<'_> {
         self.writer.read().await
     }
 
+    /// For `-v`. The numbered steps are what everybody sees.
     pub(super) fn announce(&self, jobs: &[AttributeName], step: &str) {
         let names: Vec<&str> = jobs.iter().map(AttributeName::as_str).collect();
         self.context
             .reporter
-            .notice(&format!("{}: {step}", names.join(", ")));
+            .detail(&format!("{}: {step}", names.join(", ")));
     }
 }
 

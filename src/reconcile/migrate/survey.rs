@@ -16,6 +16,8 @@ struct Survey<'a> {
     places: Places<'a>,
     moves: Vec<Move>,
     fitter: Option<Fitter>,
+    /// Those of the target, if it is a list.
+    delimiters: Vec<String>,
     holders: u64,
     found: Inspection,
 }
@@ -109,7 +111,13 @@ impl Reader {
 impl<'a> Survey<'a> {
     fn new(places: Places<'a>) -> Self {
         let moves = places.moves();
+        let list = places
+            .job
+            .target
+            .as_ref()
+            .filter(|target| target.is(Property::MultiValued));
         Self {
+            delimiters: list.map(Attribute::delimiters).unwrap_or_default(),
             fitter: moves
                 .first()
                 .map(|first| Fitter::new(&first.source.stated, &first.target)),
@@ -129,6 +137,14 @@ impl<'a> Survey<'a> {
             let is_source = self.places.home != Some(live);
             is_holder |= is_source;
             has_value |= !value.is_blank();
+            if is_source && !live.stated.is(Property::MultiValued) {
+                let has_delimiter = |text: String| {
+                    self.delimiters
+                        .iter()
+                        .any(|delimiter| text.contains(delimiter))
+                };
+                self.found.delimited += u64::from(value.texts().any(has_delimiter));
+            }
             self.found.blanks += u64::from(is_source && value.is_blank());
             for new in self.places.job.migration.renamed_values.values() {
                 if value.texts().any(|text| text == *new) {
