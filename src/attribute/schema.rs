@@ -148,6 +148,14 @@ impl Schema {
         }
     }
 
+    /// The same read, with these attributes in place of its own.
+    pub fn with_attributes(self, attributes: Vec<LiveAttribute>) -> Self {
+        Self {
+            attributes: Self::from_iter(attributes).attributes,
+            ..self
+        }
+    }
+
     /// Does nothing if there is no such attribute.
     pub fn assume_permission(&mut self, name: &str, permission: Permission) {
         if let Some(live) = self.attributes.get_mut(&AttributeName::from(name)) {

@@ -7,6 +7,7 @@ use super::manifest_args::ManifestArgs;
 use crate::input::{MAX_FILE_BYTES, Source, read_bytes};
 use crate::manifest::Manifest;
 use crate::output::{encode_like, replace_file};
+use crate::plan::migration::without_kept_names;
 use crate::pull::{Leftover, Pull, Pulled};
 use crate::render::file_diff;
 use crate::text::count;
@@ -45,13 +46,14 @@ pub async fn run(args: &Args) -> Result<Exit> {
     let desired = Manifest::parse(source.clone())?.desired(domain, &variables)?;
     let client = args.connection.connect(domain).await?;
     let plan = reconcile::compare(&client, desired, &Default::default(), |_, _| true).await?;
+    let (live, _) = without_kept_names(plan.live.clone());
     console::warn(&plan.findings);
 
     let Pulled { text, leftovers } = Pull {
         source: &source,
         domain,
         variables: &variables,
-        live: &plan.live,
+        live: &live,
     }
     .run()?;
     let has_changed = text != source.text;

@@ -92,6 +92,10 @@ impl Failure {
             .is_some_and(|rejection| rejection.detail.is_some())
     }
 
+    pub fn has_timed_out(&self) -> bool {
+        matches!(self.cause, Cause::TimedOut(_))
+    }
+
     pub fn is_throttled(&self) -> bool {
         self.status() == Some(429)
     }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::migration::{Keeping, Migration};
 use super::{Count, Reference};
 use crate::attribute::{Attribute, AttributeName, OnConflict, Property, PropertyValue};
-use crate::finding::Finding;
+use crate::finding::{Code, Finding};
 
 /// The kind of a change.
 #[derive(
@@ -125,7 +125,8 @@ impl Change {
             let has_more_to_do = migration
                 .keeping
                 .is_some_and(|keeping| keeping != Keeping::GoesOn)
-                || (migration.repoints && self.renamed_from.is_some());
+                || (migration.repoints && self.renamed_from.is_some())
+                || (migration.keeps_old() && self.has_claims_to_follow());
             migration.is_resumed || has_more_to_do || self.holders != Some(Count::Exactly(0))
         })
     }
@@ -160,6 +161,12 @@ impl Change {
 
     pub(crate) fn keeps_old(&self) -> bool {
         self.migration.as_ref().is_some_and(Migration::keeps_old)
+    }
+
+    pub(crate) fn has_claims_to_follow(&self) -> bool {
+        self.findings
+            .iter()
+            .any(|finding| finding.code == Code::ClaimsFollow)
     }
 
     pub(crate) fn repoints(&self) -> bool {

@@ -30,7 +30,8 @@ pub use permissions::{Grants, needs_permissions};
 pub use progress::Stage;
 pub use rewrite::{Rewrite, Stragglers};
 pub use side_effects::{
-    MailSetting, Reference, References, UncheckedList, Use, mail_warning, user_editable_claim,
+    CLAIMS, MailSetting, Reference, References, UncheckedList, Use, mail_warning,
+    user_editable_claim,
 };
 pub use unstated::strict_differences;
 pub use usage::{Answers, Count, Counted, Question};
@@ -162,6 +163,10 @@ impl Plan {
     pub(crate) fn forget_idle_renames(&mut self) {
         self.changes
             .retain(|change| !change.is_idle_rename() || change.holders != Some(Count::Exactly(0)));
+        // Claims may have made a migration of what was a plain update.
+        if self.changes.iter().any(Change::keeps_old) {
+            self.requests = order::requests(&self.changes, &self.live);
+        }
     }
 
     /// Whether the schema has a record of one of this plan's migrations.

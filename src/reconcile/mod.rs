@@ -18,7 +18,7 @@ use std::time::Duration;
 use crate::attribute::Schema;
 use crate::client::{Client, Context};
 use crate::manifest::Desired;
-use crate::plan::{self, MailSetting, Pace, Plan};
+use crate::plan::{self, CLAIMS, Change, MailSetting, Pace, Plan};
 use crate::{Error, Result, references};
 
 pub const DEFAULT_MAX_SCAN: u64 = 200_000;
@@ -143,10 +143,17 @@ async fn complete(
         max_rate: context.client.max_rate(),
     });
     census::take(context, plan, rewrites, options).await;
-    plan.forget_idle_renames();
     if plan.needs_references() {
-        plan.record_references(&references::search(context.client, &plan.live).await);
+        let needed = plan
+            .changes()
+            .iter()
+            .any(Change::repoints)
+            .then_some(CLAIMS);
+        plan.record_references(
+            &references::search_insisting_on(needed, context.client, &plan.live).await,
+        );
     }
+    plan.forget_idle_renames();
     let setting = if plan.writes_users() || plan.lacks_consent_to_migrate() {
         mail_setting(context.client).await
     } else {

@@ -17,17 +17,38 @@ use crate::client::{Client, member};
 use crate::plan::{Reference, References, UncheckedList, Use};
 use crate::text::{excerpt, shorten};
 
+/// Each takes up to ten seconds, and the limit is by the minute.
+const TRIES_FOR_A_NEEDED_LIST: u8 = 7;
 const LONGEST_NAME: usize = 200;
 
 /// Reads the lists side by side. One that can't be read is reported, and hides no other.
 pub async fn search(client: &Client, live: &Schema) -> References {
+    search_insisting_on(None, client, live).await
+}
+
+/// The same, for a plan that would be blocked without one of the lists. That one outlasts a rate
+/// limit which has been used up.
+pub async fn search_insisting_on(
+    needed: Option<&str>,
+    client: &Client,
+    live: &Schema,
+) -> References {
+    let read = async |list: &str, fields: &[String]| {
+        let mut tries_left = if needed == Some(list) {
+            TRIES_FOR_A_NEEDED_LIST
+        } else {
+            1
+        };
+        loop {
+            tries_left -= 1;
+            match client.resources(list, fields).await {
+                Err(failure) if tries_left > 0 && failure.has_timed_out() => {}
+                outcome => return outcome,
+            }
+        }
+    };
     let wanted = fields_by_list();
-    let outcomes = join_all(
-        wanted
-            .iter()
-            .map(|(list, fields)| client.resources(list, fields)),
-    )
-    .await;
+    let outcomes = join_all(wanted.iter().map(|(list, fields)| read(list, fields))).await;
     let (mut lists, mut unchecked) = (HashMap::new(), Vec::new());
     for (list, outcome) in wanted.keys().copied().zip(outcomes) {
         match outcome {

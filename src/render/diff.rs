@@ -63,6 +63,9 @@ pub fn title(change: &Change) -> (&str, String) {
         }
         (Action::Remove, _) => " will be removed".to_owned(),
         (Action::Recreate, Some(_)) => format!(" will be renamed to {}{kept}", change.attribute),
+        (Action::Recreate, None) if change.keeping().is_some() => {
+            " and its other name will be two attributes from now on".to_owned()
+        }
         (Action::Recreate, None) if change.is_resumed() => {
             " has an unfinished migration, which will be finished".to_owned()
         }
@@ -71,7 +74,7 @@ pub fn title(change: &Change) -> (&str, String) {
             " will be added, and its old name kept".to_owned()
         }
         (Action::Update, _) if change.keeps_old() && change.writes_users() => {
-            " has values to copy from its old name".to_owned()
+            " will catch up with its old name".to_owned()
         }
         (Action::Update, _) if change.rewrites_in_place() => " has values to rename".to_owned(),
         (Action::Add | Action::Update, _) => String::new(),

@@ -25,7 +25,9 @@ impl World<MigrationModel> {
             return Some("a list of several where one is due");
         }
         if self.model.has_awkward_values {
-            if says(&["alter", "characters", "spaces"]) && !version.takes_any_value {
+            if says(&["alter", "characters", "spaces", "above idcsMaxLength"])
+                && !version.takes_any_value
+            {
                 version.takes_any_value = true;
                 return Some("a definition that has to take any value");
             }

@@ -52,6 +52,8 @@ pub struct Record {
     pub merged_values: BTreeSet<String>,
     /// Whether custom claims follow the values, whatever the manifest says by now.
     pub claims_follow: bool,
+    /// Whether applications have had both names to write, under `keepOld`.
+    pub was_kept: bool,
     /// Of several records for one attribute, the higher is the later. It is 0 until a run has
     /// taken the record into use, so one whose add lands late never displaces another.
     pub sequence: u32,
@@ -64,7 +66,7 @@ pub enum Unreadable {
     FromLaterRelease(Error),
 }
 
-/// Version 2 adds `role`, `complete`, `clearing` and `claims_follow`.
+/// Version 2 adds `role`, `complete`, `clearing`, `claims_follow` and `was_kept`.
 #[derive(Serialize, Deserialize)]
 struct Stored {
     kind: String,
@@ -82,6 +84,8 @@ struct Stored {
     merged_values: BTreeSet<String>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     claims_follow: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    was_kept: bool,
     sequence: u32,
 }
 
@@ -169,6 +173,7 @@ impl Record {
             renamed_values: self.renamed_values.clone(),
             merged_values: self.merged_values.clone(),
             claims_follow: self.claims_follow,
+            was_kept: self.was_kept,
             sequence: self.sequence,
         };
         // A service may sanitise a description.
@@ -204,6 +209,7 @@ impl Record {
             renamed_values: stored.renamed_values,
             merged_values: stored.merged_values,
             claims_follow: stored.claims_follow,
+            was_kept: stored.was_kept,
             sequence: stored.sequence,
         })
     }

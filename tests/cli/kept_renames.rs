@@ -305,3 +305,72 @@ fn claims_that_cannot_follow_block_the_plan_or_stop_the_run_before_it_clears() {
         ("nick".to_owned(), values)
     );
 }
+
+#[test]
+fn a_write_to_a_new_name_that_takes_it_stays_though_the_old_one_is_write_once() {
+    let scene = Scene::new(
+        &[nick(json!({"mutability": "immutable"})), plain("nick2")],
+        vec![json!({"nick": "first"})],
+    );
+    first_pull_request(&scene);
+    scene.project.expect(0, APPLY_WITHOUT_CONSENT);
+    assert_eq!(
+        scene.domain.set_value(0, "alias", json!("later")).status,
+        200
+    );
+    scene.project.expect(0, "plan --detailed-exitcode");
+    second_pull_request(&scene);
+    scene.project.expect(0, APPLY);
+    assert_eq!(scene.domain.values("alias")[&user_id(0)], "later");
+}
+
+#[test]
+fn pull_and_export_keep_the_labels_that_the_old_name_still_holds() {
+    let labels = json!({"idcsDisplayName": "Nick", "idcsCsvAttributeNameMappings": [{"columnHeaderName": "Nick"}]});
+    let scene = Scene::new(&[nick(labels.clone())], vec![json!({"nick": "x"})]);
+    let kept = overlay(
+        json!({"name": "alias", "renamedFrom": "nick", "keepOld": true}),
+        &labels,
+    );
+    scene
+        .project
+        .manifest(serde_yaml::to_string(&json!({"attributes": [kept]})).unwrap());
+    scene.project.expect(0, APPLY_WITHOUT_CONSENT);
+    scene.project.expect(0, "pull");
+    for manifest in [
+        scene.project.read("idschema.yaml"),
+        scene.project.expect(0, "export").stdout,
+    ] {
+        assert!(
+            manifest.contains("columnHeaderName: Nick") && !manifest.contains("(new)"),
+            "{manifest}"
+        );
+    }
+}
+
+#[test]
+fn a_claim_follows_when_repoint_is_added_later() {
+    let scene = scene(claim("nick"));
+    merge(
+        &scene,
+        json!({"name": "alias", "renamedFrom": "nick", "keepOld": true}),
+        json!({}),
+    );
+    scene.project.expect(0, APPLY_WITHOUT_CONSENT);
+    assert_eq!(claimed(&scene.domain), "nick");
+    first_pull_request(&scene);
+    scene.project.expect(0, APPLY_WITHOUT_CONSENT);
+    assert_eq!(claimed(&scene.domain), "alias");
+    scene.project.expect(0, "plan --detailed-exitcode");
+}
+
+#[test]
+fn an_empty_string_stays_under_a_kept_name() {
+    let scene = Scene::new(
+        &[nick(json!({})), plain("nick2")],
+        vec![json!({"nick": ""}), json!({"nick": "x"})],
+    );
+    first_pull_request(&scene);
+    scene.project.expect(0, APPLY_WITHOUT_CONSENT);
+    assert_eq!(scene.domain.values("nick")[&user_id(0)], "");
+}

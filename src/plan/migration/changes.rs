@@ -230,7 +230,7 @@ fn carried_over(declared: &Attribute, old: &LiveAttribute, live: &Schema) -> Cha
     }
 }
 
-fn point_mappings_at_new_name(
+pub fn point_mappings_at_new_name(
     target: &mut Attribute,
     declared: &Attribute,
     old_name: &AttributeName,

@@ -48,7 +48,8 @@ pub fn allocate(all: &[&Places], mut columns: ColumnUse) -> Vec<Allocation> {
         let kind = places.job.target.as_ref().and_then(ColumnKind::chosen_for);
         allocation.is_direct = places.could_be_direct()
             && (places.extra_column().is_some() || kind.is_none_or(|kind| columns.take(kind)));
-        allocation.is_lacking |= !allocation.is_direct && places.job.migration.keeps_old();
+        allocation.is_lacking |=
+            places.job.migration.keeps_old() && places.could_be_direct() && !allocation.is_direct;
         if !allocation.is_direct && places.stand_in_for(old).is_none() {
             allocation.stand_in = allocation
                 .base

@@ -169,7 +169,7 @@ fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
         }
         None if places.home.is_some() && places.is_undisturbed() => {
             format!(
-                "{name} still has every value, so only the migration's own copies are removed, for {users}"
+                "{name} keeps its values, and only the migration's own copies are removed, for {users}"
             )
         }
         None => format!(

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Migration;
+use super::changes::point_mappings_at_new_name;
 use super::hold::holds;
 use super::places::Places;
 use crate::attribute::{Attribute, AttributeName, LiveAttribute, Property, PropertyValue, Schema};
@@ -99,6 +100,7 @@ impl Change {
         };
         self.differences.is_empty()
             && !self.is_blocked()
+            && !self.has_claims_to_follow()
             && self.migration.as_ref().is_some_and(is_at_rest)
     }
 }
@@ -165,19 +167,27 @@ pub fn without_kept_names(schema: Schema) -> (Schema, BTreeMap<AttributeName, At
         let (old, new) = (&hold.record.old, &hold.record.new_name);
         attributes.retain(|live| live.name() != old.name() && live.name() != hold.live.name());
         for live in attributes.iter_mut().filter(|live| live.name() == new) {
-            if live.stated.text(Property::DisplayName) == interim_label(&old.stated).as_deref() {
-                live.stated.set(
-                    Property::DisplayName,
-                    old.stated.get(Property::DisplayName).cloned(),
-                );
-            }
+            *live = with_labels_of(live.definition(), &old.stated).into();
         }
         old_names.insert(new.clone(), old.name().clone());
     }
-    if old_names.is_empty() {
-        return (schema, old_names);
+    (schema.with_attributes(attributes), old_names)
+}
+
+/// As it will be once the old attribute has gone.
+fn with_labels_of(mut new: Attribute, old: &Attribute) -> Attribute {
+    if new.text(Property::DisplayName) == interim_label(old).as_deref() {
+        new.set(Property::DisplayName, None);
     }
-    (attributes.into_iter().collect(), old_names)
+    let before = new.clone();
+    for property in Property::LABELS
+        .into_iter()
+        .filter(|property| before.get(*property).is_none())
+    {
+        new.set(property, old.get(property).cloned());
+    }
+    point_mappings_at_new_name(&mut new, &before, &old.name);
+    new
 }
 
 /// For a plan against an earlier manifest. Where `keepOld` has gone, the values are still under the old name.

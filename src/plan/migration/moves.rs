@@ -67,6 +67,8 @@ impl Places<'_> {
         };
         let latest_complete = progress.complete.last();
         let originals = match direction {
+            // No value is away in a kept rename, so each write is made in sight of the one before.
+            _ if self.record().is_some_and(|record| record.was_kept) => None,
             _ if !self
                 .first_definition()
                 .is_some_and(|old| old.stated.is_write_once()) =>

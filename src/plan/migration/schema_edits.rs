@@ -50,6 +50,7 @@ impl Editor<'_> {
                 renamed_values: job.migration.renamed_values.clone(),
                 merged_values: job.migration.merged_values.clone(),
                 claims_follow: false,
+                was_kept: false,
                 sequence: 0,
             },
         };
@@ -96,10 +97,11 @@ impl Editor<'_> {
     pub fn note(self, progress: Progress) -> Vec<Operation> {
         match self.places.holds.first() {
             Some(latest) if progress != self.places.progress() => {
-                let record = Record {
+                let mut record = Record {
                     progress: Some(progress),
                     ..latest.record.clone()
                 };
+                record.was_kept |= record.is_kept();
                 self.update(latest.live, &described(latest.live.definition(), &record))
             }
             _ => Vec::new(),

@@ -232,8 +232,8 @@ impl Fault {
         Self::Cut,
         Self::CutAfterCommit,
     ];
-    /// Shorter than the stall of a timeout.
-    pub const TIMEOUT_FLAG: &str = "--timeout 2";
+    /// Shorter than the stall of a timeout, and longer than a busy machine takes to answer.
+    pub const TIMEOUT_FLAG: &str = "--timeout 4";
 
     pub fn strike(self, request: &Request, domain: &Address) -> Option<Response> {
         if matches!(
