@@ -95,7 +95,17 @@ impl Plan {
                 .live
                 .get(name)
                 .and_then(|live| live.stated.permission());
-            before.is_some_and(|before| permission.is_stricter_than(&before))
+            // An unfinished migration may have restricted it beyond what its record says.
+            let entry = self
+                .live
+                .permissions
+                .as_ref()
+                .map(|entries| entries.of(name));
+            before.is_some()
+                && before
+                    .iter()
+                    .chain(&entry)
+                    .all(|before| permission.is_stricter_than(before))
         });
         grants
     }

@@ -42,10 +42,19 @@ struct Plan {
 
 /// The oldest format version that can hold the plan.
 pub fn version_of(plan: &plan::Plan) -> u64 {
-    // An earlier release would pass over the new fields, and do something else.
+    // An earlier release would pass over the new fields and do something else, or not know a code.
     let is_new_change = |change: &plan::Change| {
         let migration = change.migration.as_ref();
-        change.rewrites_in_place()
+        let codes = [
+            Code::BuiltInName,
+            Code::UserEditableClaim,
+            Code::ValuesNotSplit,
+        ];
+        change
+            .findings
+            .iter()
+            .any(|finding| codes.contains(&finding.code))
+            || change.rewrites_in_place()
             || migration.is_some_and(|migration| migration.repoints || migration.keeping.is_some())
     };
     if Desired::store(&plan.desired).needs_version_3() || plan.changes.iter().any(is_new_change) {

@@ -184,7 +184,9 @@ impl MigrationModel {
                     return Err(("a value was removed before a read showed its copy", detail));
                 }
             }
-            if removed.is_empty() {
+            // The copy of a write-once list is taken back whole if a part of it was altered. That is no clear.
+            let is_taken_back = self.edits[index].is_write_once() && !held.is_subset(&latest);
+            if removed.is_empty() || is_taken_back {
                 continue;
             }
             for user in &domain.state.users {

@@ -109,6 +109,19 @@ impl World<MigrationModel> {
         Ok(())
     }
 
+    /// What a migration that has been undone has disturbed is not the next one's doing.
+    pub fn forget_ended_migrations(&mut self) {
+        let mut attributes = self.domain.state.schema.attributes.iter();
+        if !attributes.any(|attribute| {
+            attribute["name"]
+                .as_str()
+                .unwrap()
+                .starts_with("idschemaHold")
+        }) {
+            self.model.disturbed.clear();
+        }
+    }
+
     /// A run has stopped. Where it says that it disturbed nothing, that must be so.
     pub fn check_stop(&mut self, error: &str) -> Verdict {
         for index in self.model.kept_edits() {

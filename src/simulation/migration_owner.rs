@@ -25,11 +25,12 @@ impl World<MigrationModel> {
             return Some("a list of several where one is due");
         }
         if self.model.has_awkward_values {
-            if says(&["alter", "characters", "spaces", "above idcsMaxLength"])
-                && !version.takes_any_value
-            {
+            if says(&["alter", "characters", "spaces"]) && !version.takes_any_value {
                 version.takes_any_value = true;
                 return Some("a definition that has to take any value");
+            }
+            if says(&["above idcsMaxLength"]) && self.remove_overlong_items() {
+                return Some("a value that escaping has made too long");
             }
             if says(&["altered copy"]) && self.remove_lookalikes() {
                 return Some("two values that look alike");
@@ -115,6 +116,27 @@ impl World<MigrationModel> {
             if !wrong.is_empty() {
                 self.remove_base(&key);
             }
+        }
+        has_removed
+    }
+
+    /// An application's list is escaped once more with each of its writes.
+    fn remove_overlong_items(&mut self) -> bool {
+        let mut has_removed = false;
+        for key in self.users_and_edits() {
+            let longest = self.model.edits[key.1].after["idcsMaxLength"]
+                .as_u64()
+                .unwrap();
+            let mut overlong = self.model.places(key.1, &self.domain, &key.0).anywhere();
+            overlong.retain(|item| item.chars().count() as u64 > longest);
+            self.model
+                .holdings
+                .get_mut(&key)
+                .unwrap()
+                .latest
+                .retain(|item| !overlong.contains(item));
+            self.take_out(&key, &overlong);
+            has_removed |= !overlong.is_empty();
         }
         has_removed
     }

@@ -270,6 +270,7 @@ impl Pipeline<'_> {
     }
 
     async fn run(&self) -> Ending {
+        self.simulation.world().forget_ended_migrations();
         let name = format!(
             "apply {:?}, saved: {}",
             self.version,

@@ -504,7 +504,10 @@ impl User<'_> {
         let mut decision = self.stop(Snag::Altered);
         let mut destination = &self.held.destination - altered;
         // A part of a write-once list would pass for the original.
-        if self.facts.originals.is_some() && sent.destination.is_subset(&self.held.source) {
+        if self.facts.originals.is_some()
+            && !sent.was_in_place
+            && sent.destination.is_subset(&self.held.source)
+        {
             destination.clear();
         }
         let base = &(&self.held.base & &destination) & &sent.base;

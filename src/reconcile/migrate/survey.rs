@@ -95,6 +95,11 @@ pub async fn take(
 }
 
 impl Reader {
+    fn as_shown(&self, user: &User, attribute: &Attribute) -> Items {
+        let value = self.selection.value_of(user, &attribute.name);
+        value.map(UserValue::to_items).unwrap_or_default()
+    }
+
     fn items(&self, user: &User, attribute: &Attribute) -> Items {
         match self.selection.value_of(user, &attribute.name) {
             Some(value)
@@ -161,13 +166,7 @@ impl<'a> Survey<'a> {
 
     /// A default that shows may be held or not, so only a change under both views counts.
     fn needs_copy(&self, reader: &Reader, user: &User) -> bool {
-        let as_shown = |attribute: &Attribute| {
-            reader
-                .selection
-                .value_of(user, &attribute.name)
-                .map(UserValue::to_items)
-                .unwrap_or_default()
-        };
+        let as_shown = |attribute: &Attribute| reader.as_shown(user, attribute);
         self.moves.iter().any(|next| {
             let views = [
                 next.read(as_shown),
@@ -186,8 +185,15 @@ impl<'a> Survey<'a> {
         for next in &self.moves {
             let held = next.read(|attribute| reader.items(user, attribute));
             let (decision, _) = next.decide(&held, &mut Memory::default());
-            if let Outcome::Stop(snag) = decision.outcome {
-                return Ok(Some(snag));
+            if let Outcome::Stop(snag) = &decision.outcome {
+                // A default that shows may be held after all. The run finds out, once it is off.
+                let as_shown = next.read(|attribute| reader.as_shown(user, attribute));
+                let only_if_not_held = !reader.doubtful.is_empty()
+                    && as_shown.source == as_shown.base
+                    && as_shown.source != held.source;
+                if !only_if_not_held {
+                    return Ok(Some(snag.clone()));
+                }
             }
             self.found.settled_conflicts += u64::from(next.settles_conflict(&held));
             let Some(value) = next.final_value(&decision, &held) else {
