@@ -146,6 +146,11 @@ impl Failure {
         }
     }
 
+    /// The summary and the notes, on one line.
+    pub fn with_notes(&self) -> String {
+        [vec![self.summary()], self.notes()].concat().join("; ")
+    }
+
     /// The service's own words, and the ids that Oracle's support asks for.
     pub fn notes(&self) -> Vec<String> {
         let Some(rejection) = self.rejection() else {

@@ -9,7 +9,9 @@ use super::Client;
 use super::address::encode;
 use super::call::Call;
 use super::failure::Failure;
-use crate::attribute::{Attribute, AttributeName, Property, SCHEMA_URN, UserValue, user_path};
+use crate::attribute::{
+    Attribute, AttributeName, Items, Property, SCHEMA_URN, UserValue, user_path,
+};
 
 const USERS: &str = "/admin/v1/Users";
 /// Gateways refuse long URLs, so a longer query goes in the body of a search.
@@ -65,6 +67,12 @@ impl Selection {
     /// What the user holds in one of the attributes.
     pub fn value_of<'a>(&self, user: &'a User, name: &AttributeName) -> Option<&'a UserValue> {
         user.values[self.position_of(name)?].as_ref()
+    }
+
+    pub fn items_of(&self, user: &User, name: &AttributeName) -> Items {
+        self.value_of(user, name)
+            .map(UserValue::to_items)
+            .unwrap_or_default()
     }
 
     pub fn position_of(&self, name: &AttributeName) -> Option<usize> {

@@ -6,10 +6,11 @@ use std::path::Path;
 use tokio::time::Instant;
 
 use super::census::visit_users;
+use super::migrate::{REMOVE_THE_CAUSE, reach, selection_of};
 use crate::attribute::LiveAttribute;
 use crate::client::{Context, Edit, Selection, User};
 use crate::plan::{Count, Rewrite, Stragglers};
-use crate::values::{self, Engine, Goal, Need, Problem};
+use crate::values::{self, Goal, Need, Problem};
 use crate::{Error, Result};
 
 pub async fn find(context: &Context<'_>, rewrite: &Rewrite, max_scan: u64) -> Stragglers {
@@ -68,15 +69,8 @@ pub async fn run(
         )
         .await?;
     }
-    let selection = Selection::of([&rewrite.attribute])
-        .with_user_names()
-        .with_versions(context.if_match);
-    let mut goal = NoOldNames(rewrite);
-    let mut problems = Engine::new(context, &selection, &mut goal)?
-        .converge("Renaming values")
-        .await?
-        .problems;
-    problems.forget(&Problem::Deleted);
+    let selection = selection_of(context, [&rewrite.attribute]);
+    let problems = reach(context, &selection, NoOldNames(rewrite), "Renaming values").await?;
     if problems.is_empty() {
         return Ok(());
     }
@@ -85,5 +79,5 @@ pub async fn run(
         "some users keep the old name of their value in {name}"
     ))
     .notes(problems.lines())
-    .help("remove the cause that is named above, and apply again"))
+    .help(REMOVE_THE_CAUSE))
 }

@@ -137,15 +137,17 @@ fn sorted_values(domain: &Domain, attribute: &str) -> Vec<Value> {
     values
 }
 
-/// A recreate with a renamed value, which was killed while its values moved out.
-fn project_with_record() -> (Project, Domain) {
+/// A sandbox with this state, and a project that is connected to it.
+fn serving(state: &str) -> (Project, Domain) {
     let project = Project::new().env("IDSCHEMA_TOKEN", "sandbox");
-    project.write(
-        "state.json",
-        include_str!("../fixtures/migration-record-v1.json"),
-    );
+    project.write("state.json", state);
     let domain = Domain::serve(&project, "--state state.json");
     (project.env("IDSCHEMA_URL", &domain.url()), domain)
+}
+
+/// A recreate with a renamed value, which was killed while its values moved out.
+fn project_with_record() -> (Project, Domain) {
+    serving(include_str!("../fixtures/migration-record-v1.json"))
 }
 
 #[test]
@@ -195,13 +197,7 @@ fn saved_plan_version_2() {
 
 #[test]
 fn a_saved_plan_of_version_3_keeps_the_old_name() {
-    let project = Project::new().env("IDSCHEMA_TOKEN", "sandbox");
-    project.write(
-        "state.json",
-        include_str!("../fixtures/plan-v2-migrations-state.json"),
-    );
-    let domain = Domain::serve(&project, "--state state.json");
-    let project = project.env("IDSCHEMA_URL", &domain.url());
+    let (project, domain) = serving(include_str!("../fixtures/plan-v2-migrations-state.json"));
     project.write(
         "saved.plan",
         with_url(include_str!("../fixtures/plan-v3.json"), &domain.url()),
@@ -213,13 +209,7 @@ fn a_saved_plan_of_version_3_keeps_the_old_name() {
 
 #[test]
 fn a_saved_plan_of_version_2_recreates_renames_and_discards() {
-    let project = Project::new().env("IDSCHEMA_TOKEN", "sandbox");
-    project.write(
-        "state.json",
-        include_str!("../fixtures/plan-v2-migrations-state.json"),
-    );
-    let domain = Domain::serve(&project, "--state state.json");
-    let project = project.env("IDSCHEMA_URL", &domain.url());
+    let (project, domain) = serving(include_str!("../fixtures/plan-v2-migrations-state.json"));
     let saved = include_str!("../fixtures/plan-v2-migrations.json");
     project.write("saved.plan", with_url(saved, &domain.url()));
     project.expect(0, "apply saved.plan --allow-destroy --settle 0");

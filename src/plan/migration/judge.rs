@@ -216,8 +216,10 @@ fn of_snag(change: &Change, places: &Places, snag: &Snag, users: u64) -> Finding
             format!("{}; -v lists the users", on_conflict_help(old, name)),
         ),
         _ => {
-            let mut names: Vec<&str> = places.in_use().map(|live| live.name().as_str()).collect();
-            names.extend(places.stand_ins().map(|hold| hold.live.name().as_str()));
+            let names: Vec<&str> = places
+                .with_values()
+                .map(|live| live.name().as_str())
+                .collect();
             let message = format!(
                 "for {}, in {}: {snag}",
                 count(users, "user"),

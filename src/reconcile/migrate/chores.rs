@@ -73,7 +73,8 @@ pub async fn end_old_tests(context: &Context<'_>, places: &Places<'_>) -> Result
     reach(context, &selection, goal, "Reading the held values").await
 }
 
-async fn reach(
+/// Writes until the goal is met. A user who is deleted meanwhile is no problem.
+pub async fn reach(
     context: &Context<'_>,
     selection: &Selection,
     mut goal: impl Goal,

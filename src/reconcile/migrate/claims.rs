@@ -76,11 +76,7 @@ async fn rewrite(
                 continue;
             };
             if failure.is_refusal() && !failure.is_conflict() {
-                return unwritten(
-                    &[vec![failure.summary()], failure.notes()]
-                        .concat()
-                        .join("; "),
-                );
+                return unwritten(&failure.with_notes());
             }
             if !client.back_off(&mut backoff, &failure).await {
                 return Err(failure.into());

@@ -14,8 +14,10 @@ use std::path::Path;
 
 use tokio::time::Instant;
 
+pub use self::chores::reach;
 use self::guarded_write::GuardedWriter;
 use self::mover::Mover;
+pub use self::mover::selection_of;
 use self::schema_steps::Attempts;
 use super::permissions;
 use crate::attribute::{AttributeName, Schema};
@@ -26,7 +28,7 @@ use crate::stored::record::is_holding_name;
 use crate::text::count;
 use crate::{Error, Result, values};
 
-const REMOVE_THE_CAUSE: &str = "remove the cause that is named above, and apply again";
+pub const REMOVE_THE_CAUSE: &str = "remove the cause that is named above, and apply again";
 
 /// One run's work on the migrations of a plan.
 pub struct Migrator<'a> {

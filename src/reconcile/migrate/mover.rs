@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 use crate::Result;
-use crate::attribute::{Attribute, AttributeName, Items, UserValue};
+use crate::attribute::{Attribute, AttributeName, UserValue};
 use crate::client::{Context, Edit, Selection, User, Write, WriteResult};
 use crate::plan::migration::{Direction, Memory, Move, Outcome, Snag, Writes};
 use crate::stored::record::is_holding_name;
@@ -370,11 +370,7 @@ impl Goal for Pass<'_, '_> {
         known.is_unproven = false;
         known.only_clears = true;
         let (selection, mut edits, mut snag) = (self.selection, Vec::new(), None);
-        let stored = |attribute: &Attribute| {
-            selection
-                .value_of(user, &attribute.name)
-                .map_or_else(Items::new, UserValue::to_items)
-        };
+        let stored = |attribute: &Attribute| selection.items_of(user, &attribute.name);
         for (index, next) in self.moves.iter().enumerate() {
             let (held, memory) = (
                 next.read(stored),

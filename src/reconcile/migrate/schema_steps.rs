@@ -137,9 +137,7 @@ impl Migrator<'_> {
             return false;
         }
         let reason = match refusal {
-            Some(failure) => [vec![failure.summary()], failure.notes()]
-                .concat()
-                .join("; "),
+            Some(failure) => failure.with_notes(),
             None => "the service accepts the write, and it does not take effect".to_owned(),
         };
         self.note_setback(format!("{job}: {} failed: {reason}", stage.description()));
@@ -148,7 +146,7 @@ impl Migrator<'_> {
 
     /// A holding attribute that does not read back as it was sent is removed before it holds anything.
     async fn check_records(&mut self, stage: Stage, operations: &[Operation]) -> Result<()> {
-        let mut damaged = Vec::new();
+        let mut are_all_sound = true;
         for operation in operations {
             let Some(live) = self.writer.live.get(&operation.attribute) else {
                 continue;
@@ -168,11 +166,9 @@ impl Migrator<'_> {
                 }
                 _ => record_of(live).is_none_or(|record| record.is_ok()),
             };
-            if !is_sound {
-                damaged.push(Operation::remove(live.name()));
-            }
+            are_all_sound &= is_sound;
         }
-        if damaged.is_empty() {
+        if are_all_sound {
             return Ok(());
         }
         if stage == Stage::Record {

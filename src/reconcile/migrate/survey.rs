@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::mover::selection_of;
 use crate::Result;
-use crate::attribute::{Attribute, AttributeName, Items, Misfit, Property, Schema, UserValue};
+use crate::attribute::{Attribute, AttributeName, Items, Misfit, Property, Schema};
 use crate::client::{Context, Selection, User};
 use crate::plan::Count;
 use crate::plan::migration::{Inspection, Job, Memory, Move, Outcome, Places, Snag, version_1};
@@ -95,11 +95,6 @@ pub async fn take(
 }
 
 impl Reader {
-    fn as_shown(&self, user: &User, attribute: &Attribute) -> Items {
-        let value = self.selection.value_of(user, &attribute.name);
-        value.map(UserValue::to_items).unwrap_or_default()
-    }
-
     fn items(&self, user: &User, attribute: &Attribute) -> Items {
         match self.selection.value_of(user, &attribute.name) {
             Some(value)
@@ -166,7 +161,7 @@ impl<'a> Survey<'a> {
 
     /// A default that shows may be held or not, so only a change under both views counts.
     fn needs_copy(&self, reader: &Reader, user: &User) -> bool {
-        let as_shown = |attribute: &Attribute| reader.as_shown(user, attribute);
+        let as_shown = |attribute: &Attribute| reader.selection.items_of(user, &attribute.name);
         self.moves.iter().any(|next| {
             let views = [
                 next.read(as_shown),
@@ -187,7 +182,8 @@ impl<'a> Survey<'a> {
             let (decision, _) = next.decide(&held, &mut Memory::default());
             if let Outcome::Stop(snag) = &decision.outcome {
                 // A default that shows may be held after all. The run finds out, once it is off.
-                let as_shown = next.read(|attribute| reader.as_shown(user, attribute));
+                let as_shown =
+                    next.read(|attribute| reader.selection.items_of(user, &attribute.name));
                 let only_if_not_held = !reader.doubtful.is_empty()
                     && as_shown.source == as_shown.base
                     && as_shown.source != held.source;
@@ -224,10 +220,7 @@ impl<'a> Survey<'a> {
                 ));
             }
         }
-        let holders = match doubt {
-            Some(reason) => Count::partial(self.holders, &reason),
-            None => Count::Exactly(self.holders),
-        };
+        let holders = Count::of(self.holders, doubt.as_deref());
         Inspection {
             holders,
             ..self.found
