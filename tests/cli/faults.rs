@@ -117,6 +117,24 @@ fn each_fault_at_each_request_still_ends_in_the_right_schema() {
 }
 
 #[test]
+fn one_stale_read_does_not_repeat_a_write_however_late_it_comes() {
+    let (requests, expected) = Scene::undisturbed();
+    let patches: Vec<usize> = (0..requests.len())
+        .filter(|number| requests[*number].is_patch())
+        .collect();
+    in_parallel(&patches, |&number| {
+        let scene = Scene::new();
+        scene.proxy.inject(number, Fault::CutAfterCommit);
+        // The pause after the fault outlasts this, so the first read comes after it.
+        scene
+            .project
+            .expect(0, "apply --auto-approve --allow-destroy --settle 0.1");
+        assert_eq!(scene.state(), expected, "request {number}");
+        assert_eq!(scene.proxy.count(Request::is_patch), patches.len());
+    });
+}
+
+#[test]
 fn a_patch_cut_off_after_any_operation_is_finished() {
     let (requests, expected) = Scene::undisturbed();
     let operations = requests

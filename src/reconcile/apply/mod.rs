@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use self::next_step::READS_TO_SHOW_ABSENCE;
 use super::ApplyOptions;
 use super::migrate::Migrator;
 use super::permissions::{self, Granted};
@@ -263,9 +264,13 @@ impl<'a> Applier<'a> {
     async fn read_until(&mut self, is_expected: impl Fn(&Schema) -> bool) -> Result<(), Failure> {
         let (written, settle) = (Instant::now(), self.context.settle);
         self.read().await?;
-        while !is_expected(&self.live) && self.read_at < written + settle {
+        let mut reads = 1;
+        while !is_expected(&self.live)
+            && (self.read_at < written + settle || reads < READS_TO_SHOW_ABSENCE)
+        {
             self.pause_before_reading(written, settle).await;
             self.read().await?;
+            reads += 1;
         }
         Ok(())
     }

@@ -7,6 +7,10 @@ use crate::plan::Request;
 /// How often a request is sent while its outcome stays unknown and nothing comes of it.
 const MAX_FRUITLESS_ATTEMPTS: usize = 3;
 
+/// A first read may be stale however late it comes, and to repeat an add overwrites an attribute.
+/// So it takes this many reads to show that a write has not arrived.
+pub const READS_TO_SHOW_ABSENCE: usize = 2;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Answer {
     Accepted,
@@ -30,6 +34,8 @@ pub struct LastAttempt {
     pub answer: Answer,
     /// From the answer to the start of the latest read.
     pub waited: Duration,
+    /// Reads since the answer.
+    pub reads: usize,
     /// Attempts since the request last got shorter.
     pub fruitless: usize,
 }
@@ -66,6 +72,7 @@ pub fn next_step(
     let Some(LastAttempt {
         answer,
         waited,
+        reads,
         fruitless,
     }) = last
     else {
@@ -84,8 +91,10 @@ pub fn next_step(
         } => Duration::ZERO,
         _ => patience.settle,
     };
+    let may_yet_show =
+        waited < time_to_show || (reads < READS_TO_SHOW_ABSENCE && !time_to_show.is_zero());
     match (answer, remainder) {
-        _ if waited < time_to_show => Next::ReadAgain(time_to_show),
+        _ if may_yet_show => Next::ReadAgain(time_to_show),
         (Answer::Accepted, _) => Next::MoveOn,
         (Answer::Refused { .. }, _) => Next::GiveUp,
         (_, Err(name)) => Next::Unexpected(name),
@@ -169,6 +178,7 @@ mod tests {
             let last = LastAttempt {
                 answer,
                 waited: Duration::from_secs(waited),
+                reads: READS_TO_SHOW_ABSENCE,
                 fruitless,
             };
             let next = next_step(

@@ -23,6 +23,8 @@ struct Attempt {
     answer: Answer,
     failure: Option<Failure>,
     answered: Instant,
+    /// Reads since then.
+    reads: usize,
     fruitless: usize,
 }
 
@@ -108,6 +110,9 @@ impl Applier<'_> {
                     .unwrap_or(unread)
                     .into());
             }
+            if let Some(attempt) = &mut last {
+                attempt.reads += 1;
+            }
         }
     }
 
@@ -122,6 +127,7 @@ impl Applier<'_> {
                 answer => answer,
             },
             waited: self.read_at.saturating_duration_since(attempt.answered),
+            reads: attempt.reads,
             fruitless: if has_shrunk { 0 } else { attempt.fruitless },
         }
     }
@@ -178,6 +184,7 @@ impl Applier<'_> {
             answer,
             failure,
             answered: Instant::now(),
+            reads: 0,
             fruitless,
         })
     }
