@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use super::migration::Migration;
-use super::{Action, Change, Count, Plan};
+use super::{Action, Change, Count, Pace, Plan};
 use crate::attribute::{Attribute, Misfit, Property, UserValue};
 use crate::finding::{Code, Finding};
 use crate::text::count;
@@ -100,6 +100,7 @@ impl Plan {
         &mut self,
         rewrite: Rewrite,
         Stragglers { users, misfits }: Stragglers,
+        pace: Pace,
     ) {
         let Rewrite {
             attribute,
@@ -158,6 +159,7 @@ impl Plan {
         {
             change.migration = Some(Migration {
                 renamed_values: new_names.clone(),
+                pace,
                 ..Migration::default()
             });
             change.holders = Some(users.clone());

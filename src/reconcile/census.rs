@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::PlanOptions;
 use super::migrate::survey;
+use super::{PlanOptions, pace_of};
 use crate::attribute::is_valid_name;
 use crate::client::{Client, Context, Failure, Selection, User};
 use crate::plan::migration::{Inspection, Job};
@@ -39,7 +39,7 @@ pub async fn take(
 
     for rewrite in rewrites {
         let stragglers = super::rewrite::find(context, &rewrite, options.max_scan).await;
-        plan.record_stragglers(rewrite, stragglers);
+        plan.record_stragglers(rewrite, stragglers, pace_of(context));
     }
     if plan.adds_required()
         && let Ok((users, may_be_capped)) = context.client.count_users(None).await

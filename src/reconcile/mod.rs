@@ -138,10 +138,7 @@ async fn complete(
         }
     }
     let rewrites = reviewed.map_or_else(|| plan.possible_rewrites(), Plan::rewrites);
-    plan.set_pace(Pace {
-        if_match: context.if_match,
-        max_rate: context.client.max_rate(),
-    });
+    plan.set_pace(pace_of(context));
     census::take(context, plan, rewrites, options).await;
     if plan.needs_references() {
         let needed = plan
@@ -160,6 +157,13 @@ async fn complete(
         Ok(false)
     };
     plan.record_mail_setting(&setting);
+}
+
+fn pace_of(context: &Context<'_>) -> Pace {
+    Pace {
+        if_match: context.if_match,
+        max_rate: context.client.max_rate(),
+    }
 }
 
 pub async fn mail_setting(client: &Client) -> MailSetting {

@@ -713,6 +713,10 @@ fn values_that_outlived_a_tighter_rule_are_renamed_in_place() {
         .project
         .expect(2, "plan --out saved.plan --detailed-exitcode")
         .prints("replaced in place, for 2 users");
+    let slow = scene
+        .project
+        .expect(0, "plan --if-match --max-rate 1 --format json");
+    assert_eq!(slow.json()["changes"][0]["migration"]["seconds"], 2);
     scene
         .project
         .expect(3, "apply saved.plan")
