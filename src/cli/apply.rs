@@ -1,6 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use super::connection::{ConnectionArgs, WriteArgs};
+use super::consent::ConsentArgs;
 use super::console;
 use super::exit::Exit;
 use super::format::Format;
@@ -19,16 +20,15 @@ use crate::render::terminal;
 /// With a saved plan it does not ask, and does only what that plan holds.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  idschema apply -f examples/short.yaml --sandbox demo.json\n  idschema apply prod.plan --allow-destroy"
+    after_help = "Example:\n  idschema apply -f examples/short.yaml --sandbox demo.json\n  idschema apply prod.plan --allow-declared"
 )]
 pub struct Args {
     /// A plan that `plan --out` saved
     plan: Option<PathBuf>,
     #[command(flatten)]
     manifest: ManifestArgs,
-    /// Consent to removing, recreating and renaming attributes
-    #[arg(long)]
-    allow_destroy: bool,
+    #[command(flatten)]
+    consent: ConsentArgs,
     /// Back each attribute up to this folder before its values are moved or deleted
     #[arg(long, value_name = "DIR")]
     backup_dir: Option<PathBuf>,
@@ -45,10 +45,11 @@ pub struct Args {
 
 pub async fn run(args: &Args) -> Result<Exit> {
     let options = args.planning.options();
-    let (client, plan) = match &args.plan {
+    let (client, mut plan) = match &args.plan {
         Some(path) => resume_saved(args, path, &options).await?,
         None => plan_afresh(args, &options).await?,
     };
+    plan.consent = args.consent.options().consent();
     let plan = args
         .manifest
         .invocation(&args.connection, options.ignore_limits)
@@ -112,9 +113,8 @@ async fn resume_saved(args: &Args, path: &Path, options: &PlanOptions) -> Result
 
 async fn approve_and_write(args: &Args, client: &Client, plan: &Plan) -> Result<()> {
     let options = ApplyOptions {
-        allow_destroy: args.allow_destroy,
         backup_dir: args.backup_dir.clone(),
-        ..ApplyOptions::default()
+        ..args.consent.options()
     };
     reconcile::check_allowed(plan, &options)?;
     if !args.write.approval.auto_approve && args.plan.is_none() {

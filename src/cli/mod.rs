@@ -3,6 +3,7 @@
 mod apply;
 mod completions;
 mod connection;
+mod consent;
 mod console;
 mod drift;
 mod exit;

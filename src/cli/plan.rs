@@ -1,6 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use super::connection::{ConnectionArgs, ONE_DOMAIN_FLAGS, context};
+use super::consent::ConsentArgs;
 use super::exit::Exit;
 use super::format::Format;
 use super::manifest_args::{ManifestArgs, PlanningArgs};
@@ -16,7 +17,8 @@ use crate::{Error, Result};
 
 /// Show what would change, and write nothing to the domain
 ///
-/// Exits 3 if a change is blocked.
+/// Exits 3 if a change is blocked. With --allow-declared or --allow-destroy=NAME, it also exits 3
+/// where an apply with those flags would.
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  idschema plan --domain prod --out prod.plan --detailed-exitcode\n  idschema plan --from base.yaml --format markdown"
@@ -42,6 +44,8 @@ pub struct Args {
     /// Plan every domain of the manifest
     #[arg(long, conflicts_with_all = ONE_DOMAIN_FLAGS, conflicts_with_all = ["domain", "out"])]
     all_domains: bool,
+    #[command(flatten)]
+    consent: ConsentArgs,
     #[command(flatten)]
     planning: PlanningArgs,
     #[command(flatten)]
@@ -69,10 +73,21 @@ pub async fn run(args: &Args) -> Result<Exit> {
     let invocation = args
         .manifest
         .invocation(&args.connection, args.planning.ignore_limits);
-    let plans: Vec<Planned> = plans
+    let mut plans: Vec<Planned> = plans
         .into_iter()
         .map(|planned| Ok(invocation.spell_out(planned?)))
         .collect();
+    // Consent belongs to the run that applies a plan, so a saved one has no verdict on it.
+    let to_save = match (&args.out, &plans[..]) {
+        (Some(path), [Ok(plan)]) => Some((path, plan.clone())),
+        _ => None,
+    };
+    if args.consent.is_given() {
+        for plan in plans.iter_mut().flatten() {
+            plan.consent = args.consent.options().consent();
+            plan.block_unconsented();
+        }
+    }
     console::warn(&warnings);
     let rendered = args.format.plans(
         &plans,
@@ -80,8 +95,8 @@ pub async fn run(args: &Args) -> Result<Exit> {
         &args.manifest.path().to_string_lossy(),
         args.all_domains,
     )?;
-    if let (Some(path), [Ok(plan)]) = (&args.out, &plans[..]) {
-        save(plan, path, args)?;
+    if let Some((path, plan)) = to_save {
+        save(&plan, path, args)?;
     }
     console::print(&rendered)?;
     survey::report_failures(&plans);

@@ -136,13 +136,16 @@ codes! {
         => "Use the live spelling.";
     DataLoss "data-loss" Warning:
         "A remove or recreate deletes the attribute, and with it the place where values are kept. A discard deletes the values too, `onConflict` one of two, and `renamedValues` may merge some."
-        => "Pass `--allow-destroy` to apply, if that is meant.";
+        => "Check that this is meant. `apply --backup-dir` keeps a copy of the values.";
+    NeedsConsent "needs-consent" Error:
+        "`plan` was given `--allow-declared` or `--allow-destroy=NAME`, and an apply with those flags would refuse this change."
+        => "Add the line that the help gives to the manifest, or name the attribute in `--allow-destroy=NAME`.";
     HoldsUserData "holds-user-data" Error:
         "Users hold values in an attribute that would be removed or recreated. A warning if it would stop storing them."
         => "Add `migrate`, `renamedFrom` or `discard` to the manifest, as the help says.";
     ValuesMove "values-move" Warning:
         "A migration copies users' values, and then removes the originals. In a recreate, applications see none for a while."
-        => "Pass `--allow-destroy`. If applications write the attribute meanwhile, add `--if-match`.";
+        => "If applications write the attribute meanwhile, apply with `--if-match`.";
     ValuesNotSplit "values-not-split" Warning:
         "An attribute becomes a list, and some values have its CSV delimiter in them. Each still becomes one item."
         => "Split them afterwards, if they are meant as several.";

@@ -6,6 +6,9 @@ use crate::finding::{Code, Remedy};
 use crate::manifest::yaml_text;
 use crate::text::quote;
 
+pub const KEEP_A_COPY: &str = "to keep a copy of the values, apply with --backup-dir";
+pub const CHECK_IT_IS_MEANT: &str = "check that this is meant";
+
 fn clear_and_apply(name: &str) -> Vec<Remedy> {
     vec![
         Remedy::Clear {

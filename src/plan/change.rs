@@ -260,12 +260,17 @@ impl Change {
                 && self.writes_users())
     }
 
-    /// Whether it needs `--allow-destroy`.
+    /// Whether it stops storing values, and users may hold some.
+    pub(super) fn may_stop_storing_values(&self) -> bool {
+        self.stops_storing() && self.holders != Some(Count::Exactly(0))
+    }
+
+    /// Whether it needs a flag that allows it.
     pub(crate) fn is_destructive(&self) -> bool {
         self.action.is_destructive()
             || self.rewrites_in_place()
             || self.may_replace_values()
-            || (self.stops_storing() && self.holders != Some(Count::Exactly(0)))
+            || self.may_stop_storing_values()
     }
 
     pub(crate) fn difference(&self, property: Property) -> Option<&Difference> {

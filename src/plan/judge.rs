@@ -1,5 +1,6 @@
 //! Judges each change: what blocks it, and what a reviewer should be warned of.
 
+use super::advice::CHECK_IT_IS_MEANT;
 use super::{Action, Change, Count, Options, Plan, limits, migration, permissions, rename_hint};
 use crate::attribute::{Attribute, LiveAttribute, Mutability, Property, PropertyValue, Returned};
 use crate::finding::{Code, Finding, Location};
@@ -89,7 +90,7 @@ pub(super) fn data_loss(change: &Change, holders: Option<&Count>) -> Finding {
         "this {} deletes {}, {consequence}",
         change.action, change.attribute
     );
-    Finding::new(Code::DataLoss, message, "apply needs --allow-destroy")
+    Finding::new(Code::DataLoss, message, CHECK_IT_IS_MEANT)
 }
 
 fn destruction(change: &Change, plan: &Plan) -> Vec<Finding> {
@@ -262,7 +263,7 @@ fn unstored(change: &Change, desired: &Desired) -> Verdicts {
     let warning = Finding::new(
         Code::ValuesNotStored,
         "values will no longer be stored, and those that users hold may be lost",
-        "save them first with `idschema values export`; unless no user holds one, apply needs --allow-destroy",
+        "save them first with `idschema values export`",
     );
     let protected = desired.protect.matches(&change.attribute).then(|| {
         let message = format!(

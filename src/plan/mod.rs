@@ -3,6 +3,7 @@
 mod advice;
 mod change;
 mod compare;
+mod consent;
 mod earlier_manifest;
 mod judge;
 mod labels;
@@ -24,6 +25,7 @@ mod usage;
 use serde::Serialize;
 
 pub use change::{Action, Change, Difference};
+pub use consent::Consent;
 pub use operation::{Operation, Request, Step};
 pub use pace::Pace;
 pub use permissions::{Grants, needs_permissions};
@@ -58,6 +60,8 @@ pub struct Plan {
     pub(crate) requests: Vec<Request>,
     /// Whether columns are left to the service. A saved plan has been judged already.
     pub(crate) ignores_limits: bool,
+    /// What the flags of this run allow, so that it asks only for the rest. It is never saved.
+    pub(crate) consent: Consent,
 }
 
 /// How many changes of each kind a plan has.
@@ -86,6 +90,7 @@ impl Plan {
             changes,
             findings: Vec::new(),
             ignores_limits: true,
+            consent: Consent::default(),
         }
     }
 

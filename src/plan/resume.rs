@@ -71,6 +71,7 @@ impl Plan {
             requests,
             live,
             ignores_limits: true,
+            consent: self.consent.clone(),
         })
     }
 

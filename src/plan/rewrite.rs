@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 
+use super::advice::KEEP_A_COPY;
 use super::migration::Migration;
 use super::{Action, Change, Count, Pace, Plan};
 use crate::attribute::{Attribute, Misfit, Property, UserValue};
@@ -122,7 +123,7 @@ impl Plan {
             _ => findings.push(Finding::new(
                 Code::ValuesMove,
                 format!("the old names in `renamedValues` are replaced in place, for {users}"),
-                "apply needs --allow-destroy; --backup-dir keeps a copy",
+                KEEP_A_COPY,
             )),
         }
         if let Some(obstacle) = attribute.rewrite_obstacle() {

@@ -306,12 +306,12 @@ fn of_destruction(
         Count::Unknown(reason) if change.stops_storing() => Some(Finding::new(
             Code::UsersUnknown,
             format!("how many users hold a value is unknown: {reason}"),
-            "apply needs --allow-destroy",
+            advice::CHECK_IT_IS_MEANT,
         )),
         some if change.stops_storing() => {
             let message = format!("{} a value, and may lose it", some.holding());
             Some(
-                Finding::new(Code::HoldsUserData, message, "apply needs --allow-destroy")
+                Finding::new(Code::HoldsUserData, message, advice::CHECK_IT_IS_MEANT)
                     .with_severity(Severity::Warning),
             )
         }

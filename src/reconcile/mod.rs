@@ -18,7 +18,7 @@ use std::time::Duration;
 use crate::attribute::Schema;
 use crate::client::{Client, Context};
 use crate::manifest::Desired;
-use crate::plan::{self, CLAIMS, Change, MailSetting, Pace, Plan};
+use crate::plan::{self, CLAIMS, Change, Consent, MailSetting, Pace, Plan};
 use crate::{Error, Result, references};
 
 pub const DEFAULT_MAX_SCAN: u64 = 200_000;
@@ -56,12 +56,28 @@ impl PlanOptions {
 pub struct ApplyOptions {
     /// Consents to removing and recreating attributes.
     pub allow_destroy: bool,
+    /// The same for these attributes alone, each by its old name or its new one.
+    pub allow_destroy_of: Vec<String>,
+    /// The same for what the manifest asks for in `renamedFrom`, `renamedValues`, `migrate` and
+    /// `discard`, and for finishing or rolling back a migration.
+    pub allow_declared: bool,
     /// A folder that gets a backup of each attribute before its values are moved or deleted.
     pub backup_dir: Option<PathBuf>,
     /// Writes each user by a conditional request, so that no application's write is overwritten.
     pub if_match: bool,
     /// How long reads may lag behind a write. The default is six seconds.
     pub settle: Option<Duration>,
+}
+
+impl ApplyOptions {
+    pub(crate) fn consent(&self) -> Consent {
+        let names = self.allow_destroy_of.iter();
+        Consent {
+            everything: self.allow_destroy,
+            names: names.map(|name| name.as_str().into()).collect(),
+            declared: self.allow_declared,
+        }
+    }
 }
 
 /// Reads the domain and works out what has to change.

@@ -38,7 +38,11 @@ pub fn of_failure(command: &str, Unplanned { domain, error }: &Unplanned, budget
 fn of_plan(plan: &Plan, budget: usize) -> String {
     let mut head = opening("plan", &plan.domain, &verdict(plan));
     if !plan.is_empty() {
-        head += &format!("**{}.**\n\n", plan.summary());
+        head += &format!("**{}.**", plan.summary());
+        if let Some(flag) = plan.missing_flag() {
+            head += &format!(" Apply needs {}.", prose(&flag));
+        }
+        head += "\n\n";
     }
     let table = table(plan);
     let explained = [head.as_str(), &table, &findings(plan, true)].concat();

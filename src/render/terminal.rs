@@ -23,6 +23,9 @@ pub fn plan(plan: &Plan, width: Width) -> String {
         text += &of_finding(finding, "", width);
         text.push('\n');
     }
+    if let Some(flag) = plan.missing_flag() {
+        text += &width.wrap(&format!("Apply needs {}.\n", inert(&flag)), "  ");
+    }
     let verdict = match plan.is_empty() {
         true => paint(ADDED.bold(), "No changes.") + " The live schema matches the manifest.",
         false => format!("{} {}.", paint(STRONG, "Plan:"), plan.summary()),

@@ -110,6 +110,7 @@ impl Stored for Plan {
             changes: load_all(self.changes)?,
             findings: load_all(self.findings)?,
             ignores_limits: true,
+            consent: plan::Consent::default(),
             requests: requests.collect::<Result<_, _>>()?,
         })
     }

@@ -6,6 +6,7 @@ mod altered_copies;
 mod apply;
 mod census;
 mod connection;
+mod consent;
 mod dead_ends;
 mod docs;
 mod domains;

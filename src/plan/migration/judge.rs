@@ -101,7 +101,7 @@ pub fn findings(
         None if job.discards_values => Finding::new(
             Code::DataLoss,
             format!("this discard deletes {}, and the values of {users} in it, for good", names_to_discard(places)),
-            "apply needs --allow-destroy; --backup-dir keeps a copy",
+            advice::KEEP_A_COPY,
         ),
         None => Finding::new(
             Code::CannotMigrate,
@@ -195,10 +195,8 @@ fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
         message.push_str(&format!(". The run takes {time}"));
     }
     let help = match places.job.migration.pace.if_match {
-        true => "apply needs --allow-destroy",
-        false => {
-            "apply needs --allow-destroy, and --if-match if applications write the attribute meanwhile"
-        }
+        true => advice::CHECK_IT_IS_MEANT,
+        false => "if applications write the attribute meanwhile, apply with --if-match",
     };
     Finding::new(Code::ValuesMove, message, help)
 }

@@ -7,9 +7,8 @@ use super::places::Places;
 use crate::attribute::OnConflict;
 use crate::finding::{Code, Finding};
 use crate::plan::Count;
+use crate::plan::advice::KEEP_A_COPY;
 use crate::text::{count, excerpt};
-
-const KEEP_A_COPY: &str = "apply needs --allow-destroy; --backup-dir keeps a copy";
 
 pub fn findings(places: &Places, inspection: &Inspection) -> Vec<Finding> {
     let mut messages = Vec::from_iter(late_discard(places, inspection));

@@ -25,31 +25,45 @@ const LAST_LOOK: Duration = Duration::from_secs(3);
 const TIME_TO_COUNT: Duration = Duration::from_secs(30);
 const PLAN_AGAIN: &str = "plan again, and review the result";
 
+/// Refuses a plan that is blocked, or that destroys more than the options allow.
 pub fn check_allowed(plan: &Plan, options: &ApplyOptions) -> Result<()> {
-    let listed = |is_listed: fn(&Change) -> bool| {
-        let changes: Vec<String> = plan
-            .changes()
-            .iter()
-            .filter(|change| is_listed(change))
-            .map(|change| format!("{} {}", change.action, change.attribute))
-            .collect();
-        changes.join(", ")
+    let listed = |changes: &[&Change]| {
+        let mut names = Vec::new();
+        for change in changes {
+            names.push(format!("{} {}", change.action, change.attribute));
+        }
+        names.join(", ")
     };
-    if plan.is_blocked() {
+    let blocked: Vec<&Change> = plan
+        .changes()
+        .iter()
+        .filter(|change| change.is_blocked())
+        .collect();
+    if !blocked.is_empty() {
         return Err(Error::refused(format!(
             "the plan is blocked ({}), so nothing was written",
-            listed(Change::is_blocked)
+            listed(&blocked)
         ))
         .help("follow the help under each blocked change"));
     }
-    if plan.is_destructive() && !options.allow_destroy {
-        return Err(Error::refused(format!(
-            "the plan is destructive ({}), so nothing was written",
-            listed(Change::is_destructive)
-        ))
-        .help("if that is meant, pass --allow-destroy"));
+    let consent = options.consent();
+    let unconsented = plan.unconsented(&consent);
+    if unconsented.is_empty() {
+        return Ok(());
     }
-    Ok(())
+    let mut ways: Vec<String> = Vec::new();
+    for change in &unconsented {
+        ways.push(format!(
+            "for {}, {}",
+            change.attribute,
+            plan.way_to_allow(change, &consent)
+        ));
+    }
+    Err(Error::refused(format!(
+        "the plan is destructive ({}), so nothing was written",
+        listed(&unconsented)
+    ))
+    .help(format!("if that is meant: {}", ways.join("; "))))
 }
 
 pub fn stale(changed: Vec<String>) -> Error {
