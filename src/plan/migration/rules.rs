@@ -379,10 +379,12 @@ impl User<'_> {
         if self.memory.has_seen_copy() {
             return false;
         }
-        let is_copy_in = |suspect: &Items, other: &Items| {
+        let is_copy_in = |place: Place, suspect: &Items, other: &Items| {
             let mut suspects = suspect - other;
-            // What equals the base loses to the other name anyway.
-            if facts.direction == Direction::BetweenNames {
+            // What equals the base loses to the other name anyway, unless it is taken for a
+            // write-once original.
+            if facts.direction == Direction::BetweenNames && self.place_of_original() != Some(place)
+            {
                 suspects = &suspects - base;
             }
             has_altered_copy(&(other - suspect), &suspects)
@@ -391,8 +393,8 @@ impl User<'_> {
         // other side anyway, unless it is taken for the place of a write-once original.
         let may_win =
             |stand_in_if: Direction| facts.direction != stand_in_if || facts.originals.is_some();
-        (may_win(Direction::IntoStandIn) && is_copy_in(destination, source))
-            || (may_win(Direction::FromStandIn) && is_copy_in(source, destination))
+        (may_win(Direction::IntoStandIn) && is_copy_in(Place::Destination, destination, source))
+            || (may_win(Direction::FromStandIn) && is_copy_in(Place::Source, source, destination))
     }
 
     // What can be done.

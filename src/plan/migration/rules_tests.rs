@@ -390,18 +390,21 @@ fn no_part_of_a_write_once_list_stays_as_its_copy() {
 }
 
 #[test]
-fn an_altered_copy_in_a_stand_in_is_not_taken_for_a_write_once_original() {
-    let facts = Facts {
-        originals: Some(Place::Destination),
-        ..switched(Direction::IntoStandIn)
-    };
-    let held = Held {
-        source: items(&["R&D"]),
-        destination: items(&["R&amp;D"]),
-        base: items(&["R&amp;D"]),
-    };
-    assert_eq!(
-        decide(&facts, &held, &mut Memory::default()).outcome,
-        Outcome::Stop(Snag::Lookalike)
-    );
+fn an_altered_copy_is_not_taken_for_a_write_once_original() {
+    for direction in [Direction::IntoStandIn, Direction::BetweenNames] {
+        let facts = Facts {
+            originals: Some(Place::Destination),
+            ..switched(direction)
+        };
+        let held = Held {
+            source: items(&["R&D"]),
+            destination: items(&["R&amp;D"]),
+            base: items(&["R&amp;D"]),
+        };
+        assert_eq!(
+            decide(&facts, &held, &mut Memory::default()).outcome,
+            Outcome::Stop(Snag::Lookalike),
+            "{direction:?}"
+        );
+    }
 }
