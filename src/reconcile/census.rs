@@ -1,74 +1,72 @@
 //! Counts the users that a plan affects. A count that can't be had is unknown, never 0.
 
-use std::collections::BTreeMap;
-
+use super::evidence::Evidence;
 use super::migrate::survey;
-use super::{PlanOptions, pace_of};
-use crate::attribute::is_valid_name;
+use crate::attribute::{Schema, is_valid_name};
 use crate::client::{Client, Context, Failure, Selection, User};
 use crate::plan::migration::{Inspection, Job};
-use crate::plan::{Answers, Change, Count, Counted, Plan, Question, Rewrite};
+use crate::plan::{
+    Answers, Count, Counted, MailSetting, Question, References, Rewrite, Stragglers,
+};
+use crate::references;
 use crate::text::count;
 
-pub async fn take(
-    context: &Context<'_>,
-    plan: &mut Plan,
-    rewrites: Vec<Rewrite>,
-    options: &PlanOptions,
-) {
-    let questions = plan.questions();
-    let (mut answers, mut open) = (Answers::new(), Vec::new());
-    for question in &questions {
-        match answer_without_scan(context.client, question).await {
-            Some(answer) => drop(answers.insert(question.key(), answer)),
-            None => open.push(question),
-        }
-    }
-    answers.extend(scan(context, &open, options.max_scan).await);
-    for question in &questions {
-        // A hashed value that shows is held, but one that doesn't show may be held too.
-        if let Some(obstacle) = question.attribute.stated.read_obstacle()
-            && answers.get(&question.key()) == Some(&Count::Exactly(0))
-        {
-            answers.insert(question.key(), Count::Unknown(obstacle.reason));
-        }
-    }
-    plan.record(&answers);
-    let inspections = inspect(context, plan, options.max_scan).await;
-    plan.record_migrations(&inspections);
-
-    for rewrite in rewrites {
-        let stragglers = super::rewrite::find(context, &rewrite, options.max_scan).await;
-        plan.record_stragglers(rewrite, stragglers, pace_of(context));
-    }
-    if plan.adds_required()
-        && let Ok((users, may_be_capped)) = context.client.count_users(None).await
-    {
-        let users = if may_be_capped {
-            Count::AtLeast(users)
-        } else {
-            Count::Exactly(users)
-        };
-        plan.record_users_without_required(&users);
-    }
+/// A live domain, as the source of a plan's evidence.
+pub struct Census<'a> {
+    pub context: &'a Context<'a>,
+    /// The most users that one scan reads.
+    pub max_scan: u64,
 }
 
-/// One pass over the users reads the values of every migration.
-async fn inspect(
-    context: &Context<'_>,
-    plan: &Plan,
-    max_scan: u64,
-) -> BTreeMap<String, Inspection> {
-    let jobs: Vec<Job> = plan.changes().iter().filter_map(Change::job).collect();
+impl Evidence for Census<'_> {
+    async fn answer(&self, questions: &[Question<'_>]) -> Answers {
+        let (mut answers, mut open) = (Answers::new(), Vec::new());
+        for question in questions {
+            if let Some(answer) = answer_without_scan(self.context.client, question).await {
+                answers.insert(question.key(), answer);
+            } else {
+                open.push(question);
+            }
+        }
+        answers.extend(scan(self.context, &open, self.max_scan).await);
+        for question in questions {
+            // A hashed value that shows is held, but one that doesn't show may be held too.
+            if let Some(obstacle) = question.attribute.stated.read_obstacle()
+                && answers.get(&question.key()) == Some(&Count::Exactly(0))
+            {
+                answers.insert(question.key(), Count::Unknown(obstacle.reason));
+            }
+        }
+        answers
+    }
 
-    let inspections = match survey::take(context, &jobs, &plan.live, max_scan).await {
-        Ok(inspections) => inspections,
-        Err(error) => vec![Inspection::unknown(&error.message); jobs.len()],
-    };
-    jobs.into_iter()
-        .map(|job| job.name.to_string())
-        .zip(inspections)
-        .collect()
+    /// One pass over the users reads the values of every migration.
+    async fn inspect(&self, jobs: &[Job], live: &Schema) -> Vec<Inspection> {
+        match survey::take(self.context, jobs, live, self.max_scan).await {
+            Ok(inspections) => inspections,
+            Err(error) => vec![Inspection::unknown(&error.message); jobs.len()],
+        }
+    }
+
+    async fn stragglers(&self, rewrite: &Rewrite) -> Stragglers {
+        super::rewrite::find(self.context, rewrite, self.max_scan).await
+    }
+
+    async fn users(&self) -> Count {
+        match self.context.client.count_users(None).await {
+            Ok((users, true)) => Count::AtLeast(users),
+            Ok((users, false)) => Count::Exactly(users),
+            Err(failure) => Count::Unknown(reason(&failure)),
+        }
+    }
+
+    async fn references(&self, needed: Option<&str>, live: &Schema) -> References {
+        references::search_insisting_on(needed, self.context.client, live).await
+    }
+
+    async fn mail_setting(&self) -> MailSetting {
+        super::mail_setting(self.context.client).await
+    }
 }
 
 pub(super) fn at_limit(max_scan: u64) -> String {

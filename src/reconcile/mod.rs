@@ -3,6 +3,7 @@
 mod apply;
 mod census;
 mod clear;
+mod evidence;
 mod migrate;
 mod permissions;
 mod rewrite;
@@ -15,11 +16,12 @@ pub use permissions::copy_warning;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use self::census::Census;
 use crate::attribute::Schema;
 use crate::client::{Client, Context};
 use crate::manifest::Desired;
-use crate::plan::{self, CLAIMS, Change, Consent, MailSetting, Pace, Plan};
-use crate::{Error, Result, references};
+use crate::plan::{self, Consent, MailSetting, Pace, Plan};
+use crate::{Error, Result};
 
 pub const DEFAULT_MAX_SCAN: u64 = 200_000;
 
@@ -140,46 +142,21 @@ pub async fn resume(context: &Context<'_>, saved: &Plan, options: &PlanOptions) 
     Ok(plan)
 }
 
-/// Adds what the schema can't tell. Each part is read only for a plan that needs it. What is left of
-/// a `reviewed` plan gains no change that this one lacked.
 async fn complete(
     context: &Context<'_>,
     plan: &mut Plan,
     reviewed: Option<&Plan>,
     options: &PlanOptions,
 ) {
-    for change in plan.idle_renames() {
-        if reviewed.is_none_or(|reviewed| reviewed.change(change.attribute()).is_some()) {
-            plan.add_change(change);
-        }
-    }
-    let rewrites = reviewed.map_or_else(|| plan.possible_rewrites(), Plan::rewrites);
-    plan.set_pace(pace_of(context));
-    census::take(context, plan, rewrites, options).await;
-    if plan.needs_references() {
-        let needed = plan
-            .changes()
-            .iter()
-            .any(Change::repoints)
-            .then_some(CLAIMS);
-        plan.record_references(
-            &references::search_insisting_on(needed, context.client, &plan.live).await,
-        );
-    }
-    plan.forget_idle_renames();
-    let setting = if plan.writes_users() || plan.lacks_consent_to_migrate() {
-        mail_setting(context.client).await
-    } else {
-        Ok(false)
+    let census = Census {
+        context,
+        max_scan: options.max_scan,
     };
-    plan.record_mail_setting(&setting);
-}
-
-fn pace_of(context: &Context<'_>) -> Pace {
-    Pace {
+    let pace = Pace {
         if_match: context.if_match,
         max_rate: context.client.max_rate(),
-    }
+    };
+    evidence::complete(&census, plan, reviewed, pace).await;
 }
 
 pub async fn mail_setting(client: &Client) -> MailSetting {
