@@ -35,6 +35,7 @@ mod render;
 mod report;
 mod sandbox;
 mod saved_plan;
+mod saved_status;
 #[cfg(test)]
 mod simulation;
 mod stored;

@@ -140,6 +140,17 @@ pub fn duration(seconds: u64) -> String {
     }
 }
 
+/// How long ago that was: `under a minute`, `12 minutes`, `3 hours`, `4 days`.
+pub fn age(time: jiff::Timestamp) -> String {
+    let elapsed = jiff::Timestamp::now().duration_since(time);
+    match u64::try_from(elapsed.as_mins()).unwrap_or(0) {
+        0 => "under a minute".to_owned(),
+        minutes @ 1..120 => count(minutes, "minute"),
+        minutes @ 120..4320 => count(minutes / 60, "hour"),
+        minutes => count(minutes / (24 * 60), "day"),
+    }
+}
+
 /// `1 user`, `1,204 users`.
 pub fn count(value: u64, noun: &str) -> String {
     format!(

@@ -148,6 +148,17 @@ impl Schema {
         }
     }
 
+    /// As the schema alone shows it.
+    pub fn without_permissions(&self) -> Self {
+        let attributes = self
+            .attributes()
+            .map(|live| live.clone().with_permission(None));
+        Self {
+            permissions: None,
+            ..self.clone().with_attributes(attributes.collect())
+        }
+    }
+
     /// The same read, with these attributes in place of its own.
     pub fn with_attributes(self, attributes: Vec<LiveAttribute>) -> Self {
         Self {

@@ -38,7 +38,7 @@ pub struct ConnectionArgs {
     timeout: f64,
     /// Send at most N requests a second; the domain's limits are shared with its applications
     #[arg(long, value_name = "N", value_parser = rate)]
-    max_rate: Option<f64>,
+    pub max_rate: Option<f64>,
     #[arg(skip)]
     connector: Connector,
 }

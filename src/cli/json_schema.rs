@@ -23,7 +23,7 @@ impl Subject {
     pub fn json_schema(self) -> String {
         json_document(&match self {
             Self::Manifest => manifest::json_schema(),
-            Self::Status => render::status::json_schema(),
+            Self::Status => render::status_json::json_schema(),
             Self::Plan => render::json::json_schema(),
         })
     }

@@ -100,12 +100,6 @@ impl ManifestArgs {
     /// The manifest, for the chosen domain or for all of them.
     pub fn resolve(&self, domain: Option<&str>, all_domains: bool) -> Result<Resolved> {
         let manifest = self.load()?;
-        if all_domains && manifest.domains().next().is_none() {
-            return Err(
-                Error::failed(format!("{} has no domains", self.path().display()))
-                    .help("list them under `domains`, or leave out --all-domains"),
-            );
-        }
         manifest.resolve(
             &if all_domains {
                 manifest.every_domain()

@@ -12,6 +12,7 @@ mod format;
 mod interrupt;
 mod json_schema;
 mod manifest_args;
+mod offline;
 mod plan;
 mod probe;
 mod progress;

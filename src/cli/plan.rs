@@ -1,16 +1,18 @@
 use std::path::{Path, PathBuf};
 
+use jiff::SignedDuration;
+
 use super::connection::{ConnectionArgs, ONE_DOMAIN_FLAGS, context};
 use super::consent::ConsentArgs;
 use super::exit::Exit;
 use super::format::Format;
 use super::manifest_args::{ManifestArgs, PlanningArgs};
+use super::offline::{Baseline, OfflineOptions};
 use super::{console, survey};
-use crate::attribute::DomainId;
-use crate::manifest::{Desired, LiveFile, Resolved};
+use crate::manifest::{Desired, Resolved};
 use crate::output::replace_file;
-use crate::plan::{Plan, migration};
-use crate::reconcile::{self, PlanOptions};
+use crate::plan::{Pace, Plan};
+use crate::reconcile;
 use crate::render::{Planned, Unplanned};
 use crate::saved_plan;
 use crate::{Error, Result};
@@ -21,7 +23,7 @@ use crate::{Error, Result};
 /// where an apply with those flags would.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  idschema plan --domain prod --out prod.plan --detailed-exitcode\n  idschema plan --from base.yaml --format markdown"
+    after_help = "Example:\n  idschema plan --domain prod --out prod.plan --detailed-exitcode\n  idschema plan --from status.json --from base.yaml --allow-declared --format markdown"
 )]
 pub struct Args {
     #[command(flatten)]
@@ -38,9 +40,13 @@ pub struct Args {
     /// Give the times of an apply with --if-match
     #[arg(long)]
     if_match: bool,
-    /// Take the live side from a saved schema or another manifest, with no credentials
+    /// Plan with no credentials, against a status, a saved schema or another manifest; repeat it to
+    /// give each domain's status, and a manifest for the domains that have none
     #[arg(long, value_name = "FILE", conflicts_with_all = ONE_DOMAIN_FLAGS)]
-    from: Option<PathBuf>,
+    from: Vec<PathBuf>,
+    /// Treat an older status as absent
+    #[arg(long, value_name = "HOURS", requires = "from")]
+    max_age: Option<u32>,
     /// Plan every domain of the manifest
     #[arg(long, conflicts_with_all = ONE_DOMAIN_FLAGS, conflicts_with_all = ["domain", "out"])]
     all_domains: bool,
@@ -108,62 +114,45 @@ pub async fn run(args: &Args) -> Result<Exit> {
 }
 
 async fn plan_each(args: &Args, domains: Vec<Desired>) -> Vec<Planned> {
-    let options = args.planning.options();
-    let Some(path) = &args.from else {
-        return survey::survey(domains, &args.connection, async |client, desired| {
-            let mut context = context(client);
-            context.if_match = args.if_match;
-            reconcile::plan(&context, desired, &options).await
-        })
-        .await;
-    };
-    match LiveFile::load(path) {
-        Ok(file) => domains
-            .into_iter()
-            .map(|desired| plan_offline(desired, &file, &options, args))
-            .collect(),
-        Err(error) => vec![Err(Unplanned::unconnected(
-            args.connection.domain.as_deref(),
-            error,
-        ))],
+    if !args.from.is_empty() {
+        return plan_offline(args, domains).await;
     }
+    let options = args.planning.options();
+    survey::survey(domains, &args.connection, async |client, desired| {
+        let mut context = context(client);
+        context.if_match = args.if_match;
+        reconcile::plan(&context, desired, &options).await
+    })
+    .await
 }
 
-fn plan_offline(desired: Desired, file: &LiveFile, options: &PlanOptions, args: &Args) -> Planned {
-    let domain = DomainId {
-        name: desired.domain.clone(),
-        url: None,
+async fn plan_offline(args: &Args, domains: Vec<Desired>) -> Vec<Planned> {
+    let baseline = match Baseline::load(&args.from) {
+        Ok(baseline) => baseline,
+        Err(error) => {
+            let name = args.connection.domain.as_deref();
+            return vec![Err(Unplanned::unconnected(name, error))];
+        }
     };
-    let (name, variables) = (domain.name.as_deref(), args.manifest.variables.values());
-    let mut live = file
-        .for_domain(name, &variables)
-        .map_err(|error| Unplanned::unconnected(name, error))?;
-    let lacks_permissions = live.desired.is_none()
-        && desired.states_permissions()
-        && live.schema.attributes().next().is_some();
-    for attribute in desired.attributes().filter(|_| lacks_permissions) {
-        attribute
-            .permission()
-            .into_iter()
-            .for_each(|stated| live.schema.assume_permission(&attribute.name, stated));
+    let options = OfflineOptions {
+        planning: args.planning.options(),
+        pace: Pace {
+            if_match: args.if_match,
+            max_rate: args.connection.max_rate,
+        },
+        variables: args.manifest.variables.values(),
+        max_age: args
+            .max_age
+            .map(|hours| SignedDuration::from_hours(hours.into())),
+        is_only_domain: domains.len() == 1,
+    };
+    let mut plans = Vec::new();
+    for desired in domains {
+        let name = desired.domain.clone();
+        let planned = baseline.plan(desired, &options).await;
+        plans.push(planned.map_err(|error| Unplanned::unconnected(name.as_deref(), error)));
     }
-    if let Some(earlier) = &live.desired {
-        live.schema = migration::with_names_that_were_kept(live.schema, earlier, &desired);
-    }
-    let mut plan = Plan::new(domain, desired, live.schema, &options.for_planner());
-    if let Some(earlier) = &live.desired {
-        plan.compare_with_earlier(earlier);
-    }
-    if lacks_permissions {
-        let message = "a saved schema has no endUserMutability, so that property was not compared";
-        plan.record_permissions_unchecked(
-            message.to_owned(),
-            "plan against the domain, or against a manifest",
-        );
-    }
-    plan.record_unknown("this plan compares files, and reads no users");
-    plan.record_side_effects_unseen();
-    Ok(plan)
+    plans
 }
 
 fn save(plan: &Plan, path: &Path, args: &Args) -> Result<()> {
@@ -174,17 +163,14 @@ fn save(plan: &Plan, path: &Path, args: &Args) -> Result<()> {
         ))
         .help("give --out another path")
     };
-    let inputs = [
-        Some(args.manifest.path()),
-        args.from.as_deref(),
-        args.connection.sandbox.as_deref(),
-    ];
-    if path.canonicalize().is_ok_and(|out| {
-        inputs
-            .into_iter()
-            .flatten()
+    let mut inputs = vec![args.manifest.path()];
+    inputs.extend(args.from.iter().map(PathBuf::as_path));
+    inputs.extend(args.connection.sandbox.as_deref());
+    if let Ok(out) = path.canonicalize()
+        && inputs
+            .iter()
             .any(|input| input.canonicalize().is_ok_and(|input| input == out))
-    }) {
+    {
         return Err(failed(&"that file is an input of this plan"));
     }
     if crate::stored::backup::header_of(path).is_some() {

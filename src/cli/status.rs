@@ -53,8 +53,8 @@ pub async fn run(args: &Args) -> Result<Exit> {
 
     let read = statuses.iter().flatten();
     console::print(&match args.format {
-        Format::Json if args.all_domains => render::status::json_of_several(&statuses),
-        Format::Json => read.map(render::status::json).collect(),
+        Format::Json if args.all_domains => render::status_json::json_of_several(&statuses),
+        Format::Json => read.map(render::status_json::json).collect(),
         _ => {
             Vec::from_iter(read.map(|status| render::status::text(status, console::output_width())))
                 .join("\n")

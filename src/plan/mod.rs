@@ -47,12 +47,33 @@ pub struct Options {
     pub ignore_limits: bool,
 }
 
+/// Where a plan's live side comes from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Basis {
+    Domain,
+    /// A status that was made at this time.
+    Status(jiff::Timestamp),
+    /// A manifest or a saved schema, which say nothing of users or references.
+    File,
+}
+
+impl Basis {
+    pub fn of(domain: &DomainId) -> Self {
+        if domain.url.is_some() {
+            Self::Domain
+        } else {
+            Self::File
+        }
+    }
+}
+
 /// What has to change for a domain to match its manifest, and the requests that do it.
 #[derive(Debug, Clone)]
 pub struct Plan {
     pub(crate) domain: DomainId,
     pub(crate) desired: Desired,
     pub(crate) live: Schema,
+    pub(crate) basis: Basis,
     pub(crate) changes: Vec<Change>,
     /// Those that belong to no change.
     pub(crate) findings: Vec<Finding>,
@@ -84,6 +105,7 @@ impl Plan {
         let changes = compare::changes(&desired, &live);
         Self {
             requests: order::requests(&changes, &live),
+            basis: Basis::of(&domain),
             domain,
             desired,
             live,

@@ -70,6 +70,7 @@ impl Plan {
             findings: self.findings.clone(),
             requests,
             live,
+            basis: self.basis,
             ignores_limits: true,
             consent: self.consent.clone(),
         })

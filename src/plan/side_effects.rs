@@ -24,6 +24,8 @@ pub struct Reference {
     pub id: Option<String>,
 }
 
+/// One attribute, as one resource refers to it.
+#[derive(Clone)]
 pub struct Use {
     pub attribute: AttributeName,
     pub reference: Reference,
@@ -35,11 +37,15 @@ pub struct Use {
     pub is_trusted: bool,
 }
 
+/// A list of resources that could not be read, so that it may hide a reference.
+#[derive(Clone)]
 pub struct UncheckedList {
-    pub list: &'static str,
+    pub list: String,
     pub reason: String,
 }
 
+/// What a search of a domain's resources has found.
+#[derive(Clone)]
 pub struct References {
     /// In order of attribute.
     pub uses: Vec<Use>,
@@ -48,6 +54,14 @@ pub struct References {
 
 /// Whether a write to a user sends them an e-mail, or why that is unknown.
 pub type MailSetting = Result<bool, String>;
+
+impl References {
+    pub fn to<'a>(&'a self, name: &'a AttributeName) -> impl Iterator<Item = &'a Use> {
+        self.uses
+            .iter()
+            .filter(move |found| found.attribute == *name)
+    }
+}
 
 impl UncheckedList {
     pub fn finding(&self) -> Finding {

@@ -4,6 +4,7 @@ mod apply;
 mod census;
 mod clear;
 mod evidence;
+mod inventory;
 mod migrate;
 mod permissions;
 mod rewrite;
@@ -11,6 +12,7 @@ pub mod status;
 
 pub use apply::{Applier, check_allowed};
 pub use clear::{ClearOptions, outlook};
+pub use inventory::{Inventory, KeptRename};
 pub use permissions::copy_warning;
 
 use std::path::PathBuf;

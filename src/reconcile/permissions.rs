@@ -27,21 +27,29 @@ pub async fn add_to(client: &Client, schema: Schema) -> (Schema, Option<Failure>
 pub fn do_without(plan: &mut Plan, failure: Failure) -> Result<()> {
     // A fault passes, and is no reason to move values without them.
     let is_premature = plan.has_migrations() && !failure.is_refusal();
-    if is_premature || plan.desired.states_permissions() || plan.restricts_users() {
+    if is_premature || are_essential(plan) {
         return Err(Error::from(failure)
             .note("endUserMutability is kept in these settings, and this plan needs it"));
     }
-    let consequence = match plan.removes_or_recreates() {
-        true => {
-            "users may be able to edit an attribute that is recreated, or that holds values for a move"
-        }
-        false => "endUserMutability was not compared",
+    note_unread(plan, &failure.summary());
+    Ok(())
+}
+
+/// Whether the plan has a permission to set or to keep.
+pub fn are_essential(plan: &Plan) -> bool {
+    plan.desired.states_permissions() || plan.restricts_users()
+}
+
+pub fn note_unread(plan: &mut Plan, reason: &str) {
+    let consequence = if plan.removes_or_recreates() {
+        "users may be able to edit an attribute that is recreated, or that holds values for a move"
+    } else {
+        "endUserMutability was not compared"
     };
     plan.record_permissions_unchecked(
-        format!("the end-user permissions could not be read ({}), so {consequence}", failure.summary()),
+        format!("the end-user permissions could not be read ({reason}), so {consequence}"),
         "try again; or note the end-user permissions in the console first, and set them again afterwards",
     );
-    Ok(())
 }
 
 /// What came of setting permissions, unless a fault came between.

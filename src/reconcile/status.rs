@@ -1,27 +1,22 @@
 //! What a domain holds. It writes nothing.
 
-use super::census::visit_users;
-use super::read_whole;
-use crate::attribute::{AttributeName, DomainId, LiveAttribute, Schema, is_valid_name};
+use std::collections::BTreeMap;
+
+use super::census::{Census, visit_users};
+use super::evidence::Evidence;
+use super::{Inventory, KeptRename, read_whole};
+use crate::Result;
+use crate::attribute::{AttributeName, LiveAttribute, Schema, is_valid_name};
 use crate::client::{Context, Selection, User};
 use crate::finding::{Code, Finding};
-use crate::plan::migration::{Job, holds, unfinished_jobs};
-use crate::plan::{Count, References, UncheckedList, user_editable_claim};
+use crate::plan::migration::{Hold, Places, holds, unfinished_jobs};
+use crate::plan::{CLAIMS, Count, References, UncheckedList, user_editable_claim};
 use crate::stored::record::is_holding_name;
-use crate::text::now;
-use crate::{Result, references};
 
-/// One read of a domain's schema, users and references.
+/// An inventory of a domain, and what its owner should be told about it.
 pub struct Status {
-    pub domain: DomainId,
-    pub time: String,
-    pub schema: Schema,
-    /// For each attribute of the schema, in its order.
-    pub holders: Vec<Count>,
-    pub references: References,
+    pub inventory: Inventory,
     pub migrations: Vec<Unfinished>,
-    /// The old name and the new, of each rename that keeps both.
-    pub kept_renames: Vec<(AttributeName, AttributeName)>,
     pub findings: Vec<Finding>,
 }
 
@@ -35,103 +30,156 @@ pub struct Unfinished {
     pub users_away: Count,
 }
 
-pub async fn read(context: &Context<'_>, max_scan: u64) -> Result<Status> {
-    let (time, client) = (now(), context.client);
-    let (schema, unread_permissions) = read_whole(client).await?;
-    let references = references::search(client, &schema).await;
+/// The counts that one pass over the users gives.
+struct Tally<'a> {
+    selection: &'a Selection,
+    users: u64,
+    /// In the order of the selection.
+    holders: Vec<u64>,
+    /// Each unfinished migration, with its users who are without their value.
+    away: Vec<(Places<'a>, u64)>,
+    /// The base of each kept rename, with its users who have changed since their copy.
+    behind: Vec<(Hold<'a>, u64)>,
+}
 
-    let jobs = unfinished_jobs(&schema);
-    let places: Vec<_> = jobs.iter().map(|job| job.places(&schema)).collect();
-    let is_readable =
-        |live: &&LiveAttribute| is_valid_name(live.name()) && live.stated.hides_values().is_none();
-    let selection = Selection::of(
-        schema
-            .attributes()
-            .filter(is_readable)
-            .map(|live| &live.stated),
-    );
-    let (mut held, mut away) = (vec![0; schema.attributes().count()], vec![0; jobs.len()]);
-    let count_user = |user: &User| {
-        for (value, held) in user.values.iter().zip(&mut held) {
-            *held += u64::from(value.is_some());
+impl Tally<'_> {
+    fn count(&mut self, user: &User) {
+        self.users += 1;
+        let has_value = |name| self.selection.value_of(user, name).is_some();
+        for (value, holders) in user.values.iter().zip(&mut self.holders) {
+            *holders += u64::from(value.is_some());
         }
-        for (places, away) in places.iter().zip(&mut away) {
-            let has_value = |name| selection.value_of(user, name).is_some();
-            *away += u64::from(
-                !has_value(&places.job.name)
-                    && places.with_values().any(|live| has_value(live.name())),
-            );
+        for (places, away) in &mut self.away {
+            let has_value_elsewhere = places.with_values().any(|live| has_value(live.name()));
+            *away += u64::from(has_value_elsewhere && !has_value(&places.job.name));
         }
-    };
-    let cut_short = match schema.attributes().any(|live| is_readable(&live)) {
-        true => visit_users(context, &selection, max_scan, count_user).await,
-        false => None,
-    };
+        for (base, behind) in &mut self.behind {
+            // An empty string is never copied.
+            let copied = |name| {
+                let value = self.selection.value_of(user, name);
+                value
+                    .filter(|value| !value.is_blank())
+                    .map(|value| value.to_items())
+            };
+            *behind += u64::from(copied(base.record.old.name()) != copied(base.live.name()));
+        }
+    }
 
-    let mut holders = Vec::new();
-    for live in schema.attributes() {
-        let found = selection
-            .position_of(live.name())
-            .map(|position| held[position]);
-        holders.push(match (found, live.stated.read_obstacle()) {
+    fn holders_of(&self, live: &LiveAttribute, cut_short: Option<&str>) -> Count {
+        let position = self.selection.position_of(live.name());
+        let found = position.map(|position| self.holders[position]);
+        match (found, live.stated.read_obstacle()) {
             // A hashed value that shows is held, but one that doesn't show may be held too.
             (None | Some(0), Some(obstacle)) => Count::Unknown(obstacle.reason),
             (None, None) => Count::Unknown("its name can't stand in a query".to_owned()),
-            (Some(found), _) => Count::of(found, cut_short.as_deref()),
-        });
+            (Some(found), _) => Count::of(found, cut_short),
+        }
     }
-    let migrations = jobs
-        .iter()
-        .zip(away)
-        .map(|(job, away)| unfinished(job, &schema, Count::of(away, cut_short.as_deref())))
+}
+
+pub async fn read(context: &Context<'_>, max_scan: u64) -> Result<Status> {
+    let (time, census) = (jiff::Timestamp::now(), Census { context, max_scan });
+    let (schema, unread_permissions) = read_whole(context.client).await?;
+    let references = census.references(Some(CLAIMS), &schema).await;
+
+    let readable: Vec<&LiveAttribute> = schema
+        .attributes()
+        .filter(|live| is_valid_name(live.name()) && live.stated.hides_values().is_none())
         .collect();
+    let selection = Selection::of(readable.iter().map(|live| &live.stated));
+    let jobs = unfinished_jobs(&schema);
     let kept = holds(&schema)
         .into_iter()
         .filter(|hold| hold.record.is_kept());
-    let kept_renames = kept
-        .map(|hold| (hold.record.old.name().clone(), hold.record.new_name))
-        .collect();
+    let mut tally = Tally {
+        selection: &selection,
+        users: 0,
+        holders: vec![0; readable.len()],
+        away: jobs.iter().map(|job| (job.places(&schema), 0)).collect(),
+        behind: kept.map(|base| (base, 0)).collect(),
+    };
+    let mut cut_short = None;
+    let users = if readable.is_empty() {
+        census.users().await
+    } else {
+        cut_short = visit_users(context, &selection, max_scan, |user| tally.count(user)).await;
+        Count::of(tally.users, cut_short.as_deref())
+    };
+    let cut_short = cut_short.as_deref();
 
-    let mut findings = Vec::new();
-    for live in schema
-        .attributes()
-        .filter(|live| !is_holding_name(live.name()))
-    {
-        findings.extend(user_editable_claim(&live.stated, &references));
+    let mut holders = BTreeMap::new();
+    for live in schema.attributes() {
+        holders.insert(live.name().clone(), tally.holders_of(live, cut_short));
     }
-    findings.extend(references.unchecked.iter().map(UncheckedList::finding));
-    if let Some(reason) = unread_permissions {
-        let message = format!("the end-user permissions could not be read: {reason}");
-        findings.push(Finding::new(
-            Code::PermissionsUnchecked,
-            message,
-            "try again, or look in the console",
-        ));
+    let mut users_away = BTreeMap::new();
+    for (places, away) in &tally.away {
+        users_away.insert(places.job.name.clone(), Count::of(*away, cut_short));
     }
-    if let Some(reason) = cut_short {
-        let message = format!("not every user was counted: {reason}");
-        findings.push(Finding::new(
-            Code::UsersUnknown,
-            message,
-            "take each count as a least number",
-        ));
+    let migrations = tally
+        .away
+        .iter()
+        .map(|(places, _)| unfinished(places, users_away[&places.job.name].clone()))
+        .collect();
+    let mut kept_renames = Vec::new();
+    for (base, behind) in &tally.behind {
+        kept_renames.push(KeptRename {
+            old_name: base.record.old.name().clone(),
+            new_name: base.record.new_name.clone(),
+            users_behind: Count::of(*behind, cut_short),
+        });
     }
-    Ok(Status {
-        domain: client.domain().clone(),
+    let findings = findings(&schema, &references, unread_permissions, cut_short);
+    let inventory = Inventory {
+        domain: context.client.domain().clone(),
         time,
-        schema,
+        users,
+        mail_setting: census.mail_setting().await,
+        schema: schema.clone(),
         holders,
+        users_away,
         references,
-        migrations,
         kept_renames,
+    };
+    Ok(Status {
+        inventory,
+        migrations,
         findings,
     })
 }
 
+fn findings(
+    schema: &Schema,
+    references: &References,
+    unread_permissions: Option<String>,
+    cut_short: Option<&str>,
+) -> Vec<Finding> {
+    let mut findings = Vec::new();
+    for live in schema.attributes() {
+        if !is_holding_name(live.name()) {
+            findings.extend(user_editable_claim(&live.stated, references));
+        }
+    }
+    findings.extend(references.unchecked.iter().map(UncheckedList::finding));
+    if let Some(reason) = unread_permissions {
+        findings.push(Finding::new(
+            Code::PermissionsUnchecked,
+            format!("the end-user permissions could not be read: {reason}"),
+            "try again, or look in the console",
+        ));
+    }
+    if let Some(reason) = cut_short {
+        findings.push(Finding::new(
+            Code::UsersUnknown,
+            format!("not every user was counted: {reason}"),
+            "take each count as a least number",
+        ));
+    }
+    findings
+}
+
 /// With no manifest to say where the values are going, the record says how far they have got.
-fn unfinished(job: &Job, schema: &Schema, users_away: Count) -> Unfinished {
-    let places = job.places(schema);
-    let progress = places.progress();
+fn unfinished(places: &Places, users_away: Count) -> Unfinished {
+    let (job, progress) = (places.job, places.progress());
     let step = match &progress.clearing {
         _ if places.is_undisturbed() => "copying the values; none has been removed".to_owned(),
         Some(source) if is_holding_name(source) => {

@@ -54,7 +54,7 @@ pub async fn search_insisting_on(
         match outcome {
             Ok(items) => drop(lists.insert(list, items)),
             Err(failure) => unchecked.push(UncheckedList {
-                list,
+                list: list.to_owned(),
                 reason: failure.summary(),
             }),
         }

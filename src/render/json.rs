@@ -8,7 +8,7 @@ use super::Planned;
 use super::drift::Drift;
 use crate::attribute::{DomainId, LastChange, PropertyValue};
 use crate::finding::{Finding, Severity};
-use crate::plan::{Action, Change, Count, Plan, Reference, Request, Summary, Use};
+use crate::plan::{Action, Basis, Change, Count, Plan, Reference, Request, Summary, Use};
 use crate::text::json_document;
 
 const FORMAT_VERSION: u32 = 1;
@@ -28,6 +28,9 @@ pub struct PlanJson<'a> {
     requests: Vec<Value>,
     /// The same for `/admin/v1/UserAttributesSettings/UserAttributesSettings`, which has `endUserMutability`.
     settings_requests: Vec<Value>,
+    /// From `plan --from` a status only: when that was made, in ISO 8601.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    status_time: Option<String>,
     /// From `drift` only.
     #[serde(skip_serializing_if = "Option::is_none")]
     last_change: Option<&'a LastChange>,
@@ -156,6 +159,10 @@ impl<'a> PlanJson<'a> {
             findings: plan.findings.iter().map(FindingJson::new).collect(),
             requests: request_bodies(plan),
             settings_requests: plan.settings_requests(),
+            status_time: match plan.basis {
+                Basis::Status(time) => Some(format!("{time:.3}")),
+                Basis::Domain | Basis::File => None,
+            },
             last_change: (view == View::Drift).then_some(&plan.live.last_change),
             result: None,
         }

@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::markdown_domains::Comment;
 use super::markdown_text::{as_many_as_fit, code, fenced, opening, prose};
-use super::{Planned, Unplanned, diff};
+use super::{Planned, Unplanned, diff, terminal};
 use crate::finding::{Code, Finding, Severity};
-use crate::plan::{Change, Count, Plan};
+use crate::plan::{Basis, Change, Count, Plan};
 use crate::text::count;
 
 const SHORTENED: &str = "\n_Shortened to fit a comment. Run `idschema plan` for the rest._\n";
@@ -21,7 +21,36 @@ pub fn plans(plans: &[Planned]) -> String {
     comment.render(plans, |planned, budget| match planned {
         Ok(plan) => of_plan(plan, budget),
         Err(failed) => of_failure("plan", failed, budget),
-    })
+    }) + &footer(plans)
+}
+
+/// What the plans could not see, once for all domains.
+fn footer(plans: &[Planned]) -> String {
+    let (mut times, mut unseen) = (Vec::new(), Vec::new());
+    for plan in plans.iter().flatten() {
+        match plan.basis {
+            Basis::Domain => {}
+            Basis::Status(time) => times.push(time),
+            Basis::File => unseen.push(plan.domain.name.as_deref().unwrap_or_default()),
+        }
+    }
+    let mut footer = String::new();
+    if let Some(oldest) = times.iter().min() {
+        footer += &format!("\n_{}_\n", terminal::about_status(*oldest));
+    }
+    if !unseen.is_empty() {
+        let (mut subject, names) = (
+            String::new(),
+            unseen.iter().map(|name| format!(" {}", code(name))),
+        );
+        if !times.is_empty() {
+            subject = format!(" for{}", as_many_as_fit(names, 200).0);
+        }
+        footer += &format!(
+            "\n_With no status{subject}, this compares files. It can't see users, what refers to an attribute, or changes made by hand, and any of those can block the apply._\n"
+        );
+    }
+    footer
 }
 
 pub fn of_failure(command: &str, Unplanned { domain, error }: &Unplanned, budget: usize) -> String {

@@ -3,8 +3,9 @@
 use crate::attribute::DomainId;
 use crate::text::{inert, shorten};
 
-/// GitHub's limit on a comment. It counts characters, and bytes are never fewer.
-pub const COMMENT_LIMIT: usize = 65_536;
+/// GitHub's limit on a comment, less room for a footer and for what a job adds. GitHub counts
+/// characters, and bytes are never fewer.
+pub const COMMENT_LIMIT: usize = 65_536 - 1500;
 
 fn longest_run_of_backticks(text: &str) -> usize {
     text.split(|character| character != '`')

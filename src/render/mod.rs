@@ -12,6 +12,7 @@ mod markdown_domains;
 mod markdown_text;
 pub mod probe;
 pub mod status;
+pub mod status_json;
 mod style;
 pub mod terminal;
 mod wrap;

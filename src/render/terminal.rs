@@ -7,14 +7,17 @@ use super::diff::{self, Line};
 use super::style::{self, ADDED, FAINT, HELP, PLAIN, REMOVED, STRONG, paint};
 use crate::attribute::DomainId;
 use crate::finding::Finding;
-use crate::plan::{Change, Count, Plan};
-use crate::text::inert;
+use crate::plan::{Basis, Change, Count, Plan};
+use crate::text::{age, inert};
 
 /// Where the reasons for a recreate line up, if the lines are short enough.
 const REASON_COLUMN: usize = 24;
 
 pub fn plan(plan: &Plan, width: Width) -> String {
     let mut text = heading(&plan.domain);
+    if let Basis::Status(time) = plan.basis {
+        text += &width.wrap(&format!("{}\n\n", about_status(time)), "");
+    }
     for change in plan.changes() {
         text += &of_change(change, width);
         text.push('\n');
@@ -31,6 +34,14 @@ pub fn plan(plan: &Plan, width: Width) -> String {
         false => format!("{} {}.", paint(STRONG, "Plan:"), plan.summary()),
     };
     text + &verdict + "\n"
+}
+
+/// What the reader of a plan against a status of that time has to know.
+pub fn about_status(time: jiff::Timestamp) -> String {
+    format!(
+        "Planned against a status that is {} old. It has no values, so only apply can tell whether each one fits.",
+        age(time)
+    )
 }
 
 pub fn heading(domain: &DomainId) -> String {

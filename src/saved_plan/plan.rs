@@ -103,8 +103,10 @@ impl Stored for Plan {
             .requests
             .into_iter()
             .map(|operations| load_all(operations).map(plan::Request));
+        let domain = self.domain.into();
         Ok(plan::Plan {
-            domain: self.domain.into(),
+            basis: plan::Basis::of(&domain),
+            domain,
             desired: self.desired.load()?,
             live: self.live.load()?,
             changes: load_all(self.changes)?,

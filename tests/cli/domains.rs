@@ -67,9 +67,8 @@ fn a_named_domain_never_falls_back_to_the_plain_variables() {
     let domain = Domain::new(&[]);
     let proxy = Proxy::to(&domain);
     let project = Project::at(&proxy.url(), &[]);
-    project
-        .expect(1, "plan --all-domains")
-        .complains("has no domains");
+    project.expect(0, "plan --all-domains").prints("No changes");
+    proxy.behave();
     project.manifest(MANIFEST);
     project.expect(1, "plan").complains("--domain NAME");
     project

@@ -35,6 +35,7 @@ mod side_effects;
 mod sign_in;
 mod signing;
 mod status;
+mod status_plans;
 mod stored_formats;
 mod support;
 mod validate;

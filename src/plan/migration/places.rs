@@ -3,8 +3,10 @@
 use super::Migration;
 use super::changes::{allows_renamed_value, stating_fixed_properties};
 use super::hold::{Hold, holds};
-use crate::attribute::{Attribute, AttributeName, LiveAttribute, Omitted, PropertyValue, Schema};
-use crate::plan::{Change, compare};
+use crate::attribute::{
+    Attribute, AttributeName, LiveAttribute, Omitted, Property, PropertyValue, Schema,
+};
+use crate::plan::{Change, Count, compare};
 use crate::stored::record::{Progress, Record, Role};
 
 /// What is to become of one attribute and its values.
@@ -159,6 +161,23 @@ impl<'a> Places<'a> {
     /// Those and the stand-ins: wherever a user's only value may be.
     pub fn with_values(&self) -> impl Iterator<Item = &'a LiveAttribute> {
         self.in_use().chain(self.stand_ins().map(|hold| hold.live))
+    }
+
+    /// The count of holders, given that a read may not show every value that has to move.
+    pub fn doubting(&self, holders: Count) -> Count {
+        let found = holders.number().unwrap_or(0);
+        for live in &self.leaving {
+            if let Some(obstacle) = live.stated.read_obstacle() {
+                return Count::partial(found, &obstacle.reason);
+            }
+            if found == 0 && live.stated.is(Property::ReturnEmptyWhenNull) {
+                return Count::Unknown(format!(
+                    "{} shows an empty string whether or not one is stored",
+                    live.name()
+                ));
+            }
+        }
+        holders
     }
 
     /// The new name of a rename that is reverted before its switch. If it is empty it can just go.

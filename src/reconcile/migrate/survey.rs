@@ -209,18 +209,10 @@ impl<'a> Survey<'a> {
         Ok(None)
     }
 
-    fn finish(self, mut doubt: Option<String>) -> Inspection {
-        for live in &self.places.leaving {
-            if let Some(obstacle) = live.stated.read_obstacle() {
-                doubt = Some(obstacle.reason);
-            } else if self.holders == 0 && live.stated.is(Property::ReturnEmptyWhenNull) {
-                doubt = Some(format!(
-                    "{} shows an empty string whether or not one is stored",
-                    live.name()
-                ));
-            }
-        }
-        let holders = Count::of(self.holders, doubt.as_deref());
+    fn finish(self, cut_short: Option<String>) -> Inspection {
+        let holders = self
+            .places
+            .doubting(Count::of(self.holders, cut_short.as_deref()));
         Inspection {
             holders,
             ..self.found
