@@ -212,6 +212,9 @@ codes! {
     GuardDropped "guard-dropped" Warning:
         "With `--from`, a pattern of the other manifest's `ignore` or `protect` is gone, or its `prune: false`."
         => "Put it back, unless the attributes that it matched may be removed.";
+    SpentKey "spent-key" Note:
+        "A `renamedFrom`, `keepOld`, `discard` or `allow` entry no longer does anything in this domain. It would act again if somebody took the old name."
+        => "Delete it, once every domain has applied it.";
     LeftAlone "left-alone" Note:
         "The manifest does not state a property or an attribute, so whatever the domain has stays."
         => "State what you want. `idschema pull` states what the domain has.";

@@ -19,6 +19,10 @@ impl Pattern {
             .map_err(|error| self.invalid(error.msg).into())
     }
 
+    pub fn has_wildcard(&self) -> bool {
+        self.text.contains(['*', '?', '['])
+    }
+
     /// A pattern that no name could match would leave unguarded what it was meant to guard.
     pub fn stray_character(&self) -> Option<Finding> {
         let can_match =

@@ -19,6 +19,7 @@ mod rename_hint;
 mod resume;
 mod rewrite;
 mod side_effects;
+mod spent_keys;
 mod unstated;
 mod usage;
 

@@ -73,6 +73,9 @@ pub async fn complete(
         Ok(false)
     };
     plan.record_mail_setting(&setting);
+    if reviewed.is_none() {
+        plan.note_spent_keys();
+    }
 }
 
 /// By the name of each change that has a migration.

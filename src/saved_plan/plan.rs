@@ -57,7 +57,14 @@ pub fn version_of(plan: &plan::Plan) -> u64 {
             || change.rewrites_in_place()
             || migration.is_some_and(|migration| migration.repoints || migration.keeping.is_some())
     };
-    if Desired::store(&plan.desired).needs_version_3() || plan.changes.iter().any(is_new_change) {
+    let has_spent_key = plan
+        .findings
+        .iter()
+        .any(|finding| finding.code == Code::SpentKey);
+    if Desired::store(&plan.desired).needs_version_3()
+        || has_spent_key
+        || plan.changes.iter().any(is_new_change)
+    {
         return 3;
     }
     let is_new_code = |code| {

@@ -192,3 +192,44 @@ fn a_saved_plan_takes_its_consent_from_the_apply() {
     project.expect(0, "apply --allow-destroy saved.plan");
     assert_eq!(domain.names(), ["nick", "secret", "team"]);
 }
+
+#[test]
+fn a_live_plan_notes_each_key_that_has_done_its_job() {
+    let domain = domain();
+    let project = Project::at(&domain.url(), &[]);
+    let renamed = attribute("new", json!({"renamedFrom": "nick"}));
+    let keys = json!({"discard": ["spare"], "allow": {"users-emailed": ["*"], "attribute-in-use": ["gone"]}});
+    let secret = attribute("secret", json!({"returned": "never"}));
+    crate::migrations::declare(&project, &[renamed, plain("team"), secret], keys);
+    let spent = |flags: &str| {
+        let plan = project
+            .expect(0, &format!("plan --format json {flags}"))
+            .json();
+        let mut keys = Vec::new();
+        for finding in plan["findings"].as_array().unwrap() {
+            assert_eq!(
+                (&finding["code"], &finding["severity"]),
+                (&json!("spent-key"), &json!("note"))
+            );
+            keys.push(
+                finding["message"]
+                    .as_str()
+                    .unwrap()
+                    .replace(" no longer does anything in this domain", ""),
+            );
+        }
+        keys
+    };
+    assert_eq!(spent(""), ["gone in `allow: attribute-in-use`"]);
+    project.expect(0, &format!("{APPLY} --allow-declared"));
+    assert_eq!(
+        spent("--detailed-exitcode"),
+        [
+            "`renamedFrom: nick`",
+            "spare in `discard`",
+            "gone in `allow: attribute-in-use`"
+        ]
+    );
+    assert!(spent("--from idschema.yaml").is_empty());
+    project.expect(0, "drift").never_says("spent-key");
+}
