@@ -1,9 +1,11 @@
+use std::path::PathBuf;
+
 use super::console;
 use super::exit::Exit;
 use super::format::Format;
 use super::manifest_args::ManifestArgs;
 use crate::Result;
-use crate::manifest::Resolved;
+use crate::manifest::{Manifest, Resolved};
 use crate::render::{annotations, json};
 use crate::text::{count, inert};
 
@@ -11,6 +13,9 @@ use crate::text::{count, inert};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  idschema validate -f idschema.yaml --format github")]
 pub struct Args {
+    /// Several manifests, in place of -f, as a pre-commit hook passes them
+    #[arg(value_name = "MANIFEST", conflicts_with = "file")]
+    files: Vec<PathBuf>,
     #[command(flatten)]
     manifest: ManifestArgs,
     /// Check this domain alone
@@ -22,32 +27,57 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
-    let outcome = args.manifest.load().and_then(|manifest| {
-        let domains = args
-            .domain
-            .as_deref()
-            .map_or_else(|| manifest.every_domain(), |name| vec![Some(name)]);
-        manifest.resolve(&domains, &args.manifest.variables.values())
-    });
-    let findings = match &outcome {
-        Ok(resolved) => &resolved.warnings,
-        Err(error) if error.findings.is_empty() => return Err(error.clone()),
-        Err(error) => &error.findings,
-    };
-    console::print(&match (args.format, &outcome) {
-        (Format::Json, _) => json::validation(findings),
-        (Format::Github, _) => annotations::github(&annotations::of_findings(findings)),
-        (Format::Sarif, _) => annotations::sarif(
-            &annotations::of_findings(findings),
+    let mut manifests: Vec<Result<Manifest>> = args.files.iter().map(Manifest::load).collect();
+    if manifests.is_empty() {
+        manifests.push(args.manifest.load());
+    }
+    let (mut findings, mut domains) = (Vec::new(), Vec::new());
+    let (mut summaries, mut errors) = (String::new(), Vec::new());
+    for manifest in manifests {
+        match manifest.and_then(|manifest| resolve(&manifest, args)) {
+            Ok(resolved) => {
+                if args.format == Format::Text {
+                    console::warn(&resolved.warnings);
+                }
+                summaries += &summary(&resolved);
+                findings.extend(resolved.warnings);
+                domains.extend(
+                    resolved
+                        .domains
+                        .into_iter()
+                        .filter_map(|desired| desired.domain),
+                );
+            }
+            Err(error) if error.findings.is_empty() => return Err(error),
+            Err(error) => {
+                findings.extend(error.findings.clone());
+                errors.push(error);
+            }
+        }
+    }
+    console::print(&match args.format {
+        Format::Json => json::validation(&findings, &domains),
+        Format::Github => annotations::github(&annotations::of_findings(&findings)),
+        Format::Sarif => annotations::sarif(
+            &annotations::of_findings(&findings),
             &args.manifest.path().to_string_lossy(),
         ),
-        (_, Ok(resolved)) => {
-            console::warn(findings);
-            summary(resolved)
-        }
-        (_, Err(_)) => String::new(),
+        _ => summaries,
     })?;
-    outcome.map(|_| Exit::Done)
+    errors.iter().for_each(console::report);
+    Ok(if errors.is_empty() {
+        Exit::Done
+    } else {
+        Exit::Failed
+    })
+}
+
+fn resolve(manifest: &Manifest, args: &Args) -> Result<Resolved> {
+    let domains = match &args.domain {
+        Some(name) => vec![Some(name.as_str())],
+        None => manifest.every_domain(),
+    };
+    manifest.resolve(&domains, &args.manifest.variables.values())
 }
 
 fn summary(resolved: &Resolved) -> String {

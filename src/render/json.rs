@@ -264,10 +264,12 @@ pub fn references(uses: &[Use]) -> String {
     json_document(&entries.collect::<Vec<_>>())
 }
 
-pub fn validation(findings: &[Finding]) -> String {
+/// `domains` are the names of those that were checked, if the manifest is valid.
+pub fn validation(findings: &[Finding], domains: &[String]) -> String {
     json_document(&json!({
         "format_version": FORMAT_VERSION,
         "valid": !findings.iter().any(Finding::is_error),
+        "domains": domains,
         "findings": findings.iter().map(FindingJson::new).collect::<Vec<_>>(),
     }))
 }

@@ -171,3 +171,18 @@ fn misuse_exits_1_and_help_exits_0() {
             .prints("allow-destroy");
     }
 }
+
+#[test]
+fn several_manifests_are_checked_in_one_run_and_the_json_names_their_domains() {
+    let project = Project::new();
+    project.write("a.yaml", "attributes: []\ndomains: {prod: {}, dev: {}}");
+    project.write("b.yaml", "attributes: [{name: 1}]");
+    project.write("c.yaml", "atributes: []");
+    project
+        .expect(1, "validate b.yaml a.yaml c.yaml")
+        .prints("0 attributes in dev")
+        .complains("b.yaml:1")
+        .complains("c.yaml:1");
+    let report = project.expect(0, "validate a.yaml --format json").json();
+    assert_eq!(report["domains"], serde_json::json!(["dev", "prod"]));
+}
