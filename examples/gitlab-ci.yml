@@ -1,89 +1,115 @@
-# Copy to .gitlab-ci.yml. docs/gitops.md lists the variables to set.
-stages: [dev, plan, prod]
+# `idschema init --ci gitlab --domains dev,prod` writes this as .gitlab-ci.yml.
+# Reviews each merge request, applies each merge, and checks for drift on a schedule.
+stages: [review, apply, report]
 
-default:
+.idschema:
   image: buildpack-deps:bookworm-scm
   before_script:
-    - archive=idschema-linux-$(uname -m).tar.gz
-    - curl -fsSL --output-dir /tmp -O "${IDSCHEMA_RELEASE:?}/$archive" -O "$IDSCHEMA_RELEASE/$archive.sha256"
-    - (cd /tmp && sha256sum --check "$archive.sha256" && tar -xzf "$archive" -C /usr/local/bin idschema)
+    - work=$(mktemp -d) && archive=idschema-linux-$(uname -m).tar.gz
+    - curl -fsSL --output-dir "$work" -O "${IDSCHEMA_RELEASE:?}/$archive" -O "$IDSCHEMA_RELEASE/$archive.sha256"
+    - (cd "$work" && sha256sum --check "$archive.sha256" && tar -xzf "$archive" idschema)
+    - export PATH="$work:$PATH"
 
-# It needs no credentials, so the domain's can stay protected.
+# It has no credentials, so the domain's stay protected.
 review:
-  stage: plan
+  extends: .idschema
+  stage: review
   rules:
     - if: $CI_PIPELINE_SOURCE == "merge_request_event"
       changes: [idschema.yaml]
   script:
-    - git fetch --depth 1 origin "$CI_MERGE_REQUEST_DIFF_BASE_SHA"
+    - git fetch --quiet --depth 1 origin "$CI_MERGE_REQUEST_DIFF_BASE_SHA"
+    # The request that adopts a domain, or mends the manifest, has no valid base.
     - |
-      git show FETCH_HEAD:idschema.yaml > /tmp/base.yaml || echo 'attributes: []' > /tmp/base.yaml
-    - idschema plan --all-domains --from /tmp/base.yaml --color always
+      { git show FETCH_HEAD:idschema.yaml > "$work/base.yaml" && idschema validate "$work/base.yaml"; } > /dev/null 2>&1 ||
+        cp idschema.yaml "$work/base.yaml"
+    - |
+      set -- --from "$work/base.yaml"
+      for job in status-dev status-prod; do
+        url="$CI_API_V4_URL/projects/$CI_PROJECT_ID/jobs/artifacts/$CI_DEFAULT_BRANCH/raw/status.json?job=$job"
+        if curl -fsSL --header "JOB-TOKEN: $CI_JOB_TOKEN" --output "$work/$job.json" "$url"; then
+          set -- "$@" --from "$work/$job.json"
+        else
+          echo "There is no $job, so this can't see that domain's users or references."
+        fi
+      done
+    - idschema plan --all-domains "$@" --max-age 48 --allow-declared --color always
 
 .on-merge: &on-merge
-  if: $CI_PIPELINE_SOURCE == "push" && $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH
+  if: $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH && $CI_PIPELINE_SOURCE != "schedule"
   changes: [idschema.yaml]
 
 .apply:
+  extends: .idschema
+  stage: apply
+  # GitLab's own runners allow no more. If a migration is cut off, retry its job.
+  timeout: 3h
+  script:
+    # A job that is retried, or started late, still has its old commit.
+    - git fetch --quiet --depth 1 origin "$CI_DEFAULT_BRANCH"
+    - |
+      if ! git diff --quiet FETCH_HEAD -- idschema.yaml; then
+        echo "A later commit has changed the manifest. Use its pipeline."
+        exit 3
+      fi
+    - idschema apply ${DOMAIN:+--domain "$DOMAIN"} --auto-approve --allow-declared --color always
+
+# Reviews take the status from the latest pipeline that succeeded, so each one saves it.
+.status:
+  extends: .idschema
+  stage: report
   rules:
-    - <<: *on-merge
-      when: manual
-      allow_failure: true
-  resource_group: identity
-  # A recreate takes about 50 minutes for each 100,000 users. If one is cut off, retry its job.
-  timeout: 6h
-
-dev:
-  extends: .apply
-  stage: dev
-  environment: identity-dev
-  rules: [*on-merge]
+    - if: $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH
   script:
-    - idschema apply --domain dev --auto-approve --color always
-
-# For a remove, a recreate or a migration, which the job above refuses. Retry that job afterwards.
-dev-destructive:
-  extends: .apply
-  stage: dev
-  environment: identity-dev
-  script:
-    - idschema apply --domain dev --auto-approve --allow-destroy --color always
-
-plan-prod:
-  stage: plan
-  needs: [dev]
-  rules: [*on-merge]
-  script:
-    - idschema plan --domain prod --out prod.plan --color always
+    - idschema status ${DOMAIN:+--domain "$DOMAIN"} --format json > status.json
   artifacts:
-    paths: [prod.plan]
-    access: developer
-    expire_in: 1 week
+    paths: [status.json]
+    expire_in: 3 days
 
-prod:
-  extends: .apply
-  stage: prod
-  needs: [plan-prod]
-  environment: identity-prod
-  script:
-    - idschema apply prod.plan --color always
-
-prod-destructive:
-  extends: prod
-  script:
-    - idschema apply prod.plan --allow-destroy --color always
-
-drift:
-  stage: plan
+.drift:
+  extends: .idschema
+  stage: report
   rules:
     - if: $CI_PIPELINE_SOURCE == "schedule"
-  parallel:
-    matrix:
-      - DOMAIN: [dev, prod]
   script:
-    - status=0; idschema drift --strict --domain "$DOMAIN" --color always || status=$?
-    - if [ "$status" = 2 ]; then idschema pull --dry-run --domain "$DOMAIN" --color always || true; fi
-    - exit "$status"
+    - code=0; idschema drift --strict ${DOMAIN:+--domain "$DOMAIN"} --color always || code=$?
+    - if [ "$code" = 2 ]; then idschema pull --dry-run ${DOMAIN:+--domain "$DOMAIN"} --color always || true; fi
+    - exit "$code"
   # Drift shows as a warning, and an error as a failure.
   allow_failure:
     exit_codes: [2]
+
+apply-dev:
+  extends: .apply
+  variables: {DOMAIN: "dev"}
+  environment: identity-dev
+  resource_group: identity-dev
+  rules:
+    - <<: *on-merge
+
+status-dev:
+  extends: .status
+  variables: {DOMAIN: "dev"}
+
+drift-dev:
+  extends: .drift
+  variables: {DOMAIN: "dev"}
+
+apply-prod:
+  extends: .apply
+  variables: {DOMAIN: "prod"}
+  environment: identity-prod
+  resource_group: identity-prod
+  needs: [apply-dev]
+  rules:
+    - <<: *on-merge
+      when: manual
+      allow_failure: false
+
+status-prod:
+  extends: .status
+  variables: {DOMAIN: "prod"}
+
+drift-prod:
+  extends: .drift
+  variables: {DOMAIN: "prod"}

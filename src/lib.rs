@@ -20,6 +20,7 @@ mod cli;
 mod client;
 mod error;
 mod finding;
+mod init;
 mod input;
 mod library;
 mod manifest;

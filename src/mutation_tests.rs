@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::attribute::{DomainId, Schema};
 use crate::input::{Source, parse_json};
-use crate::manifest::{Desired, LiveFile, Manifest, Variables, export};
+use crate::manifest::{Desired, Export, LiveFile, Manifest, Variables};
 use crate::plan::{Options, Plan};
 use crate::render::commands::Invocation;
 use crate::render::json::View;
@@ -171,8 +171,12 @@ fn replies() {
     let manifest = desired(MANIFEST.as_bytes()).unwrap();
     feed(REPLY, |bytes| {
         let schema = live(bytes)?;
-        Manifest::parse(source(export(&schema, &Default::default()).as_bytes())?)
-            .expect("an export is well-formed YAML");
+        Manifest::parse(source(
+            Export::of(&schema, &Default::default())
+                .to_text()
+                .as_bytes(),
+        )?)
+        .expect("an export is well-formed YAML");
         exercise(plan(manifest.clone(), schema));
         Ok(())
     });

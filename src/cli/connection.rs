@@ -122,6 +122,13 @@ fn present(text: &str) -> Option<String> {
 }
 
 impl ConnectionArgs {
+    /// Whether anything says where the domain is.
+    pub fn is_configured(&self, name: Option<&str>) -> bool {
+        let prefix = name.map_or(Some("IDSCHEMA_".to_owned()), variable_prefix);
+        let has_variable = prefix.is_some_and(|prefix| variable(&format!("{prefix}URL")).is_some());
+        has_variable || self.url.is_some() || self.sandbox.is_some()
+    }
+
     /// A named domain never falls back to the plain variables, which may point elsewhere.
     pub async fn connect(&self, name: Option<&str>) -> Result<Client> {
         let prefix = name.map_or(Ok("IDSCHEMA_".to_owned()), |name| {

@@ -4,9 +4,10 @@ use super::connection::{ConnectionArgs, ONE_DOMAIN_FLAGS};
 use super::console;
 use super::exit::Exit;
 use super::manifest_args::VariableArgs;
-use crate::attribute::LiveAttribute;
+use crate::attribute::{LiveAttribute, Schema};
+use crate::client::Client;
 use crate::input::Source;
-use crate::manifest::{self, LiveFile, LiveSide, Manifest, Variables};
+use crate::manifest::{self, Export, LiveFile, LiveSide, Manifest, Variables};
 use crate::plan::migration;
 use crate::text::shorten;
 use crate::{Result, reconcile};
@@ -51,25 +52,8 @@ pub async fn run(args: &Args) -> Result<Exit> {
                 }
             }
         },
-        None => {
-            let (schema, failure) =
-                reconcile::read_whole(&args.connection.connect(domain).await?).await?;
-            if let Some(reason) = failure {
-                console::warning(&format!(
-                    "the end-user permissions could not be read ({reason}), so this lacks endUserMutability"
-                ));
-            }
-            schema
-        }
+        None => read(&args.connection.connect(domain).await?).await?,
     };
-    let (schema, kept_names) = migration::without_kept_names(schema);
-    for hold in migration::holds(&schema) {
-        let (name, holder) = (hold.record.old.name(), hold.live.name());
-        let warning = format!(
-            "a migration of {name} is unfinished, and values may be waiting in {holder}. This is the definition from before it, so applying it rolls the migration back"
-        );
-        console::warning(&warning);
-    }
     let unknown = Vec::from_iter(manifest::unknown_keys(&schema)).join(", ");
     if args.from.is_some() && !unknown.is_empty() {
         console::warning(&format!(
@@ -77,19 +61,46 @@ pub async fn run(args: &Args) -> Result<Exit> {
             shorten(&unknown, 600)
         ));
     }
-    text += &manifest::export(&migration::as_before_migrations(&schema), &kept_names);
+    text += &as_declared(schema).to_text();
     console::print(&text)?;
+    warn_if_invalid("the export", text);
+    Ok(Exit::Done)
+}
+
+/// The live schema, with its permissions if they can be read.
+pub async fn read(client: &Client) -> Result<Schema> {
+    let (schema, failure) = reconcile::read_whole(client).await?;
+    if let Some(reason) = failure {
+        console::warning(&format!(
+            "the end-user permissions could not be read ({reason}), so this lacks endUserMutability"
+        ));
+    }
+    Ok(schema)
+}
+
+/// The schema as a manifest declares it, which has no place for a migration's own attributes.
+pub fn as_declared(schema: Schema) -> Export {
+    let (schema, kept_names) = migration::without_kept_names(schema);
+    for hold in migration::holds(&schema) {
+        let (name, holder) = (hold.record.old.name(), hold.live.name());
+        console::warning(&format!(
+            "a migration of {name} is unfinished, and values may be waiting in {holder}. This is the definition from before it, so applying it rolls the migration back"
+        ));
+    }
+    Export::of(&migration::as_before_migrations(&schema), &kept_names)
+}
+
+pub fn warn_if_invalid(name: &str, text: String) {
     let source = Source {
-        name: "the export".to_owned(),
+        name: name.to_owned(),
         text,
     };
-    if let Err(error) =
-        Manifest::parse(source).and_then(|manifest| manifest.desired(None, &Variables::new()))
-    {
+    let outcome = Manifest::parse(source)
+        .and_then(|manifest| manifest.resolve(&manifest.every_domain(), &Variables::new()));
+    if let Err(error) = outcome {
         console::note(
             "the live schema breaks rules that a manifest must keep; correct these, or list the attributes under `ignore`:",
         );
         console::warn(&error.findings);
     }
-    Ok(Exit::Done)
 }

@@ -9,6 +9,7 @@ mod drift;
 mod exit;
 mod export;
 mod format;
+mod init;
 mod interrupt;
 mod json_schema;
 mod manifest_args;
@@ -57,7 +58,7 @@ struct Cli {
 
 const AFTER_HELP: &str = "\
 Example:
-  idschema export > idschema.yaml     # adopt a domain
+  idschema export > idschema.yaml     # adopt a domain; init also writes a pipeline
   idschema plan                       # after an edit: see the diff
   idschema apply
 
@@ -75,6 +76,7 @@ Exit codes:
 
 #[derive(Subcommand)]
 enum Command {
+    Init(init::Args),
     Validate(validate::Args),
     Plan(plan::Args),
     Apply(apply::Args),
@@ -120,6 +122,7 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command) -> Result<Exit> {
     match command {
+        Command::Init(args) => block_on(init::run(&args)),
         Command::Validate(args) => validate::run(&args),
         Command::Plan(args) => block_on(plan::run(&args)),
         Command::Apply(args) => block_on(apply::run(&args)),

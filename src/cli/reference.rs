@@ -11,6 +11,7 @@ use super::format::Format;
 use super::json_schema::Subject;
 use crate::attribute::{Kind, Property};
 use crate::finding::Code;
+use crate::init::{Pipeline, github, gitlab};
 use crate::sandbox::Reading;
 
 const MARKER: &str =
@@ -45,6 +46,34 @@ fn json_schemas_are_current() {
         Subject::Status.json_schema()
     });
     check("schemas/plan.schema.json", |_| Subject::Plan.json_schema());
+}
+
+#[test]
+fn example_pipelines_are_what_init_writes() {
+    let action = format!("OWNER/idschema@{}", "0".repeat(40));
+    let domains = ["dev", "prod"].map(str::to_owned);
+    let examples = [
+        (
+            "github-actions/one-domain.yml",
+            "",
+            github::pipeline(&[], &action),
+        ),
+        (
+            "github-actions/dev-then-prod.yml",
+            " --domains dev,prod",
+            github::pipeline(&domains, &action),
+        ),
+        (
+            "gitlab-ci.yml",
+            " --ci gitlab --domains dev,prod",
+            gitlab::pipeline(&domains, None),
+        ),
+    ];
+    for (file, flags, Pipeline { path, text, .. }) in examples {
+        check(&format!("examples/{file}"), |_| {
+            format!("# `idschema init{flags}` writes this as {path}.\n{text}")
+        });
+    }
 }
 
 /// Each command, with its full name.

@@ -1,6 +1,6 @@
 //! A live schema as a manifest.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::moves::{KEEP_OLD, RENAMED_FROM};
 use super::{variables, yaml_text};
@@ -9,43 +9,65 @@ use crate::attribute::{
     is_valid_name,
 };
 
-/// `kept_names` has the old name of each rename that keeps it, by the new.
-pub fn export(schema: &Schema, kept_names: &BTreeMap<AttributeName, AttributeName>) -> String {
-    let (nameable, others): (Vec<_>, Vec<_>) = schema
-        .attributes()
-        .partition(|live| is_valid_name(live.name()));
-    let mut blocks = Vec::new();
-    for live in nameable {
-        let mut block = format!("  - name: {}\n", scalar(live.name()));
-        if let Some(old) = kept_names.get(live.name()) {
-            block += &format!(
-                "    {RENAMED_FROM}: {}\n    {KEEP_OLD}: true\n",
-                scalar(old)
-            );
+/// The parts of a manifest that declares one live schema.
+#[derive(Default)]
+pub struct Export {
+    /// Each attribute's entry under `attributes`, as text, in order of name.
+    pub entries: Vec<(AttributeName, String)>,
+    /// The patterns that match the names which a manifest can't declare.
+    pub ignored: BTreeSet<String>,
+}
+
+impl Export {
+    /// `kept_names` has the old name of each rename that keeps it, by the new.
+    pub fn of(schema: &Schema, kept_names: &BTreeMap<AttributeName, AttributeName>) -> Self {
+        let mut export = Self::default();
+        for live in schema.attributes() {
+            if is_valid_name(live.name()) {
+                let entry = entry(live, kept_names.get(live.name()));
+                export.entries.push((live.name().clone(), entry));
+            } else {
+                export.ignored.insert(pattern_for(live.name()));
+            }
         }
-        for (&property, value) in &exported(live).properties {
-            block.extend(
-                property_lines(property, value)
-                    .iter()
-                    .map(|line| format!("    {line}\n")),
-            );
-        }
-        blocks.push(block);
+        export
     }
-    let mut manifest = if blocks.is_empty() {
-        "attributes: []\n".to_owned()
-    } else {
-        format!("attributes:\n{}", blocks.join("\n"))
-    };
-    if !others.is_empty() {
-        manifest.push_str("\n# A manifest can't declare these names.\nignore:\n");
-        manifest.extend(
-            others
-                .iter()
-                .map(|live| format!("  - {}\n", scalar(&pattern_for(live.name())))),
+
+    pub fn to_text(&self) -> String {
+        let entries: Vec<&str> = self
+            .entries
+            .iter()
+            .map(|(_, entry)| entry.as_str())
+            .collect();
+        let mut text = if entries.is_empty() {
+            "attributes: []\n".to_owned()
+        } else {
+            format!("attributes:\n{}", entries.join("\n"))
+        };
+        if !self.ignored.is_empty() {
+            text += "\n# A manifest can't declare these names.\nignore:\n";
+        }
+        for pattern in &self.ignored {
+            text += &format!("  - {}\n", scalar(pattern));
+        }
+        text
+    }
+}
+
+fn entry(live: &LiveAttribute, kept_name: Option<&AttributeName>) -> String {
+    let mut entry = format!("  - name: {}\n", scalar(live.name()));
+    if let Some(old) = kept_name {
+        entry += &format!(
+            "    {RENAMED_FROM}: {}\n    {KEEP_OLD}: true\n",
+            scalar(old)
         );
     }
-    manifest
+    for (&property, value) in &exported(live).properties {
+        for line in property_lines(property, value) {
+            entry += &format!("    {line}\n");
+        }
+    }
+    entry
 }
 
 /// What a manifest states of a live attribute.

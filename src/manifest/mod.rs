@@ -22,7 +22,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 pub use desired::{Declared, Desired};
-pub use export::{export, exported, property_lines};
+pub use export::{Export, exported, property_lines};
 pub use json_schema::json_schema;
 pub use moves::Moves;
 pub use patterns::{Pattern, Patterns};

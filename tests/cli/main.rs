@@ -14,6 +14,7 @@ mod export;
 mod faults;
 mod gitops;
 mod half_done;
+mod init;
 mod input;
 mod kept_renames;
 mod live_values;
