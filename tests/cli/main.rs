@@ -23,6 +23,7 @@ mod migration_stops;
 mod migrations;
 mod moves;
 mod permissions;
+mod pipeline;
 mod plan;
 mod probe;
 mod properties;

@@ -2,6 +2,7 @@
 
 use std::io::{BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
+use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
@@ -128,6 +129,16 @@ impl Proxy {
         signal: nix::sys::signal::Signal,
         is_chosen: impl Fn(usize, &Request) -> bool + Send + Sync + 'static,
     ) -> Run {
+        self.signal_command_after(project.command(arguments), signal, is_chosen)
+    }
+
+    /// The same for any program.
+    pub fn signal_command_after(
+        &self,
+        mut command: Command,
+        signal: nix::sys::signal::Signal,
+        is_chosen: impl Fn(usize, &Request) -> bool + Send + Sync + 'static,
+    ) -> Run {
         let (reached, has_reached) = mpsc::channel();
         let (release, is_released) = mpsc::channel::<()>();
         let is_released = Mutex::new(is_released);
@@ -140,7 +151,7 @@ impl Proxy {
             let _ = is_released.lock().unwrap().recv();
             None
         });
-        let mut process = project.command(arguments).spawn().unwrap();
+        let mut process = command.spawn().unwrap();
         while has_reached.recv_timeout(Duration::from_millis(20)).is_err()
             && process.try_wait().unwrap().is_none()
         {}
@@ -148,7 +159,8 @@ impl Proxy {
             nix::sys::signal::kill(nix::unistd::Pid::from_raw(process.id() as i32), signal)
                 .unwrap();
         }
-        let run = Run::new(arguments, process.wait_with_output().unwrap());
+        let arguments = format!("{:?}", command.get_args());
+        let run = Run::new(&arguments, process.wait_with_output().unwrap());
         drop(release);
         self.behave();
         run
