@@ -177,6 +177,18 @@ impl<'a> Mover<'a> {
 
     /// Clears until a round has sent nothing but clears. The drop that follows is their read-back.
     pub async fn clear(&mut self, moves: &[Move]) -> Result<Report> {
+        let report = self.clear_in_rounds(moves).await?;
+        // A user who could not be written may hold nothing in a source, and still need a write.
+        // So the next clear begins again with everybody.
+        if !report.problems.is_empty() {
+            for next in moves {
+                self.clear_rounds.remove(&key_of(next));
+            }
+        }
+        Ok(report)
+    }
+
+    async fn clear_in_rounds(&mut self, moves: &[Move]) -> Result<Report> {
         let (context, selection) = (
             self.context,
             selection_of(self.context, moves.iter().flat_map(Move::attributes)),
