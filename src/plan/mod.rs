@@ -199,10 +199,7 @@ impl Plan {
 
     /// Whether the schema has a record of one of this plan's migrations.
     pub(crate) fn has_record_in(&self, live: &Schema) -> bool {
-        self.changes
-            .iter()
-            .filter_map(Change::job)
-            .any(|job| !job.places(live).holds.is_empty())
+        self.changes.iter().any(|change| change.has_record_in(live))
     }
 
     pub(crate) fn check_can_be_sent_alone(&self) -> crate::Result<()> {

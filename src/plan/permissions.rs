@@ -178,15 +178,10 @@ impl Plan {
     /// this plan knew, and than it would leave them.
     pub(super) fn restricted_since(&self, live: &Schema) -> Vec<String> {
         let mut names = Vec::new();
-        let has_begun = |change: &Change| {
-            change
-                .job()
-                .is_some_and(|job| !job.places(live).holds.is_empty())
-        };
         for change in self
             .changes
             .iter()
-            .filter(|change| change.action == Action::Recreate && !has_begun(change))
+            .filter(|change| change.action == Action::Recreate && !change.has_record_in(live))
         {
             let is_restricted = |name: &&AttributeName| {
                 let (Some(then), Some(now)) = (self.live.get(name), live.get(name)) else {

@@ -80,16 +80,19 @@ impl Plan {
     /// is left of it, as long as that is still a part of what was approved.
     fn plan_again(&self, live: Schema) -> Result<Self, Vec<String>> {
         let mut desired = self.desired.clone();
-        for target in self
-            .changes
-            .iter()
-            .filter_map(|change| change.target.as_ref())
-        {
+        for change in &self.changes {
             // With the properties that are left alone, which the domain may have lost.
-            desired
-                .declared
-                .entry(target.name.clone())
-                .and_modify(|declared| declared.attribute.properties = target.properties.clone());
+            let Some(mut target) = change.target.clone() else {
+                continue;
+            };
+            // This plan may have read the permission that another run had just set for its move.
+            let has_begun_since = !change.is_resumed() && change.has_record_in(&live);
+            if has_begun_since && !self.desired.states_permission_of(&target.name) {
+                target = target.with_permission(None);
+            }
+            if let Some(declared) = desired.declared.get_mut(&target.name) {
+                declared.attribute.properties = target.properties;
+            }
         }
         let mut rest = Self::new(
             self.domain.clone(),

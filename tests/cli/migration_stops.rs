@@ -63,6 +63,52 @@ fn a_locked_user_stops_the_run_with_nothing_disturbed_and_a_revert_removes_the_c
 }
 
 #[test]
+fn a_removal_stays_though_another_attribute_of_that_user_is_locked() {
+    let users = vec![json!({"nick": "n", "team": "t"}); 3];
+    let lock = format!("--lock {}:nick", user_id(1));
+    let scene = Scene::with_flags(&lock, &[nick(json!({})), plain("team")], users);
+    let edited = [
+        nick(json!({"idcsMaxLength": 200})),
+        attribute("team", json!({"idcsMaxLength": 20})),
+    ];
+    declare(&scene.project, &edited, json!({"migrate": ["*"]}));
+    let has_switched = AtomicBool::new(false);
+    scene
+        .proxy
+        .intercept(Request::is_patch, move |request, domain| {
+            let is_switch =
+                String::from_utf8_lossy(&request.body).contains(r#"\"clearing\":\"team"#);
+            if is_switch && !has_switched.swap(true, Ordering::Relaxed) {
+                domain.remove_value(1, "team");
+            }
+            domain.send(request)
+        });
+    scene
+        .project
+        .expect(1, APPLY)
+        .complains("Only provisioning");
+    assert_eq!(scene.domain.attributes()["team"]["idcsMaxLength"], 20);
+    assert_eq!(
+        Vec::from_iter(scene.domain.values("team").into_keys()),
+        [user_id(0), user_id(2)]
+    );
+}
+
+#[test]
+fn a_plan_that_saw_a_passing_restriction_takes_the_permission_from_the_record() {
+    let scene = widening();
+    scene.domain.permit("nick", "readOnly");
+    scene.project.expect(0, "plan --out saved.plan");
+    scene.domain.permit("nick", "readWrite");
+    stop_after_bulk_calls(&scene, APPLY, Signal::SIGKILL, 5);
+    scene.project.expect(0, &format!("{APPLY} saved.plan"));
+    assert_eq!(
+        scene.domain.permissions()[&format!("{URN}:nick")],
+        "readWrite"
+    );
+}
+
+#[test]
 fn a_value_that_only_provisioning_may_write_is_never_written_on_the_way_back() {
     let scene = twelve_users(&format!("--lock {}:nick", user_id(7)), json!({}));
     let values = scene.domain.values("nick");

@@ -33,6 +33,12 @@ pub struct Places<'a> {
 }
 
 impl Change {
+    /// Whether the schema has a record of its migration.
+    pub(crate) fn has_record_in(&self, live: &Schema) -> bool {
+        self.job()
+            .is_some_and(|job| !job.places(live).holds.is_empty())
+    }
+
     pub(crate) fn job(&self) -> Option<Job> {
         // A new name that is live already is changed in place, and must lose what the manifest removes.
         let removed = self.differences.iter().filter(|difference| {
