@@ -1,4 +1,4 @@
-# A tag such as v0.1.0 builds, tests and publishes the archives.
+# A tag such as v0.1.0 builds, tests and publishes the archives and the wheels.
 name: Release
 
 on:
@@ -46,10 +46,12 @@ jobs:
         run: |
           sudo apt-get update && sudo apt-get install --yes musl-tools
           rustup target add "$(uname -m)-unknown-linux-musl"
-      - name: Build and test the archive
+      - name: Build and test the archive and the wheel
         env:
           CC_aarch64_unknown_linux_musl: musl-gcc
-        run: scripts/build-archive.sh dist
+          # So that `idschema init` knows where its action is.
+          IDSCHEMA_BUILD_ACTION: ${{ github.repository }}@${{ github.sha }}
+        run: scripts/build-release.sh dist
       - uses: actions/upload-artifact@bbbca2ddaa5d8feaa63e36b76fdaad77386f024f # v7.0.0
         with:
           name: ${{ matrix.runner }}
