@@ -16,6 +16,7 @@ mod problems;
 mod restore_source;
 mod snapshot;
 mod store;
+mod target;
 
 use std::io::Write;
 
@@ -153,6 +154,24 @@ pub fn refuse_if(obstacle: Option<Obstacle>) -> Result<()> {
     obstacle.map_or(Ok(()), |obstacle| {
         Err(Error::refused(obstacle.reason).help(obstacle.help))
     })
+}
+
+/// One pass that writes nothing. If the job `will_run`, a pass that finds nothing to do is not
+/// believed until reads have caught up.
+async fn survey(
+    context: &Context<'_>,
+    selection: &Selection,
+    goal: &mut impl Goal,
+    will_run: bool,
+    is_blocking: impl Fn(&Problem) -> bool,
+) -> Result<Tally> {
+    let is_settled = context.have_earlier_writes_shown();
+    let tally = Engine::new(context, selection, goal)?.survey().await?;
+    if !will_run || is_settled || tally.to_write > 0 || tally.problems.users(is_blocking) > 0 {
+        return Ok(tally);
+    }
+    context.let_earlier_writes_show().await;
+    Engine::new(context, selection, goal)?.survey().await
 }
 
 /// Lets earlier writes show, and checks that the attributes were not read before one of those.

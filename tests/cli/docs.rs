@@ -1,7 +1,7 @@
 //! The commands in the docs do what the docs say.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::support::*;
 
@@ -89,12 +89,28 @@ fn the_readme_shows_the_manifest_that_its_command_applies() {
     shell(&project, command).exits(0).prints("No changes");
 }
 
+/// The README, and every page under `docs`.
+fn pages() -> Vec<PathBuf> {
+    let (mut pages, mut folders) = (
+        vec![Path::new(ROOT).join("README.md")],
+        vec![Path::new(ROOT).join("docs")],
+    );
+    while let Some(folder) = folders.pop() {
+        for entry in fs::read_dir(folder).unwrap() {
+            let path = entry.unwrap().path();
+            if path.is_dir() {
+                folders.push(path);
+            } else if path.extension().is_some_and(|ending| ending == "md") {
+                pages.push(path);
+            }
+        }
+    }
+    pages
+}
+
 #[test]
 fn each_link_leads_to_a_file_and_a_heading() {
-    let pages = fs::read_dir(Path::new(ROOT).join("docs"))
-        .unwrap()
-        .map(|page| page.unwrap().path());
-    for page in pages.chain([Path::new(ROOT).join("README.md")]) {
+    for page in pages() {
         for link in fs::read_to_string(&page)
             .unwrap()
             .split("](")
