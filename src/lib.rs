@@ -37,6 +37,7 @@ mod report;
 mod sandbox;
 mod saved_plan;
 mod saved_status;
+mod sheet;
 #[cfg(test)]
 mod simulation;
 mod stored;

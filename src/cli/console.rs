@@ -45,6 +45,37 @@ pub fn print(text: &str) -> Result<()> {
     }
 }
 
+/// Standard output for users' values. A file or a pipe gets them exactly, and a terminal gets them
+/// with each character escaped that it would obey.
+pub struct DataOutput {
+    is_terminal: bool,
+}
+
+impl DataOutput {
+    pub fn new() -> Self {
+        Self {
+            is_terminal: is_output_shown(),
+        }
+    }
+}
+
+impl Write for DataOutput {
+    /// It takes whole lines.
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if !self.is_terminal {
+            return io::stdout().write(bytes);
+        }
+        for line in String::from_utf8_lossy(bytes).lines() {
+            writeln!(io::stdout(), "{}", inert(line))?;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        io::stdout().flush()
+    }
+}
+
 pub fn eprint(text: &str) {
     let _ = BARS.suspend(|| anstream::stderr().write_all(text.as_bytes()));
 }

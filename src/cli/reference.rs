@@ -114,7 +114,7 @@ fn describe(flag: &Arg) -> Option<(String, String)> {
     };
     let help = format!("{}{default}.{choices}", flag.get_help()?);
     flag.get_long()
-        .filter(|long| !["format", "help"].contains(long))
+        .filter(|long| !["format", "help"].contains(long) && !flag.is_hide_set())
         .map(|_| (format!("{short}{flag}").replace("...", ""), help))
 }
 

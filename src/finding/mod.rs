@@ -98,6 +98,9 @@ pub enum Remedy {
     Restore {
         attribute: String,
     },
+    ListMisfits {
+        attribute: String,
+    },
 }
 
 /// Something that idschema has to say about a file or a change.

@@ -18,7 +18,7 @@ pub const MAX_FILE_BYTES: usize = 4 * MIB;
 pub const MAX_DEPTH: usize = 32;
 
 /// A file, or standard input for `-`, with the name that messages give it.
-pub fn open(path: &Path) -> Result<(String, Box<dyn Read>)> {
+pub fn open(path: &Path) -> Result<(String, Box<dyn Read + Send>)> {
     if path == Path::new("-") {
         return Ok(("<stdin>".to_owned(), Box::new(io::stdin())));
     }

@@ -13,7 +13,7 @@ use crate::text::count;
 /// The renaming of the values in one attribute, with no move.
 pub struct Rewrite {
     pub attribute: Attribute,
-    new_names: BTreeMap<String, String>,
+    pub new_names: BTreeMap<String, String>,
 }
 
 /// What a read of the users has found for a [`Rewrite`].

@@ -6,7 +6,7 @@ use std::fmt;
 use super::migration::{self, Inspection};
 use super::{Action, Change, Difference, Plan, advice, judge, order, rename_hint};
 use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue, UserValue};
-use crate::finding::{Code, Finding, Severity};
+use crate::finding::{Code, Finding, Remedy, Severity};
 use crate::text::count;
 
 const COUNT_CODES: [Code; 5] = [
@@ -198,7 +198,7 @@ impl Plan {
             );
             for finding in of_holders
                 .into_iter()
-                .chain(rule_breakers.map(of_tightening))
+                .chain(rule_breakers.map(|misfits| of_tightening(live, misfits)))
             {
                 change.report(finding.at(location.clone()));
             }
@@ -338,7 +338,7 @@ fn of_destruction(
     }
 }
 
-fn of_tightening(misfits: &Count) -> Finding {
+fn of_tightening(live: &LiveAttribute, misfits: &Count) -> Finding {
     match misfits {
         Count::Exactly(0) => Finding::new(
             Code::ValuesFitRule,
@@ -350,10 +350,15 @@ fn of_tightening(misfits: &Count) -> Finding {
             format!("how many users' values break the tighter rule is unknown: {reason}"),
             "the service may refuse later updates of such users",
         ),
-        some => Finding::new(
-            Code::ValuesBreakRule,
-            format!("{} a value that breaks the tighter rule", some.holding()),
-            "the values stay, but the service may refuse later updates of those users; correct them, or loosen the rule. `idschema plan -v` lists the users",
-        ),
+        some => Finding {
+            remedies: vec![Remedy::ListMisfits {
+                attribute: live.name().to_string(),
+            }],
+            ..Finding::new(
+                Code::ValuesBreakRule,
+                format!("{} a value that breaks the tighter rule", some.holding()),
+                "the values stay, but the service may refuse later updates of those users. Loosen the rule, or correct them with `values import`. This lists them:",
+            )
+        },
     }
 }

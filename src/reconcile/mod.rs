@@ -6,6 +6,7 @@ mod clear;
 mod evidence;
 mod inventory;
 mod migrate;
+mod misfits;
 mod permissions;
 mod rewrite;
 pub mod status;
@@ -13,6 +14,7 @@ pub mod status;
 pub use apply::{Applier, check_allowed};
 pub use clear::{ClearOptions, outlook};
 pub use inventory::{Inventory, KeptRename};
+pub use misfits::MisfitFinder;
 pub use permissions::copy_warning;
 
 use std::path::PathBuf;

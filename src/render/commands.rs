@@ -111,6 +111,10 @@ impl Commands<'_> {
                 shell_word(attribute),
                 shell_word(&self.backup(attribute, live))
             )),
+            Remedy::ListMisfits { attribute } => self.with_manifest(&format!(
+                "values export {} --format csv --misfits",
+                shell_word(attribute)
+            )),
             Remedy::Restore { attribute } => {
                 let backup = PathBuf::from(self.backup(attribute, live));
                 let earlier = live

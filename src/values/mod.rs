@@ -9,94 +9,37 @@ mod backup_contents;
 mod clear;
 mod defaults;
 mod engine;
+mod export;
 mod fill;
 mod fitter;
+mod import;
+mod import_rows;
 mod occupant;
 mod problems;
 mod restore_source;
+mod row_problems;
 mod snapshot;
 mod store;
 mod target;
 
-use std::io::Write;
-
 pub use clear::{Clear, Outlook};
 pub use defaults::may_be_filled_in;
 pub use engine::{Engine, Goal, Need, ReadBack, Tally, no_versions};
+pub use export::{Listed, export, export_csv};
 pub use fill::Fill;
 pub use fitter::Fitter;
+pub use import::Import;
 pub use occupant::{can_back_up_to, earlier_backups};
 pub use problems::{Problem, Problems};
 pub use restore_source::RestoreSource;
 pub use snapshot::{back_up, prepare_folder};
 pub use store::{Store, check_temporary_folder};
 
-use self::defaults::ShownDefault;
 use crate::attribute::{LiveAttribute, Obstacle, Schema, is_valid_name};
-use crate::client::{Context, Selection, User};
-use crate::stored::backup::{Header, Line};
+use crate::client::{Context, Selection};
 use crate::stored::record::{is_holding_name, record_of};
 use crate::text::{excerpt, suggestion};
 use crate::{Error, Result};
-
-/// Streams the header and each holder's value. A reader that leaves early is no error.
-pub async fn export(context: &Context<'_>, name: &str, output: &mut dyn Write) -> Result<()> {
-    let schema = context.client.schema().await?;
-    let attribute = find(&schema, name)?;
-    refuse_if(attribute.stated.read_obstacle())?;
-    if let Some(hold) = hold_of(&schema, name) {
-        context.reporter.notice(&format!(
-            "a migration of {name} is unfinished, so this export may lack values; some may be waiting in {}",
-            hold.name()
-        ));
-    }
-    let shown_default = defaults::examine(context, &attribute.stated, u64::MAX).await?;
-    if shown_default == ShownDefault::MayBeFilledIn {
-        return Err(defaults::refusal(&attribute.stated));
-    }
-    let selection = Selection::of([&attribute.stated]).with_user_names();
-    let mut scan = context
-        .scan("Exporting", &selection)
-        .reading_ahead(u64::MAX);
-    let mut lines = Header::of_export(context.client.domain(), attribute).to_line();
-    let line = |User {
-                    id,
-                    user_name,
-                    mut values,
-                    ..
-                }| {
-        let value = values.pop()?.filter(|value| !value.is_blank())?;
-        Some(
-            Line::Value {
-                id,
-                user_name,
-                value,
-            }
-            .to_text(),
-        )
-    };
-    while let Some(users) = scan.next_page().await? {
-        let shows_default = |user: &User| {
-            user.values[0]
-                .as_ref()
-                .is_some_and(|value| attribute.stated.is_default(value))
-        };
-        if shown_default == ShownDefault::NotSeen && users.iter().any(shows_default) {
-            return Err(defaults::refusal(&attribute.stated));
-        }
-        lines.extend(users.into_iter().filter_map(line));
-        match output
-            .write_all(lines.as_bytes())
-            .and_then(|()| output.flush())
-        {
-            Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => break,
-            outcome => outcome
-                .map_err(|error| Error::failed(format!("can't write the values: {error}")))?,
-        }
-        lines.clear();
-    }
-    Ok(())
-}
 
 pub fn find<'a>(schema: &'a Schema, name: &str) -> Result<&'a LiveAttribute> {
     schema

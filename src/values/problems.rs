@@ -154,6 +154,11 @@ impl Problems {
         self.groups.iter().map(line).collect()
     }
 
+    /// In order of id.
+    pub fn for_each_user(&self, visit: impl FnMut(&str, Problem) -> Result<()>) -> Result<()> {
+        self.by_user.for_each(visit)
+    }
+
     pub fn report_each(&self, reporter: &Reporter) -> Result<()> {
         self.by_user.for_each(|id, problem| {
             if problem != Problem::Deleted || self.has(&problem) {

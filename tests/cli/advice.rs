@@ -135,7 +135,7 @@ fn the_users_who_break_a_tighter_rule_can_be_listed() {
     scene
         .project
         .expect(0, "plan")
-        .prints("`idschema plan -v` lists the users");
+        .prints("idschema values export nick --format csv --misfits");
     scene
         .project
         .expect(0, "plan -v")

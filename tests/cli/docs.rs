@@ -7,7 +7,7 @@ use crate::support::*;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
-fn blocks(page: &str, language: &str) -> Vec<String> {
+fn blocks(page: impl AsRef<Path>, language: &str) -> Vec<String> {
     let text = fs::read_to_string(Path::new(ROOT).join(page)).unwrap();
     text.split(&format!("```{language}\n"))
         .skip(1)
@@ -44,32 +44,22 @@ fn matches(expected: &[&str], actual: &[&str]) -> bool {
 
 #[test]
 fn each_console_session_prints_what_it_shows() {
-    for (page, commands) in [
-        ("README.md", 3),
-        ("docs/moving-values.md", 8),
-        ("docs/moving-values-by-hand.md", 5),
-        ("docs/beyond-the-schema.md", 2),
-        ("docs/probe.md", 1),
-        ("docs/status.md", 2),
-    ] {
+    let mut pages = pages();
+    pages.retain(|page| !blocks(page, "console").is_empty());
+    assert!(pages.len() > 5);
+    in_parallel(&pages, |page| {
         let project = Project::new();
         std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), project.path("examples"))
             .unwrap();
         let session = format!("\n{}", blocks(page, "console").concat());
-        let steps: Vec<Vec<&str>> = session
-            .split("\n$ ")
-            .skip(1)
-            .map(|step| step.lines().collect())
-            .collect();
-        assert_eq!(steps.len(), commands, "{page}");
-        for step in steps {
-            let run = shell(&project, step[0]).exits(0);
-            assert!(
-                matches(&step[1..], &run.stdout.lines().collect::<Vec<_>>()),
-                "{page}: {run}"
-            );
+        assert!(session.starts_with("\n$ "), "{}", page.display());
+        for step in session.split("\n$ ").skip(1) {
+            let lines: Vec<&str> = step.lines().collect();
+            let run = shell(&project, lines[0]).exits(0);
+            let printed: Vec<&str> = run.stdout.lines().collect();
+            assert!(matches(&lines[1..], &printed), "{}: {run}", page.display());
         }
-    }
+    });
 }
 
 #[test]

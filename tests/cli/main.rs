@@ -36,6 +36,7 @@ mod shrinking_lists;
 mod side_effects;
 mod sign_in;
 mod signing;
+mod spreadsheets;
 mod status;
 mod status_plans;
 mod stored_formats;

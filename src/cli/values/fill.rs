@@ -13,12 +13,12 @@ use crate::{Error, Result};
 pub struct Args {
     /// Replace a different value that a user holds
     #[arg(long)]
-    overwrite: bool,
+    pub(super) overwrite: bool,
     /// Pass over users whose value doesn't fit, who hold a different one, or who were deleted, and write the rest
     #[arg(long)]
-    skip_invalid: bool,
+    pub(super) skip_invalid: bool,
     #[command(flatten)]
-    job: JobArgs,
+    pub(super) job: JobArgs,
 }
 
 #[derive(clap::Args)]
@@ -113,9 +113,7 @@ pub async fn copy(from: &str, to: &str, args: &Args) -> Result<()> {
 
 async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<()> {
     let name = job.target().name.clone();
-    let is_blocking = |problem: &Problem| {
-        *problem != Problem::Deleted && !(args.skip_invalid && problem.can_be_skipped())
-    };
+    let is_blocking = |problem: &Problem| *problem != Problem::Deleted && !args.skips(problem);
     let survey = job.survey(!args.job.dry_run, is_blocking).await?;
     let blocked = survey.problems.users(is_blocking);
     if blocked > 0 || args.job.dry_run || !args.job.write.approval.auto_approve {
@@ -128,13 +126,10 @@ async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<(
         );
         return Err(Error::refused(message).help(way_out(&survey)));
     }
-    let replaced = match survey.to_replace {
-        0 => String::new(),
-        values => format!(", which replaces {}", count(values, "value")),
-    };
     let intent = format!(
-        "write {name} for {}{replaced}{}",
+        "write {name} for {}{}{}",
         count(survey.to_write, "user"),
+        replacing(&survey),
         others(&survey)
     );
     if !args
@@ -142,7 +137,7 @@ async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<(
         .approve(&intent, survey.to_write, context.client)
         .await?
     {
-        return check_finished(&survey, args);
+        return args.check_finished(&survey);
     }
     let tally = unless_interrupted(job.run())
         .await
@@ -155,7 +150,7 @@ async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<(
             "{name} has a value for {users} whose source is empty. If those were removed on purpose, remove them there too"
         ));
     }
-    check_finished(&tally, args)?;
+    args.check_finished(&tally)?;
     say(&format!(
         "Written and read back: {name} for {}{}.",
         count(tally.written, "user"),
@@ -163,7 +158,14 @@ async fn fill(mut job: Fill<'_>, context: &Context<'_>, args: &Args) -> Result<(
     ))
 }
 
-fn others(tally: &Tally) -> String {
+pub fn replacing(tally: &Tally) -> String {
+    match tally.to_replace {
+        0 => String::new(),
+        values => format!(", which replaces {}", count(values, "value")),
+    }
+}
+
+pub fn others(tally: &Tally) -> String {
     let deleted = tally.problems.users(|problem| *problem == Problem::Deleted);
     let states = [
         (tally.already_right, "already right"),
@@ -177,28 +179,27 @@ fn others(tally: &Tally) -> String {
         .collect()
 }
 
-fn check_finished(tally: &Tally, args: &Args) -> Result<()> {
-    match tally
-        .problems
-        .users(|problem| !(args.skip_invalid && problem.can_be_skipped()))
-    {
-        0 => Ok(()),
-        users => {
-            let verb = if args.job.dry_run {
-                "would not be"
-            } else {
-                "could not be"
-            };
-            Err(Error::failed(format!(
-                "{} {verb} written, as listed above",
-                count(users, "user")
-            ))
-            .help(way_out(tally)))
+impl Args {
+    pub fn skips(&self, problem: &Problem) -> bool {
+        self.skip_invalid && problem.can_be_skipped()
+    }
+
+    pub fn check_finished(&self, tally: &Tally) -> Result<()> {
+        let users = tally.problems.users(|problem| !self.skips(problem));
+        if users == 0 {
+            return Ok(());
         }
+        let verb = if self.job.dry_run {
+            "would not be"
+        } else {
+            "could not be"
+        };
+        let message = format!("{} {verb} written, as listed above", count(users, "user"));
+        Err(Error::failed(message).help(way_out(tally)))
     }
 }
 
-fn way_out(Tally { problems, .. }: &Tally) -> &'static str {
+pub fn way_out(Tally { problems, .. }: &Tally) -> &'static str {
     let has = |problem| problems.has(&problem);
     if has(Problem::ShowsDefault) {
         "take idcsDefaultValue off, in an apply of its own; or pass --overwrite if no user holds the default"

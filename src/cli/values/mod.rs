@@ -1,17 +1,19 @@
 mod clear;
+mod export;
 mod fill;
+mod import;
 
-use super::connection::{ConnectionArgs, WriteArgs, context};
+use super::connection::{ConnectionArgs, WriteArgs};
 use super::console;
 use super::exit::Exit;
 use super::usage::attribute_name;
 use crate::client::{Client, Context};
 use crate::plan::mail_warning;
 use crate::text::{count, inert};
-use crate::values::{self, Tally};
+use crate::values::Tally;
 use crate::{Error, Result, reconcile};
 
-/// Export, back up, restore or copy users' values by hand
+/// Import, export, back up, restore or copy users' values
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  idschema values clear nickName --backup nickName.jsonl\n  idschema apply --allow-destroy\n  idschema values restore nickName.jsonl"
@@ -23,15 +25,17 @@ pub struct Args {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Print every user's value as JSON Lines
-    #[command(after_help = "Example:\n  idschema values export nickName > nickName.jsonl")]
-    Export {
-        /// The attribute
-        #[arg(value_name = "ATTR", value_parser = attribute_name)]
-        attribute: String,
-        #[command(flatten)]
-        connection: ConnectionArgs,
-    },
+    /// Print every user's values, as JSON Lines or as CSV
+    #[command(
+        after_help = "Example:\n  idschema values export nickName > nickName.jsonl\n  idschema values export costCenter workMode --format csv --all-users > users.csv"
+    )]
+    Export(export::Args),
+    /// Give users the values in a CSV file
+    ///
+    /// The user is the column id or userName. Each other header is an attribute's name, display name
+    /// or CSV header. An empty cell changes nothing, and every row is checked before any is written.
+    #[command(after_help = "Example:\n  idschema values import users.csv --dry-run")]
+    Import(import::ImportArgs),
     /// Back every user's value up, then remove it
     ///
     /// If it is cut off, run it again with the same file.
@@ -67,20 +71,8 @@ struct JobArgs {
 
 pub async fn run(args: &Args) -> Result<Exit> {
     match &args.command {
-        Command::Export {
-            attribute,
-            connection,
-        } => {
-            if console::is_output_shown() {
-                console::hide_progress();
-            }
-            values::export(
-                &context(&connection.connect(connection.domain.as_deref()).await?),
-                attribute,
-                &mut std::io::stdout(),
-            )
-            .await?;
-        }
+        Command::Export(args) => export::run(args).await?,
+        Command::Import(args) => import::run(args).await?,
         Command::Clear(args) => clear::run(args).await?,
         Command::Restore(args) => fill::restore(args).await?,
         Command::Copy { from, to, fill } => fill::copy(from, to, fill).await?,

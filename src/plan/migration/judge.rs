@@ -8,7 +8,7 @@ use super::places::Places;
 use super::rules::Snag;
 use super::{kept, losses};
 use crate::attribute::{Attribute, LiveAttribute, Misfit, Obstacle, Property};
-use crate::finding::{Code, Finding, Location};
+use crate::finding::{Code, Finding, Location, Remedy};
 use crate::manifest::Desired;
 use crate::plan::limits::FindingsByChange;
 use crate::plan::{Action, Change, Count, Plan, advice};
@@ -286,7 +286,9 @@ fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> F
             let line = line
                 .filter(|line| line.contains(old.as_str()))
                 .unwrap_or_else(|| format!("renamedValues: {{{}: …}}", excerpt(old)));
-            format!("add `{line}` to the attribute, or keep the value among the canonicalValues")
+            format!(
+                "add `{line}` to the attribute, or keep the value among the canonicalValues; -v lists the users"
+            )
         }
         (Misfit::SeveralItems, _, Some(_)) => format!(
             "apply a manifest that declares {} with `multiValued: true`, such as the one before this edit. That brings each user's items together. Then leave each user one, and repeat the edit; -v lists the users",
@@ -304,14 +306,19 @@ fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> F
             Snag::Misfit(misfit.clone()).help()
         ),
     };
-    Finding::new(
-        Code::ValuesDoNotFit,
-        format!(
-            "the value would not fit for {}: {misfit}",
-            count(users, "user")
-        ),
-        help,
-    )
+    let message = format!(
+        "the value would not fit for {}: {misfit}",
+        count(users, "user")
+    );
+    let mut finding = Finding::new(Code::ValuesDoNotFit, message, help);
+    // Once a migration has begun, no import can correct them.
+    if let (Some(source), []) = (places.leaving.first(), &places.holds[..]) {
+        finding.help += ", and so does this:";
+        finding.remedies.push(Remedy::ListMisfits {
+            attribute: source.name().to_string(),
+        });
+    }
+    finding
 }
 
 fn unfinished(places: &Places) -> Option<Finding> {
