@@ -27,6 +27,7 @@ fn main() -> ExitCode {
         apply(),
         values_export(),
         values_writes(),
+        values_import(),
         migration(),
         validate(),
     ];
@@ -242,6 +243,31 @@ fn values_writes() -> bool {
         )
     });
     !met.contains(&false)
+}
+
+fn values_import() -> bool {
+    let sizes = [100_000, 10_000];
+    let sandboxes = sizes.map(populous);
+    let commands = [0, 1].map(|index| {
+        let path = format!("sheet-{index}.csv");
+        let mut file = BufWriter::new(File::create(&path).unwrap());
+        writeln!(file, "userName,alias,nickName").unwrap();
+        for number in 0..sizes[index] {
+            writeln!(
+                file,
+                "user{number}@example.com,Alias {number},Name {number}"
+            )
+            .unwrap();
+        }
+        file.flush().unwrap();
+        sandboxes[index].command(&format!(
+            "values import {path} --overwrite --auto-approve --settle 0"
+        ))
+    });
+    memory_row(
+        "`values import`, 100,000 rows against 10,000, peak memory",
+        measure(1, commands),
+    )
 }
 
 fn migration() -> bool {

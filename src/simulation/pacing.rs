@@ -17,6 +17,7 @@ use crate::attribute::user_path;
 use crate::client::{Context, Selection};
 use crate::sandbox::{Behaviour, Domain, DomainType};
 use crate::stored::sandbox::{State, User};
+use crate::values::Import;
 use crate::{ApplyOptions, PlanOptions, reconcile};
 
 /// Measures how long users have no value under the name `a`.
@@ -383,6 +384,34 @@ fn scan(users: usize, reads_ahead: bool) -> (Duration, u64) {
     })
 }
 
+/// The Bulk calls of an import that gives each user two values.
+fn import(users: usize) -> u64 {
+    let sheet = tempfile::NamedTempFile::new().unwrap();
+    let rows = (0..users).map(|number| format!("user{number},x,y\n"));
+    std::fs::write(
+        &sheet,
+        "userName,a,b\n".to_owned() + &rows.collect::<String>(),
+    )
+    .unwrap();
+    on_virtual_time(0, async {
+        let simulation = paid_domain(&["a", "b"], users, |_| None);
+        let job = async |context: &Context| {
+            let mut import = Import::prepare(context, sheet.path(), false).await?;
+            import.survey(true, |_| true).await?;
+            assert_eq!(import.run().await?.written, users as u64);
+            Ok(())
+        };
+        let (ending, run) = simulation.run("import", job).await;
+        assert!(matches!(ending, Ending::Done));
+        run.seen().bulk_calls
+    })
+}
+
+#[test]
+fn an_import_fills_its_bulk_calls() {
+    assert!((50..=55).contains(&import(2000)));
+}
+
 #[test]
 fn reading_ahead_saves_round_trips_and_adds_no_request() {
     let [(ahead, requests), (one_by_one, fewest)] =
@@ -465,5 +494,13 @@ fn benchmark() {
             );
         }
     }
+    let calls = import(100_000);
+    let work = "An import, 100,000 rows: Bulk calls against the fewest".to_owned();
+    row(
+        work,
+        format!("{calls} calls, 2500 calls"),
+        calls as f64 / 2500.0,
+        1.1,
+    );
     assert!(missed.is_empty(), "{missed:?}");
 }
