@@ -1,9 +1,16 @@
 # A daily drift check. A failed job has exit code 2 for drift and 1 for an error.
 #
 #   kubectl create configmap idschema --from-file=idschema.yaml
-#   kubectl create secret generic idschema --from-env-file=idschema.env
+#   kubectl create configmap idschema-domain --from-literal=IDSCHEMA_URL=...
 #
-# idschema.env sets IDSCHEMA_URL, IDSCHEMA_CLIENT_ID and IDSCHEMA_CLIENT_SECRET.
+# It signs in as its service account, with no stored secret. That needs an enhanced cluster of OKE,
+# and the role Identity Domain Administrator for the workload. In any other cluster, set
+# IDSCHEMA_CLIENT_ID and IDSCHEMA_CLIENT_SECRET from a secret in place of IDSCHEMA_OCI_AUTH.
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: idschema
+---
 apiVersion: batch/v1
 kind: CronJob
 metadata:
@@ -18,7 +25,8 @@ spec:
       template:
         spec:
           restartPolicy: Never
-          automountServiceAccountToken: false
+          serviceAccountName: idschema
+          automountServiceAccountToken: true
           enableServiceLinks: false
           containers:
             - name: drift
@@ -26,8 +34,10 @@ spec:
               # to your registry and name it here.
               image: idschema:local
               args: [drift, --strict, --file, /manifest/idschema.yaml]
+              env:
+                - {name: IDSCHEMA_OCI_AUTH, value: oke_workload_identity}
               envFrom:
-                - secretRef: {name: idschema}
+                - configMapRef: {name: idschema-domain}
               volumeMounts:
                 - {name: manifest, mountPath: /manifest, readOnly: true}
               resources:

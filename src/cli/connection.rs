@@ -30,7 +30,7 @@ pub struct ConnectionArgs {
     /// Sign requests with a profile of OCI_CLI_CONFIG_FILE or ~/.oci/config [env: IDSCHEMA_OCI_PROFILE]
     #[arg(long, value_name = "NAME")]
     oci_profile: Option<String>,
-    /// Sign in by a method of Oracle's CLI [env: IDSCHEMA_OCI_AUTH]
+    /// Sign in by a method of Oracle's CLI, or by token exchange [env: IDSCHEMA_OCI_AUTH]
     #[arg(long, value_name = "METHOD", ignore_case = true)]
     oci_auth: Option<OciMethod>,
     /// How long one request may take
@@ -189,6 +189,18 @@ impl ConnectionArgs {
             method: self.oci_auth,
             profile: self.oci_profile.as_deref().and_then(present),
         };
+        // The exchange has a client too, which must not be taken for the OAuth client.
+        let named_method = OciMethod::from_variable(&format!("{prefix}OCI_AUTH"));
+        let is_exchange = match flags.method {
+            Some(method) => method == OciMethod::TokenExchange,
+            None => {
+                let is_outranked = flags.is_made() || setting("TOKEN").is_some();
+                !is_outranked && matches!(named_method, Ok(Some(OciMethod::TokenExchange)))
+            }
+        };
+        if is_exchange {
+            return Credentials::token_exchange(prefix);
+        }
         match (
             setting("TOKEN"),
             setting("CLIENT_ID"),
@@ -204,10 +216,10 @@ impl ConnectionArgs {
             (_, None, Some(_)) => return half("CLIENT_SECRET", "CLIENT_ID"),
             (None, None, None) => {}
         }
-        let method = flags.method.map_or_else(
-            || OciMethod::from_variable(&format!("{prefix}OCI_AUTH")),
-            |method| Ok(Some(method)),
-        )?;
+        let method = match flags.method {
+            None => named_method?,
+            chosen => chosen,
+        };
         let choice = OciChoice {
             method,
             profile: flags.profile.or(setting("OCI_PROFILE")),

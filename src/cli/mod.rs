@@ -67,6 +67,7 @@ Connection:
     IDSCHEMA_CLIENT_ID and IDSCHEMA_CLIENT_SECRET    an OAuth client
     IDSCHEMA_TOKEN                                   an access token
     IDSCHEMA_OCI_PROFILE or IDSCHEMA_OCI_AUTH        sign in as Oracle's CLI
+    IDSCHEMA_OCI_AUTH=token_exchange, and a client   a CI job's OIDC token
     the OCI_CLI_ variables                           as Oracle's CLI reads them
   With --domain prod, the names are IDSCHEMA_PROD_URL and so on.
   To try it with no account, pass --sandbox FILE.

@@ -1,6 +1,7 @@
 //! A domain's URL, from whatever was pasted.
 
 use std::fmt;
+use std::path::PathBuf;
 
 use url::{Host, Url};
 
@@ -15,6 +16,8 @@ pub struct Address {
     /// With no default port and no final slash, so that each domain has one spelling.
     base: String,
     pub is_plain: bool,
+    /// For a service inside a cluster: the file of the only authority to trust, and its setting.
+    pub own_authority: Option<(&'static str, PathBuf)>,
 }
 
 impl Address {
@@ -66,6 +69,7 @@ impl Address {
         Ok(Self {
             base,
             is_plain: url.scheme() == "http",
+            own_authority: None,
         })
     }
 
@@ -77,8 +81,16 @@ impl Address {
         let plain = |url: Url| Self {
             base: url.origin().ascii_serialization() + url.path().trim_end_matches('/'),
             is_plain: true,
+            own_authority: None,
         };
         url.map_or_else(|| Self::parse(text), |url| Ok(plain(url)))
+    }
+
+    pub fn vouched_for_by(self, setting: &'static str, file: PathBuf) -> Self {
+        Self {
+            own_authority: Some((setting, file)),
+            ..self
+        }
     }
 
     /// `target` is a path and query, already percent-encoded.

@@ -24,22 +24,26 @@ pub fn config(address: &Address) -> Result<ClientConfig> {
     let builder = ClientConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
         .map_err(failed)?;
-    let trusting = match std::env::var_os("SSL_CERT_FILE").filter(|path| !path.is_empty()) {
+    let bundle = std::env::var_os("SSL_CERT_FILE").filter(|path| !path.is_empty());
+    let trusting = match (&address.own_authority, bundle) {
         // Loading the system's roots takes milliseconds.
         _ if address.is_plain => builder.with_root_certificates(RootCertStore::empty()),
-        Some(path) => builder.with_root_certificates(roots_in(path.as_ref())?),
-        None => builder.with_platform_verifier().map_err(failed)?,
+        (Some((setting, path)), _) => builder.with_root_certificates(roots_in(setting, path)?),
+        (None, Some(path)) => {
+            builder.with_root_certificates(roots_in("SSL_CERT_FILE", path.as_ref())?)
+        }
+        (None, None) => builder.with_platform_verifier().map_err(failed)?,
     };
     Ok(trusting.with_no_client_auth())
 }
 
-fn roots_in(path: &std::path::Path) -> Result<RootCertStore> {
+fn roots_in(setting: &str, path: &std::path::Path) -> Result<RootCertStore> {
     let mut roots = RootCertStore::empty();
     let bundle = std::fs::read(path).unwrap_or_default();
     roots.add_parsable_certificates(CertificateDer::pem_slice_iter(&bundle).flatten());
     if roots.is_empty() {
         let message = format!(
-            "SSL_CERT_FILE names {}, which can't be read or holds no certificate",
+            "{setting} names {}, which can't be read or holds no certificate",
             path.display()
         );
         return Err(Error::failed(message).help("point it at a PEM file, or unset it"));

@@ -58,8 +58,8 @@ pub fn http_client(address: &Address) -> Result<reqwest::Client> {
         .retry(reqwest::retry::never())
         .connect_timeout(CONNECT_TIMEOUT)
         .tls_backend_preconfigured(tls::config(address)?);
-    // A proxy would see the credentials.
-    let builder = if address.is_plain {
+    // A proxy would see the credentials of a plain request, and can't reach into a cluster.
+    let builder = if address.is_plain || address.own_authority.is_some() {
         builder.no_proxy()
     } else {
         builder

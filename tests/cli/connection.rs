@@ -159,7 +159,7 @@ fn no_secret_reaches_the_output_even_if_the_server_echoes_it() {
 }
 
 /// A proxy that speaks TLS as `localhost`, and the PEM of the authority that vouches for it.
-fn tls_front(domain: &Domain) -> (Proxy, String) {
+pub fn tls_front(port: u16, domain: &Domain) -> (Proxy, String) {
     let mut authority = CertificateParams::default();
     authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
     authority
@@ -183,7 +183,7 @@ fn tls_front(domain: &Domain) -> (Proxy, String) {
         .with_no_client_auth()
         .with_single_cert(vec![certificate.der().clone()], key.into());
     (
-        Proxy::serve(domain, Some(Arc::new(config.unwrap()))),
+        Proxy::serve_on(port, domain, Some(Arc::new(config.unwrap()))),
         authority.pem(),
     )
 }
@@ -191,13 +191,13 @@ fn tls_front(domain: &Domain) -> (Proxy, String) {
 #[test]
 fn tls_trusts_only_the_given_authority_for_the_right_host() {
     let domain = Domain::new(&[]);
-    let (front, authority) = tls_front(&domain);
+    let (front, authority) = tls_front(0, &domain);
     let project = Project::at(&format!("localhost:{}", front.port), &[plain("a")])
         .env("SSL_CERT_FILE", "ca.pem");
     project
         .expect(1, "plan")
         .complains("SSL_CERT_FILE names ca.pem");
-    project.write("ca.pem", tls_front(&domain).1);
+    project.write("ca.pem", tls_front(0, &domain).1);
     project
         .expect(1, "plan")
         .complains("certificate")
@@ -218,7 +218,7 @@ fn tls_trusts_only_the_given_authority_for_the_right_host() {
 #[test]
 fn https_goes_through_the_proxy_unless_exempt_and_plain_http_never_does() {
     let domain = Domain::new(&[]);
-    let (front, authority) = tls_front(&domain);
+    let (front, authority) = tls_front(0, &domain);
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let (tunnel_url, port) = (
         format!("http://{}", listener.local_addr().unwrap()),

@@ -43,3 +43,4 @@ mod stored_formats;
 mod support;
 mod validate;
 mod values;
+mod workload_identity;

@@ -8,10 +8,12 @@ use super::instance_principal::InstancePrincipal;
 use super::method::Method;
 use super::oauth_client::OauthClient;
 use super::oci_settings::{OciChoice, OciMethod, Settings};
+use super::oke_workload_identity::OkeWorkloadIdentity;
 use super::resource_principal;
 use super::security_token::SecurityToken;
 use super::token::Token;
-use crate::Result;
+use super::token_exchange::TokenExchange;
+use crate::{Error, Result};
 
 /// How to sign in to a domain.
 pub struct Credentials(pub(super) Box<dyn Method>);
@@ -45,6 +47,11 @@ impl Credentials {
         Self::from_settings(&Settings::resolve(choice)?)
     }
 
+    /// From the variables whose names start with `prefix`.
+    pub(crate) fn token_exchange(prefix: &str) -> Result<Self> {
+        Ok(Self(Box::new(TokenExchange::from_environment(prefix)?)))
+    }
+
     fn from_settings(settings: &Settings) -> Result<Self> {
         Ok(Self(match settings.method {
             OciMethod::ApiKey => Box::new(ApiKey::new(settings)?),
@@ -52,6 +59,13 @@ impl Credentials {
             OciMethod::InstancePrincipal => Box::new(InstancePrincipal::from_environment()?),
             OciMethod::InstanceOboUser => Box::new(InstanceOboUser::new(settings)?),
             OciMethod::ResourcePrincipal => Box::new(resource_principal::from_environment()?),
+            OciMethod::OkeWorkloadIdentity => Box::new(OkeWorkloadIdentity::from_environment()?),
+            OciMethod::TokenExchange => {
+                return Err(Error::failed(
+                    "OCI_CLI_AUTH names token_exchange, which Oracle's CLI does not have",
+                )
+                .help("name it in IDSCHEMA_OCI_AUTH, or with --oci-auth"));
+            }
         }))
     }
 }

@@ -3,9 +3,7 @@
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use futures_util::future::BoxFuture;
-use pkcs8::{EncodePrivateKey, EncodePublicKey};
 use ring::digest::{SHA1_FOR_LEGACY_USE_ONLY, digest};
-use ring::signature::RsaKeyPair;
 use serde_json::{Value, json};
 use x509_cert::Certificate;
 use x509_cert::der::Decode;
@@ -13,6 +11,7 @@ use x509_cert::der::Decode;
 use super::method::{Courier, Grant, Method};
 use super::oci_settings::variable;
 use super::secret::{is_token, private_key};
+use super::session_key::SessionKey;
 use crate::client::address::Address;
 use crate::client::call::Call;
 use crate::client::failure::Failure;
@@ -23,7 +22,6 @@ use crate::{Error, Result};
 const METADATA_URL: &str = "http://169.254.169.254/opc/v2";
 const METADATA_HELP: &str = "instance_principal and instance_obo_user need the metadata service of an OCI instance or Cloud Shell; elsewhere, choose another --oci-auth";
 const FEDERATION_HELP: &str = "instance_principal and instance_obo_user need a token from OCI's auth service; check that the instance can reach it, or set OCI_CLI_FEDERATION_ENDPOINT";
-const SESSION_KEY_BITS: usize = 2048;
 
 pub struct InstancePrincipal {
     metadata: Address,
@@ -80,11 +78,10 @@ impl InstancePrincipal {
             |message: &str| Failure::of_credentials(Error::failed(message).help(METADATA_HELP));
         let key_id =
             key_id(&leaf).ok_or_else(|| unusable("the instance's certificate names no tenancy"))?;
-        let (session_key, public_key) =
-            session_key().ok_or_else(|| unusable("a session key could not be made"))?;
+        let session_key = SessionKey::new()?;
         let call = Call::read(reqwest::Method::POST, String::new()).with_json(&json!({
             "certificate": BASE64_STANDARD.encode(&leaf),
-            "publicKey": BASE64_STANDARD.encode(public_key),
+            "publicKey": session_key.public,
             "intermediateCertificates": intermediates.iter().map(|der| BASE64_STANDARD.encode(der)).collect::<Value>(),
         }));
         let mut signer = Signer::new(key, key_id);
@@ -103,8 +100,7 @@ impl InstancePrincipal {
             request: format!("POST {address}"),
             ..failure.while_signing_in(Some(FEDERATION_HELP))
         })?;
-        courier.keep_secret(&token);
-        Ok((Signer::with_security_token(session_key, &token), token))
+        Ok((session_key.signer(&token, courier), token))
     }
 
     async fn read<T>(
@@ -166,19 +162,6 @@ fn key_id(der: &[u8]) -> Option<String> {
         .map(|byte| format!("{byte:02X}"))
         .collect();
     Some(format!("{tenancy}/fed-x509/{}", fingerprint.join(":"))).filter(|key_id| is_token(key_id))
-}
-
-/// With its public half in DER form.
-fn session_key() -> Option<(RsaKeyPair, Vec<u8>)> {
-    let key = rsa::PrivateKey::new(&mut getrandom::SysRng, SESSION_KEY_BITS).ok()?;
-    let public = rsa::PublicKey::from(&key)
-        .to_public_key_der()
-        .ok()?
-        .into_vec();
-    Some((
-        RsaKeyPair::from_pkcs8(key.to_pkcs8_der().ok()?.as_bytes()).ok()?,
-        public,
-    ))
 }
 
 fn federation_address(region_info: &str) -> Option<Address> {

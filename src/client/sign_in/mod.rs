@@ -8,11 +8,14 @@ mod method;
 mod oauth_client;
 mod oci_config;
 mod oci_settings;
+mod oke_workload_identity;
 mod resource_principal;
 mod secret;
 mod security_token;
 mod session;
+mod session_key;
 mod token;
+mod token_exchange;
 
 pub use credentials::Credentials;
 pub use method::Courier;

@@ -45,29 +45,48 @@ impl OauthClient {
         BASE64_STANDARD.encode(parts.join(":"))
     }
 
-    async fn ask(&self, encodes: bool, courier: &dyn Courier) -> Result<Grant, Failure> {
+    /// Posts a form to the domain's token endpoint, and returns the token in one field of the reply.
+    /// `help` is for a refusal.
+    pub async fn request_token(
+        &self,
+        form: &str,
+        field: &str,
+        help: &'static str,
+        courier: &dyn Courier,
+    ) -> Result<String, Failure> {
         let call = Call {
-            body: Some(TOKEN_REQUEST.into()),
+            body: Some(form.into()),
             content_type: Some("application/x-www-form-urlencoded"),
             ..Call::read(reqwest::Method::POST, "/oauth2/v1/token".to_owned())
         };
+        let encodes = self.encodes.load(Ordering::Relaxed);
+        let mut outcome = self.ask(&call, field, encodes, courier).await;
+        if outcome.as_ref().is_err_and(is_wrong_client) && self.basic(true) != self.basic(false) {
+            outcome = self.ask(&call, field, !encodes, courier).await;
+        }
+        outcome.map_err(|failure| {
+            let help = is_wrong_client(&failure).then_some(help);
+            failure.while_signing_in(help)
+        })
+    }
+
+    async fn ask(
+        &self,
+        call: &Call,
+        field: &str,
+        encodes: bool,
+        courier: &dyn Courier,
+    ) -> Result<String, Failure> {
         let basic = self.basic(encodes);
-        [&basic, self.secret.expose_secret()]
-            .into_iter()
-            .for_each(|secret| courier.keep_secret(secret));
-        let reply = courier
-            .deliver(None, &call, &Proof::Header(format!("Basic {basic}").into()))
-            .await?
-            .json(&call)?;
-        let token = reply["access_token"]
-            .as_str()
-            .filter(|token| is_token(token));
-        let grant = bearer(
-            token.ok_or_else(|| call.bad_reply("it holds no access token"))?,
-            courier,
-        );
+        courier.keep_secret(&basic);
+        courier.keep_secret(self.secret.expose_secret());
+        let proof = Proof::Header(format!("Basic {basic}").into());
+        let reply = courier.deliver(None, call, &proof).await?.json(call)?;
+        let Some(token) = reply[field].as_str().filter(|token| is_token(token)) else {
+            return Err(call.bad_reply(&format!("it holds no {}", field.replace('_', " "))));
+        };
         self.encodes.store(encodes, Ordering::Relaxed);
-        Ok(grant)
+        Ok(token.to_owned())
     }
 }
 
@@ -78,19 +97,10 @@ fn is_wrong_client(failure: &Failure) -> bool {
 impl Method for OauthClient {
     fn authorise<'a>(&'a self, courier: &'a dyn Courier) -> BoxFuture<'a, Result<Grant, Failure>> {
         Box::pin(async move {
-            let encodes = self.encodes.load(Ordering::Relaxed);
-            let outcome = match self.ask(encodes, courier).await {
-                Err(failure)
-                    if is_wrong_client(&failure) && self.basic(true) != self.basic(false) =>
-                {
-                    self.ask(!encodes, courier).await
-                }
-                outcome => outcome,
-            };
-            outcome.map_err(|failure| {
-                let help = is_wrong_client(&failure).then_some(HELP);
-                failure.while_signing_in(help)
-            })
+            let token = self
+                .request_token(TOKEN_REQUEST, "access_token", HELP, courier)
+                .await?;
+            Ok(bearer(&token, courier))
         })
     }
 }

@@ -34,6 +34,8 @@ pub enum OciMethod {
     InstancePrincipal,
     InstanceOboUser,
     ResourcePrincipal,
+    OkeWorkloadIdentity,
+    TokenExchange,
 }
 
 impl OciMethod {

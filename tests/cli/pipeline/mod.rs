@@ -4,6 +4,7 @@ mod github;
 mod runner;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use nix::sys::signal::Signal;
 use serde_json::json;
@@ -12,6 +13,7 @@ use self::runner::Repository;
 use crate::side_effects::{claim, scene};
 use crate::support::*;
 use crate::values::Scene;
+use crate::workload_identity::{exchanging, oidc_service};
 
 const INIT: &str = "init --action acme/idschema@v1";
 const FLOOR: &str = "\n  - name: floor\n    idcsMaxLength: 4\n    idcsSearchable: false\n";
@@ -288,4 +290,27 @@ fn a_review_has_no_credentials_keeps_one_comment_and_asks_for_consent() {
     repository.project.manifest(original);
     repository.play(0, "review", &repository.push());
     assert_has(&repository.comment(), "no longer changes the manifest");
+}
+
+#[test]
+fn the_action_signs_in_by_token_exchange() {
+    let scene = scene(json!({}));
+    let mut repository = adopted(&scene);
+    repository.open_pull_request();
+    edit(&repository, |manifest| manifest + FLOOR);
+    repository.push();
+    let github = oidc_service(&scene.domain);
+    exchanging(&scene.proxy, 3600, Duration::ZERO);
+    let mut job = repository.check_out("apply", &repository.merge());
+    for (name, value) in [
+        ("IDSCHEMA_OCI_AUTH", "token_exchange"),
+        ("ACTIONS_ID_TOKEN_REQUEST_URL", &github.url()),
+        ("ACTIONS_ID_TOKEN_REQUEST_TOKEN", "hush-request"),
+    ] {
+        job.environment.insert(name.to_owned(), value.to_owned());
+    }
+    repository.finish(0, &job).never_says("hush");
+    assert_eq!(scene.domain.names(), ["floor", "nick", "nick2"]);
+    // One for the apply, and one for the status.
+    assert_eq!(github.requests().len(), 2);
 }

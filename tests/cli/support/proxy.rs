@@ -31,7 +31,12 @@ impl Proxy {
     }
 
     pub fn serve(domain: &Domain, tls: Option<Arc<rustls::ServerConfig>>) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        Self::serve_on(0, domain, tls)
+    }
+
+    /// For a protocol whose port is fixed.
+    pub fn serve_on(port: u16, domain: &Domain, tls: Option<Arc<rustls::ServerConfig>>) -> Self {
+        let listener = TcpListener::bind(("127.0.0.1", port)).unwrap();
         let shared = Arc::new(Shared {
             upstream: domain.address.clone(),
             handler: Mutex::new(Arc::new(forward)),
