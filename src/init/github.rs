@@ -33,7 +33,7 @@ pub fn pipeline(domains: &[String], action: &str) -> Pipeline {
     }
     let mut settings: Vec<String> = deployments.iter().flat_map(settings).collect();
     settings.push(
-        "Limit each of those environments to the default branch, and make Review a required check."
+        "Under Environments, let only the default branch deploy. Under Rules, require the status check Review before a merge."
             .to_owned(),
     );
     Pipeline {
@@ -92,7 +92,7 @@ fn settings(deployment: &Deployment) -> Vec<String> {
     let mut settings = vec![
         format!("Set the repository variable {prefix}URL to the domain's URL."),
         format!(
-            "Create the environment identity{suffix}, with the secrets {prefix}CLIENT_ID and {prefix}CLIENT_SECRET of an OAuth client."
+            "Create the environment identity{suffix}, with the secrets {prefix}CLIENT_ID and {prefix}CLIENT_SECRET of an OAuth client that has the role Identity Domain Administrator."
         ),
     ];
     if deployment.needs_approval {

@@ -68,12 +68,21 @@ impl Sheet {
             .next_row()?
             .is_some_and(|row| row.number < header.row.number)
         {}
+        rows.is_padded = header.row.cells[1..]
+            .iter()
+            .all(|cell| cell.starts_with(' '));
         Ok(Self { header, rows })
     }
 
     /// Passes over empty rows, and over the header where files have been joined.
     pub fn next_row(&mut self) -> Result<Option<Row>> {
         while let Some(row) = self.rows.next_row()? {
+            if let Some(column) = row.misquoted {
+                let error = self
+                    .rows
+                    .error_at(column, "text follows the quote that closes this cell");
+                return Err(error.help(rows::ABOUT_QUOTES));
+            }
             if row.width() > 0 && row.cells != self.header.row.cells {
                 return Ok(Some(row));
             }

@@ -9,6 +9,7 @@ use crate::input::MIB;
 use crate::{Error, Result};
 
 const MAX_ROW_BYTES: usize = MIB;
+pub const ABOUT_QUOTES: &str = "put the whole cell in quotes, and write each quote inside it twice";
 
 /// One row. It has no `Debug`, which keeps users' values out of messages.
 #[derive(Clone)]
@@ -16,6 +17,8 @@ pub struct Row {
     /// From 1. Empty rows count, and a line break inside a cell does not.
     pub number: u64,
     pub cells: Vec<String>,
+    /// The first cell with text after its closing quote. It may have swallowed other cells or rows.
+    pub misquoted: Option<usize>,
 }
 
 impl Row {
@@ -28,6 +31,26 @@ impl Row {
     pub fn width(&self) -> usize {
         let last = self.cells.iter().rposition(|cell| !cell.trim().is_empty());
         last.map_or(0, |index| index + 1)
+    }
+}
+
+/// One cell, before it is decoded.
+#[derive(Default)]
+struct Cell {
+    /// As the file has it.
+    written: Vec<u8>,
+    /// Without its quotes.
+    text: Vec<u8>,
+    ends_row: bool,
+}
+
+impl Cell {
+    /// A cell in quotes has those two, and each quote of its text twice.
+    fn is_well_quoted(&self) -> bool {
+        let quotes = self.text.iter().filter(|byte| **byte == b'"').count();
+        let is_whole =
+            self.written.ends_with(b"\"") && self.written.len() == self.text.len() + quotes + 2;
+        !self.written.starts_with(b"\"") || is_whole
     }
 }
 
@@ -44,6 +67,8 @@ pub struct Rows<R> {
     is_after_return: bool,
     /// Whether a decoder has put U+FFFD in place of whatever it could not read.
     pub was_transcoded: bool,
+    /// Whether a space follows each delimiter, and so is no part of the next cell.
+    pub is_padded: bool,
 }
 
 pub fn unreadable(name: &str, error: &io::Error) -> Error {
@@ -61,6 +86,7 @@ impl<R: Read> Rows<R> {
             max_bytes: u64::MAX,
             is_after_return: false,
             was_transcoded: false,
+            is_padded: false,
         }
     }
 
@@ -73,7 +99,7 @@ impl<R: Read> Rows<R> {
     }
 
     pub fn has_more(&mut self) -> bool {
-        self.input.fill_buf().is_ok_and(|bytes| !bytes.is_empty())
+        self.peek().is_ok_and(|byte| byte.is_some())
     }
 
     pub fn next_row(&mut self) -> Result<Option<Row>> {
@@ -81,55 +107,77 @@ impl<R: Read> Rows<R> {
             return Ok(None);
         }
         self.rows_read += 1;
-        let (mut cells, mut cell, mut row_bytes) = (Vec::new(), Vec::new(), 0);
-        let mut output = [0; 1024];
+        let mut row = Row {
+            number: self.rows_read,
+            cells: Vec::new(),
+            misquoted: None,
+        };
+        let mut room = MAX_ROW_BYTES;
         loop {
-            let available = self
-                .input
-                .fill_buf()
-                .map_err(|error| unreadable(&self.name, &error))?;
-            // The last line may lack its end. Given one, only an open quote keeps the row going.
-            let is_at_end = available.is_empty();
-            let input = if is_at_end { b"\n" } else { available };
+            let column = row.cells.len();
+            if self.is_padded && column > 0 && self.peek()? == Some(b' ') {
+                self.consume(1)?;
+            }
+            let cell = self.next_cell(column, room)?;
+            room = room.saturating_sub(cell.written.len() + 1);
+            if !cell.is_well_quoted() {
+                row.misquoted.get_or_insert(column);
+            }
+            row.cells.push(self.decode(cell.text, column)?);
+            if cell.ends_row {
+                return Ok(Some(row));
+            }
+        }
+    }
+
+    fn next_cell(&mut self, column: usize, room: usize) -> Result<Cell> {
+        let (mut cell, mut output) = (Cell::default(), [0; 1024]);
+        loop {
+            // The last line may lack its end. Given one, only an open quote keeps the cell going.
+            let is_at_end = self.peek()?.is_none();
+            let input = if is_at_end {
+                b"\n"
+            } else {
+                self.input.buffer()
+            };
             let (outcome, read, written) = self.parser.read_field(input, &mut output);
-            self.is_after_return = input[..read].last() == Some(&b'\r');
-            cell.extend_from_slice(&output[..written]);
-            row_bytes += read;
+            cell.written.extend_from_slice(&input[..read]);
+            cell.text.extend_from_slice(&output[..written]);
             if !is_at_end {
                 self.consume(read)?;
             }
-            if let ReadFieldResult::Field { record_end } = outcome {
-                cells.push(self.decode(std::mem::take(&mut cell), cells.len())?);
-                if record_end {
-                    return Ok(Some(Row {
-                        number: self.rows_read,
-                        cells,
-                    }));
-                }
-            } else if is_at_end {
+            if cell.written.len() > room {
                 return Err(self
-                    .error_at(cells.len(), "a quote opens here, and is never closed")
-                    .help("close it; inside quotes, write a quote twice"));
-            }
-            if row_bytes > MAX_ROW_BYTES {
-                return Err(self
-                    .error_at(cells.len(), "the row is longer than the limit of 1 MiB")
+                    .error_at(column, "the row is longer than the limit of 1 MiB")
                     .help("look for a quote that is never closed"));
             }
+            if let ReadFieldResult::Field { record_end } = outcome {
+                self.is_after_return = cell.written.pop() == Some(b'\r');
+                cell.ends_row = record_end;
+                return Ok(cell);
+            }
+            if is_at_end {
+                return Err(self
+                    .error_at(column, "a quote opens here, and is never closed")
+                    .help(ABOUT_QUOTES));
+            }
+        }
+    }
+
+    fn peek(&mut self) -> Result<Option<u8>> {
+        match self.input.fill_buf() {
+            Ok(bytes) => Ok(bytes.first().copied()),
+            Err(error) => Err(unreadable(&self.name, &error)),
         }
     }
 
     /// Returns whether anything follows them.
     fn skip_empty_lines(&mut self) -> Result<bool> {
         loop {
-            let available = self
-                .input
-                .fill_buf()
-                .map_err(|error| unreadable(&self.name, &error))?;
-            match available.first() {
+            match self.peek()? {
                 None => return Ok(false),
                 Some(b'\n') if self.is_after_return => self.is_after_return = false,
-                Some(&end @ (b'\n' | b'\r')) => {
+                Some(end @ (b'\n' | b'\r')) => {
                     self.rows_read += 1;
                     self.is_after_return = end == b'\r';
                 }
@@ -153,19 +201,23 @@ impl<R: Read> Rows<R> {
     }
 
     fn decode(&self, bytes: Vec<u8>, column: usize) -> Result<String> {
-        let is_damaged = |text: &String| {
-            text.contains('\0')
-                || (self.was_transcoded && text.contains(char::REPLACEMENT_CHARACTER))
+        let problem = match String::from_utf8(bytes) {
+            Ok(text) if text.contains('\0') => {
+                "this has a NUL character; the file may be binary, or in UTF-32"
+            }
+            Ok(text) if !(self.was_transcoded && text.contains(char::REPLACEMENT_CHARACTER)) => {
+                return Ok(text);
+            }
+            _ => {
+                "this is neither UTF-8 nor UTF-16; the file may be in a legacy code page, such as Windows-1252"
+            }
         };
-        match String::from_utf8(bytes) {
-            Ok(text) if !is_damaged(&text) => Ok(text),
-            _ => Err(self
-                .error_at(column, "this is neither UTF-8 nor UTF-16; the file may be in a legacy code page, such as Windows-1252")
-                .help("save it as \"CSV UTF-8\"")),
-        }
+        Err(self
+            .error_at(column, problem)
+            .help("save it as \"CSV UTF-8\""))
     }
 
-    fn error_at(&self, column: usize, message: &str) -> Error {
+    pub fn error_at(&self, column: usize, message: &str) -> Error {
         let (name, row, column) = (&self.name, self.rows_read, column_letters(column));
         Error::failed(format!("{name}, row {row}, column {column}: {message}"))
     }

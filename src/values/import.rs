@@ -10,7 +10,7 @@ use super::target::{Origin, Target};
 use super::{
     check_temporary_folder, confirm_unchanged, refuse_during_migration, refuse_if, survey,
 };
-use crate::attribute::LiveAttribute;
+use crate::attribute::{LiveAttribute, Misfit};
 use crate::client::{Context, Selection, User, Write};
 use crate::sheet::Sheet;
 use crate::{Result, input};
@@ -177,6 +177,10 @@ impl Goal for Cells {
             let Some((wanted, _)) = wanted else { continue };
             let held = user.values[index].as_ref();
             match self.targets[index].need_to_hold(&user.id, held, wanted)? {
+                Need::Write(_) if wanted.texts().any(|item| item.is_empty()) => {
+                    let misfit = Misfit::OutOfRange("one of its items is empty".to_owned());
+                    problems.push((index, Problem::Misfit(misfit)));
+                }
                 Need::Write(own) => {
                     edits.extend(own);
                     replaced += u64::from(held.is_some());

@@ -137,7 +137,8 @@ impl Matcher<'_> {
             };
             values.push(value.map(|value| (value, row.number)));
         }
-        if values.iter().all(Option::is_none) {
+        // A row with no delimiter in it may have been written with another.
+        if values.iter().all(Option::is_none) && row.cells.len() > 1 {
             return Ok(None);
         }
         let text_in = |column: Option<usize>| {

@@ -148,6 +148,7 @@ fn each_way_of_saving_a_sheet_gives_the_same_values() {
                 .replace("de|fr", "\"[\"\"de\"\", \"\"fr\"\"]\"")
                 .into(),
         ),
+        ("a space after each comma", parted_by(", ").into()),
         ("two files joined", format!("{clean}{clean}").into()),
         (
             "by id, beside another column",
@@ -209,6 +210,14 @@ fn a_file_that_is_damaged_or_ambiguous_names_its_cause_and_writes_nothing() {
             b"userName,cost,x;id;badge\n".to_vec(),
             "could be parted by \",\" or by \";\"",
         ),
+        (
+            format!("{good}person1@example.com,\"Al\nperson2@example.com,\"Bo\"\n").into(),
+            "row 4, column B: text follows the quote",
+        ),
+        (
+            format!("{good}person1@example.com,\"Bud\" Li\n").into(),
+            "row 4, column B: text follows the quote",
+        ),
         (b"userName,cots\n".to_vec(), "did you mean `cost`?"),
         (
             b"email,cost\n".to_vec(),
@@ -262,6 +271,14 @@ fn every_row_is_checked_first_and_problems_are_grouped_by_cause() {
         .never_says("example.com");
     import(&scene, 0, "--skip-invalid --dry-run", &sheet)
         .prints("would write cost, tongues, badge for 1 user");
+    import(
+        &scene,
+        3,
+        "",
+        "userName,tongues\nperson0@example.com;en\nperson1@example.com,\"[\"\"en\"\",\"\"\"\"]\"\n",
+    )
+    .complains("row 2, column A (userName): no user has this name")
+    .complains("row 3, column B (tongues): the value does not fit: one of its items is empty");
     assert_eq!(scene.proxy.count(Request::is_bulk), 0);
     import(&scene, 0, "--skip-invalid", &sheet)
         .prints("for 1 user; 2 users skipped; 6 invalid rows skipped");
