@@ -164,6 +164,7 @@ impl Stored for Change {
                 is_resumed: stored.resumed,
                 rolls_back: stored.rolls_back,
                 repoints: stored.repoints,
+                only_closes: false,
                 pace: plan::Pace {
                     if_match: stored.if_match,
                     max_rate: stored.max_rate.and_then(|rate| rate.parse().ok()),

@@ -374,3 +374,23 @@ fn an_empty_string_stays_under_a_kept_name() {
     scene.project.expect(0, APPLY_WITHOUT_CONSENT);
     assert_eq!(scene.domain.values("nick")[&user_id(0)], "");
 }
+
+#[test]
+fn a_kept_rename_ends_with_both_names_once_the_old_one_is_ignored() {
+    let scene = scene(json!({}));
+    first_pull_request(&scene);
+    scene.project.expect(0, APPLY);
+    let values = scene.domain.values("nick");
+    merge(
+        &scene,
+        json!({"name": "alias"}),
+        json!({"ignore": ["nick"]}),
+    );
+    scene.project.expect(0, APPLY).never_says("renamed");
+    assert_eq!(scene.domain.names(), ["alias", "nick", "nick2"]);
+    assert_eq!(
+        [scene.domain.values("nick"), scene.domain.values("alias")],
+        [values.clone(), values]
+    );
+    scene.project.expect(0, "plan --detailed-exitcode");
+}

@@ -322,6 +322,9 @@ fn resumption(
     }
     change.target = change.target.map(stating_fixed_properties);
     let still_live = migration.old_names.iter().find_map(|name| live.get(name));
+    if change.renamed_from == migration.staying_name {
+        change.renamed_from = None;
+    }
     change.renamed_from = change.renamed_from.or(still_live
         .filter(|_| heir.is_some())
         .map(|live| live.name().clone()));

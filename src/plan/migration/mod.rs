@@ -62,7 +62,7 @@ use crate::plan::Pace;
 pub struct Migration {
     /// Its other names, live or not, whose values go where its own do.
     pub old_names: Vec<AttributeName>,
-    /// The new name of a rename that is rolled back, if the manifest declares that too.
+    /// The other name of a rename, if the manifest declares that too or leaves it to others.
     pub staying_name: Option<AttributeName>,
     pub renamed_values: BTreeMap<String, String>,
     /// The new names among them that users hold already. Known once apply has read every user.
@@ -74,6 +74,8 @@ pub struct Migration {
     pub rolls_back: bool,
     /// Whether custom claims follow the values.
     pub repoints: bool,
+    /// Whether it only gives a name that stays its properties back. The record is another job's.
+    pub only_closes: bool,
     pub keeping: Option<Keeping>,
     pub pace: Pace,
 }

@@ -26,7 +26,7 @@ pub struct Places<'a> {
     pub home: Option<&'a LiveAttribute>,
     /// Those that have to be emptied and removed.
     pub leaving: Vec<&'a LiveAttribute>,
-    /// The new name of a rename that is rolled back, if the manifest declares that too.
+    /// The other name of a rename, if the manifest declares that too or leaves it to others.
     pub staying: Option<&'a LiveAttribute>,
     /// The latest first.
     pub holds: Vec<Hold<'a>>,
@@ -72,8 +72,9 @@ impl Job {
         let is_ours = |name: &AttributeName| *name == self.name || old_names.contains(name);
         let mut holds = holds(live);
         holds.retain(|hold| {
-            is_ours(hold.record.old.name())
-                || (staying_name.is_some() && is_ours(&hold.record.new_name))
+            let is_about_it = is_ours(hold.record.old.name())
+                || (staying_name.is_some() && is_ours(&hold.record.new_name));
+            is_about_it && !self.migration.only_closes
         });
         let mut places = Places {
             job: self,

@@ -271,7 +271,11 @@ fn closing_jobs(jobs: &[Job], plan: &Plan) -> Vec<Job> {
             Some(change) if change.action == Action::Update => change.target.clone(),
             Some(_) => None,
         };
-        closing.extend(target.map(Job::keeping));
+        if let Some(target) = target {
+            let mut job = Job::keeping(target);
+            job.migration.only_closes = true;
+            closing.push(job);
+        }
     }
     closing
 }
