@@ -23,6 +23,7 @@ mod finding;
 mod init;
 mod input;
 mod library;
+mod line_diff;
 mod manifest;
 #[cfg(test)]
 mod mutation_tests;

@@ -1,10 +1,12 @@
 //! Writing a file so that a reader sees the old one or the new one, never half of either.
 
+use std::fs::{File, Metadata};
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use encoding_rs::{UTF_16BE, UTF_16LE};
-use similar::TextDiff;
+
+use crate::line_diff;
 
 pub fn folder_of(path: &Path) -> &Path {
     path.parent()
@@ -28,10 +30,53 @@ pub fn replace_file(
     write(&mut writer)?;
     let draft = writer.into_inner()?;
     if let Ok(metadata) = path.metadata() {
+        // Only root may give a file away, and for others the new content matters more.
+        let _ = copy_owner(&metadata, draft.as_file());
         draft.as_file().set_permissions(metadata.permissions())?;
     }
     draft.as_file().sync_all()?;
     draft.persist(path)?;
+    Ok(())
+}
+
+/// Whether its permissions forbid a write. Root could write it all the same, and so could a rename.
+pub fn is_read_only(path: &Path) -> bool {
+    let is_denied = || {
+        let opened = File::options().write(true).open(path);
+        opened.is_err_and(|error| error.kind() == io::ErrorKind::PermissionDenied)
+    };
+    path.metadata().is_ok_and(|metadata| {
+        metadata.is_file() && (metadata.permissions().readonly() || is_denied())
+    })
+}
+
+/// For a person's own file, which keeps its owner even if that takes a write in place.
+pub fn edit_file(path: &Path, content: &[u8]) -> io::Result<()> {
+    let metadata = path.metadata()?;
+    if metadata.is_file() {
+        let trial = tempfile::tempfile_in(folder_of(&path.canonicalize()?))?;
+        if copy_owner(&metadata, &trial).is_err() {
+            let mut file = File::options().write(true).open(path)?;
+            file.write_all(content)?;
+            file.set_len(content.len() as u64)?;
+            return file.sync_all();
+        }
+    }
+    replace_file(path, |file| file.write_all(content))
+}
+
+#[cfg(unix)]
+fn copy_owner(original: &Metadata, draft: &File) -> io::Result<()> {
+    use std::os::unix::fs::{MetadataExt, fchown};
+    let own = draft.metadata()?;
+    if own.uid() == original.uid() && own.gid() == original.gid() {
+        return Ok(());
+    }
+    fchown(draft, Some(original.uid()), Some(original.gid()))
+}
+
+#[cfg(not(unix))]
+fn copy_owner(_: &Metadata, _: &File) -> io::Result<()> {
     Ok(())
 }
 
@@ -50,7 +95,11 @@ pub fn encode_like(original: &[u8], edited: &str) -> Vec<u8> {
     let mut new_lines: Vec<&str> = edited.split('\n').collect();
     let unended = new_lines.pop().unwrap_or_default();
     let (mut text, mut end) = (String::new(), ends.first().copied().unwrap_or("\n"));
-    for line in TextDiff::from_slices(&old_lines, &new_lines).iter_all_changes() {
+    let operations = line_diff::operations(&old_lines, &new_lines);
+    for line in operations
+        .iter()
+        .flat_map(|operation| operation.iter_changes(&old_lines, &new_lines))
+    {
         end = line.old_index().map_or(end, |index| ends[index]);
         text.extend(
             line.new_index()

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::Write;
+use std::path::Path;
 
 /// Whether a character could move the cursor, end the line, or reorder or hide what follows.
 fn is_active(character: char) -> bool {
@@ -80,6 +81,22 @@ pub fn shell_word(text: &str) -> String {
     shlex::try_quote(&text)
         .expect("inert text has no NUL")
         .into_owned()
+}
+
+/// A file's name as one such word, which no command takes for a flag or for standard input.
+pub fn path_word(path: impl AsRef<Path>) -> String {
+    let name = path.as_ref().to_string_lossy();
+    if name.starts_with('-') {
+        shell_word(&format!("./{name}"))
+    } else {
+        shell_word(&name)
+    }
+}
+
+/// A long flag and its value, with a space before them. Only `=` can join a value that starts with `-`.
+pub fn flag_words(flag: &str, value: &str) -> String {
+    let joint = if value.starts_with('-') { '=' } else { ' ' };
+    format!(" --{flag}{joint}{}", shell_word(value))
 }
 
 /// People leave out Oracle's prefix and write `max_length` or `max-length`.

@@ -1,6 +1,7 @@
 //! The vocabulary: attributes, their properties, their columns, and the live schema.
 
 mod access;
+mod canonical;
 mod column;
 mod csv_mapping;
 mod fit;
@@ -21,6 +22,7 @@ use std::collections::BTreeMap;
 use serde_json::{Map, Value};
 
 pub use access::{Mutability, Protection, Returned};
+pub use canonical::CanonicalIndex;
 pub use column::{ColumnKind, ColumnUse};
 pub use csv_mapping::CsvMapping;
 pub use fit::Misfit;

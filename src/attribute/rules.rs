@@ -49,7 +49,9 @@ impl Attribute {
                     default,
                     canonical,
                     "add it to canonicalValues, or choose one of them",
-                ),
+                )
+                // As a manifest must spell it.
+                .replace("${", "$${"),
             ),
         })
     }

@@ -30,7 +30,7 @@ pub struct Args {
     #[command(flatten)]
     consent: ConsentArgs,
     /// Back each attribute up to this folder before its values are moved or deleted
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_parser = super::usage::folder_to_write())]
     backup_dir: Option<PathBuf>,
     #[command(flatten)]
     write: WriteArgs,

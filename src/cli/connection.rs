@@ -12,7 +12,7 @@ use crate::client::{
 use crate::manifest::variable_prefix;
 use crate::output::folder_of;
 use crate::sandbox::{Sandbox, Settings};
-use crate::text::{excerpt, shell_word};
+use crate::text::{excerpt, flag_words};
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -25,7 +25,7 @@ pub struct ConnectionArgs {
     #[arg(long)]
     url: Option<String>,
     /// Use a sandbox inside this process, kept in FILE
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["url", "oci_profile", "oci_auth"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["url", "oci_profile", "oci_auth"], value_parser = super::usage::file_to_write())]
     pub sandbox: Option<PathBuf>,
     /// Sign requests with a profile of OCI_CLI_CONFIG_FILE or ~/.oci/config [env: IDSCHEMA_OCI_PROFILE]
     #[arg(long, value_name = "NAME")]
@@ -252,7 +252,7 @@ impl ConnectionArgs {
         ];
         given
             .into_iter()
-            .filter_map(|(flag, value)| Some(format!(" --{flag} {}", shell_word(&value?))))
+            .filter_map(|(flag, value)| Some(flag_words(flag, &value?)))
             .collect()
     }
 }

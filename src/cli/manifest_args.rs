@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use super::connection::ConnectionArgs;
 use crate::manifest::{Manifest, Resolved, Variables};
 use crate::reconcile::{DEFAULT_MAX_SCAN, PlanOptions};
-use crate::render::commands::Invocation;
-use crate::text::shell_word;
+use crate::render::commands::{Invocation, PIPED_MANIFEST};
+use crate::text::{flag_words, path_word};
 use crate::{Error, Result};
 
 pub const DEFAULT_FILE: &str = "idschema.yaml";
@@ -84,7 +84,7 @@ impl ManifestArgs {
                 missing.help = format!(
                     "{} is there; pass `-f {}`, or rename it",
                     sibling.display(),
-                    shell_word(&sibling.to_string_lossy())
+                    path_word(&sibling)
                 );
             }
             (None, None) => {
@@ -111,19 +111,23 @@ impl ManifestArgs {
     }
 
     pub fn invocation(&self, connection: &ConnectionArgs, ignore_limits: bool) -> Invocation {
-        let file = self
-            .file
-            .iter()
-            .map(|file| format!(" -f {}", shell_word(&file.display().to_string())));
-        let variables = self
-            .variables
-            .assignments
-            .iter()
-            .map(|(name, value)| format!(" --var {}", shell_word(&format!("{name}={value}"))));
-        let limits = ignore_limits.then(|| " --ignore-limits".to_owned());
+        let is_piped = self.path() == "-";
+        let mut manifest_flags = String::new();
+        if is_piped {
+            manifest_flags += &format!(" -f {PIPED_MANIFEST}");
+        } else if let Some(file) = &self.file {
+            manifest_flags += &format!(" -f {}", path_word(file));
+        }
+        for (name, value) in &self.variables.assignments {
+            manifest_flags += &flag_words("var", &format!("{name}={value}"));
+        }
+        if ignore_limits {
+            manifest_flags += " --ignore-limits";
+        }
         Invocation {
             connection_flags: connection.flags(),
-            manifest_flags: file.chain(variables).chain(limits).collect(),
+            manifest_flags,
+            is_piped,
             can_back_up_to: crate::values::can_back_up_to,
             earlier_backups: crate::values::earlier_backups,
         }

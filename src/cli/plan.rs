@@ -32,7 +32,7 @@ pub struct Args {
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
     /// Save the plan, for show and apply
-    #[arg(long, value_name = "PLAN")]
+    #[arg(long, value_name = "PLAN", value_parser = super::usage::file_to_write())]
     out: Option<PathBuf>,
     /// Exit 2 if there are changes
     #[arg(long)]

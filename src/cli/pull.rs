@@ -6,7 +6,7 @@ use super::exit::Exit;
 use super::manifest_args::ManifestArgs;
 use crate::input::{MAX_FILE_BYTES, Source, read_bytes};
 use crate::manifest::Manifest;
-use crate::output::{encode_like, replace_file};
+use crate::output::{edit_file, encode_like, is_read_only};
 use crate::plan::migration::without_kept_names;
 use crate::pull::{Leftover, Pull, Pulled};
 use crate::render::file_diff;
@@ -84,7 +84,14 @@ fn save(path: &Path, original: &[u8], text: &str) -> Result<()> {
         ))
         .help("pull again"));
     }
-    replace_file(path, |file| file.write_all(&encode_like(original, text))).map_err(|error| {
+    if is_read_only(path) {
+        return Err(Error::refused(format!(
+            "{} is read-only, so nothing was written",
+            path.display()
+        ))
+        .help("make it writable, or pass --dry-run to see the edit"));
+    }
+    edit_file(path, &encode_like(original, text)).map_err(|error| {
         Error::failed(format!("can't write {}: {error}", path.display()))
             .help("check the permissions of its folder")
     })

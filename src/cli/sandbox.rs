@@ -21,7 +21,7 @@ pub struct Args {
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", value_parser = address)]
     listen: SocketAddr,
     /// Keep the domain in FILE, not in memory
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = super::usage::file_to_write())]
     state: Option<PathBuf>,
     /// Start from the state in FILE, and keep every change in memory
     #[arg(long, value_name = "FILE", conflicts_with = "state")]

@@ -7,7 +7,7 @@ use crate::input::Source;
 use crate::manifest::Manifest;
 use crate::plan::Plan;
 use crate::saved_plan;
-use crate::text::shell_word;
+use crate::text::path_word;
 use crate::{Error, Result};
 
 /// Render a saved plan, offline
@@ -35,7 +35,11 @@ pub fn load(path: &Path) -> Result<Plan> {
             source.name.clone(),
             format!(
                 "a manifest goes after -f: `-f {}`",
-                shell_word(&source.name)
+                if path == "-" {
+                    "-".to_owned()
+                } else {
+                    path_word(path)
+                }
             ),
         );
         let is_manifest =

@@ -1,6 +1,7 @@
 //! JSON, measured before it is built: a few megabytes of `[{"a":0},…]` would fill the memory.
 
 use super::MAX_DEPTH;
+use crate::finding::{Code, Finding, Span};
 
 const MAX_CONTAINERS: usize = 100_000;
 const MAX_VALUES: usize = 500_000;
@@ -42,4 +43,29 @@ pub fn parse_json(bytes: &[u8]) -> Result<serde_json::Value, JsonError> {
         return Err(JsonError::TooManyValues);
     }
     Ok(serde_json::from_slice(bytes)?)
+}
+
+/// Where a `//` or `/* */` comment stands, if that is the first thing that keeps a text from being JSON.
+pub fn json_comment(text: &str) -> Option<(Span, Finding)> {
+    if !text.trim_start().starts_with(['{', '[', '/']) || !text.contains('/') {
+        return None;
+    }
+    let Err(JsonError::Syntax(error)) = parse_json(text.as_bytes()) else {
+        return None;
+    };
+    let line = text.split('\n').nth(error.line().checked_sub(1)?)?;
+    let (before, rest) = line.split_at_checked(error.column().checked_sub(1)?)?;
+    if !rest.starts_with("//") && !rest.starts_with("/*") {
+        return None;
+    }
+    let span = Span {
+        line: error.line() as u32,
+        column: before.chars().count() as u32 + 1,
+        length: 2,
+    };
+    let message = "this is a comment, which JSON does not allow";
+    Some((
+        span,
+        Finding::new(Code::Syntax, message, "delete it, and any others"),
+    ))
 }

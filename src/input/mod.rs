@@ -5,10 +5,11 @@ mod json;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-pub use json::parse_json;
+pub use json::{json_comment, parse_json};
 
 use crate::finding::{Code, Finding, Location, Span};
 use crate::{Error, Result};
@@ -20,11 +21,31 @@ pub const MAX_DEPTH: usize = 32;
 /// A file, or standard input for `-`, with the name that messages give it.
 pub fn open(path: &Path) -> Result<(String, Box<dyn Read + Send>)> {
     if path == Path::new("-") {
-        return Ok(("<stdin>".to_owned(), Box::new(io::stdin())));
+        return open_standard_input();
     }
     let name = path.display().to_string();
+    if path.is_dir() {
+        let message = format!("can't read {name}: it is a folder, not a file");
+        let finding = Finding::new(Code::Unreadable, message, "name a file in it");
+        return Err(finding.at(Location::new(name, Span::START)).into());
+    }
     let file = File::open(path).map_err(|error| unreadable(&name, &error))?;
     Ok((name, Box::new(file)))
+}
+
+/// A second reader would find it empty, and blame its content.
+fn open_standard_input() -> Result<(String, Box<dyn Read + Send>)> {
+    const NAME: &str = "<stdin>";
+    static IS_TAKEN: AtomicBool = AtomicBool::new(false);
+    if IS_TAKEN.swap(true, Ordering::Relaxed) {
+        let finding = Finding::new(
+            Code::Unreadable,
+            "`-` is given twice, and standard input can be read only once",
+            "save one of the two in a file, and name that",
+        );
+        return Err(finding.at(Location::new(NAME, Span::START)).into());
+    }
+    Ok((NAME.to_owned(), Box::new(io::stdin())))
 }
 
 fn unreadable(name: &str, error: &io::Error) -> Error {
@@ -105,6 +126,9 @@ impl Source {
     /// Parses the text as JSON. `help` says where a good file comes from.
     pub fn json(&self, help: &str) -> Result<serde_json::Value> {
         parse_json(self.text.as_bytes()).map_err(|error| {
+            if let Some((span, finding)) = json_comment(&self.text) {
+                return finding.at(Location::new(self.name.as_str(), span)).into();
+            }
             let (code, span) = match &error {
                 json::JsonError::Syntax(error) => (
                     Code::Syntax,

@@ -13,7 +13,7 @@ use crate::attribute::{
     Attribute, CsvMapping, Kind, Omitted, Property, PropertyValue, is_read_only, is_valid_name,
     short_name,
 };
-use crate::finding::Code;
+use crate::finding::{Code, Finding};
 use crate::text::{excerpt, suggestion};
 
 static KEYS: LazyLock<Vec<&str>> = LazyLock::new(|| {
@@ -75,12 +75,7 @@ impl Reader<'_> {
         }
         match name {
             Some(name) if is_valid_name(&name) => return Some(declared),
-            Some(name) => self.report.add(
-                Code::InvalidName,
-                declared.span,
-                format!("{} is not a valid name for an attribute", excerpt(&name)),
-                "start with a letter, and go on with letters, digits, `_`, `-` or `$`",
-            ),
+            Some(name) => self.report.push(declared.span, invalid_name(&name)),
             None if name_node.is_none() => self.report.add(
                 Code::InvalidName,
                 node.span,
@@ -186,18 +181,9 @@ impl Reader<'_> {
                     return (property.spec().omitted == Omitted::LeftAlone)
                         .then_some(PropertyValue::REMOVED);
                 }
-                let invalid = |(expected, help): (String, String)| {
-                    self.report.add(
-                        Code::InvalidValue,
-                        node.span,
-                        format!(
-                            "{property} must be {expected}, but it is {}",
-                            excerpt(&text)
-                        ),
-                        help,
-                    );
-                };
-                scalar_value(kind, &text).map_err(invalid).ok()
+                property_value(property, &text)
+                    .map_err(|finding| self.report.push(node.span, *finding))
+                    .ok()
             }
         }
     }
@@ -254,6 +240,22 @@ pub fn flag(text: &str) -> Option<bool> {
         "false" | "no" | "off" => Some(false),
         _ => None,
     }
+}
+
+pub fn invalid_name(name: &str) -> Finding {
+    Finding::new(
+        Code::InvalidName,
+        format!("{} is not a valid name for an attribute", excerpt(name)),
+        "start with a letter, and go on with letters, digits, `_`, `-` or `$`",
+    )
+}
+
+/// For a property that is no list.
+pub fn property_value(property: Property, text: &str) -> Result<PropertyValue, Box<Finding>> {
+    scalar_value(property.spec().kind, text).map_err(|(expected, help)| {
+        let message = format!("{property} must be {expected}, but it is {}", excerpt(text));
+        Finding::new(Code::InvalidValue, message, help).into()
+    })
 }
 
 /// The value, or what was expected and a help.

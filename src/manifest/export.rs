@@ -8,6 +8,7 @@ use crate::attribute::{
     Attribute, AttributeName, LiveAttribute, Omitted, Property, PropertyValue, Schema,
     is_valid_name,
 };
+use crate::text::excerpt;
 
 /// The parts of a manifest that declares one live schema.
 #[derive(Default)]
@@ -84,6 +85,19 @@ pub fn exported(live: &LiveAttribute) -> Attribute {
     attribute
 }
 
+/// The live values that an export leaves out because no manifest may state them.
+pub fn unstatable_values(schema: &Schema) -> Vec<String> {
+    let mut values = Vec::new();
+    for live in schema.attributes() {
+        for (property, value) in &live.stated.properties {
+            if !property.spec().kind.allows(value) {
+                values.push(format!("{property} of {} is {value}", excerpt(live.name())));
+            }
+        }
+    }
+    values
+}
+
 /// A property as a manifest states it.
 pub fn property_lines(property: Property, value: &PropertyValue) -> Vec<String> {
     yaml_text::lines(property, value, scalar)
@@ -96,7 +110,7 @@ fn pattern_for(name: &str) -> String {
     )
 }
 
-fn scalar(text: &str) -> String {
+pub fn scalar(text: &str) -> String {
     yaml_text::scalar(&variables::escape(text))
 }
 

@@ -4,6 +4,8 @@ mod clashes;
 mod declaration;
 mod desired;
 mod export;
+mod flattened;
+mod handwritten;
 mod json_schema;
 mod moves;
 mod outline;
@@ -22,12 +24,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 pub use desired::{Declared, Desired};
-pub use export::{Export, exported, property_lines};
+pub use export::{Export, exported, property_lines, unstatable_values};
+pub use flattened::flattened;
+pub use handwritten::check_handwritten;
 pub use json_schema::json_schema;
 pub use moves::Moves;
 pub use patterns::{Pattern, Patterns};
 pub use saved_keys::unknown_keys;
-pub use saved_schema::{LiveFile, LiveSide};
+pub use saved_schema::LiveFile;
 pub use variables::{Variables, escape as escape_variables, uses_variable};
 
 use self::outline::{MAX_TOTAL_WEIGHT, Outline};

@@ -7,8 +7,11 @@ use super::desired::Desired;
 use super::patterns::Pattern;
 use super::report::Report;
 use super::shape::Fields;
+use super::variables::escape;
 use super::yaml::{Content, Node};
-use crate::attribute::{Attribute, AttributeName, OnConflict, Property, is_valid_name};
+use crate::attribute::{
+    Attribute, AttributeName, CanonicalIndex, OnConflict, Property, is_valid_name,
+};
 use crate::finding::{Code, Span};
 use crate::text::{excerpt, suggestion};
 
@@ -16,6 +19,8 @@ pub const RENAMED_FROM: &str = "renamedFrom";
 pub const RENAMED_VALUES: &str = "renamedValues";
 pub const KEEP_OLD: &str = "keepOld";
 pub const ON_CONFLICT: &str = "onConflict";
+/// Each takes a pass over all the canonical values.
+const MAX_SUGGESTIONS: usize = 10;
 
 /// What one attribute's declaration says about its values.
 #[derive(Debug, Clone, Default)]
@@ -132,6 +137,8 @@ impl Reader<'_> {
             );
             return BTreeMap::new();
         }
+        let index = CanonicalIndex::of(attribute);
+        let mut suggestions_left = MAX_SUGGESTIONS;
         let mut renamed = BTreeMap::new();
         for entry in entries {
             let key = Node {
@@ -149,7 +156,7 @@ impl Reader<'_> {
                 continue;
             };
             // Where letter case is ignored, the old name may be another spelling of the new.
-            if attribute
+            if index
                 .canonical_form(&old)
                 .is_some_and(|kept| kept == old || kept != new)
             {
@@ -160,13 +167,17 @@ impl Reader<'_> {
                 let help = "take it out of canonicalValues; renamedValues reads `old: new`";
                 self.report
                     .add(Code::InvalidRename, entry.key_span, message, help);
-            } else if !canonical.contains(&new.as_str()) {
+            } else if !index.allows_spelling(&new) {
                 let message = format!(
                     "{} is renamed to {}, which is not among the canonicalValues",
                     excerpt(&old),
                     excerpt(&new)
                 );
-                let help = suggestion(&new, canonical.iter().copied(), "add it to canonicalValues");
+                let mut help = "add it to canonicalValues".to_owned();
+                if suggestions_left > 0 {
+                    suggestions_left -= 1;
+                    help = escape(&suggestion(&new, canonical.iter().copied(), &help));
+                }
                 self.report
                     .add(Code::InvalidRename, entry.value.span, message, help);
             }

@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, HashMap};
 use super::report::Report;
 use super::variable_prefix;
 use super::variables::Variables;
-use super::yaml::{Content, Node};
+use super::yaml::{Content, Entry, Node};
+use crate::attribute::Property;
 use crate::finding::{Code, Span};
 use crate::input::MIB;
 use crate::text::{excerpt, number};
@@ -88,6 +89,12 @@ impl Outline {
             report.add(Code::UnknownKey, entry.key_span, message, "turn it into one with `idschema export --from FILE`, or compare with it through `plan --from FILE`");
             return None;
         }
+        if is_one_attribute(entries) {
+            let message = "this is one attribute, not a manifest";
+            let help = "put it in a list under `attributes:`; JSON can go through `idschema export --from FILE`";
+            report.add(Code::NoAttributes, root.span, message, help);
+            return None;
+        }
         let is_skipped = |key: &str| {
             key.starts_with("x-")
                 || key.starts_with("X-")
@@ -168,6 +175,17 @@ impl Outline {
     }
 }
 
+fn is_one_attribute(entries: &[Entry]) -> bool {
+    let has = |key: &str| {
+        entries
+            .iter()
+            .any(|entry| entry.key.eq_ignore_ascii_case(key))
+    };
+    let is_telling =
+        |property: &Property| !ENVELOPE.contains(&property.name()) && has(property.name());
+    has("name") && !has("attributes") && Property::ALL.iter().any(is_telling)
+}
+
 /// Where a PATCH body, or the first of a list of bodies or operations, gives itself away.
 fn patch_key(node: &Node) -> Option<Span> {
     match &node.content {
@@ -216,7 +234,7 @@ fn variables(node: Option<&Node>, report: &mut Report) -> Variables {
     let entries = node
         .and_then(|node| report.entries(node, "variables"))
         .unwrap_or_default();
-    let variable = |entry: &super::yaml::Entry| {
+    let variable = |entry: &Entry| {
         let text = report
             .scalar(&entry.value, "a variable")
             .filter(|_| !entry.value.is_null());

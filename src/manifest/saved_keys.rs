@@ -22,7 +22,7 @@ pub fn in_service_spelling(json: Value) -> Value {
     }
 }
 
-fn camel_case(key: &str) -> String {
+pub fn camel_case(key: &str) -> String {
     let mut spelt = String::new();
     for word in key.split(['-', '_', ' ']).filter(|word| !word.is_empty()) {
         let word = if word.contains(char::is_lowercase) {

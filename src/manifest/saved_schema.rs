@@ -1,15 +1,13 @@
 //! The live side from a file: a schema that some tool saved, a PATCH body, or another manifest.
 
-use std::path::Path;
-
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::outline::KEYS;
 use super::patch_body::{self, Played};
 use super::saved_keys::{check_keys, in_service_spelling};
 use super::{Desired, Manifest, Variables};
-use crate::attribute::{SCHEMA_URN, Schema};
-use crate::input::{MAX_FILE_BYTES, Source};
+use crate::attribute::{Attribute, LiveAttribute, SCHEMA_URN, Schema};
+use crate::input::Source;
 use crate::{Error, Result};
 
 /// JSON with one of these is no manifest, so its syntax errors are told as JSON's.
@@ -20,10 +18,13 @@ const TELLING_KEYS: [&str; 4] = [
     "\"Operations\":",
 ];
 
+/// A file that stands in for a domain.
 pub enum LiveFile {
     Reply(Schema),
     /// With the file's name.
     Patch(String, Played),
+    /// The JSON of one attribute, with the file's name.
+    Attribute(String, Schema),
     Manifest(Box<Manifest>),
 }
 
@@ -34,10 +35,6 @@ pub struct LiveSide {
 }
 
 impl LiveFile {
-    pub fn load(path: &Path) -> Result<Self> {
-        Self::parse(Source::read(path, MAX_FILE_BYTES)?)
-    }
-
     pub fn parse(source: Source) -> Result<Self> {
         let name = source.name.clone();
         let unusable = |reason: String| {
@@ -74,17 +71,18 @@ impl LiveFile {
                         .help("correct it, or export from the domain")
                 });
         }
+        if !is_manifest && let Some(attribute) = lone_attribute(&json) {
+            return match read_attribute(attribute) {
+                Ok(schema) => Ok(Self::Attribute(name, schema)),
+                Err(reason) => Err(Error::failed(format!(
+                    "the attribute in {name} can't be read: {reason}"
+                ))
+                .help("correct it, or export from the domain")),
+            };
+        }
         match schema_in(json).filter(|_| !is_manifest) {
             Some(reply) => read_reply(reply).map(Self::Reply).map_err(unusable),
             None => as_manifest(source),
-        }
-    }
-
-    pub fn check_domain(&self, domain: Option<&str>) -> Result<()> {
-        if let Self::Manifest(manifest) = self {
-            manifest.check_domain(domain)
-        } else {
-            Ok(())
         }
     }
 
@@ -97,6 +95,12 @@ impl LiveFile {
             Self::Patch(name, _) => {
                 return Err(Error::failed(format!(
                     "{name} is a PATCH body, which lists changes and not the whole schema"
+                ))
+                .help(patch_body::HELP));
+            }
+            Self::Attribute(name, _) => {
+                return Err(Error::failed(format!(
+                    "{name} holds one attribute, and not the whole schema"
                 ))
                 .help(patch_body::HELP));
             }
@@ -116,6 +120,24 @@ impl LiveFile {
             }
         })
     }
+}
+
+/// A schema has a name too, but also one of these keys, or the name of the custom schema.
+fn lone_attribute(json: &Value) -> Option<&Map<String, Value>> {
+    let is_schema = Schema::is_identified_by(json)
+        || ["attributes", "id", "meta", "schemas", "data", "resources"]
+            .iter()
+            .any(|key| json.get(key).is_some());
+    if is_schema || !json["name"].is_string() {
+        return None;
+    }
+    json.as_object()
+}
+
+fn read_attribute(json: &Map<String, Value>) -> Result<Schema, String> {
+    let schema = Schema::from_iter([LiveAttribute::try_from(json.clone())?]);
+    check_keys(&schema)?;
+    Ok(schema)
 }
 
 /// The schema inside the envelopes of Oracle's CLI and of a list reply. `None` if this is no saved schema.
@@ -171,6 +193,18 @@ fn read_reply(reply: Value) -> Result<Schema, String> {
             crate::text::excerpt(key)
         ));
     }
-    let schema = Schema::from_reply(reply)?;
+    // The service keeps permissions elsewhere, but a person may have written them here.
+    let mut permissions = Vec::new();
+    for json in reply["attributes"].as_array().into_iter().flatten() {
+        if let Some(Ok(attribute)) = json.as_object().map(Attribute::from_json)
+            && let Some(permission) = attribute.permission()
+        {
+            permissions.push((attribute.name, permission));
+        }
+    }
+    let mut schema = Schema::from_reply(reply)?;
+    for (name, permission) in permissions {
+        schema.assume_permission(&name, permission);
+    }
     check_keys(&schema).map(|()| schema)
 }

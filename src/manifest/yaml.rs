@@ -75,6 +75,11 @@ pub fn parse(text: &str, report: &mut Report) -> Option<Node> {
         );
         return None;
     }
+    // YAML would take the comment for text, and complain further on, or not at all.
+    if let Some((span, finding)) = crate::input::json_comment(text) {
+        report.push(span, finding);
+        return None;
+    }
     let mut options = Options::default();
     options.set_emit_comments(false);
     let mut builder = Builder {

@@ -26,7 +26,16 @@ pub fn scalar(text: &str) -> String {
 
 /// `write` turns a string into a scalar. Lists are sorted, one entry to a line.
 pub fn lines(property: Property, value: &PropertyValue, write: fn(&str) -> String) -> Vec<String> {
-    let entries: Vec<String> = match value.clone().sorted() {
+    lines_in_order(property, value.clone().sorted(), write)
+}
+
+/// The same, with each list in the order that it has.
+pub fn lines_in_order(
+    property: Property,
+    value: PropertyValue,
+    write: fn(&str) -> String,
+) -> Vec<String> {
+    let entries: Vec<String> = match value {
         PropertyValue::Flag(flag) => return vec![format!("{property}: {flag}")],
         PropertyValue::Integer(integer) => return vec![format!("{property}: {integer}")],
         PropertyValue::Text(text) => return vec![format!("{property}: {}", write(&text))],

@@ -1,5 +1,7 @@
 //! The ways past a blocked change.
 
+use std::collections::HashSet;
+
 use super::{Action, Change};
 use crate::attribute::{Attribute, LiveAttribute, Obstacle, Property};
 use crate::finding::{Code, Remedy};
@@ -26,9 +28,10 @@ pub fn renamed_values_line(change: &Change) -> Option<String> {
         difference.after.as_ref()?.texts(),
     );
     let [dropped, added] = [(&before, &after), (&after, &before)].map(|(these, those)| {
+        let those: HashSet<&str> = those.iter().copied().collect();
         these
             .iter()
-            .filter(|text| !those.contains(text))
+            .filter(|text| !those.contains(**text))
             .collect::<Vec<_>>()
     });
     let new = if let ([_], [added]) = (&dropped[..], &added[..]) {
@@ -45,10 +48,11 @@ pub fn renamed_values_line(change: &Change) -> Option<String> {
 }
 
 fn flow_scalar(text: &str) -> String {
+    let text = crate::manifest::escape_variables(text);
     if text.contains(',') {
-        quote(text)
+        quote(&text)
     } else {
-        yaml_text::scalar(text)
+        yaml_text::scalar(&text)
     }
 }
 

@@ -29,12 +29,14 @@ impl<'a> Positions<'a> {
     }
 
     pub fn starts_line(self, offset: usize) -> bool {
-        self.line_start(offset) + self.margin(offset).len() == offset
+        let before = self.0[..offset].trim_end_matches([' ', '\t']);
+        before.is_empty() || before.ends_with('\n')
     }
 
     /// Whether nothing but a comment follows on its line.
     pub fn ends_line(self, offset: usize) -> bool {
-        self.next_token(offset) >= self.line_end(offset)
+        let after = self.0[offset..].trim_start_matches([' ', '\t']);
+        after.is_empty() || after.starts_with(['\n', '#'])
     }
 
     pub fn whole_lines(self, range: Range<usize>) -> Range<usize> {

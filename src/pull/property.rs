@@ -1,5 +1,7 @@
 //! Gives one property of one entry its live value, and touches as little as will do.
 
+use std::collections::HashSet;
+
 use super::Reason;
 use super::document::{Node, Shape, Step};
 use super::literal::Literal;
@@ -53,25 +55,40 @@ pub fn set(
 }
 
 fn set_items(editor: &mut Editor, path: &[Step], old: &[String], new: &[String]) -> Outcome {
-    for added in new.iter().filter(|text| !old.contains(text)) {
-        or_anchor(editor.append_item(path, &Literal::text(added)))?;
+    let (stated, wanted): (HashSet<&String>, HashSet<&String>) =
+        (old.iter().collect(), new.iter().collect());
+    let added: Vec<Literal> = new
+        .iter()
+        .filter(|text| !stated.contains(text))
+        .map(|text| Literal::text(text))
+        .collect();
+    if !added.is_empty() {
+        or_anchor(editor.append_items(path, &added))?;
     }
-    for gone in old.iter().filter(|text| !new.contains(text)) {
-        let list = editor.document.editable(path).ok_or(Reason::Anchor)?;
-        let is_it = |index: &usize| list.items()[*index].text() == Some(&escape_variables(gone));
-        let places: Vec<usize> = (0..list.items().len()).rev().filter(is_it).collect();
-        if places.is_empty() {
-            return Err(if has_variable(list) {
-                Reason::Variable
-            } else {
-                Reason::Anchor
-            });
+    let gone: HashSet<String> = stated
+        .difference(&wanted)
+        .map(|text| escape_variables(text))
+        .collect();
+    if gone.is_empty() {
+        return Ok(());
+    }
+    let list = editor.document.editable(path).ok_or(Reason::Anchor)?;
+    let (mut places, mut found) = (Vec::new(), HashSet::new());
+    for (index, item) in list.items().iter().enumerate() {
+        if let Some(text) = item.text()
+            && gone.contains(text)
+        {
+            places.push(index);
+            found.insert(text);
         }
-        places
-            .into_iter()
-            .try_for_each(|index| or_anchor(editor.remove_item(path, index)))?;
     }
-    Ok(())
+    if found.len() == gone.len() {
+        or_anchor(editor.remove_items(path, &places))
+    } else if has_variable(list) {
+        Err(Reason::Variable)
+    } else {
+        Err(Reason::Anchor)
+    }
 }
 
 /// `old` is in the order of the file.

@@ -27,12 +27,14 @@ impl Editor {
     }
 
     fn splice(&mut self, mut splices: Splices) -> Option<()> {
-        let mut text = self.text.clone();
         splices.sort_by_key(|(range, _)| (range.start, range.end));
-        for (range, replacement) in splices.into_iter().rev() {
-            text.get(range.clone())?;
-            text.replace_range(range, &replacement);
+        let (mut text, mut copied) = (String::new(), 0);
+        for (range, replacement) in splices {
+            text += self.text.get(copied..range.start)?;
+            text += &replacement;
+            copied = range.end;
         }
+        text += self.text.get(copied..)?;
         (self.document, self.text) = (Document::parse(&text)?, text);
         Some(())
     }
@@ -50,7 +52,7 @@ impl Editor {
         };
         let Some(index) = map.position(key) else {
             let splices = match map.entries().last() {
-                _ if map.is_flow() => self.flow_append(map, value.inline_entry(key, style)),
+                _ if map.is_flow() => self.flow_append(map, &[value.inline_entry(key, style)]),
                 Some(last) => vec![at.lines_after(
                     at.entry_end(last),
                     at.column(last.0.range.start),
@@ -124,10 +126,15 @@ impl Editor {
     }
 
     pub fn append_item(&mut self, path: &[Step], item: &Literal) -> Option<()> {
+        self.append_items(path, std::slice::from_ref(item))
+    }
+
+    /// In one edit, since each edit parses the whole text again.
+    pub fn append_items(&mut self, path: &[Step], items: &[Literal]) -> Option<()> {
         let (list, at) = (self.document.editable(path)?, self.at());
         let parent = self.document.editable(path.split_last()?.1)?;
         let splices = match list.items() {
-            [] if !parent.is_flow() && !item.is_scalar() => {
+            [] if !parent.is_flow() && !items.iter().all(Literal::is_scalar) => {
                 let Some(Step::Key(key)) = path.last() else {
                     return None;
                 };
@@ -135,11 +142,20 @@ impl Editor {
                 let lines = at.lines_after(
                     list.range.end,
                     at.column(key.range.start) + 2,
-                    &item_lines(item.lines(), "- "),
+                    &items
+                        .iter()
+                        .flat_map(|item| item_lines(item.lines(), "- "))
+                        .collect::<Vec<_>>(),
                 );
                 vec![(at.colon_end(key)..list.range.end, String::new()), lines]
             }
-            _ if list.is_flow() => self.flow_append(list, self.like_last_item(list, item)),
+            _ if list.is_flow() => {
+                let members: Vec<String> = items
+                    .iter()
+                    .map(|item| self.like_last_item(list, item))
+                    .collect();
+                self.flow_append(list, &members)
+            }
             [.., last] => {
                 let dash = at.dash_before(last.range.start)?;
                 let gap = self.text[dash + 1..]
@@ -147,17 +163,19 @@ impl Editor {
                     .take_while(|character| *character == ' ')
                     .count()
                     .max(1);
-                let lines = if last.is_flow() {
-                    vec![item.inline(Style::Flow)]
-                } else {
-                    item.lines()
-                };
-                let mut lines = item_lines(lines, &format!("-{}", " ".repeat(gap)));
-                if list.items().len() > 1
-                    && self.text[list.items()[list.items().len() - 2].range.end..dash]
-                        .contains("\n\n")
-                {
-                    lines.insert(0, String::new());
+                let marker = format!("-{}", " ".repeat(gap));
+                let is_spaced = matches!(list.items(), [.., earlier, _] if self.text[earlier.range.end..dash].contains("\n\n"));
+                let mut lines = Vec::new();
+                for item in items {
+                    if is_spaced {
+                        lines.push(String::new());
+                    }
+                    let own = if last.is_flow() {
+                        vec![item.inline(Style::Flow)]
+                    } else {
+                        item.lines()
+                    };
+                    lines.extend(item_lines(own, &marker));
                 }
                 vec![at.lines_after(at.node_end(last), at.column(dash), &lines)]
             }
@@ -185,6 +203,75 @@ impl Editor {
             splices.push((colon..colon, " []".to_owned()));
         }
         self.splice(splices)
+    }
+
+    /// `indices` rise. It takes two edits however many they are: only the last item to go can leave
+    /// a stray comma or an empty list.
+    pub fn remove_items(&mut self, path: &[Step], indices: &[usize]) -> Option<()> {
+        let (last, earlier) = indices.split_last()?;
+        let (list, at) = (self.document.editable(path)?, self.at());
+        for index in indices {
+            if list
+                .items()
+                .get(*index)?
+                .any(&|node| self.document.is_shared(node))
+            {
+                return None;
+            }
+        }
+        let mut ranges = Vec::new();
+        if list.is_flow() {
+            for run in self.flow_runs(list, earlier)? {
+                ranges.push(self.with_its_space(run));
+            }
+        } else {
+            for index in earlier {
+                let item = &list.items()[*index];
+                ranges.push(at.whole_lines(at.dash_before(item.range.start)?..at.node_end(item)));
+            }
+        }
+        if !ranges.is_empty() {
+            self.splice(
+                ranges
+                    .into_iter()
+                    .map(|range| (range, String::new()))
+                    .collect(),
+            )?;
+        }
+        self.remove_item(path, last - earlier.len())
+    }
+
+    /// The members with their commas, joined where only spaces stand between them.
+    fn flow_runs(&self, list: &Node, indices: &[usize]) -> Option<Vec<Range<usize>>> {
+        let members = self.at().flow_members(list);
+        let mut runs: Vec<Range<usize>> = Vec::new();
+        for index in indices {
+            let member = &members[*index];
+            let end = self.at().comma_after(member.end)? + 1;
+            match runs.last_mut() {
+                Some(run)
+                    if self.text[run.end..member.start]
+                        .trim_start_matches(' ')
+                        .is_empty() =>
+                {
+                    run.end = end
+                }
+                _ => runs.push(member.start..end),
+            }
+        }
+        Some(runs)
+    }
+
+    /// A part of a flow collection, with the white space that should go when it does.
+    fn with_its_space(&self, part: Range<usize>) -> Range<usize> {
+        let at = self.at();
+        if !at.ends_line(part.end) {
+            part.start..self.text.len() - self.text[part.end..].trim_start_matches(' ').len()
+        } else if at.starts_line(part.start) {
+            at.whole_lines(part)
+        } else {
+            self.text[..part.start].trim_end_matches(' ').len()..part.end
+        }
     }
 
     /// One key to a line, if the last item is written that way.
@@ -217,16 +304,17 @@ impl Editor {
         }
     }
 
-    fn flow_append(&self, collection: &Node, member: String) -> Splices {
+    fn flow_append(&self, collection: &Node, members: &[String]) -> Splices {
         let (at, closer) = (self.at(), collection.range.end - 1);
         let Some(last) = at.flow_members(collection).pop() else {
-            return vec![(closer..closer, member)];
+            return vec![(closer..closer, members.join(", "))];
         };
         let line_end = at.line_end(last.end);
         if !at.starts_line(last.start) {
-            return vec![(last.end..last.end, format!(", {member}"))];
+            return vec![(last.end..last.end, format!(", {}", members.join(", ")))];
         }
-        let own_line = format!("\n{}{member}", at.margin(last.start));
+        let new_line = format!("\n{}", at.margin(last.start));
+        let own_line = format!("{new_line}{}", members.join(&format!(",{new_line}")));
         match at.comma_after(last.end) {
             Some(comma) if comma < line_end && closer > line_end => {
                 vec![(line_end..line_end, own_line + ",")]
@@ -250,16 +338,12 @@ impl Editor {
             .and_then(|earlier| at.comma_after(members[earlier].end))
             .filter(|_| own_comma.is_none());
         let end = own_comma.map_or(member.end, |comma| comma + 1);
-        let range = match earlier_comma {
-            _ if at.starts_line(member.start) && at.ends_line(end) => {
-                at.whole_lines(member.start..end)
-            }
-            Some(comma) if !at.starts_line(member.start) => {
-                return vec![(comma..end, String::new())];
-            }
-            _ if at.ends_line(end) => self.text[..member.start].trim_end_matches(' ').len()..end,
-            _ => member.start..self.text.len() - self.text[end..].trim_start_matches(' ').len(),
-        };
+        if let Some(comma) = earlier_comma
+            && !at.starts_line(member.start)
+        {
+            return vec![(comma..end, String::new())];
+        }
+        let range = self.with_its_space(member.start..end);
         earlier_comma
             .map(|comma| comma..comma + 1)
             .into_iter()

@@ -5,13 +5,19 @@ use std::path::{Path, PathBuf};
 use crate::attribute::{DomainId, LiveAttribute, Schema};
 use crate::finding::Remedy;
 use crate::plan::Plan;
-use crate::text::shell_word;
+use crate::text::{flag_words, path_word, shell_word};
+
+/// What commands call a manifest that came from standard input. `-f -` would not do: a pasted
+/// command has nothing piped to it, `apply` could not ask, and `pull` could not edit.
+pub const PIPED_MANIFEST: &str = "piped-manifest.yaml";
 
 /// What a suggested command must repeat. Each flag has a space before it.
 #[derive(Debug, Clone)]
 pub struct Invocation {
     pub connection_flags: String,
     pub manifest_flags: String,
+    /// Whether the manifest came from standard input.
+    pub is_piped: bool,
     /// Whether a clear of this attribute in this domain could use the file.
     pub can_back_up_to: fn(&Path, &LiveAttribute, &DomainId) -> bool,
     /// The other backups of the attribute that lie beside the file.
@@ -23,6 +29,7 @@ impl Default for Invocation {
         Self {
             connection_flags: String::new(),
             manifest_flags: String::new(),
+            is_piped: false,
             can_back_up_to: |_, _, _| true,
             earlier_backups: |_, _, _| Vec::new(),
         }
@@ -37,6 +44,13 @@ impl Invocation {
         }
     }
 
+    /// What a person must do before a command that reads the manifest can work.
+    pub fn preparation(&self) -> Option<String> {
+        self.is_piped.then(|| {
+            format!("The manifest came from standard input, so first save it as {PIPED_MANIFEST}.")
+        })
+    }
+
     /// Turns the remedies of each finding into commands.
     pub fn spell_out(&self, mut plan: Plan) -> Plan {
         let commands = self.commands(&plan.domain);
@@ -45,6 +59,11 @@ impl Invocation {
             .iter_mut()
             .flat_map(|change| &mut change.findings)
         {
+            if !finding.remedies.is_empty()
+                && let Some(preparation) = self.preparation()
+            {
+                finding.commands.push(format!("# {preparation}"));
+            }
             finding.commands.extend(
                 finding
                     .remedies
@@ -72,7 +91,7 @@ impl Commands<'_> {
             .domain
             .name
             .as_ref()
-            .map(|name| format!(" --domain {}", shell_word(name)));
+            .map(|name| flag_words("domain", name));
         format!(
             "idschema {words}{}{}",
             domain.unwrap_or_default(),
@@ -82,10 +101,7 @@ impl Commands<'_> {
 
     pub fn restore(&self, backup: &Path, skip_invalid: bool) -> String {
         let flag = if skip_invalid { " --skip-invalid" } else { "" };
-        self.without_manifest(&format!(
-            "values restore {}{flag}",
-            shell_word(&backup.display().to_string())
-        ))
+        self.without_manifest(&format!("values restore {}{flag}", path_word(backup)))
     }
 
     /// As comments, since restoring a backup a second time brings back what was removed since.
@@ -109,7 +125,7 @@ impl Commands<'_> {
             Remedy::Clear { attribute } => self.with_manifest(&format!(
                 "values clear {} --backup {}",
                 shell_word(attribute),
-                shell_word(&self.backup(attribute, live))
+                path_word(self.backup(attribute, live))
             )),
             Remedy::ListMisfits { attribute } => self.with_manifest(&format!(
                 "values export {} --format csv --misfits",

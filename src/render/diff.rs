@@ -146,18 +146,22 @@ fn by_word<'a>(old: &str, new: &str) -> Vec<Line<'a>> {
 
 fn by_line<'a>(old: &[String], new: &[String]) -> Vec<Line<'a>> {
     let [old, new] = [old, new].map(|lines| lines.iter().map(String::as_str).collect::<Vec<_>>());
-    let diff = TextDiff::from_slices(&old, &new);
+    let groups = similar::group_diff_ops(crate::line_diff::operations(&old, &new), CONTEXT);
     let (mut lines, mut shown) = (Vec::new(), 0);
-    for operation in diff.grouped_ops(CONTEXT).iter().flatten() {
+    for operation in groups.iter().flatten() {
         if operation.old_range().start > shown {
             lines.push(Line::whole(' ', "  …"));
         }
         shown = operation.old_range().end;
-        lines.extend(diff.iter_changes(operation).map(|entry| match entry.tag() {
-            ChangeTag::Equal => Line::whole(' ', entry.value()),
-            ChangeTag::Delete => Line::whole('-', entry.value()),
-            ChangeTag::Insert => Line::whole('+', entry.value()),
-        }));
+        lines.extend(
+            operation
+                .iter_changes(&old, &new)
+                .map(|entry| match entry.tag() {
+                    ChangeTag::Equal => Line::whole(' ', entry.value()),
+                    ChangeTag::Delete => Line::whole('-', entry.value()),
+                    ChangeTag::Insert => Line::whole('+', entry.value()),
+                }),
+        );
     }
     if shown < old.len() {
         lines.push(Line::whole(' ', "  …"));

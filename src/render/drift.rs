@@ -87,7 +87,7 @@ pub fn text(plan: &Plan, invocation: &Invocation, width: Width) -> String {
     );
     for (purpose, command) in remedies(plan, invocation) {
         text += &width.wrap(
-            &format!("{}\n    {}\n", paint(HELP, purpose), inert(&command)),
+            &format!("{}\n    {}\n", paint(HELP, &purpose), inert(&command)),
             "",
         );
     }
@@ -226,7 +226,7 @@ fn last_change(change: &LastChange, escape: fn(&str) -> String) -> String {
     }
 }
 
-fn remedies(plan: &Plan, invocation: &Invocation) -> Vec<(&'static str, String)> {
+fn remedies(plan: &Plan, invocation: &Invocation) -> Vec<(String, String)> {
     let command = |words| invocation.commands(&plan.domain).with_manifest(words);
     let is_applied = |change: &Change| {
         change.action != Action::Update
@@ -257,8 +257,15 @@ fn remedies(plan: &Plan, invocation: &Invocation) -> Vec<(&'static str, String)>
         _ => Some(("To make the domain match the manifest:", command("apply"))),
     };
     let can_pull = !plan.changes().iter().any(Change::is_resumed);
-    towards_manifest
-        .into_iter()
-        .chain(can_pull.then(|| ("To make the manifest match the domain:", command("pull"))))
-        .collect()
+    let towards_domain =
+        can_pull.then(|| ("To make the manifest match the domain:", command("pull")));
+    let mut preparation = invocation.preparation();
+    let mut remedies = Vec::new();
+    for (purpose, command) in towards_manifest.into_iter().chain(towards_domain) {
+        match preparation.take() {
+            Some(preparation) => remedies.push((format!("{preparation} {purpose}"), command)),
+            None => remedies.push((purpose.to_owned(), command)),
+        }
+    }
+    remedies
 }

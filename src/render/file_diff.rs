@@ -1,15 +1,19 @@
 //! The edit of a file, as a unified diff.
 
-use similar::TextDiff;
+use similar::group_diff_ops;
+use similar::udiff::UnifiedHunkHeader;
 
 use super::style::{ADDED, HELP, PLAIN, REMOVED, paint};
+use crate::line_diff;
+
+const CONTEXT: usize = 3;
 
 pub fn unified(name: &str, before: &str, after: &str) -> String {
     let name = crate::text::inert(name);
-    let diff = TextDiff::from_lines(before, after)
-        .unified_diff()
-        .header(&name, &name)
-        .to_string();
+    let mut diff = hunks(before, after);
+    if !diff.is_empty() {
+        diff.insert_str(0, &format!("--- {name}\n+++ {name}\n"));
+    }
     let shown = |line: &str| {
         let style = match line.chars().next() {
             Some('+') => ADDED,
@@ -30,4 +34,22 @@ pub fn unified(name: &str, before: &str, after: &str) -> String {
             + "\n"
     };
     diff.lines().map(shown).collect()
+}
+
+fn hunks(before: &str, after: &str) -> String {
+    let [old, new] = [before, after].map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
+    let mut text = String::new();
+    for hunk in group_diff_ops(line_diff::operations(&old, &new), CONTEXT) {
+        text += &format!("{}\n", UnifiedHunkHeader::new(&hunk));
+        for line in hunk
+            .iter()
+            .flat_map(|operation| operation.iter_changes(&old, &new))
+        {
+            text += &format!("{}{}", line.tag(), line.value());
+            if !line.value().ends_with('\n') {
+                text += "\n\\ No newline at end of file\n";
+            }
+        }
+    }
+    text
 }

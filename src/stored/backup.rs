@@ -217,7 +217,11 @@ impl<R: BufRead> Reader<R> {
             .ok()
             .flatten()
             .filter(|json| json["kind"] == KIND);
-        let json = json.ok_or_else(|| reader.invalid("this is not the header of a backup"))?;
+        let json = json.ok_or_else(|| {
+            reader.invalid("this is not the header of a backup, which is one line of JSON").help(
+                "use a file as `values export` or `values clear` wrote it; CSV goes through `idschema values import`",
+            )
+        })?;
         reader.version = check_version(
             &reader.name,
             json["format_version"].as_u64(),

@@ -17,8 +17,13 @@ use crate::{Error, Result};
 pub type Object = serde_json::Map<String, serde_json::Value>;
 
 pub fn check_version(file: &str, version: Option<u64>, newest: u64) -> Result<u64> {
-    let version = version.unwrap_or_default();
-    if (1..=newest).contains(&version) {
+    let Some(version @ 1..) = version else {
+        return Err(Error::failed(format!(
+            "the format_version of {file} is missing, or is not a whole number from 1 up"
+        ))
+        .help("use the file as idschema wrote it, where that number has no quotes around it"));
+    };
+    if version <= newest {
         return Ok(version);
     }
     Err(Error::failed(format!(

@@ -57,6 +57,12 @@ impl<'a> Clear<'a> {
             return Err(Error::failed("a backup can't go to standard output")
                 .help("give --backup the name of a file"));
         }
+        if path.is_dir() {
+            return Err(
+                Error::failed(format!("{} is a folder, not a file", path.display()))
+                    .help("give --backup the name of a new file in it"),
+            );
+        }
         let (domain, attribute) = (context.client.domain(), live.definition());
         let mut backup = match occupant(path, live, domain) {
             Occupant::Nothing => Some(Backup::new(path, Header::of_backup(domain, live))?),

@@ -43,7 +43,7 @@ impl RestoreSource {
             .help("if these are two URLs of one domain, such as its url and its homeRegionUrl, pass --same-domain; user ids mean nothing in another"));
         }
         let is_rollback = header.is_clearing && to.is_none_or(|to| header.attribute.name() == to);
-        let file = match is_rollback && path.is_file() {
+        let file = match is_rollback && path != "-" && path.is_file() {
             true => File::Unfinished(Box::new(Backup::open(path)?)),
             false => File::Read(Box::new(Contents::read(header, &mut reader)?)),
         };

@@ -148,12 +148,16 @@ fn remaining_commands(
         commands.with_manifest("apply --allow-destroy"),
         commands.restore(&args.backup, args.skip_invalid),
     );
+    let mut apply = vec![apply];
+    if let Some(preparation) = invocation.preparation() {
+        apply.insert(0, format!("# {preparation}"));
+    }
     let earlier = commands.restore_earlier(&args.backup, live);
     let (heading, mut commands) = match waiting {
-        Some(Action::Remove) => ("Still to do:", vec![apply]),
+        Some(Action::Remove) => ("Still to do:", apply),
         Some(Action::Recreate) => (
             "Still to do; applications see no value until the last is done:",
-            vec![apply, restore],
+            [apply, vec![restore]].concat(),
         ),
         _ => (
             "To put the values back, unless that has been done:",

@@ -8,8 +8,8 @@ use super::kept::{Keeping, interim_label, keeping_old};
 use super::places::{Job, can_become};
 use super::schema_edits::{PLACEHOLDER, is_left_open};
 use crate::attribute::{
-    Attribute, AttributeName, LiveAttribute, Permission, Property, PropertyValue, Schema, Update,
-    user_path,
+    Attribute, AttributeName, CanonicalIndex, LiveAttribute, Permission, Property, PropertyValue,
+    Schema, Update, user_path,
 };
 use crate::manifest::{Declared, Desired};
 use crate::plan::{Action, Change, compare};
@@ -140,9 +140,8 @@ pub fn allows_renamed_value(
     live: &LiveAttribute,
     renamed_values: &BTreeMap<String, String>,
 ) -> bool {
-    renamed_values
-        .keys()
-        .any(|old| live.stated.allows_spelling(old))
+    let index = CanonicalIndex::of(&live.stated);
+    renamed_values.keys().any(|old| index.allows_spelling(old))
 }
 
 fn recreate(declared: &Declared, desired: &Desired, live: &Schema) -> Option<Change> {

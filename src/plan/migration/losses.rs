@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::judge::Inspection;
 use super::places::Places;
+use crate::attribute::CanonicalIndex;
 use crate::attribute::OnConflict;
 use crate::finding::{Code, Finding};
 use crate::plan::Count;
@@ -95,14 +96,21 @@ fn settled_conflicts(places: &Places, inspection: &Inspection) -> Option<String>
 fn merges(places: &Places, inspection: &Inspection) -> Vec<String> {
     let renamed = &places.job.migration.renamed_values;
     let is_counted = matches!(inspection.holders, Count::Exactly(_));
+    let (mut seen, mut shared) = (BTreeSet::new(), BTreeSet::new());
+    for new in renamed.values() {
+        if !seen.insert(new) {
+            shared.insert(new);
+        }
+    }
+    let leaving: Vec<CanonicalIndex> = places
+        .leaving
+        .iter()
+        .map(|old| CanonicalIndex::of(&old.stated))
+        .collect();
     let is_merged = |new: &&String| {
         inspection.merged_values.contains(*new)
-            || renamed.values().filter(|other| other == new).count() > 1
-            || (!is_counted
-                && places
-                    .leaving
-                    .iter()
-                    .any(|old| old.stated.canonical_form(new).is_some()))
+            || shared.contains(*new)
+            || (!is_counted && leaving.iter().any(|old| old.canonical_form(new).is_some()))
     };
     let has_yet_to_begin = places.holds.is_empty() && inspection.holders != Count::Exactly(0);
     let merged: BTreeSet<&String> = renamed

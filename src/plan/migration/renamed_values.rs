@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use super::places::Places;
-use crate::attribute::{Attribute, Items};
+use crate::attribute::{Attribute, CanonicalIndex, Items};
 
 /// How one attribute stores the values that have been renamed.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -22,8 +22,8 @@ pub struct Translation {
 impl Places<'_> {
     /// The renamings that apply to an attribute: it allows their new name, and not their old.
     pub fn translation_for(&self, attribute: &Attribute) -> Translation {
-        let applies =
-            |old: &str, new: &str| !attribute.allows_spelling(old) && attribute.allows_text(new);
+        let index = CanonicalIndex::of(attribute);
+        let applies = |old: &str, new: &str| !index.allows_spelling(old) && index.allows_text(new);
         let mut translation = Translation::default();
         for hold in self.holds.iter().rev() {
             for (old, new) in &hold.record.renamed_values {
