@@ -16,9 +16,12 @@ if [[ $(uname -s) == Linux ]]; then
   export RUSTFLAGS="${RUSTFLAGS:-} -C target-feature=+crt-static"
   # A static glibc may still load the host's name-service modules, so musl is better where it is installed.
   musl=${target%-gnu}-musl
-  if [[ -d $(rustc --print target-libdir --target "$musl") ]]; then target=$musl; fi
-  # A static binary needs no library, so one wheel serves old and new systems of both kinds.
-  wheel_flags=(--compatibility manylinux2014 musllinux_1_1 --auditwheel skip)
+  # A static binary needs no library, so its wheel serves old systems such as Oracle Linux 8 too.
+  wheel_flags=(--auditwheel skip --compatibility manylinux2014)
+  if [[ -d $(rustc --print target-libdir --target "$musl") ]]; then
+    target=$musl
+    wheel_flags+=(musllinux_1_1)
+  fi
 fi
 
 work=$(mktemp -d)
