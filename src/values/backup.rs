@@ -13,13 +13,16 @@ use crate::{Error, Result};
 /// Lines that no write depends on yet are held back up to this size.
 const MAX_UNWRITTEN_BYTES: usize = 256 * 1024;
 
+/// A backup file and its contents. A recorded line is in the contents at once, and is safe on the
+/// disk once `write_out` or `sync` has returned.
 pub struct Backup {
     pub contents: Contents,
     path: PathBuf,
-    /// Locked, once there is one.
+    /// The file, which is locked. `None` until there is one.
     file: Option<File>,
-    /// Its length, once this run has written it.
+    /// The length of the file, once this run has written it.
     length: Option<u64>,
+    /// The lines that the next `sync` appends.
     unwritten: String,
 }
 
@@ -105,7 +108,8 @@ impl Backup {
         };
         let file = named.map_err(|error| failed(&path)(error.error))?;
         self.length = Some(file.metadata().map_err(failed(&path))?.len());
-        (self.file, self.unwritten) = (Some(file), String::new());
+        self.file = Some(file);
+        self.unwritten = String::new();
         #[cfg(unix)]
         File::open(folder_of(&path))
             .and_then(|folder| folder.sync_all())
@@ -117,14 +121,11 @@ impl Backup {
         let (_, mut reader) = Reader::open(BufReader::new(file), self.path.display().to_string())?;
         let mut matching = 0;
         while let Some(line) = reader.next_line()? {
-            if let Line::Value { id, value, .. } = line {
-                matching += u64::from(
-                    self.contents
-                        .entries
-                        .get(&id)?
-                        .and_then(|entry| entry.value)
-                        == Some(value),
-                );
+            if let Line::Value { id, value, .. } = line
+                && let Some(entry) = self.contents.entries.get(&id)?
+                && entry.value == Some(value)
+            {
+                matching += 1;
             }
         }
         if matching == self.contents.users()? {
@@ -134,7 +135,7 @@ impl Backup {
         }
     }
 
-    /// It reaches the disk with the next [`Self::sync`] at the latest.
+    /// Takes in a line, which reaches the disk with the next [`Self::sync`] at the latest.
     pub fn record(&mut self, line: Line) -> Result<()> {
         if self.length.is_some() {
             self.unwritten += &line.to_text();
@@ -160,7 +161,8 @@ impl Backup {
         let mut append = || -> io::Result<()> {
             file.write_all(self.unwritten.as_bytes())?;
             file.sync_data()?;
-            let (mut named, mut read) = (File::open(&self.path)?, String::new());
+            let mut named = File::open(&self.path)?;
+            let mut read = String::new();
             named.seek(SeekFrom::Start(length))?;
             named.read_to_string(&mut read)?;
             if read == self.unwritten {
@@ -220,8 +222,10 @@ impl Backup {
     pub fn finish(&mut self) -> Result<u64> {
         self.sync()?;
         let users = self.contents.users()?;
-        (self.contents.header.is_clearing, self.contents.header.users) = (false, Some(users));
-        self.write_out().map(|()| users)
+        self.contents.header.is_clearing = false;
+        self.contents.header.users = Some(users);
+        self.write_out()?;
+        Ok(users)
     }
 }
 

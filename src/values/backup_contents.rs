@@ -10,8 +10,9 @@ use crate::attribute::UserValue;
 use crate::client::User;
 use crate::stored::backup::{Header, Line, Reader};
 
+/// What a backup says about one user: the value, and how far its clear has got.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Entry {
+pub struct BackupEntry {
     pub user_name: Option<String>,
     /// `None` if an application has removed it.
     pub value: Option<UserValue>,
@@ -22,8 +23,8 @@ pub struct Entry {
     pub is_cleared: bool,
 }
 
-impl Entry {
-    /// If so, a value that is missing from the domain may be missing because of us.
+impl BackupEntry {
+    /// Whether a clear of ours may be the reason that the domain shows no value.
     pub fn may_be_cleared(&self) -> bool {
         self.was_ever_cleared || self.unanswered_clears > 0
     }
@@ -37,9 +38,14 @@ impl Entry {
         let mut lines = Vec::new();
         if with_progress {
             let announced = self.unanswered_clears + u32::from(self.was_ever_cleared);
-            lines.extend((0..announced).map(|_| Line::Sending(ids())));
-            lines.extend(self.was_ever_cleared.then(|| Line::Cleared(ids())));
+            for _ in 0..announced {
+                lines.push(Line::Sending(ids()));
+            }
+            if self.was_ever_cleared {
+                lines.push(Line::Cleared(ids()));
+            }
         }
+        // A value that comes after the `Cleared` line counts as a newer one.
         let place = if self.is_cleared { 0 } else { lines.len() };
         lines.insert(
             place,
@@ -53,9 +59,10 @@ impl Entry {
     }
 }
 
+/// A backup's header, and its entries by user id.
 pub struct Contents {
     pub header: Header,
-    pub entries: Store<Entry>,
+    pub entries: Store<BackupEntry>,
 }
 
 impl Contents {
@@ -71,13 +78,12 @@ impl Contents {
         // Version 1 does not say whom its clear reached.
         let reached_anyone = contents.header.is_clearing && reader.version == 1;
         while let Some(line) = reader.next_line()? {
-            let id = if let Line::Value { id, .. } = &line {
-                Some(id.clone())
-            } else {
-                None
+            let id_in_doubt = match &line {
+                Line::Value { id, .. } if reached_anyone => Some(id.clone()),
+                _ => None,
             };
             contents.play(line)?;
-            if let Some(id) = id.filter(|_| reached_anyone) {
+            if let Some(id) = id_in_doubt {
                 contents.edit(&id, |entry| entry.unanswered_clears = 1)?;
             }
         }
@@ -85,15 +91,18 @@ impl Contents {
     }
 
     pub fn play(&mut self, line: Line) -> Result<()> {
-        let answered =
-            |entry: &mut Entry| entry.unanswered_clears = entry.unanswered_clears.saturating_sub(1);
+        let answered = |entry: &mut BackupEntry| {
+            entry.unanswered_clears = entry.unanswered_clears.saturating_sub(1)
+        };
         match line {
             Line::Value {
                 id,
                 user_name,
                 value,
             } => self.edit(&id, |entry| {
-                (entry.user_name, entry.value, entry.is_cleared) = (user_name, Some(value), false)
+                entry.user_name = user_name;
+                entry.value = Some(value);
+                entry.is_cleared = false;
             }),
             Line::Removed(id) => self.edit(&id, |entry| entry.value = None),
             Line::Sending(ids) => ids
@@ -103,13 +112,14 @@ impl Contents {
             Line::Cleared(ids) => ids.iter().try_for_each(|id| {
                 self.edit(id, |entry| {
                     answered(entry);
-                    (entry.was_ever_cleared, entry.is_cleared) = (true, true);
+                    entry.was_ever_cleared = true;
+                    entry.is_cleared = true;
                 })
             }),
         }
     }
 
-    fn edit(&mut self, id: &str, change: impl FnOnce(&mut Entry)) -> Result<()> {
+    fn edit(&mut self, id: &str, change: impl FnOnce(&mut BackupEntry)) -> Result<()> {
         let mut entry = self.entries.get(id)?.unwrap_or_default();
         change(&mut entry);
         self.entries.insert(id, &entry)

@@ -1,21 +1,22 @@
 //! `values clear`: back every value up, then remove it.
+//!
+//! This file has the checks and their order. `clear_goal.rs` says why a kill loses no value.
 
 use std::path::Path;
 
 use super::backup::Backup;
+use super::checks::{confirm_unchanged, refuse_if};
+use super::clear_goal::ClearGoal;
 use super::defaults::{self, ShownDefault};
-use super::engine::{Engine, Goal, Need, Tally};
+use super::engine::Engine;
 use super::fitter::Fitter;
 use super::occupant::{Occupant, occupant};
 use super::problems::Problem;
-use super::{confirm_unchanged, refuse_if};
-use crate::attribute::{Attribute, LiveAttribute, Property};
-use crate::client::{Context, Edit, Selection, User, Write, WriteResult};
-use crate::stored::backup::{Header, Line};
+use super::tally::Tally;
+use crate::attribute::{Attribute, LiveAttribute};
+use crate::client::{Context, Selection};
+use crate::stored::backup::Header;
 use crate::{Error, Result};
-
-/// Fewer users than this may have been given their old value again by an application.
-const FEWEST_PUT_BACK: u64 = 5;
 
 const KEEP_IT: &str = "unless it has been restored in full, it is the only copy of some values: keep it, and restore it last";
 
@@ -28,12 +29,13 @@ pub struct Outlook {
     pub skip_invalid: bool,
 }
 
+/// One run of `values clear` on one attribute: `new`, then `survey`, then `run`.
 pub struct Clear<'a> {
     context: &'a Context<'a>,
     path: &'a Path,
     live: LiveAttribute,
     selection: Selection,
-    goal: NoValues,
+    goal: ClearGoal,
 }
 
 fn occupied(path: &Path, what: &str) -> Error {
@@ -63,7 +65,8 @@ impl<'a> Clear<'a> {
                     .help("give --backup the name of a new file in it"),
             );
         }
-        let (domain, attribute) = (context.client.domain(), live.definition());
+        let domain = context.client.domain();
+        let attribute = live.definition();
         let mut backup = match occupant(path, live, domain) {
             Occupant::Nothing => Some(Backup::new(path, Header::of_backup(domain, live))?),
             Occupant::Unfinished => Some(Backup::open(path)?),
@@ -90,15 +93,7 @@ impl<'a> Clear<'a> {
             selection: Selection::of([&attribute])
                 .with_user_names()
                 .with_versions(context.if_match),
-            goal: NoValues {
-                attribute,
-                backup,
-                fitter,
-                skip_invalid: outlook.skip_invalid,
-                is_surveying: true,
-                cleared_before: 0,
-                put_back: 0,
-            },
+            goal: ClearGoal::new(attribute, backup, fitter, outlook.skip_invalid),
         })
     }
 
@@ -130,13 +125,14 @@ impl<'a> Clear<'a> {
     }
 
     async fn survey_once(&mut self) -> Result<Tally> {
-        (self.goal.cleared_before, self.goal.put_back) = (0, 0);
+        self.goal.start_survey();
         Engine::new(self.context, &self.selection, &mut self.goal)?
             .survey()
             .await
     }
 
-    /// After a clear, every user might show the default.
+    /// Refuses if the service may fill in a default, since every user would show it after the
+    /// clear.
     async fn check_default(&self) -> Result<()> {
         match defaults::examine(self.context, &self.goal.attribute, u64::MAX).await? {
             ShownDefault::IsHeld => Ok(()),
@@ -144,44 +140,43 @@ impl<'a> Clear<'a> {
         }
     }
 
-    /// With no problem in the tally, the backup is finished, and holds this many users.
+    /// Clears the values. If the tally has no problem, the backup is finished, and the number is
+    /// how many users it holds.
     pub async fn run(&mut self) -> Result<(Tally, Option<u64>)> {
         self.clear().await.map_err(|error| self.stopped(error))
     }
 
     async fn clear(&mut self) -> Result<(Tally, Option<u64>)> {
         if self.goal.backup.is_none() {
-            return Ok((Tally::new(), None));
+            return Ok((Tally::default(), None));
         }
         if confirm_unchanged(self.context, &[&self.live]).await? {
             self.check_default().await?;
         }
-        self.goal.is_surveying = false;
-        self.goal
-            .backup
-            .iter_mut()
-            .try_for_each(Backup::write_out)?;
+        self.goal.start_clearing()?;
         let mut tally = Engine::new(self.context, &self.selection, &mut self.goal)?
             .converge("Clearing")
             .await?;
         tally.problems.forget(&Problem::Deleted);
-        let users = match &mut self.goal.backup {
-            Some(backup) if tally.problems.is_empty() => Some(backup.finish()?),
-            backup => backup
-                .iter_mut()
-                .try_for_each(Backup::sync)
-                .map(|()| None)?,
+        let Some(backup) = &mut self.goal.backup else {
+            return Ok((tally, None));
         };
-        Ok((tally, users))
+        if !tally.problems.is_empty() {
+            backup.sync()?;
+            return Ok((tally, None));
+        }
+        let users = backup.finish()?;
+        Ok((tally, Some(users)))
     }
 
     /// Makes sure of the backup, however [`Self::run`] has ended.
     pub fn stopped(&mut self, error: Error) -> Error {
-        self.goal
-            .backup
-            .iter_mut()
-            .for_each(|backup| drop(backup.sync()));
-        match self.goal.backup.as_mut().and_then(Backup::rescue) {
+        let Some(backup) = &mut self.goal.backup else {
+            return error;
+        };
+        // If the file is damaged, this fails, and the rescue writes it out again.
+        let _ = backup.sync();
+        match backup.rescue() {
             None => error,
             Some(Ok(path)) => error.note(format!(
                 "the backup was written out again, whole, as {}",
@@ -193,135 +188,4 @@ impl<'a> Clear<'a> {
             )),
         }
     }
-}
-
-struct NoValues {
-    attribute: Attribute,
-    /// `None` if the file is spent, which is no error while nobody holds a value.
-    backup: Option<Backup>,
-    fitter: Option<Fitter>,
-    skip_invalid: bool,
-    is_surveying: bool,
-    /// Users whom an earlier run cleared, and those of them who hold the same value again.
-    cleared_before: u64,
-    put_back: u64,
-}
-
-impl NoValues {
-    /// A restore marks its file, but it may have been given a copy.
-    fn looks_rolled_back(&self) -> bool {
-        self.put_back >= FEWEST_PUT_BACK && self.put_back * 10 > self.cleared_before
-    }
-}
-
-impl Goal for NoValues {
-    /// Keeps the backup level with the domain.
-    fn observe(&mut self, user: &User) -> Result<()> {
-        let Some(backup) = &mut self.backup else {
-            return Ok(());
-        };
-        let entry = backup.contents.entries.get(&user.id)?.unwrap_or_default();
-        let value = match (&user.values[0], &entry.value) {
-            (None, Some(_)) if !entry.may_be_cleared() => {
-                return backup.record(Line::Removed(user.id.clone()));
-            }
-            (None, _) => return Ok(()),
-            // An application that adds an item to a list that we emptied has not dropped the others.
-            (Some(held), Some(kept))
-                if entry.may_be_cleared() && self.attribute.is(Property::MultiValued) =>
-            {
-                kept.merged_with(held)
-            }
-            (Some(held), _) => held.clone(),
-        };
-        if entry.value.as_ref() == Some(&value) {
-            return Ok(());
-        }
-        backup.record(Line::Value {
-            id: user.id.clone(),
-            user_name: user.user_name.clone(),
-            value,
-        })
-    }
-
-    fn need_of(&mut self, user: &User) -> Result<Need> {
-        let entry = self
-            .backup
-            .as_ref()
-            .map(|backup| backup.contents.entries.get(&user.id))
-            .transpose()?
-            .flatten();
-        if let Some(entry) = entry
-            .as_ref()
-            .filter(|entry| entry.is_cleared && self.is_surveying)
-        {
-            self.cleared_before += 1;
-            self.put_back += u64::from(entry.value == user.values[0]);
-        }
-        let Some(value) = &user.values[0] else {
-            return Ok(Need::Satisfied);
-        };
-        // So that the whole backup is on the disk before the first write.
-        if let (Some(backup), None) = (&mut self.backup, &entry) {
-            backup.record(Line::Value {
-                id: user.id.clone(),
-                user_name: user.user_name.clone(),
-                value: value.clone(),
-            })?;
-        }
-        let misfit = self
-            .fitter
-            .as_mut()
-            .map(|fitter| fitter.fit(&user.id, value))
-            .transpose()?
-            .and_then(Result::err);
-        if let Some(misfit) = misfit.filter(|_| self.is_surveying || !self.skip_invalid) {
-            return Ok(Need::Problem(Problem::Misfit(misfit)));
-        }
-        Ok(Need::Write(vec![Edit::remove(&self.attribute)]))
-    }
-
-    fn awaits_earlier_write(&self, user: &User) -> Result<bool> {
-        self.backup
-            .as_ref()
-            .map_or(Ok(false), |backup| backup.contents.awaits_clear(user))
-    }
-
-    fn before_sending(&mut self, writes: &[Write]) -> Result<()> {
-        let Some(backup) = &mut self.backup else {
-            return Ok(());
-        };
-        backup.record(Line::Sending(ids_of(writes, |_| true)))?;
-        backup.sync()
-    }
-
-    fn after_sending(&mut self, writes: &[Write]) -> Result<()> {
-        self.backup
-            .iter_mut()
-            .try_for_each(|backup| record_answers(backup, writes).and_then(|()| backup.sync()))
-    }
-
-    /// [`Clear::stopped`] syncs these. Without them, the users only stay in doubt.
-    fn after_interruption(&mut self, writes: &[Write]) {
-        self.backup
-            .iter_mut()
-            .for_each(|backup| drop(record_answers(backup, writes)));
-    }
-}
-
-fn record_answers(backup: &mut Backup, writes: &[Write]) -> Result<()> {
-    backup.record(Line::Cleared(ids_of(writes, |result| {
-        *result == WriteResult::Accepted
-    })))?;
-    backup.record(Line::Refused(ids_of(writes, |result| {
-        !matches!(result, WriteResult::Accepted | WriteResult::Unknown { .. })
-    })))
-}
-
-fn ids_of(writes: &[Write], is_wanted: impl Fn(&WriteResult) -> bool) -> Vec<String> {
-    writes
-        .iter()
-        .filter(|write| is_wanted(&write.result))
-        .map(|write| write.patch.user.id.clone())
-        .collect()
 }

@@ -11,11 +11,13 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use futures_util::future::join;
-use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
-use super::problems::{Problem, Problems};
+use super::goal::{Goal, Need, ReadBack};
+use super::problems::Problem;
 use super::store::Store;
+use super::tally::Tally;
+use super::write_history::WriteHistory;
 use crate::attribute::AttributeName;
 use crate::client::{Backoff, Context, Edit, Selection, User, UserPatch, Write, WriteResult};
 use crate::{Error, Result};
@@ -31,104 +33,17 @@ const LONGEST_QUEUING: Duration = Duration::from_secs(5);
 /// For more users than this, a scan is quicker than a request for each.
 const MOST_READ_SINGLY: u64 = 100;
 
-pub enum Need {
-    /// The job has nothing to do with this user.
-    Unconcerned,
-    Satisfied,
-    /// The user holds a value that the job has no say over.
-    LeftAsItIs,
-    Write(Vec<Edit>),
-    Problem(Problem),
-}
-
-/// When a user who has been written is read again.
-pub enum ReadBack {
-    OnceSettled,
-    AtOnce,
-    Never,
-}
-
-/// What each user should hold.
-pub trait Goal: Send {
-    /// Rounds that write, before an application that keeps writing is given up on.
-    const MAX_ROUNDS: usize = 6;
-
-    /// How many writes a page should bring, if it is to be kept short. The last of a page's writes
-    /// rests on the oldest read, and Bulk overwrites whatever came between the two.
-    const WRITES_PER_PAGE: Option<u64> = None;
-
-    /// Takes in a read that no write of ours is missing from. A survey doesn't call it.
-    fn observe(&mut self, _user: &User) -> Result<()> {
-        Ok(())
-    }
-
-    fn need_of(&mut self, user: &User) -> Result<Need>;
-
-    /// Whether an earlier run's write to the user may still land, and change what this read shows.
-    fn awaits_earlier_write(&self, _user: &User) -> Result<bool> {
-        Ok(false)
-    }
-
-    /// If the read may be too old to act on: the time from which `--settle` has to pass.
-    fn doubts(&mut self, _user: &User, _read_at: Instant) -> Result<Option<Instant>> {
-        Ok(None)
-    }
-
-    fn read_back(&self, _write: &Write) -> Result<ReadBack> {
-        Ok(ReadBack::OnceSettled)
-    }
-
-    /// Whether the user is known to be the caller.
-    fn is_caller(&self, _user: &User) -> bool {
-        false
-    }
-
-    fn before_sending(&mut self, _writes: &[Write]) -> Result<()> {
-        Ok(())
-    }
-
-    fn after_sending(&mut self, _writes: &[Write]) -> Result<()> {
-        Ok(())
-    }
-
-    fn after_interruption(&mut self, _writes: &[Write]) {}
-
-    /// Users who must be accounted for, even if no page lists them.
-    fn expected_users(&self) -> Result<Store<()>> {
-        Ok(Store::new())
-    }
-}
-
-/// What one round found.
-pub struct Tally {
-    /// Users who needed a write. None does in the last round.
-    pub to_write: u64,
-    /// Those of them who hold a value in the first attribute of the selection.
-    pub to_replace: u64,
-    pub written: u64,
-    pub already_right: u64,
-    pub left_as_they_are: u64,
-    pub users_read: u64,
-    pub problems: Problems,
-}
-
-#[derive(Serialize, Deserialize)]
-struct LastWrite {
-    result: WriteResult,
-    /// When it was answered, after the start of the engine.
-    answered: Duration,
-    refusals: u8,
-    first_refusal: Option<String>,
-    may_have_changed_user: bool,
-}
-
+/// What a round does about a user who needs a write.
 #[derive(Clone, Copy, PartialEq)]
 enum Mode {
+    /// It only counts the user.
     Survey,
     Write,
+    /// It reports the user as a problem, since the rounds are used up.
     GiveUp,
 }
 
+/// Takes the users to a goal, in rounds. Each write rests on a read from the same round.
 pub struct Engine<'a, G> {
     context: &'a Context<'a>,
     selection: &'a Selection,
@@ -138,31 +53,19 @@ pub struct Engine<'a, G> {
     round_started: Instant,
     /// When the users who are being considered were asked for.
     read_at: Instant,
-    last_writes: Store<LastWrite>,
-    /// Those whom this round has yet to read, and those whom the next must.
+    histories: Store<WriteHistory>,
+    /// The users whom this round must read, and has not yet.
     unread: Store<()>,
+    /// The users whom the next round must read, even if no page lists them.
     to_read_next: Store<()>,
     deleted: Store<()>,
+    /// The writes that have been decided on, and wait to fill a call.
     queue: Vec<UserPatch>,
     queued_since: Instant,
     faults: Backoff,
     pub tally: Tally,
-    /// From when reads can be trusted again, less `--settle`. `None` if nothing is left to read back.
+    /// Reads can be trusted again `--settle` after this. `None` if nothing is left to read back.
     quiet_from: Option<Instant>,
-}
-
-impl Tally {
-    pub(super) fn new() -> Self {
-        Self {
-            to_write: 0,
-            to_replace: 0,
-            written: 0,
-            already_right: 0,
-            left_as_they_are: 0,
-            users_read: 0,
-            problems: Problems::new(),
-        }
-    }
 }
 
 impl<'a, G: Goal> Engine<'a, G> {
@@ -178,17 +81,16 @@ impl<'a, G: Goal> Engine<'a, G> {
             selection,
             goal,
             mode: Mode::Survey,
-
             started: now,
             round_started: now,
             read_at: now,
-            last_writes: Store::new(),
+            histories: Store::new(),
             unread: Store::new(),
             deleted: Store::new(),
             queue: Vec::new(),
             queued_since: now,
             faults: Backoff::new(),
-            tally: Tally::new(),
+            tally: Tally::default(),
             quiet_from: None,
         })
     }
@@ -199,7 +101,7 @@ impl<'a, G: Goal> Engine<'a, G> {
         self.finish()
     }
 
-    /// The caller has let earlier writes show.
+    /// Takes rounds until one leaves nothing to read back. The caller has let earlier writes show.
     pub async fn converge(mut self, task: &str) -> Result<Tally> {
         let mut rounds_left = G::MAX_ROUNDS;
         loop {
@@ -208,25 +110,22 @@ impl<'a, G: Goal> Engine<'a, G> {
             } else {
                 Mode::GiveUp
             };
-            self.round(
-                if rounds_left == G::MAX_ROUNDS {
-                    task
-                } else {
-                    "Reading back"
-                },
-                &[],
-            )
-            .await?;
+            let is_first_pass = rounds_left == G::MAX_ROUNDS;
+            let task = if is_first_pass { task } else { "Reading back" };
+            self.round(task, &[]).await?;
             let Some(quiet_from) = self.quiet_from.take() else {
                 return self.finish();
             };
-            rounds_left = rounds_left.saturating_sub(usize::from(self.tally.to_write > 0));
+            if self.tally.to_write > 0 {
+                rounds_left = rounds_left.saturating_sub(1);
+            }
             self.context.let_writes_show(quiet_from).await;
         }
     }
 
-    /// One round, once the reads that the last one doubted can be trusted. It reads only those who
-    /// hold one of `among`, if there are any such attributes and it can. The last round writes nothing.
+    /// Takes one round, once the reads that the last one doubted can be trusted. If `among` names
+    /// attributes, it reads only their holders, where the service can list those. The last round
+    /// writes nothing.
     pub async fn take_round(
         &mut self,
         task: &str,
@@ -263,14 +162,16 @@ impl<'a, G: Goal> Engine<'a, G> {
     }
 
     async fn round(&mut self, task: &str, among: &[AttributeName]) -> Result<()> {
-        self.tally = Tally::new();
+        self.tally = Tally::default();
         self.round_started = Instant::now();
         self.read_at = self.round_started;
         self.unread = std::mem::take(&mut self.to_read_next);
         match self.few_holders(among).await? {
-            Some(users) => users
-                .into_values()
-                .try_for_each(|user| self.consider(user))?,
+            Some(users) => {
+                for user in users.into_values() {
+                    self.consider(user)?;
+                }
+            }
             None => self.scan_everybody(task).await?,
         }
         while let Some(id) = self.unread.first_id()? {
@@ -286,7 +187,8 @@ impl<'a, G: Goal> Engine<'a, G> {
         Ok(())
     }
 
-    /// By id. `None` if a scan is the shorter way, or the only one.
+    /// The users who hold any of the attributes, by id. `None` if a scan is the shorter way, or the
+    /// only one.
     async fn few_holders(
         &mut self,
         among: &[AttributeName],
@@ -310,32 +212,33 @@ impl<'a, G: Goal> Engine<'a, G> {
     }
 
     async fn scan_everybody(&mut self, task: &str) -> Result<()> {
-        let mut scan =
-            self.context
-                .scan(task, self.selection)
-                .reading_ahead(if self.mode == Mode::Survey {
-                    u64::MAX
-                } else {
-                    0
-                });
-        let at_once = self.context.users_at_once();
+        // A write should rest on a fresh read, so only a survey reads ahead.
+        let users_ahead = if self.mode == Mode::Survey {
+            u64::MAX
+        } else {
+            0
+        };
+        let mut scan = self
+            .context
+            .scan(task, self.selection)
+            .reading_ahead(users_ahead);
         if let Some(writes) = G::WRITES_PER_PAGE {
             scan.ask_for(writes);
         }
         let mut page = scan.next_page().await?;
         while let Some(users) = page {
-            users.into_iter().try_for_each(|user| self.consider(user))?;
+            for user in users {
+                self.consider(user)?;
+            }
             if let Some(writes) = G::WRITES_PER_PAGE {
                 scan.ask_for(writes * self.tally.users_read.max(1) / self.tally.to_write.max(1));
             }
-            let calls = match self.queued_since.elapsed() > LONGEST_QUEUING {
-                true => self.queue.len().div_ceil(at_once),
-                false => self.queue.len() / at_once,
-            };
+            let calls = self.calls_due();
             for done in 1..calls {
                 self.send_one_call().await?;
                 scan.report_progress(done, calls);
             }
+            // The last call overlaps the read of the next page.
             let asked_at = Instant::now();
             let last_call = async {
                 if calls > 0 {
@@ -351,19 +254,29 @@ impl<'a, G: Goal> Engine<'a, G> {
         Ok(())
     }
 
+    /// How many calls to send now: the full ones, and a partial one once it has waited long enough.
+    fn calls_due(&self) -> usize {
+        let at_once = self.context.users_at_once();
+        if self.queued_since.elapsed() > LONGEST_QUEUING {
+            self.queue.len().div_ceil(at_once)
+        } else {
+            self.queue.len() / at_once
+        }
+    }
+
+    /// Takes in one read of a user, and queues the write that it calls for.
     fn consider(&mut self, user: User) -> Result<()> {
         self.unread.remove(&user.id)?;
         self.deleted.remove(&user.id)?;
         self.tally.users_read += 1;
-        let last = self.last_writes.get(&user.id)?;
+        let history = self.histories.get(&user.id)?;
         // A scan that had to start over may list a user whom it has just written.
-        if last
-            .as_ref()
-            .is_some_and(|last| self.started + last.answered > self.round_started)
+        if let Some(history) = &history
+            && self.started + history.answered > self.round_started
         {
             return Ok(());
         }
-        if let Some(patch) = self.decide(user, last)? {
+        if let Some(patch) = self.decide(user, history)? {
             if self.queue.is_empty() {
                 self.queued_since = Instant::now();
             }
@@ -372,77 +285,104 @@ impl<'a, G: Goal> Engine<'a, G> {
         Ok(())
     }
 
-    fn decide(&mut self, user: User, last: Option<LastWrite>) -> Result<Option<UserPatch>> {
-        let has_had_its_time = |sent: Instant| {
-            sent + self.context.client.timeout() + self.context.settle <= self.round_started
-        };
+    /// Counts the user, and returns the write to send, if any.
+    fn decide(&mut self, user: User, history: Option<WriteHistory>) -> Result<Option<UserPatch>> {
         if self.mode != Mode::Survey {
-            if last.is_none()
-                && !has_had_its_time(self.context.started)
-                && self.goal.awaits_earlier_write(&user)?
-            {
-                return self
-                    .read_again(
-                        &user.id,
-                        self.context.started + self.context.client.timeout(),
-                    )
-                    .map(|()| None);
-            }
-            if let Some(written) = self.goal.doubts(&user, self.read_at)? {
-                return self.read_again(&user.id, written).map(|()| None);
+            if let Some(quiet_from) = self.doubt_about(&user, history.as_ref())? {
+                self.read_again(&user.id, quiet_from)?;
+                return Ok(None);
             }
             self.goal.observe(&user)?;
         }
-        let refusals = last.as_ref().map_or(0, |last| last.refusals);
-        let may_land_until = last
-            .as_ref()
-            .filter(|last| {
-                last.result
-                    == WriteResult::Unknown {
-                        may_land_late: true,
-                    }
-            })
-            .map(|last| self.started + last.answered)
-            .filter(|answered| !has_had_its_time(*answered))
-            .map(|answered| answered + self.context.client.timeout());
-        match (self.goal.need_of(&user)?, may_land_until) {
+        match (
+            self.goal.need_of(&user)?,
+            self.may_land_until(history.as_ref()),
+        ) {
             (Need::Unconcerned, _) => {}
             (Need::LeftAsItIs, _) => self.tally.left_as_they_are += 1,
-            (Need::Satisfied, _)
-                if self.mode == Mode::Survey && self.goal.awaits_earlier_write(&user)? =>
-            {
-                self.tally.to_write += 1
-            }
-            (Need::Satisfied, _)
-                if last.as_ref().is_some_and(|last| last.may_have_changed_user) =>
-            {
-                self.tally.written += 1
-            }
-            (Need::Satisfied, _) => self.tally.already_right += 1,
+            (Need::Satisfied, _) => self.count_satisfied(&user, history.as_ref())?,
+            (Need::Problem(_) | Need::Write(_), Some(until)) => self.read_again(&user.id, until)?,
             (Need::Problem(problem), None) => self.tally.problems.add(&user.id, problem)?,
-            (_, Some(until)) => self.read_again(&user.id, until)?,
-            (Need::Write(_), None) if self.context.if_match && user.version.is_none() => {
-                return Err(no_versions(
-                    self.mode == Mode::Survey || self.last_writes.len()? == 0,
-                ));
-            }
-            (Need::Write(_), None) if refusals >= MAX_REFUSALS || self.mode == Mode::GiveUp => {
-                self.tally.problems.add(&user.id, why_unwritten(last))?;
-            }
-            (Need::Write(edits), None) => {
-                self.tally.to_write += 1;
-                self.tally.to_replace +=
-                    u64::from(user.values.first().is_some_and(Option::is_some));
-                let allows_self_change = refusals > 0 || self.goal.is_caller(&user);
-                let patch = UserPatch {
-                    user,
-                    edits,
-                    allows_self_change,
-                };
-                return Ok(Some(patch).filter(|_| self.mode == Mode::Write));
-            }
+            (Need::Write(edits), None) => return self.patch_for(user, edits, history),
         }
         Ok(None)
+    }
+
+    /// If a write may be missing from this read, returns the time from which `--settle` has to pass.
+    fn doubt_about(
+        &mut self,
+        user: &User,
+        history: Option<&WriteHistory>,
+    ) -> Result<Option<Instant>> {
+        let run_started = self.context.started;
+        if history.is_none()
+            && !self.has_had_its_time(run_started)
+            && self.goal.awaits_earlier_write(user)?
+        {
+            return Ok(Some(run_started + self.context.client.timeout()));
+        }
+        self.goal.doubts(user, self.read_at)
+    }
+
+    /// Until when this run's last write to a user may land, if it got no answer and may yet show.
+    fn may_land_until(&self, history: Option<&WriteHistory>) -> Option<Instant> {
+        let history = history?;
+        let answered = self.started + history.answered;
+        if !history.may_land_late() || self.has_had_its_time(answered) {
+            return None;
+        }
+        Some(answered + self.context.client.timeout())
+    }
+
+    /// Whether a write from that time shows in this round's reads, if it ever will.
+    fn has_had_its_time(&self, sent: Instant) -> bool {
+        sent + self.context.client.timeout() + self.context.settle <= self.round_started
+    }
+
+    fn count_satisfied(&mut self, user: &User, history: Option<&WriteHistory>) -> Result<()> {
+        if self.mode == Mode::Survey && self.goal.awaits_earlier_write(user)? {
+            self.tally.to_write += 1;
+        } else if history.is_some_and(|history| history.may_have_changed_user) {
+            self.tally.written += 1;
+        } else {
+            self.tally.already_right += 1;
+        }
+        Ok(())
+    }
+
+    /// Counts a user who needs the edits. Returns their write, unless this round sends none.
+    fn patch_for(
+        &mut self,
+        user: User,
+        edits: Vec<Edit>,
+        history: Option<WriteHistory>,
+    ) -> Result<Option<UserPatch>> {
+        if self.context.if_match && user.version.is_none() {
+            let is_before_any_write = self.mode == Mode::Survey || self.histories.len()? == 0;
+            return Err(no_versions(is_before_any_write));
+        }
+        let refusals = history.as_ref().map_or(0, |history| history.refusals);
+        if refusals >= MAX_REFUSALS || self.mode == Mode::GiveUp {
+            let problem = match history {
+                Some(history) => history.into_problem(),
+                None => Problem::KeepsChanging,
+            };
+            self.tally.problems.add(&user.id, problem)?;
+            return Ok(None);
+        }
+        self.tally.to_write += 1;
+        if user.values.first().is_some_and(Option::is_some) {
+            self.tally.to_replace += 1;
+        }
+        if self.mode == Mode::Survey {
+            return Ok(None);
+        }
+        let allows_self_change = refusals > 0 || self.goal.is_caller(&user);
+        Ok(Some(UserPatch {
+            user,
+            edits,
+            allows_self_change,
+        }))
     }
 
     fn read_again(&mut self, id: &str, quiet_from: Instant) -> Result<()> {
@@ -458,21 +398,9 @@ impl<'a, G: Goal> Engine<'a, G> {
         self.queued_since = Instant::now();
         for _ in 0..MAX_CONFLICTS {
             let writes = self.send(std::mem::take(&mut patches)).await?;
-            for stale in writes
-                .into_iter()
-                .filter(|write| write.result == WriteResult::Conflict)
-            {
-                // A read that has not caught up is left to the next round.
-                let fresh = self
-                    .context
-                    .client
-                    .user(&stale.patch.user.id, self.selection)
-                    .await?;
-                if let Some(user) = fresh.filter(|user| user.version != stale.patch.user.version) {
-                    let last = self.last_writes.get(&user.id)?;
-                    patches.extend(self.decide(user, last)?);
-                } else {
-                    self.read_again(&stale.patch.user.id, Instant::now())?;
+            for write in writes {
+                if write.result == WriteResult::Conflict {
+                    patches.extend(self.decide_after_conflict(&write.patch.user).await?);
                 }
             }
             if patches.is_empty() {
@@ -483,6 +411,20 @@ impl<'a, G: Goal> Engine<'a, G> {
             self.read_again(&unsent.user.id, Instant::now())?;
         }
         Ok(())
+    }
+
+    /// Reads a user whose write met a 412. A read that has not caught up is left to the next round.
+    async fn decide_after_conflict(&mut self, stale: &User) -> Result<Option<UserPatch>> {
+        match self.context.client.user(&stale.id, self.selection).await? {
+            Some(fresh) if fresh.version != stale.version => {
+                let history = self.histories.get(&fresh.id)?;
+                self.decide(fresh, history)
+            }
+            _ => {
+                self.read_again(&stale.id, Instant::now())?;
+                Ok(None)
+            }
+        }
     }
 
     async fn send(&mut self, patches: Vec<UserPatch>) -> Result<Vec<Write>> {
@@ -501,37 +443,23 @@ impl<'a, G: Goal> Engine<'a, G> {
         drop(sending);
         self.goal.after_sending(&writes)?;
         sent?;
-        for write @ Write { patch, result, .. } in &writes {
-            let earlier = self.last_writes.get(&patch.user.id)?;
-            let (refusals, first_refusal, may_have_changed_user) =
-                earlier.map_or((0, None, false), |last| {
-                    (
-                        last.refusals,
-                        last.first_refusal,
-                        last.may_have_changed_user,
-                    )
-                });
-            let reason = if let WriteResult::Refused(reason) = result {
-                Some(reason.clone())
-            } else {
-                None
-            };
-            let last = LastWrite {
-                result: result.clone(),
-                answered: self.started.elapsed(),
-                refusals: refusals + u8::from(reason.is_some()),
-                first_refusal: first_refusal.or(reason),
-                may_have_changed_user: may_have_changed_user
-                    || matches!(result, WriteResult::Accepted | WriteResult::Unknown { .. }),
-            };
-            self.last_writes.insert(&patch.user.id, &last)?;
-            match self.goal.read_back(write)? {
-                ReadBack::OnceSettled => self.read_again(&patch.user.id, Instant::now())?,
-                ReadBack::AtOnce => self.to_read_next.insert(&patch.user.id, &())?,
-                ReadBack::Never => {}
-            }
+        for write in &writes {
+            self.note_result(write)?;
         }
         Ok(writes)
+    }
+
+    /// Remembers how the write went, and when its user is to be read back.
+    fn note_result(&mut self, write: &Write) -> Result<()> {
+        let id = &write.patch.user.id;
+        let earlier = self.histories.get(id)?;
+        let history = WriteHistory::after(earlier, &write.result, self.started.elapsed());
+        self.histories.insert(id, &history)?;
+        match self.goal.read_back(write)? {
+            ReadBack::OnceSettled => self.read_again(id, Instant::now()),
+            ReadBack::AtOnce => self.to_read_next.insert(id, &()),
+            ReadBack::Never => Ok(()),
+        }
     }
 }
 
@@ -543,20 +471,10 @@ struct Sending<'a, G: Goal> {
 
 impl<G: Goal> Drop for Sending<'_, G> {
     fn drop(&mut self) {
-        self.writes.iter_mut().for_each(Write::abandon);
-        self.goal.after_interruption(&self.writes);
-    }
-}
-
-fn why_unwritten(last: Option<LastWrite>) -> Problem {
-    match last.map(|last| (last.result, last.first_refusal)) {
-        // A later refusal may be about `allowSelfChange`, and an earlier one about its absence.
-        Some((WriteResult::Refused(latest), Some(first))) if latest != first => {
-            Problem::Refused(format!("{first}; then {latest}"))
+        for write in &mut self.writes {
+            write.abandon();
         }
-        Some((WriteResult::Refused(reason), _)) => Problem::Refused(reason),
-        Some((WriteResult::Unknown { .. } | WriteResult::NotSent, _)) => Problem::Unanswered,
-        Some((WriteResult::Accepted | WriteResult::Conflict, _)) | None => Problem::KeepsChanging,
+        self.goal.after_interruption(&self.writes);
     }
 }
 

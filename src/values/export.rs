@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
+use super::checks::{find, hold_of, refuse_if};
 use super::defaults::{self, ShownDefault};
-use super::{find, hold_of, refuse_if};
 use crate::attribute::{LiveAttribute, Schema, UserValue};
 use crate::client::{Context, Selection, User};
 use crate::sheet::{Column, cell, header_of, reason_header};

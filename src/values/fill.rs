@@ -1,12 +1,14 @@
 //! `values restore` and `values copy`: give users values, from a backup or from another attribute.
 
+use super::checks::{confirm_unchanged, find, refuse_during_migration, refuse_if, survey};
 use super::defaults::{self, ShownDefault};
-use super::engine::{Engine, Goal, Need, Tally};
+use super::engine::Engine;
+use super::goal::{Goal, Need};
 use super::problems::Problem;
 use super::restore_source::RestoreSource;
 use super::store::Store;
+use super::tally::Tally;
 use super::target::{Origin, Target};
-use super::{confirm_unchanged, find, refuse_if, survey};
 use crate::attribute::{Attribute, AttributeName, LiveAttribute, UserValue};
 use crate::client::{Context, Selection, User, Write};
 use crate::{Error, Result};
@@ -50,7 +52,7 @@ impl<'a> Fill<'a> {
             );
         }
         let schema = context.client.schema().await?;
-        super::refuse_during_migration(&schema, &[from, to])?;
+        refuse_during_migration(&schema, &[from, to])?;
         let (source, target) = (find(&schema, from)?, find(&schema, to)?);
         let fill = Self::new(
             context,
@@ -59,7 +61,8 @@ impl<'a> Fill<'a> {
             None,
             overwrite,
         )?;
-        refuse_if(source.stated.read_obstacle()).map(|()| fill)
+        refuse_if(source.stated.read_obstacle())?;
+        Ok(fill)
     }
 
     fn new(

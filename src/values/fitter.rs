@@ -4,6 +4,7 @@ use super::store::Store;
 use crate::Result;
 use crate::attribute::{Attribute, Misfit, UserValue};
 
+/// Checks values from one definition against another, and remembers them where they must be unique.
 pub struct Fitter {
     source: Attribute,
     target: Attribute,

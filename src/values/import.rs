@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use super::engine::{Engine, Goal, Need, Tally};
+use super::checks::{confirm_unchanged, refuse_during_migration, refuse_if, survey};
+use super::engine::Engine;
+use super::goal::{Goal, Need};
 use super::import_rows::{MatchedSheet, column_label, match_to_users};
 use super::problems::Problem;
-use super::store::Store;
+use super::store::{Store, check_temporary_folder};
+use super::tally::Tally;
 use super::target::{Origin, Target};
-use super::{
-    check_temporary_folder, confirm_unchanged, refuse_during_migration, refuse_if, survey,
-};
 use crate::attribute::{LiveAttribute, Misfit};
 use crate::client::{Context, Selection, User, Write};
 use crate::sheet::Sheet;
@@ -131,7 +131,8 @@ impl<'a> Import<'a> {
             cell_problems,
             ..
         } = &self.goal;
-        let (mut problems, reporter) = (sheet.problems.clone(), &self.context.reporter);
+        let mut problems = sheet.problems.clone();
+        let reporter = &self.context.reporter;
         tally.problems.for_each_user(|id, problem| {
             let Some(entry) = sheet.entries.get(id)? else {
                 return Ok(());
@@ -172,7 +173,9 @@ impl Goal for Cells {
         let Some(entry) = self.sheet.entries.get(&user.id)? else {
             return Ok(Need::Unconcerned);
         };
-        let (mut edits, mut problems, mut replaced) = (Vec::new(), Vec::new(), 0);
+        let mut edits = Vec::new();
+        let mut problems = Vec::new();
+        let mut replaced = 0;
         for (index, wanted) in entry.values.iter().enumerate() {
             let Some((wanted, _)) = wanted else { continue };
             let held = user.values[index].as_ref();
@@ -189,7 +192,7 @@ impl Goal for Cells {
                 Need::Satisfied | Need::Unconcerned | Need::LeftAsItIs => {}
             }
         }
-        // One that can't be skipped must not hide behind one that can.
+        // A problem that can't be skipped must not hide behind one that can.
         if let Some((_, gravest)) = problems
             .iter()
             .min_by_key(|(_, problem)| problem.can_be_skipped())

@@ -13,7 +13,7 @@ use crate::{Error, Result};
 
 /// What a sheet gives one user, perhaps in several rows.
 #[derive(Serialize, Deserialize)]
-pub struct Entry {
+pub struct SheetEntry {
     /// The first of those rows.
     pub row: u64,
     /// For a row that has both an id and a user name: the name, in lower case.
@@ -26,7 +26,7 @@ pub struct Entry {
 pub struct MatchedSheet {
     pub header: Header,
     /// By the user's id.
-    pub entries: Store<Entry>,
+    pub entries: Store<SheetEntry>,
     /// The rows that are in no entry, since they are damaged or match nobody.
     pub problems: RowProblems,
     pub invalid_rows: u64,
@@ -37,7 +37,7 @@ struct Matcher<'a> {
     sheet: Sheet,
     reporter: &'a Reporter,
     /// The entries whose user has yet to be found, by [`id_key`] or [`name_key`].
-    unmatched: Store<Entry>,
+    unmatched: Store<SheetEntry>,
     problems: RowProblems,
     invalid_rows: u64,
     disagreements: RowProblems,
@@ -90,8 +90,8 @@ pub async fn match_to_users(
             for (index, target) in targets.iter_mut().enumerate() {
                 let is_given = entry
                     .as_ref()
-                    .is_some_and(|entry: &Entry| entry.values[index].is_some());
-                if let Some(held) = user.values[index].as_ref().filter(|_| !is_given) {
+                    .is_some_and(|entry: &SheetEntry| entry.values[index].is_some());
+                if !is_given && let Some(held) = &user.values[index] {
                     target.reserve(&user.id, held)?;
                 }
             }
@@ -120,8 +120,8 @@ impl Matcher<'_> {
         self.unmatched.insert(&key, &entry)
     }
 
-    /// With its key. `None` for a row that gives no value. The error has a column and a cause.
-    fn entry_of(&self, row: &Row) -> Result<Option<(String, Entry)>, (String, &'static str)> {
+    /// The row's key and entry, or `None` if it gives no value. The error has a column and a cause.
+    fn entry_of(&self, row: &Row) -> Result<Option<(String, SheetEntry)>, (String, &'static str)> {
         let header = &self.sheet.header;
         if row.width() > header.row.width() {
             let cause =
@@ -156,7 +156,7 @@ impl Matcher<'_> {
         };
         Ok(Some((
             key,
-            Entry {
+            SheetEntry {
                 row: row.number,
                 claimed_name,
                 values,
@@ -164,7 +164,7 @@ impl Matcher<'_> {
         )))
     }
 
-    fn merge(&mut self, one: Entry, other: Entry) -> Entry {
+    fn merge(&mut self, one: SheetEntry, other: SheetEntry) -> SheetEntry {
         let (mut first, later) = if one.row < other.row {
             (one, other)
         } else {
@@ -206,9 +206,9 @@ impl Matcher<'_> {
         first
     }
 
-    fn take_entry_of(&mut self, user: &User) -> Result<Option<Entry>> {
+    fn take_entry_of(&mut self, user: &User) -> Result<Option<SheetEntry>> {
         let user_name = user.user_name.as_deref().unwrap_or_default();
-        let mut found: Option<Entry> = None;
+        let mut found: Option<SheetEntry> = None;
         for key in [id_key(&user.id), name_key(user_name)] {
             let Some(entry) = self.unmatched.get(&key)? else {
                 continue;
@@ -248,7 +248,7 @@ impl Matcher<'_> {
             .add(row, column, cause.to_owned(), self.reporter);
     }
 
-    fn finish(mut self, file: &str, entries: Store<Entry>) -> Result<MatchedSheet> {
+    fn finish(mut self, file: &str, entries: Store<SheetEntry>) -> Result<MatchedSheet> {
         if !self.disagreements.is_empty() {
             return Err(Error::failed(format!(
                 "rows of {file} disagree about a user, so nothing was written"

@@ -6,18 +6,21 @@ use crate::attribute::{DomainId, LiveAttribute, Property, PropertyValue, Update}
 use crate::output::folder_of;
 use crate::stored::backup::header_of;
 
+/// What lies at the path where a clear of one attribute would keep its backup.
 #[derive(PartialEq)]
 pub enum Occupant {
     Nothing,
+    /// The backup of a clear of this very attribute, which can go on.
     Unfinished,
     /// The backup of a clear of this very attribute, which finished or was rolled back.
     EarlierClear,
     /// An export of it, or a backup from before it was recreated.
     Spent,
+    /// Any other file.
     Foreign,
 }
 
-/// A recreate changes one of these.
+/// The column and the fixed properties. A recreate changes at least one of them.
 fn identity(attribute: &LiveAttribute) -> (Option<&str>, Vec<Option<PropertyValue>>) {
     let fixed = Property::ALL
         .iter()

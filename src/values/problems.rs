@@ -15,25 +15,26 @@ const NAMED_USERS: usize = 3;
 /// A service that words each refusal differently would otherwise make a group of each user.
 const MAX_REFUSAL_GROUPS: usize = 20;
 
+/// Why one user does not hold what a job wants.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Problem {
     Misfit(Misfit),
     HoldsDifferentValue,
-    /// The same, but it is the default, and the service may only be showing that.
+    /// The user shows a different value, but it is the default, and the service may only be showing that.
     ShowsDefault,
-    /// The same, and the attribute takes no second value.
+    /// The user holds a different value, and the attribute takes no second value.
     HoldsImmutableValue,
     /// A write was accepted, and then the user held nothing.
     Vanished,
     /// A write was accepted, and then the user held something else.
     ChangedSince,
-    /// The same, and the value is one that a service might alter.
+    /// A write was accepted of a value that a service might alter, and the user held something else.
     Altered,
     Refused(String),
     Unanswered,
     KeepsChanging,
     Deleted,
-    /// One of a migration, in its own words.
+    /// A problem of a migration, in its own words.
     OfMove(String),
 }
 
@@ -69,13 +70,15 @@ impl fmt::Display for Problem {
     }
 }
 
+/// The users who have a problem, both by cause and by id.
 pub struct Problems {
-    groups: BTreeMap<Problem, Group>,
+    groups: BTreeMap<Problem, UserGroup>,
     by_user: Store<Problem>,
 }
 
+/// The users who share one problem: how many they are, and the first few.
 #[derive(Default)]
-struct Group {
+struct UserGroup {
     users: u64,
     first_ids: Vec<String>,
 }
@@ -106,9 +109,9 @@ impl Problems {
         };
         let group = self.groups.entry(cause).or_default();
         group.users += 1;
-        group
-            .first_ids
-            .extend((group.first_ids.len() < NAMED_USERS).then(|| user_id.to_owned()));
+        if group.first_ids.len() < NAMED_USERS {
+            group.first_ids.push(user_id.to_owned());
+        }
         Ok(())
     }
 
@@ -138,9 +141,9 @@ impl Problems {
         self.groups.is_empty()
     }
 
-    /// One for each cause. Users are named by id alone, since these end up in logs.
+    /// One line for each cause. Users are named by id alone, since these end up in logs.
     pub fn lines(&self) -> Vec<String> {
-        let line = |(problem, Group { users, first_ids }): (&Problem, &Group)| {
+        let line = |(problem, UserGroup { users, first_ids }): (&Problem, &UserGroup)| {
             let more = match users - first_ids.len() as u64 {
                 0 => String::new(),
                 more => format!(" and {} more; -v lists all", number(more)),

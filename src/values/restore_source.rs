@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::backup::Backup;
-use super::backup_contents::{Contents, Entry};
+use super::backup_contents::{BackupEntry, Contents};
 use super::store::Store;
 use crate::attribute::{Attribute, Protection, UserValue};
 use crate::client::{Context, User};
@@ -12,14 +12,16 @@ use crate::stored::backup::{self as stored, Header};
 use crate::text::count;
 use crate::{Error, Result};
 
+/// The file that a restore reads. It is whole, and from this domain.
 pub struct RestoreSource {
     pub name: String,
-    file: File,
+    file: SourceFile,
     /// Whether it undoes a clear that did not finish.
     pub is_rollback: bool,
 }
 
-enum File {
+/// How a restore holds its file.
+enum SourceFile {
     Read(Box<Contents>),
     /// Kept open, to be marked as restored.
     Unfinished(Box<Backup>),
@@ -43,16 +45,18 @@ impl RestoreSource {
             .help("if these are two URLs of one domain, such as its url and its homeRegionUrl, pass --same-domain; user ids mean nothing in another"));
         }
         let is_rollback = header.is_clearing && to.is_none_or(|to| header.attribute.name() == to);
-        let file = match is_rollback && path != "-" && path.is_file() {
-            true => File::Unfinished(Box::new(Backup::open(path)?)),
-            false => File::Read(Box::new(Contents::read(header, &mut reader)?)),
+        let file = if is_rollback && path != "-" && path.is_file() {
+            SourceFile::Unfinished(Box::new(Backup::open(path)?))
+        } else {
+            SourceFile::Read(Box::new(Contents::read(header, &mut reader)?))
         };
         let source = Self {
             name,
             file,
             is_rollback,
         };
-        source.check_whole().map(|()| source)
+        source.check_whole()?;
+        Ok(source)
     }
 
     fn check_whole(&self) -> Result<()> {
@@ -70,8 +74,8 @@ impl RestoreSource {
 
     fn contents(&self) -> &Contents {
         match &self.file {
-            File::Read(contents) => contents,
-            File::Unfinished(backup) => &backup.contents,
+            SourceFile::Read(contents) => contents,
+            SourceFile::Unfinished(backup) => &backup.contents,
         }
     }
 
@@ -101,9 +105,11 @@ impl RestoreSource {
     }
 
     /// A user whom the clear never reached still has the value, unless an application removed it.
-    fn value_in(&self, entry: Entry) -> Option<UserValue> {
-        let is_due = !self.is_rollback || entry.may_be_cleared();
-        entry.value.filter(|_| is_due)
+    fn value_in(&self, entry: BackupEntry) -> Option<UserValue> {
+        if self.is_rollback && !entry.may_be_cleared() {
+            return None;
+        }
+        entry.value
     }
 
     pub(super) fn value_of(&self, user_id: &str) -> Result<Option<UserValue>> {
@@ -117,8 +123,10 @@ impl RestoreSource {
     pub(super) fn users(&self) -> Result<Store<()>> {
         let mut users = Store::new();
         self.contents().entries.for_each(|id, entry| {
-            self.value_in(entry)
-                .map_or(Ok(()), |_| users.insert(id, &()))
+            if self.value_in(entry).is_some() {
+                users.insert(id, &())?;
+            }
+            Ok(())
         })?;
         Ok(users)
     }
@@ -131,11 +139,11 @@ impl RestoreSource {
     /// ones that it had cleared.
     pub(super) fn mark_restored(&mut self, reporter: &Reporter) {
         let is_marked = match &mut self.file {
-            File::Unfinished(backup) => {
+            SourceFile::Unfinished(backup) => {
                 std::mem::replace(&mut backup.contents.header.is_restored, true)
                     || backup.write_out().is_ok()
             }
-            File::Read(_) => !self.is_rollback,
+            SourceFile::Read(_) => !self.is_rollback,
         };
         if !is_marked {
             reporter.notice(&format!(

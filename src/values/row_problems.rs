@@ -13,12 +13,12 @@ const MAX_GROUPS: usize = 50;
 #[derive(Clone, Default)]
 pub struct RowProblems {
     /// By the column, in words, and the cause.
-    groups: BTreeMap<(String, String), Group>,
+    groups: BTreeMap<(String, String), RowGroup>,
 }
 
 /// The rows that share one problem.
 #[derive(Clone, Default)]
-struct Group {
+struct RowGroup {
     rows: u64,
     first_rows: BTreeSet<u64>,
 }
@@ -43,10 +43,10 @@ impl RowProblems {
         self.groups.is_empty()
     }
 
-    /// One for each column and cause.
+    /// One line for each column and cause.
     pub fn lines(&self) -> Vec<String> {
         let mut lines = Vec::new();
-        for ((column, cause), Group { rows, first_rows }) in &self.groups {
+        for ((column, cause), RowGroup { rows, first_rows }) in &self.groups {
             let named: Vec<String> = first_rows.iter().map(u64::to_string).collect();
             let place = match rows - named.len() as u64 {
                 0 if *rows == 1 => format!("row {}", named[0]),

@@ -43,16 +43,11 @@ pub async fn back_up(
         ];
         let path = folder.join(parts.into_iter().flatten().collect::<Vec<_>>().join("."));
         let expected_protection = Some(live.stated.protection());
-        backups.push((
-            Backup::new(
-                &path,
-                Header {
-                    expected_protection,
-                    ..Header::of_export(domain, live)
-                },
-            )?,
-            path,
-        ));
+        let header = Header {
+            expected_protection,
+            ..Header::of_export(domain, live)
+        };
+        backups.push((Backup::new(&path, header)?, path));
     }
     let selection = Selection::of(attributes.iter().map(|live| &live.stated)).with_user_names();
     let mut scan = context
@@ -61,12 +56,13 @@ pub async fn back_up(
     while let Some(users) = scan.next_page().await? {
         for user in users {
             for (value, (backup, _)) in user.values.into_iter().zip(&mut backups) {
-                let line = value.map(|value| Line::Value {
-                    id: user.id.clone(),
-                    user_name: user.user_name.clone(),
-                    value,
-                });
-                line.into_iter().try_for_each(|line| backup.record(line))?;
+                if let Some(value) = value {
+                    backup.record(Line::Value {
+                        id: user.id.clone(),
+                        user_name: user.user_name.clone(),
+                        value,
+                    })?;
+                }
             }
         }
     }

@@ -18,12 +18,14 @@ const TABLE: TableDefinition<&str, &[u8]> = TableDefinition::new("records");
 const MEMORY_BYTES: usize = 256 * 1024;
 const BYTES_PER_ENTRY: usize = 100;
 
+/// A map from user id to `T`, in order of id. `Store<()>` is a set of users.
 pub struct Store<T> {
-    place: Place,
+    place: Storage,
     records: PhantomData<fn() -> T>,
 }
 
-enum Place {
+/// Where a store's entries are. Once they have moved to disk, they stay there.
+enum Storage {
     Memory {
         entries: BTreeMap<String, Vec<u8>>,
         bytes_written: usize,
@@ -31,6 +33,7 @@ enum Place {
     Disk(Box<Disk>),
 }
 
+/// A database in a temporary file that has no name.
 struct Disk {
     // Never committed. It stands first because it must be dropped before its database.
     transaction: WriteTransaction,
@@ -86,7 +89,7 @@ impl<T: Serialize + DeserializeOwned> Default for Store<T> {
 impl<T: Serialize + DeserializeOwned> Store<T> {
     pub fn new() -> Self {
         Self {
-            place: Place::Memory {
+            place: Storage::Memory {
                 entries: BTreeMap::new(),
                 bytes_written: 0,
             },
@@ -96,33 +99,35 @@ impl<T: Serialize + DeserializeOwned> Store<T> {
 
     pub fn len(&self) -> Result<u64> {
         match &self.place {
-            Place::Memory { entries, .. } => Ok(entries.len() as u64),
-            Place::Disk(disk) => disk.table()?.len().map_err(failed),
+            Storage::Memory { entries, .. } => Ok(entries.len() as u64),
+            Storage::Disk(disk) => disk.table()?.len().map_err(failed),
         }
     }
 
     pub fn insert(&mut self, id: &str, record: &T) -> Result<()> {
         let bytes = serde_json::to_vec(record).map_err(failed)?;
         match &mut self.place {
-            Place::Memory {
+            Storage::Memory {
                 entries,
                 bytes_written,
             } => {
                 *bytes_written += id.len() + bytes.len() + BYTES_PER_ENTRY;
                 entries.insert(id.to_owned(), bytes);
                 if *bytes_written > MEMORY_BYTES {
-                    self.place = Place::Disk(Box::new(Disk::holding(entries)?));
+                    self.place = Storage::Disk(Box::new(Disk::holding(entries)?));
                 }
                 Ok(())
             }
-            Place::Disk(disk) => disk.insert(id, &bytes),
+            Storage::Disk(disk) => disk.insert(id, &bytes),
         }
     }
 
     pub fn get(&self, id: &str) -> Result<Option<T>> {
         match &self.place {
-            Place::Memory { entries, .. } => entries.get(id).map(|bytes| decode(bytes)).transpose(),
-            Place::Disk(disk) => disk
+            Storage::Memory { entries, .. } => {
+                entries.get(id).map(|bytes| decode(bytes)).transpose()
+            }
+            Storage::Disk(disk) => disk
                 .table()?
                 .get(id)
                 .map_err(failed)?
@@ -133,16 +138,20 @@ impl<T: Serialize + DeserializeOwned> Store<T> {
 
     pub fn remove(&mut self, id: &str) -> Result<()> {
         match &mut self.place {
-            Place::Memory { entries, .. } => drop(entries.remove(id)),
-            Place::Disk(disk) => drop(disk.table()?.remove(id).map_err(failed)?),
+            Storage::Memory { entries, .. } => {
+                entries.remove(id);
+            }
+            Storage::Disk(disk) => {
+                disk.table()?.remove(id).map_err(failed)?;
+            }
         }
         Ok(())
     }
 
     pub fn first_id(&self) -> Result<Option<String>> {
         match &self.place {
-            Place::Memory { entries, .. } => Ok(entries.keys().next().cloned()),
-            Place::Disk(disk) => Ok(disk
+            Storage::Memory { entries, .. } => Ok(entries.keys().next().cloned()),
+            Storage::Disk(disk) => Ok(disk
                 .table()?
                 .first()
                 .map_err(failed)?
@@ -153,10 +162,10 @@ impl<T: Serialize + DeserializeOwned> Store<T> {
     /// In order of id.
     pub fn for_each(&self, mut visit: impl FnMut(&str, T) -> Result<()>) -> Result<()> {
         match &self.place {
-            Place::Memory { entries, .. } => entries
+            Storage::Memory { entries, .. } => entries
                 .iter()
                 .try_for_each(|(id, bytes)| visit(id, decode(bytes)?)),
-            Place::Disk(disk) => disk.table()?.iter().map_err(failed)?.try_for_each(|entry| {
+            Storage::Disk(disk) => disk.table()?.iter().map_err(failed)?.try_for_each(|entry| {
                 let (id, bytes) = entry.map_err(failed)?;
                 visit(id.value(), decode(bytes.value())?)
             }),

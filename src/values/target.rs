@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::defaults::may_be_filled_in;
-use super::engine::Need;
 use super::fitter::Fitter;
+use super::goal::Need;
 use super::problems::Problem;
 use super::store::Store;
 use crate::Result;
