@@ -9,8 +9,9 @@ use super::table::Resource;
 use crate::attribute::{AttributeName, SCHEMA_URN, Schema, is_name_character, is_valid_name};
 use crate::client::member;
 
-/// Each once, in the live spelling if there is one, with the text that names it. A bare name counts
-/// only if it is live, since the built-in attributes are named in the same way.
+/// The attributes that a resource names, in the live spelling if there is one, each with the text
+/// that names it. A bare name counts only if it is live, since the built-in attributes are named in
+/// the same way.
 pub fn attributes_in(
     item: &Value,
     resource: &Resource,
@@ -58,7 +59,7 @@ pub fn repointed(text: &str, from: &[AttributeName], to: &str, live: &Schema) ->
     rewritten
 }
 
-/// Less those beside a full name, which says whose attribute it is.
+/// The bare names at the path, less those beside a full name, which says whose attribute it is.
 fn bare_names<'a>(item: &'a Value, path: &[&str], resource: &Resource) -> Vec<&'a str> {
     let [list, field] = path else {
         return texts_at(item, path);

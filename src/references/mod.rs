@@ -17,7 +17,7 @@ use crate::client::{Client, member};
 use crate::plan::{Reference, References, UncheckedList, Use};
 use crate::text::{excerpt, shorten};
 
-/// Each takes up to ten seconds, and the limit is by the minute.
+/// Each try takes up to ten seconds, and the limit is by the minute.
 const TRIES_FOR_A_NEEDED_LIST: u8 = 7;
 const LONGEST_NAME: usize = 200;
 
@@ -26,8 +26,8 @@ pub async fn search(client: &Client, live: &Schema) -> References {
     search_insisting_on(None, client, live).await
 }
 
-/// The same, for a plan that would be blocked without one of the lists. That one outlasts a rate
-/// limit which has been used up.
+/// Like [`search`], for a plan that would be blocked without the `needed` list. That list is tried
+/// until it has outlasted a rate limit.
 pub async fn search_insisting_on(
     needed: Option<&str>,
     client: &Client,
@@ -49,10 +49,13 @@ pub async fn search_insisting_on(
     };
     let wanted = fields_by_list();
     let outcomes = join_all(wanted.iter().map(|(list, fields)| read(list, fields))).await;
-    let (mut lists, mut unchecked) = (HashMap::new(), Vec::new());
+    let mut lists = HashMap::new();
+    let mut unchecked = Vec::new();
     for (list, outcome) in wanted.keys().copied().zip(outcomes) {
         match outcome {
-            Ok(items) => drop(lists.insert(list, items)),
+            Ok(items) => {
+                lists.insert(list, items);
+            }
             Err(failure) => unchecked.push(UncheckedList {
                 list: list.to_owned(),
                 reason: failure.summary(),
@@ -60,7 +63,8 @@ pub async fn search_insisting_on(
         }
     }
 
-    let (owners, mut uses) = (names_of_owners(&lists), Vec::new());
+    let owners = names_of_owners(&lists);
+    let mut uses = Vec::new();
     for resource in RESOURCES {
         for item in lists.get(resource.list).into_iter().flatten() {
             for (attribute, spelling) in mention::attributes_in(item, resource, live) {
@@ -101,7 +105,8 @@ fn use_by(
     }
 }
 
-/// By list, and by the id of the resource or of one of its object classes.
+/// The names of the resources that may own a mapping, by list, and by the id of the resource or of
+/// one of its object classes.
 type Owners<'a> = HashMap<(&'static str, &'a str), &'a str>;
 
 fn names_of_owners<'a>(lists: &'a HashMap<&'static str, Vec<Value>>) -> Owners<'a> {

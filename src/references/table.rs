@@ -17,11 +17,12 @@ pub struct Resource {
     pub is_trusted: bool,
 }
 
+/// Where the name comes from that a resource is shown under.
 pub enum Label {
     Field(&'static str),
-    /// That of the resource which `refResourceType` and `refResourceID` point at.
+    /// The name of the resource which `refResourceType` and `refResourceID` point at.
     Owner,
-    /// There is only one.
+    /// The domain has only one such resource, so it needs no name.
     None,
 }
 

@@ -12,7 +12,8 @@ use crate::attribute::{Attribute, AttributeName, PropertyValue};
 use crate::plan;
 use crate::stored::Object;
 
-/// `action` and a finding's `severity` are spelt as in the JSON output, which is a contract too.
+/// The stored form of [`plan::Change`]. `action` and a finding's `severity` are spelt as in the
+/// JSON output, which is a contract too.
 #[derive(Serialize, Deserialize)]
 pub struct Change {
     attribute: String,
@@ -27,6 +28,7 @@ pub struct Change {
     references: Vec<Reference>,
 }
 
+/// The stored form of [`plan::migration::Keeping`].
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 enum Keeping {
@@ -58,6 +60,7 @@ impl From<Keeping> for plan::migration::Keeping {
     }
 }
 
+/// The stored form of [`plan::Reference`].
 #[derive(Serialize, Deserialize)]
 struct Reference {
     resource: String,
@@ -82,6 +85,7 @@ impl Stored for Reference {
     }
 }
 
+/// The stored form of a change's migration, with the change's fields that only a migration sets.
 #[derive(Serialize, Deserialize)]
 struct Migration {
     renamed_from: Option<String>,
@@ -104,6 +108,7 @@ struct Migration {
     max_rate: Option<String>,
 }
 
+/// The stored form of [`plan::Count`].
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Count {
@@ -198,6 +203,7 @@ impl Stored for Change {
     }
 }
 
+/// The stored form of [`plan::Difference`].
 #[derive(Serialize, Deserialize)]
 struct Difference {
     property: String,

@@ -11,6 +11,7 @@ use crate::stored::Object;
 use crate::text::excerpt;
 use crate::{finding, manifest};
 
+/// The stored form of [`manifest::Desired`].
 #[derive(Serialize, Deserialize)]
 pub struct Desired {
     domain: Option<String>,
@@ -103,6 +104,7 @@ impl Stored for Desired {
     }
 }
 
+/// The stored form of [`manifest::Declared`].
 #[derive(Serialize, Deserialize)]
 struct Declared {
     attribute: Object,
@@ -169,6 +171,7 @@ impl Stored for Declared {
     }
 }
 
+/// The stored form of [`manifest::Pattern`].
 #[derive(Serialize, Deserialize)]
 struct Pattern {
     text: String,

@@ -6,6 +6,7 @@ use super::twin::Stored;
 use crate::finding::{self, Code, Severity};
 use crate::text::excerpt;
 
+/// The stored form of [`finding::Finding`].
 #[derive(Serialize, Deserialize)]
 pub struct Finding {
     code: String,
@@ -16,6 +17,7 @@ pub struct Finding {
     location: Option<Location>,
 }
 
+/// The stored form of [`finding::Location`].
 #[derive(Serialize, Deserialize)]
 struct Location {
     file: String,
@@ -55,6 +57,7 @@ impl Stored for Finding {
     }
 }
 
+/// The stored form of [`finding::Span`].
 #[derive(Serialize, Deserialize)]
 pub struct Span {
     line: u32,

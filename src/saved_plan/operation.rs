@@ -8,12 +8,14 @@ use crate::attribute::Attribute;
 use crate::plan;
 use crate::stored::Object;
 
+/// The stored form of [`plan::Operation`].
 #[derive(Serialize, Deserialize)]
 pub struct Operation {
     attribute: String,
     step: Step,
 }
 
+/// The stored form of [`plan::Step`].
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Step {

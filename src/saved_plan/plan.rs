@@ -30,6 +30,7 @@ macro_rules! serialise_as {
 
 serialise_as!(plan::Plan => Plan, plan::Change => Change, manifest::Desired => Desired, finding::Finding => Finding);
 
+/// The stored form of [`plan::Plan`]. It holds no consent, which each apply gives afresh.
 #[derive(Serialize, Deserialize)]
 struct Plan {
     domain: Domain,

@@ -8,6 +8,7 @@ use super::twin::Stored;
 use crate::attribute::{self, LiveAttribute};
 use crate::stored::Object;
 
+/// The stored form of [`attribute::Schema`].
 #[derive(Serialize, Deserialize)]
 pub struct Schema {
     attributes: BTreeMap<String, Object>,
@@ -20,6 +21,7 @@ pub struct Schema {
     description: Option<String>,
 }
 
+/// The stored form of [`attribute::LastChange`].
 #[derive(Serialize, Deserialize)]
 struct LastChange {
     at: Option<String>,
@@ -61,8 +63,9 @@ impl Stored for Schema {
                 .collect()
         });
         schema.last_change = attribute::LastChange { at, by, by_type };
-        (schema.version, schema.name, schema.description) =
-            (self.version, self.name, self.description);
+        schema.version = self.version;
+        schema.name = self.name;
+        schema.description = self.description;
         Ok(schema)
     }
 }

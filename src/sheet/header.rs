@@ -1,6 +1,6 @@
 //! What each column of a sheet means.
 
-use super::rows::Row;
+use super::rows::{Row, column_letters};
 use crate::attribute::{
     Attribute, LiveAttribute, Property, PropertyValue, Schema, custom_name, is_valid_name,
     user_path,
@@ -30,23 +30,15 @@ pub struct Column {
     pub delimiter: Option<String>,
 }
 
-/// `A` for the first column, and `AA` after `Z`.
-pub fn column_letters(index: usize) -> String {
-    let last = char::from(b'A' + (index % 26) as u8);
-    match index / 26 {
-        0 => last.to_string(),
-        higher => format!("{}{last}", column_letters(higher - 1)),
-    }
-}
-
-/// Without what a person can't see in a header, or would not mind.
+/// The header without what a person can't see in it, or would not mind.
 fn folded(text: &str) -> String {
     let words = text.split(|character: char| character.is_whitespace() || character == '\u{feff}');
     let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
     words.join(" ").trim_matches('"').to_lowercase()
 }
 
-/// Also without what parts its words, so that `User Name` and `user_name` are `username`.
+/// The folded header without what parts its words, so that `User Name` and `user_name` are
+/// `username`.
 fn squeezed(text: &str) -> String {
     folded(text).replace([' ', '_', '-'], "")
 }

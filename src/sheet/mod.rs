@@ -15,9 +15,9 @@ use std::io::{Cursor, Read};
 use encoding_rs::UTF_8;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-pub use self::header::{Column, Header, column_letters, header_of, reason_header};
-pub use self::rows::Row;
+pub use self::header::{Column, Header, header_of, reason_header};
 use self::rows::Rows;
+pub use self::rows::{Row, column_letters};
 use crate::attribute::Schema;
 use crate::input::{MIB, encoding_of};
 use crate::text::excerpt;
@@ -112,7 +112,10 @@ fn stated_delimiter(opening: &[u8]) -> Option<u8> {
 /// tells the delimiter, since no other gives such a row.
 fn find_header(name: &str, opening: &[u8], schema: &Schema) -> Result<(u8, Header)> {
     let delimiters = stated_delimiter(opening).map_or(DELIMITERS.to_vec(), |stated| vec![stated]);
-    let (mut found, mut nearest, mut failure) = (Vec::new(), None, None);
+    let mut found = Vec::new();
+    // For the error: the first row that names only the user, and the first failure to read a row.
+    let mut nearest = None;
+    let mut failure = None;
     for delimiter in delimiters {
         let mut rows = Rows::new(name, opening, delimiter);
         loop {

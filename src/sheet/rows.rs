@@ -4,12 +4,20 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use csv_core::ReadFieldResult;
 
-use super::header::column_letters;
 use crate::input::MIB;
 use crate::{Error, Result};
 
 const MAX_ROW_BYTES: usize = MIB;
 pub const ABOUT_QUOTES: &str = "put the whole cell in quotes, and write each quote inside it twice";
+
+/// `A` for the first column, and `AA` after `Z`.
+pub fn column_letters(index: usize) -> String {
+    let last = char::from(b'A' + (index % 26) as u8);
+    match index / 26 {
+        0 => last.to_string(),
+        higher => format!("{}{last}", column_letters(higher - 1)),
+    }
+}
 
 /// One row. It has no `Debug`, which keeps users' values out of messages.
 #[derive(Clone)]
@@ -171,7 +179,7 @@ impl<R: Read> Rows<R> {
         }
     }
 
-    /// Returns whether anything follows them.
+    /// Passes over empty lines, and returns whether anything follows them.
     fn skip_empty_lines(&mut self) -> Result<bool> {
         loop {
             match self.peek()? {

@@ -21,6 +21,7 @@ const KIND: &str = "idschema-values";
 const NEWEST_VERSION: u64 = 2;
 const MAX_LINE_BYTES: usize = 16 * MIB;
 
+/// What the first line of a backup or an export says about the file.
 pub struct Header {
     /// True while a `values clear` has yet to finish with this file.
     pub is_clearing: bool,
@@ -35,6 +36,7 @@ pub struct Header {
     pub attribute: LiveAttribute,
 }
 
+/// The header as it is written.
 #[derive(Serialize, Deserialize)]
 struct HeaderLine {
     format_version: u64,
@@ -103,6 +105,7 @@ impl Header {
     }
 }
 
+/// Any line of a backup after its header.
 pub enum Line {
     Value {
         id: String,
@@ -118,6 +121,7 @@ pub enum Line {
     Refused(Vec<String>),
 }
 
+/// A user's value as it is written.
 #[derive(Serialize)]
 struct ValueLine<'a> {
     id: &'a str,
@@ -195,6 +199,7 @@ pub fn open(path: &Path) -> Result<(Header, Reader<impl BufRead + use<>>)> {
     Reader::open(BufReader::new(text), name)
 }
 
+/// Reads a backup line by line. Only an unfinished backup may end in the middle of a line.
 pub struct Reader<R> {
     input: R,
     pub name: String,

@@ -32,6 +32,7 @@ pub fn check_version(file: &str, version: Option<u64>, newest: u64) -> Result<u6
     .help("upgrade idschema"))
 }
 
+/// The domain that a stored file belongs to.
 #[derive(Serialize, Deserialize)]
 pub struct Domain {
     name: Option<String>,

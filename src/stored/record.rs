@@ -66,7 +66,8 @@ pub enum Unreadable {
     FromLaterRelease(Error),
 }
 
-/// Version 2 adds `role`, `complete`, `clearing`, `claims_follow` and `was_kept`.
+/// A record as it is written. Version 2 adds `role`, `complete`, `clearing`, `claims_follow` and
+/// `was_kept`.
 #[derive(Serialize, Deserialize)]
 struct Stored {
     kind: String,

@@ -11,6 +11,7 @@ use crate::{Error, Result};
 
 const NEWEST_VERSION: u64 = 2;
 
+/// Everything that a sandbox holds.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct State {
@@ -24,6 +25,7 @@ pub struct State {
     pub resources: BTreeMap<String, Vec<Object>>,
 }
 
+/// A sandbox's custom schema, with the facts of its last change.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct StoredSchema {
@@ -37,6 +39,7 @@ pub struct StoredSchema {
     pub attribute_settings: Option<Vec<Object>>,
 }
 
+/// The app or user who made a change.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Actor {
     #[serde(rename = "type")]
@@ -44,6 +47,7 @@ pub struct Actor {
     pub display: String,
 }
 
+/// One user of a sandbox, with their custom values.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct User {
@@ -99,6 +103,7 @@ impl Default for State {
 
 impl State {
     pub fn parse(source: &Source) -> Result<Self> {
+        /// The one field that every version has.
         #[derive(Deserialize)]
         struct Versioned {
             format_version: u64,
