@@ -13,7 +13,7 @@ const USER_NAME: &str = "username";
 
 /// The header row, and the meaning of its columns. It has a column for the user, and at least one
 /// for an attribute. No attribute has two.
-pub struct Header {
+pub struct SheetHeader {
     pub row: Row,
     pub id: Option<usize>,
     pub user_name: Option<usize>,
@@ -116,7 +116,7 @@ impl Column {
     }
 }
 
-impl Header {
+impl SheetHeader {
     pub fn read(file: &str, row: Row, schema: &Schema) -> Result<Self> {
         let mut header = Self {
             row: row.clone(),

@@ -15,7 +15,7 @@ use std::io::{Cursor, Read};
 use encoding_rs::UTF_8;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-pub use self::header::{Column, Header, header_of, reason_header};
+pub use self::header::{Column, SheetHeader, header_of, reason_header};
 use self::rows::Rows;
 pub use self::rows::{Row, column_letters};
 use crate::attribute::Schema;
@@ -32,7 +32,7 @@ const WORKBOOK_MARKS: [&[u8]; 2] = [b"PK\x03\x04", b"\xd0\xcf\x11\xe0"];
 
 /// A CSV file that has been read up to its header.
 pub struct Sheet {
-    pub header: Header,
+    pub header: SheetHeader,
     rows: Rows<Box<dyn Read + Send>>,
 }
 
@@ -110,7 +110,7 @@ fn stated_delimiter(opening: &[u8]) -> Option<u8> {
 
 /// The header is the first row with a column for the user and one for an attribute. That also
 /// tells the delimiter, since no other gives such a row.
-fn find_header(name: &str, opening: &[u8], schema: &Schema) -> Result<(u8, Header)> {
+fn find_header(name: &str, opening: &[u8], schema: &Schema) -> Result<(u8, SheetHeader)> {
     let delimiters = stated_delimiter(opening).map_or(DELIMITERS.to_vec(), |stated| vec![stated]);
     let mut found = Vec::new();
     // For the error: the first row that names only the user, and the first failure to read a row.
@@ -147,7 +147,7 @@ fn find_header(name: &str, opening: &[u8], schema: &Schema) -> Result<(u8, Heade
             Err(Error::failed(format!("{name}, row {}: the cells could be parted by {one} or by {other}", row.number))
                 .help("use one of them in the header, or start the file with a line such as `sep=;`"))
         }
-        [(delimiter, row), ..] => Ok((*delimiter, Header::read(name, row.clone(), schema)?)),
+        [(delimiter, row), ..] => Ok((*delimiter, SheetHeader::read(name, row.clone(), schema)?)),
         [] => Err(match (nearest, failure) {
             (Some(row), _) => header::no_attribute(name, &row, schema),
             (None, Some(error)) => error,

@@ -8,7 +8,7 @@ use super::target::Target;
 use crate::attribute::UserValue;
 use crate::client::{Context, Selection, User};
 use crate::report::Reporter;
-use crate::sheet::{Header, Row, Sheet, cell, column_letters};
+use crate::sheet::{Row, Sheet, SheetHeader, cell, column_letters};
 use crate::{Error, Result};
 
 /// What a sheet gives one user, perhaps in several rows.
@@ -24,7 +24,7 @@ pub struct SheetEntry {
 
 /// A sheet whose rows have been matched to users.
 pub struct MatchedSheet {
-    pub header: Header,
+    pub header: SheetHeader,
     /// By the user's id.
     pub entries: Store<SheetEntry>,
     /// The rows that are in no entry, since they are damaged or match nobody.
@@ -52,7 +52,7 @@ fn name_key(name: &str) -> String {
 }
 
 /// As in `C (Cost Center)`.
-pub fn column_label(header: &Header, index: usize) -> String {
+pub fn column_label(header: &SheetHeader, index: usize) -> String {
     let text = crate::text::shorten(header.row.cell(index).trim(), 60);
     format!("{} ({text})", column_letters(index))
 }
