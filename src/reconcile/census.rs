@@ -2,14 +2,14 @@
 
 use super::evidence::Evidence;
 use super::migrate::survey;
+use super::visit::{visit_users, why_unreadable};
 use crate::attribute::{Schema, is_valid_name};
-use crate::client::{Client, Context, Failure, Selection, User};
+use crate::client::{Client, Context, Selection, User};
 use crate::plan::migration::{Inspection, Job};
 use crate::plan::{
     Answers, Count, Counted, MailSetting, Question, References, Rewrite, Stragglers,
 };
 use crate::references;
-use crate::text::count;
 
 /// A live domain, as the source of a plan's evidence.
 pub struct Census<'a> {
@@ -20,7 +20,8 @@ pub struct Census<'a> {
 
 impl Evidence for Census<'_> {
     async fn answer(&self, questions: &[Question<'_>]) -> Answers {
-        let (mut answers, mut open) = (Answers::new(), Vec::new());
+        let mut answers = Answers::new();
+        let mut open = Vec::new();
         for question in questions {
             if let Some(answer) = answer_without_scan(self.context.client, question).await {
                 answers.insert(question.key(), answer);
@@ -56,7 +57,7 @@ impl Evidence for Census<'_> {
         match self.context.client.count_users(None).await {
             Ok((users, true)) => Count::AtLeast(users),
             Ok((users, false)) => Count::Exactly(users),
-            Err(failure) => Count::Unknown(reason(&failure)),
+            Err(failure) => Count::Unknown(why_unreadable(&failure)),
         }
     }
 
@@ -65,15 +66,16 @@ impl Evidence for Census<'_> {
     }
 
     async fn mail_setting(&self) -> MailSetting {
-        super::mail_setting(self.context.client).await
+        mail_setting(self.context.client).await
     }
 }
 
-pub(super) fn at_limit(max_scan: u64) -> String {
-    format!(
-        "the scan stopped after {}; raise --max-scan",
-        count(max_scan, "user")
-    )
+/// Whether the domain sends users an e-mail when an administrator changes their profile.
+pub async fn mail_setting(client: &Client) -> MailSetting {
+    client
+        .mails_users_on_change()
+        .await
+        .map_err(|failure| failure.summary())
 }
 
 async fn answer_without_scan(client: &Client, question: &Question<'_>) -> Option<Count> {
@@ -94,9 +96,10 @@ async fn answer_without_scan(client: &Client, question: &Question<'_>) -> Option
         return None;
     }
     match client.count_users(Some(live.name())).await {
-        Ok((holders, may_be_capped)) => (!may_be_capped).then_some(Count::Exactly(holders)),
+        Ok((_, may_be_capped)) if may_be_capped => None,
+        Ok((holders, _)) => Some(Count::Exactly(holders)),
         Err(failure) if failure.status() == Some(400) => None,
-        Err(failure) => Some(Count::Unknown(reason(&failure))),
+        Err(failure) => Some(Count::Unknown(why_unreadable(&failure))),
     }
 }
 
@@ -128,46 +131,4 @@ async fn scan(context: &Context<'_>, questions: &[&Question<'_>], max_scan: u64)
         .zip(found)
         .map(|(question, found)| (question.key(), answer(found)))
         .collect()
-}
-
-/// Shows `visit` up to `max_scan` users. Returns why those were not all, if they were not.
-pub(super) async fn visit_users(
-    context: &Context<'_>,
-    selection: &Selection,
-    max_scan: u64,
-    mut visit: impl FnMut(&User),
-) -> Option<String> {
-    let mut scan = context
-        .scan("Counting users", selection)
-        .reading_ahead(max_scan);
-    let mut allowance = max_scan;
-    loop {
-        if allowance == 0 && !scan.is_finished() {
-            return Some(at_limit(max_scan));
-        }
-        let users = match scan.next_page().await {
-            Ok(Some(users)) => users,
-            Ok(None) => return None,
-            Err(failure) => return Some(reason(&failure)),
-        };
-        for user in &users {
-            if allowance == 0 {
-                return Some(at_limit(max_scan));
-            }
-            allowance -= 1;
-            visit(user);
-        }
-    }
-}
-
-fn reason(failure: &Failure) -> String {
-    match failure.status() {
-        Some(401 | 403) => {
-            format!(
-                "these credentials have no permission to read users ({})",
-                failure.summary()
-            )
-        }
-        _ => format!("users can't be read: {}", failure.summary()),
-    }
 }

@@ -8,6 +8,7 @@ use crate::stored::record::is_holding_name;
 use crate::values::Outlook;
 use crate::{Error, Result};
 
+/// The flags of `values clear` that bear on what the manifest allows.
 pub struct ClearOptions {
     pub skip_invalid: bool,
     pub ignore_limits: bool,
@@ -76,14 +77,14 @@ pub fn outlook(
             "the plan has other blocked changes, so apply will refuse it until those are resolved",
         );
     }
-    let target = change.map_or_else(
-        || live.get(name).map(|live| live.definition()),
-        |change| change.target.clone(),
-    );
-    if let Some(reason) = target
-        .as_ref()
-        .and_then(Attribute::why_values_cannot_return)
-        .filter(|_| !options.skip_invalid)
+    let target = match change {
+        Some(change) => change.target.clone(),
+        None => live.get(name).map(|live| live.definition()),
+    };
+    if !options.skip_invalid
+        && let Some(reason) = target
+            .as_ref()
+            .and_then(Attribute::why_values_cannot_return)
     {
         return Err(Error::refused(format!(
             "the values could not be restored: {}",

@@ -41,7 +41,10 @@ pub async fn complete(
             plan.add_change(change);
         }
     }
-    let rewrites = reviewed.map_or_else(|| plan.possible_rewrites(), Plan::rewrites);
+    let rewrites = match reviewed {
+        Some(reviewed) => reviewed.rewrites(),
+        None => plan.possible_rewrites(),
+    };
     plan.set_pace(pace);
 
     let answers = evidence.answer(&plan.questions()).await;

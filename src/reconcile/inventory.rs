@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::PlanOptions;
 use super::evidence::{self, Evidence};
+use super::options::PlanOptions;
 use super::permissions;
 use crate::attribute::{AttributeName, DomainId, LiveAttribute, Schema};
 use crate::manifest::Desired;
@@ -130,7 +130,7 @@ impl Inventory {
         Some(total)
     }
 
-    /// A status does not say whether those of two attributes are the same users.
+    /// A status does not say whether the holders of two attributes are the same users.
     fn holders_of_any<'a>(&self, attributes: impl Iterator<Item = &'a LiveAttribute>) -> Count {
         let mut counts: Vec<Count> = attributes
             .map(|live| self.holders_of(live.name()))

@@ -9,7 +9,7 @@ use crate::{Error, Result};
 /// What the manifest asks of the values in some live attributes.
 pub struct MisfitFinder(Vec<Rules>);
 
-/// What it asks of those in one.
+/// What the manifest asks of the values in one live attribute.
 struct Rules {
     name: AttributeName,
     live: Attribute,

@@ -7,84 +7,26 @@ mod evidence;
 mod inventory;
 mod migrate;
 mod misfits;
+mod options;
 mod permissions;
 mod rewrite;
 pub mod status;
+mod visit;
 
 pub use apply::{Applier, check_allowed};
+pub use census::mail_setting;
 pub use clear::{ClearOptions, outlook};
 pub use inventory::{Inventory, KeptRename};
 pub use misfits::MisfitFinder;
-pub use permissions::copy_warning;
-
-use std::path::PathBuf;
-use std::time::Duration;
+pub use options::{ApplyOptions, DEFAULT_MAX_SCAN, PlanOptions};
+pub use permissions::{copy_warning, read_whole};
 
 use self::census::Census;
 use crate::attribute::Schema;
 use crate::client::{Client, Context};
 use crate::manifest::Desired;
-use crate::plan::{self, Consent, MailSetting, Pace, Plan};
+use crate::plan::{self, Pace, Plan};
 use crate::{Error, Result};
-
-pub const DEFAULT_MAX_SCAN: u64 = 200_000;
-
-/// How to plan.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct PlanOptions {
-    /// Leaves column limits, and types other than string, to the service.
-    pub ignore_limits: bool,
-    /// The most users to read when their values have to be counted by a scan.
-    pub max_scan: u64,
-}
-
-impl Default for PlanOptions {
-    fn default() -> Self {
-        Self {
-            ignore_limits: false,
-            max_scan: DEFAULT_MAX_SCAN,
-        }
-    }
-}
-
-impl PlanOptions {
-    pub(crate) fn for_planner(&self) -> plan::Options {
-        plan::Options {
-            ignore_limits: self.ignore_limits,
-        }
-    }
-}
-
-/// How to apply.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct ApplyOptions {
-    /// Consents to removing and recreating attributes.
-    pub allow_destroy: bool,
-    /// The same for these attributes alone, each by its old name or its new one.
-    pub allow_destroy_of: Vec<String>,
-    /// The same for what the manifest asks for in `renamedFrom`, `renamedValues`, `migrate` and
-    /// `discard`, and for finishing or rolling back a migration.
-    pub allow_declared: bool,
-    /// A folder that gets a backup of each attribute before its values are moved or deleted.
-    pub backup_dir: Option<PathBuf>,
-    /// Writes each user by a conditional request, so that no application's write is overwritten.
-    pub if_match: bool,
-    /// How long reads may lag behind a write. The default is six seconds.
-    pub settle: Option<Duration>,
-}
-
-impl ApplyOptions {
-    pub(crate) fn consent(&self) -> Consent {
-        let names = self.allow_destroy_of.iter();
-        Consent {
-            everything: self.allow_destroy,
-            names: names.map(|name| name.as_str().into()).collect(),
-            declared: self.allow_declared,
-        }
-    }
-}
 
 /// Reads the domain and works out what has to change.
 pub async fn plan(context: &Context<'_>, desired: Desired, options: &PlanOptions) -> Result<Plan> {
@@ -113,30 +55,25 @@ pub async fn compare(
         (schema, None)
     };
     let mut plan = Plan::new(client.domain().clone(), desired, live, options);
-    failure
-        .into_iter()
-        .try_for_each(|failure| permissions::do_without(&mut plan, failure))?;
+    if let Some(failure) = failure {
+        permissions::do_without(&mut plan, failure)?;
+    }
     Ok(plan)
-}
-
-/// The schema with its permissions, or without them and with the reason.
-pub async fn read_whole(client: &Client) -> Result<(Schema, Option<String>)> {
-    let (schema, failure) = permissions::add_to(client, client.schema().await?).await;
-    Ok((schema, failure.map(|failure| failure.summary())))
 }
 
 /// What is left of a saved plan, with its users counted afresh.
 pub async fn resume(context: &Context<'_>, saved: &Plan, options: &PlanOptions) -> Result<Plan> {
     check_domain(context.client, saved)?;
-    let (client, mut saved) = (context.client, saved.clone());
-    let schema = client.schema().await?;
-    let (live, failure) = match plan::needs_permissions(&saved.desired, &saved.live) {
-        true => permissions::add_to(client, schema).await,
-        false => (schema, None),
+    let mut saved = saved.clone();
+    let schema = context.client.schema().await?;
+    let (live, failure) = if plan::needs_permissions(&saved.desired, &saved.live) {
+        permissions::add_to(context.client, schema).await
+    } else {
+        (schema, None)
     };
-    failure
-        .into_iter()
-        .try_for_each(|failure| permissions::do_without(&mut saved, failure))?;
+    if let Some(failure) = failure {
+        permissions::do_without(&mut saved, failure)?;
+    }
     saved.adopt_permissions(&live);
     let mut plan = saved.resume(live).map_err(apply::stale)?;
     // What was reviewed as blocked stays blocked, even if the users have gone since.
@@ -163,13 +100,6 @@ async fn complete(
     evidence::complete(&census, plan, reviewed, pace).await;
 }
 
-pub async fn mail_setting(client: &Client) -> MailSetting {
-    client
-        .mails_users_on_change()
-        .await
-        .map_err(|failure| failure.summary())
-}
-
 /// The URL of the domain that the plan is for.
 pub fn check_has_domain(plan: &Plan) -> Result<&str> {
     plan.domain.url.as_deref().ok_or_else(|| {
@@ -179,7 +109,8 @@ pub fn check_has_domain(plan: &Plan) -> Result<&str> {
 }
 
 pub fn check_domain(client: &Client, plan: &Plan) -> Result<()> {
-    let (ours, url) = (client.domain(), check_has_domain(plan)?);
+    let ours = client.domain();
+    let url = check_has_domain(plan)?;
     if ours.url == plan.domain.url && (plan.domain.name.is_none() || ours.name == plan.domain.name)
     {
         return Ok(());

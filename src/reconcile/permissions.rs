@@ -23,6 +23,12 @@ pub async fn add_to(client: &Client, schema: Schema) -> (Schema, Option<Failure>
     }
 }
 
+/// The schema with its permissions, or without them and with the reason.
+pub async fn read_whole(client: &Client) -> Result<(Schema, Option<String>)> {
+    let (schema, failure) = add_to(client, client.schema().await?).await;
+    Ok((schema, failure.map(|failure| failure.summary())))
+}
+
 /// A plan can do without the permissions only if it has none to set.
 pub fn do_without(plan: &mut Plan, failure: Failure) -> Result<()> {
     // A fault passes, and is no reason to move values without them.
@@ -65,12 +71,14 @@ pub async fn set(
     grants: &Grants,
     last_add: Option<Instant>,
 ) -> Result<Granted> {
-    let (client, mut backoff, mut sends) = (context.client, Backoff::new(), 0);
+    let client = context.client;
+    let mut backoff = Backoff::new();
+    let mut sends = 0;
     let mut last_write = last_add;
     loop {
         let is_settled = last_write.is_none_or(|written| written.elapsed() >= context.settle);
         let entries = client.permissions().await?;
-        // What can be closed at once is, since the attribute is open to its users meanwhile.
+        // An entry that shows is set at once, since until then the attribute is open to its users.
         let is_due = |(name, wanted): &&(AttributeName, _)| {
             entries.of(name) != *wanted && (is_settled || entries.has(name))
         };
@@ -108,7 +116,7 @@ pub async fn set(
                 Err(failure) if !client.back_off(&mut backoff, &failure).await => {
                     return Err(failure.into());
                 }
-                // It could undo a later write.
+                // If this write landed late, it could undo a later one.
                 Err(failure) if failure.leaves_outcome_unknown() => {
                     context.let_late_writes_show(Instant::now()).await
                 }

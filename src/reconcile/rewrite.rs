@@ -5,8 +5,8 @@ use std::path::Path;
 
 use tokio::time::Instant;
 
-use super::census::visit_users;
 use super::migrate::{REMOVE_THE_CAUSE, reach, selection_of};
+use super::visit::visit_users;
 use crate::attribute::LiveAttribute;
 use crate::client::{Context, Edit, Selection, User};
 use crate::plan::{Count, Rewrite, Stragglers};

@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::census::{Census, visit_users};
+use super::census::Census;
 use super::evidence::Evidence;
-use super::{Inventory, KeptRename, read_whole};
+use super::inventory::{Inventory, KeptRename};
+use super::permissions::read_whole;
+use super::visit::visit_users;
 use crate::Result;
 use crate::attribute::{AttributeName, LiveAttribute, Schema, is_valid_name};
 use crate::client::{Context, Selection, User};
@@ -26,12 +28,12 @@ pub struct Unfinished {
     pub attribute: AttributeName,
     pub new_name: AttributeName,
     pub step: String,
-    /// Those who have a value in one of its attributes, and none under that name.
+    /// The users who have a value in one of its attributes, and none under that name.
     pub users_away: Count,
 }
 
 /// The counts that one pass over the users gives.
-struct Tally<'a> {
+struct UserCounts<'a> {
     selection: &'a Selection,
     users: u64,
     /// In the order of the selection.
@@ -42,7 +44,7 @@ struct Tally<'a> {
     behind: Vec<(Hold<'a>, u64)>,
 }
 
-impl Tally<'_> {
+impl UserCounts<'_> {
     fn count(&mut self, user: &User) {
         self.users += 1;
         let has_value = |name| self.selection.value_of(user, name).is_some();
@@ -78,7 +80,8 @@ impl Tally<'_> {
 }
 
 pub async fn read(context: &Context<'_>, max_scan: u64) -> Result<Status> {
-    let (time, census) = (jiff::Timestamp::now(), Census { context, max_scan });
+    let time = jiff::Timestamp::now();
+    let census = Census { context, max_scan };
     let (schema, unread_permissions) = read_whole(context.client).await?;
     let references = census.references(Some(CLAIMS), &schema).await;
 
@@ -91,7 +94,7 @@ pub async fn read(context: &Context<'_>, max_scan: u64) -> Result<Status> {
     let kept = holds(&schema)
         .into_iter()
         .filter(|hold| hold.record.is_kept());
-    let mut tally = Tally {
+    let mut counts = UserCounts {
         selection: &selection,
         users: 0,
         holders: vec![0; readable.len()],
@@ -102,26 +105,26 @@ pub async fn read(context: &Context<'_>, max_scan: u64) -> Result<Status> {
     let users = if readable.is_empty() {
         census.users().await
     } else {
-        cut_short = visit_users(context, &selection, max_scan, |user| tally.count(user)).await;
-        Count::of(tally.users, cut_short.as_deref())
+        cut_short = visit_users(context, &selection, max_scan, |user| counts.count(user)).await;
+        Count::of(counts.users, cut_short.as_deref())
     };
     let cut_short = cut_short.as_deref();
 
     let mut holders = BTreeMap::new();
     for live in schema.attributes() {
-        holders.insert(live.name().clone(), tally.holders_of(live, cut_short));
+        holders.insert(live.name().clone(), counts.holders_of(live, cut_short));
     }
     let mut users_away = BTreeMap::new();
-    for (places, away) in &tally.away {
+    for (places, away) in &counts.away {
         users_away.insert(places.job.name.clone(), Count::of(*away, cut_short));
     }
-    let migrations = tally
+    let migrations = counts
         .away
         .iter()
         .map(|(places, _)| unfinished(places, users_away[&places.job.name].clone()))
         .collect();
     let mut kept_renames = Vec::new();
-    for (base, behind) in &tally.behind {
+    for (base, behind) in &counts.behind {
         kept_renames.push(KeptRename {
             old_name: base.record.old.name().clone(),
             new_name: base.record.new_name.clone(),

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
-use super::{Applier, LAST_LOOK};
+use tokio::time::Instant;
+
+use super::applier::{Applier, LAST_LOOK};
 use crate::Error;
-use crate::client::{Failure, retry_token};
+use crate::client::retry_token;
 use crate::plan::{Action, Change, Request, Stage};
 use crate::reconcile::migrate::standing;
 use crate::text::count;
@@ -16,7 +18,8 @@ impl Applier<'_> {
             return Error::failed("interrupted before anything was written");
         }
         // The domain may be the reason for the interruption, so it gets only a moment.
-        let (before, may_differ) = (self.live.clone(), self.has_unread_write);
+        let before = self.live.clone();
+        let may_differ = self.has_unread_write;
         let last_look =
             self.read_until(|live| !may_differ || !live.differences(&before).is_empty());
         let _ = tokio::time::timeout(LAST_LOOK, last_look).await;
@@ -39,21 +42,20 @@ impl Applier<'_> {
             {
                 continue;
             }
-            let (name, permission) = (old.name.clone(), old.permission());
+            let name = old.name.clone();
+            let permission = old.permission();
             let outcome = self.write(&Request::adding(old), &retry_token()).await;
-            let may_show = outcome
-                .as_ref()
-                .err()
-                .is_none_or(Failure::leaves_outcome_unknown);
+            let may_show = match &outcome {
+                Ok(()) => true,
+                Err(failure) => failure.leaves_outcome_unknown(),
+            };
             let _ = self
                 .read_until(|live| !may_show || live.get(&name).is_some())
                 .await;
-            if let Err(error) = self
-                .grant(
-                    Vec::from_iter(permission.map(|kept| (name.clone(), kept))),
-                    true,
-                )
-                .await
+            if let Some(permission) = permission
+                && let Err(error) = self
+                    .grant(vec![(name.clone(), permission)], Some(Instant::now()))
+                    .await
             {
                 notes.push(format!(
                     "the endUserMutability of {name} could not be put back: {}",
@@ -127,7 +129,7 @@ impl Applier<'_> {
                 count(not_done.len() as u64, "change")
             ));
         }
-        // Even one that still shows may have been removed, since reads lag.
+        // Even an attribute that still shows may have been removed, since reads lag.
         let recreates = not_done.iter().filter(is_plain_recreate);
         let lines: Vec<String> = recreates
             .flat_map(|change| self.plan.left_alone_as_yaml(change))

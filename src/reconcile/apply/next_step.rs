@@ -11,15 +11,16 @@ const MAX_FRUITLESS_ATTEMPTS: usize = 3;
 /// So it takes this many reads to show that a write has not arrived.
 pub const READS_TO_SHOW_ABSENCE: usize = 2;
 
+/// What the service said to one send of a request.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Answer {
+pub enum WriteAnswer {
     Accepted,
-    /// With whether the schema has been read in a newer version since.
+    /// A conflict. It `is_overtaken` if a newer version of the schema has been read since.
     Conflict {
         is_overtaken: bool,
     },
     Unknown,
-    /// With whether the refusal may have left a part of the request made.
+    /// A refusal. It `may_be_partial` if a part of the request may have been made all the same.
     Refused {
         may_be_partial: bool,
     },
@@ -29,9 +30,10 @@ pub enum Answer {
     },
 }
 
+/// What [`next_step`] needs to know about the latest send.
 #[derive(Debug, Clone, Copy)]
 pub struct LastAttempt {
-    pub answer: Answer,
+    pub answer: WriteAnswer,
     /// From the answer to the start of the latest read.
     pub waited: Duration,
     /// Reads since the answer.
@@ -40,18 +42,20 @@ pub struct LastAttempt {
     pub fruitless: usize,
 }
 
+/// How long to go on reading for a write that does not show.
 #[derive(Debug, Clone, Copy)]
 pub struct Patience {
     /// How long a write may take to show.
     pub settle: Duration,
-    /// The same for one that was accepted, and that the next request builds on.
+    /// How long a write may take that was accepted, and that the next request builds on.
     pub for_accepted: Duration,
 }
 
+/// The next thing to do about a request.
 #[derive(Debug, PartialEq)]
 pub enum Next {
     Send(Request),
-    /// Not later than this long after the answer.
+    /// Read again, not later than this long after the answer.
     ReadAgain(Duration),
     /// The request is made, or was accepted and has had its time; the read-back judges it.
     MoveOn,
@@ -79,14 +83,14 @@ pub fn next_step(
         return remainder.map_or_else(Next::Unexpected, Next::Send);
     };
     let time_to_show = match answer {
-        Answer::Accepted if remainder.is_ok() => patience.for_accepted,
+        WriteAnswer::Accepted if remainder.is_ok() => patience.for_accepted,
         // The read may come from a replica that has yet to see the removal.
-        Answer::RefusedForNow { .. } if remainder.is_err() => patience.settle,
-        Answer::Conflict { is_overtaken: true }
-        | Answer::Refused {
+        WriteAnswer::RefusedForNow { .. } if remainder.is_err() => patience.settle,
+        WriteAnswer::Conflict { is_overtaken: true }
+        | WriteAnswer::Refused {
             may_be_partial: false,
         }
-        | Answer::RefusedForNow {
+        | WriteAnswer::RefusedForNow {
             may_be_partial: false,
         } => Duration::ZERO,
         _ => patience.settle,
@@ -95,10 +99,12 @@ pub fn next_step(
         waited < time_to_show || (reads < READS_TO_SHOW_ABSENCE && !time_to_show.is_zero());
     match (answer, remainder) {
         _ if may_yet_show => Next::ReadAgain(time_to_show),
-        (Answer::Accepted, _) => Next::MoveOn,
-        (Answer::Refused { .. }, _) => Next::GiveUp,
+        (WriteAnswer::Accepted, _) => Next::MoveOn,
+        (WriteAnswer::Refused { .. }, _) => Next::GiveUp,
         (_, Err(name)) => Next::Unexpected(name),
-        (Answer::Unknown | Answer::Conflict { .. }, _) if fruitless >= MAX_FRUITLESS_ATTEMPTS => {
+        (WriteAnswer::Unknown | WriteAnswer::Conflict { .. }, _)
+            if fruitless >= MAX_FRUITLESS_ATTEMPTS =>
+        {
             Next::GiveUp
         }
         (_, Ok(request)) => Next::Send(request),
@@ -118,37 +124,37 @@ mod tests {
         let cases = [
             (
                 "accepted, and slow to show",
-                Answer::Accepted,
+                WriteAnswer::Accepted,
                 7,
                 1,
                 Next::ReadAgain(for_accepted),
             ),
             (
                 "accepted, and ignored",
-                Answer::Accepted,
+                WriteAnswer::Accepted,
                 30,
                 1,
                 Next::MoveOn,
             ),
             (
                 "a lost reply",
-                Answer::Unknown,
+                WriteAnswer::Unknown,
                 5,
                 1,
                 Next::ReadAgain(settle),
             ),
-            ("a lost request", Answer::Unknown, 6, 2, send()),
-            ("lost three times", Answer::Unknown, 6, 3, Next::GiveUp),
+            ("a lost request", WriteAnswer::Unknown, 6, 2, send()),
+            ("lost three times", WriteAnswer::Unknown, 6, 3, Next::GiveUp),
             (
                 "a conflict that has been read",
-                Answer::Conflict { is_overtaken: true },
+                WriteAnswer::Conflict { is_overtaken: true },
                 0,
                 1,
                 send(),
             ),
             (
                 "refused whole",
-                Answer::Refused {
+                WriteAnswer::Refused {
                     may_be_partial: false,
                 },
                 0,
@@ -157,7 +163,7 @@ mod tests {
             ),
             (
                 "refused part-way",
-                Answer::Refused {
+                WriteAnswer::Refused {
                     may_be_partial: true,
                 },
                 0,
@@ -166,7 +172,7 @@ mod tests {
             ),
             (
                 "a name not yet free",
-                Answer::RefusedForNow {
+                WriteAnswer::RefusedForNow {
                     may_be_partial: false,
                 },
                 0,

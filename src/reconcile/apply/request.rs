@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::next_step::{Answer, LastAttempt, Next, Patience, next_step};
-use super::{Applier, PLAN_AGAIN};
+use super::applier::{Applier, PLAN_AGAIN};
+use super::next_step::{LastAttempt, Next, Patience, WriteAnswer, next_step};
 use crate::attribute::{Attribute, Property};
 use crate::client::{Backoff, Failure, retry_token};
 use crate::plan::{Request, Step};
@@ -20,7 +20,7 @@ struct Attempt {
     token: String,
     /// The schema's version that it named.
     version: Option<String>,
-    answer: Answer,
+    answer: WriteAnswer,
     failure: Option<Failure>,
     answered: Instant,
     /// Reads since then.
@@ -31,88 +31,102 @@ struct Attempt {
 impl Applier<'_> {
     /// Sends what is left of one request until the service accepts or refuses it.
     pub(super) async fn complete(&mut self, index: usize) -> Result<()> {
-        let (settle, is_last) = (self.context.settle, index + 1 == self.plan.requests.len());
-        let for_accepted = if is_last {
-            settle
-        } else {
-            settle.max(self.context.client.timeout())
-        };
-        let (started, mut backoff, mut last) = (Instant::now(), Backoff::new(), None::<Attempt>);
+        let patience = self.patience_for(index);
+        let started = Instant::now();
+        let mut backoff = Backoff::new();
+        let mut last: Option<Attempt> = None;
         let mut duplicate_may_land_until = None;
         loop {
             let remainder = self.plan.progress(&self.live).remainder(index);
             let summary = last
                 .as_ref()
                 .map(|attempt| self.summarise(attempt, &remainder));
-            match (
-                next_step(
-                    remainder,
-                    summary,
-                    Patience {
-                        settle,
-                        for_accepted,
-                    },
-                ),
-                last.take(),
-            ) {
-                (Next::MoveOn, _) => {
-                    // With no version to stop it, a lost add or remove could undo what comes next.
-                    if let Some(until) =
-                        duplicate_may_land_until.filter(|until| *until > Instant::now())
-                    {
-                        self.context
-                            .reporter
-                            .notice("waiting for an earlier attempt that may still land");
-                        tokio::time::sleep_until(until).await;
+            match next_step(remainder, summary, patience) {
+                Next::MoveOn => {
+                    if let Some(until) = duplicate_may_land_until {
+                        self.outwait_duplicate(until).await;
                     }
                     return Ok(());
                 }
-                (Next::Unexpected(name), _) => return Err(unexpected(&name)),
-                (Next::Send(request), earlier) => {
-                    if let Some(earlier) = earlier
-                        .as_ref()
-                        .filter(|earlier| earlier.answer == Answer::Unknown)
+                Next::Unexpected(name) => return Err(unexpected(&name)),
+                Next::GiveUp => {
+                    return Err(last
+                        .and_then(refusal)
+                        .unwrap_or_else(|| unexpected("the schema")));
+                }
+                Next::Send(request) => {
+                    // With no version to stop it, a lost add or remove could undo what comes next.
+                    if let Some(earlier) = &last
+                        && earlier.answer == WriteAnswer::Unknown
                         && earlier.version.is_none()
                         && request.adds_or_removes()
                     {
                         duplicate_may_land_until =
                             Some(earlier.answered + self.context.client.timeout());
                     }
-                    let is_name_fresh = index > 0 && started.elapsed() < settle;
-                    let attempt = self.attempt(request, earlier, is_name_fresh).await?;
-                    match (attempt.answer, &attempt.failure) {
-                        (Answer::RefusedForNow { .. }, _) => {
-                            tokio::time::sleep(NAME_PAUSE.min(settle)).await
-                        }
-                        (Answer::Unknown | Answer::Conflict { .. }, Some(failure)) => {
-                            self.context.client.back_off(&mut backoff, failure).await;
-                        }
-                        _ => {}
+                    let is_name_fresh = index > 0 && started.elapsed() < patience.settle;
+                    let attempt = self.attempt(request, last.take(), is_name_fresh).await?;
+                    self.pause_after(&attempt, &mut backoff).await;
+                    last = Some(attempt);
+                }
+                Next::ReadAgain(limit) => {
+                    if let Some(attempt) = &last {
+                        self.pause_before_reading(attempt.answered, limit).await;
                     }
-                    last = Some(attempt);
-                }
-                (Next::ReadAgain(limit), Some(attempt)) => {
-                    self.pause_before_reading(attempt.answered, limit).await;
-                    last = Some(attempt);
-                }
-                (_, attempt) => {
-                    return Err(attempt
-                        .and_then(refusal)
-                        .unwrap_or_else(|| unexpected("the schema")));
                 }
             }
             if let Err(unread) = self.read().await {
                 // A refusal says more than the failure of the read after it.
-                let refusal =
-                    last.filter(|attempt| matches!(attempt.answer, Answer::Refused { .. }));
-                return Err(refusal
-                    .and_then(|attempt| attempt.failure)
-                    .unwrap_or(unread)
-                    .into());
+                let failure = match last {
+                    Some(Attempt {
+                        answer: WriteAnswer::Refused { .. },
+                        failure: Some(refusal),
+                        ..
+                    }) => refusal,
+                    _ => unread,
+                };
+                return Err(failure.into());
             }
             if let Some(attempt) = &mut last {
                 attempt.reads += 1;
             }
+        }
+    }
+
+    /// A request that another builds on gets longer to show than the last one.
+    fn patience_for(&self, index: usize) -> Patience {
+        let settle = self.context.settle;
+        let is_last = index + 1 == self.plan.requests.len();
+        let for_accepted = if is_last {
+            settle
+        } else {
+            settle.max(self.context.client.timeout())
+        };
+        Patience {
+            settle,
+            for_accepted,
+        }
+    }
+
+    async fn outwait_duplicate(&self, until: Instant) {
+        if until > Instant::now() {
+            self.context
+                .reporter
+                .notice("waiting for an earlier attempt that may still land");
+            tokio::time::sleep_until(until).await;
+        }
+    }
+
+    /// Gives the service time before an attempt that may have to be repeated.
+    async fn pause_after(&self, attempt: &Attempt, backoff: &mut Backoff) {
+        match (attempt.answer, &attempt.failure) {
+            (WriteAnswer::RefusedForNow { .. }, _) => {
+                tokio::time::sleep(NAME_PAUSE.min(self.context.settle)).await;
+            }
+            (WriteAnswer::Unknown | WriteAnswer::Conflict { .. }, Some(failure)) => {
+                self.context.client.back_off(backoff, failure).await;
+            }
+            _ => {}
         }
     }
 
@@ -123,7 +137,7 @@ impl Applier<'_> {
             .is_ok_and(|request| request.len() < attempt.request.len());
         LastAttempt {
             answer: match attempt.answer {
-                Answer::Conflict { .. } => Answer::Conflict { is_overtaken },
+                WriteAnswer::Conflict { .. } => WriteAnswer::Conflict { is_overtaken },
                 answer => answer,
             },
             waited: self.read_at.saturating_duration_since(attempt.answered),
@@ -132,6 +146,8 @@ impl Applier<'_> {
         }
     }
 
+    /// Sends the request once. `is_name_fresh` says that an earlier request may only just have
+    /// freed a name.
     async fn attempt(
         &mut self,
         request: Request,
@@ -140,18 +156,25 @@ impl Applier<'_> {
     ) -> Result<Attempt> {
         let may_land_late = earlier
             .as_ref()
-            .is_some_and(|earlier| earlier.answer == Answer::Unknown);
-        let repeated = earlier.filter(|earlier| earlier.request.len() <= request.len());
-        let fruitless = repeated.as_ref().map_or(0, |earlier| earlier.fruitless) + 1;
-        // The service may remember a token along with its refusal.
-        let token = repeated
-            .filter(|earlier| may_land_late && earlier.request == request)
-            .map_or_else(retry_token, |earlier| earlier.token);
-        let (had_written, version) = (self.may_have_written, self.live.version.clone());
+            .is_some_and(|earlier| earlier.answer == WriteAnswer::Unknown);
+        let mut fruitless = 1;
+        let mut reused_token = None;
+        if let Some(earlier) = earlier
+            && earlier.request.len() <= request.len()
+        {
+            fruitless += earlier.fruitless;
+            // The service may remember a token along with its refusal, so only a lost request keeps its own.
+            if may_land_late && earlier.request == request {
+                reused_token = Some(earlier.token);
+            }
+        }
+        let token = reused_token.unwrap_or_else(retry_token);
+        let had_written = self.may_have_written;
+        let version = self.live.version.clone();
         let failure = self.write(&request, &token).await.err();
         let answer = match &failure {
-            None => Answer::Accepted,
-            Some(failure) if failure.leaves_outcome_unknown() => Answer::Unknown,
+            None => WriteAnswer::Accepted,
+            Some(failure) if failure.leaves_outcome_unknown() => WriteAnswer::Unknown,
             Some(failure) if failure.is_conflict() && !had_written => {
                 self.may_have_written = false;
                 return Err(Error::refused(
@@ -167,13 +190,13 @@ impl Applier<'_> {
                     .is_some_and(|status| !matches!(status, 401 | 403 | 429));
                 let may_be_partial = may_land_late || (request.len() > 1 && was_examined);
                 if is_name_fresh && was_examined && failure.status() != Some(412) {
-                    Answer::RefusedForNow { may_be_partial }
+                    WriteAnswer::RefusedForNow { may_be_partial }
                 } else if failure.is_conflict() {
-                    Answer::Conflict {
+                    WriteAnswer::Conflict {
                         is_overtaken: false,
                     }
                 } else {
-                    Answer::Refused { may_be_partial }
+                    WriteAnswer::Refused { may_be_partial }
                 }
             }
         };
@@ -201,10 +224,10 @@ fn refusal(attempt: Attempt) -> Option<Error> {
         operations.any(|operation| matches!(&operation.step, Step::Add(added) if is_bare(added)));
     let has_reason = failure.status() == Some(400) && failure.has_detail();
     let error = Error::from(failure);
-    Some(match has_bare_add && has_reason {
-        true => error.help("correct what the service names, and run again. If it misses a property, state idcsDisplayName and multiValued for each new attribute"),
-        false => error,
-    })
+    if has_bare_add && has_reason {
+        return Some(error.help("correct what the service names, and run again. If it misses a property, state idcsDisplayName and multiValued for each new attribute"));
+    }
+    Some(error)
 }
 
 fn unexpected(name: &str) -> Error {

@@ -1,6 +1,6 @@
 //! The writes to users that are no move: deleting values, and ending the tests of version 1.
 
-use super::mover::{edits_for, selection_of};
+use super::user_access::{edits_for, selection_of};
 use crate::Result;
 use crate::attribute::{Attribute, LiveAttribute};
 use crate::client::{Context, Edit, Selection, User, Write, WriteResult};

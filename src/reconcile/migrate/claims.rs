@@ -2,7 +2,7 @@
 
 use tokio::time::Instant;
 
-use super::Migrator;
+use super::migrator::Migrator;
 use crate::Result;
 use crate::attribute::Schema;
 use crate::client::{Backoff, Context};
@@ -15,7 +15,8 @@ const MAX_SENDS: u8 = 3;
 
 impl Migrator<'_> {
     pub(super) async fn repoint(&mut self, repointing: &Repointing) -> Result<()> {
-        let (job, live) = (&repointing.job, self.writer.live.clone());
+        let job = &repointing.job;
+        let live = self.writer.live.clone();
         self.announce(
             std::slice::from_ref(job),
             &format!("pointing the custom claims at {}", repointing.to),
@@ -42,7 +43,9 @@ async fn rewrite(
     Repointing { from, to, .. }: &Repointing,
     live: &Schema,
 ) -> Result<Option<String>> {
-    let (client, mut backoff, mut sends) = (context.client, Backoff::new(), 0);
+    let client = context.client;
+    let mut backoff = Backoff::new();
+    let mut sends = 0;
     loop {
         let mut due = match client.claims().await {
             Ok(claims) => claims,

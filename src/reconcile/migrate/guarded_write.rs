@@ -22,11 +22,21 @@ const READ_PAUSE: Duration = Duration::from_millis(250);
 /// Ends the nonce of a run that has stopped with no write on its way.
 const STOPPED: &str = "stopped";
 
+/// What came of one write to the schema.
 pub enum Written {
     Made,
     Refused(Failure),
     /// A fault came between. The read after it says what is left to do.
     Interrupted,
+}
+
+/// What a write does once the service has refused it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum AfterRefusal {
+    /// It returns at once, since the refusal leaves nothing behind.
+    Return,
+    /// It waits and reads, since a part of the write may have been made.
+    ReadAgain,
 }
 
 /// What a read has to show, until `deadline`, before it is believed.
@@ -49,9 +59,9 @@ pub struct GuardedWriter<'a> {
     expected: Option<Expected>,
     /// The holding attributes that have been seen with this run's nonce.
     claimed: BTreeSet<AttributeName>,
-    /// Those that the plan has found.
+    /// The holding attributes that the plan has found.
     planned: BTreeSet<AttributeName>,
-    /// Those that it has asked to remove, which may go without that being another run's doing.
+    /// The attributes that this run has asked to remove, whose absence is no other run's doing.
     pub removed: BTreeSet<AttributeName>,
     /// No source shows a filter on the display name, so the service may refuse it.
     pub guards_by_name: bool,
@@ -161,15 +171,22 @@ impl<'a> GuardedWriter<'a> {
 
     /// Reads until the last write shows. Fails if this run has lost a record that it had.
     async fn read_schema(&mut self) -> Result<Schema> {
-        let (started, mut read) = (Instant::now(), self.context.client.timed_schema().await?);
+        let started = Instant::now();
+        let (mut schema, mut sent) = self.context.client.timed_schema().await?;
         while let Some(expected) = &self.expected
-            && read.1 < expected.deadline
-            && !expected.is_shown_in(&read.0)
+            && sent < expected.deadline
+            && !expected.is_shown_in(&schema)
         {
             sleep((started.elapsed() / 4).max(READ_PAUSE)).await;
-            read = self.context.client.timed_schema().await?;
+            (schema, sent) = self.context.client.timed_schema().await?;
         }
-        let (schema, sent) = read;
+        self.confirm_claims(&schema)?;
+        self.read_at = sent;
+        Ok(schema)
+    }
+
+    /// Notes which holding attributes have this run's nonce. Fails if another run has taken or removed one.
+    fn confirm_claims(&mut self, schema: &Schema) -> Result<()> {
         let mut ours = BTreeSet::new();
         for live in schema.attributes() {
             if is_holding_name(live.name()) && label(live).contains(&format!(" {}-", self.run_id)) {
@@ -187,8 +204,7 @@ impl<'a> GuardedWriter<'a> {
             return Err(taken_over(lost));
         }
         self.claimed = ours;
-        self.read_at = sent;
-        Ok(schema)
+        Ok(())
     }
 
     /// Tells the next run that it need not wait for this one.
@@ -219,7 +235,8 @@ impl<'a> GuardedWriter<'a> {
         {
             attributes.insert(operation.attribute.clone(), operation.step != Step::Remove);
         }
-        let (mut guards, mut nonces) = (Vec::new(), Vec::new());
+        let mut guards = Vec::new();
+        let mut nonces = Vec::new();
         for Hold { live, .. } in jobs.iter().flat_map(|job| job.places(&self.live).holds) {
             let name = live.name();
             if !self.guards_by_name && !label(live).is_empty() {
@@ -242,14 +259,14 @@ impl<'a> GuardedWriter<'a> {
     }
 
     /// Sends the operations between the guards and the nonces, and reads the result.
-    /// `is_all_or_nothing` says that a refusal leaves nothing behind that a read would have to show.
     pub async fn write(
         &mut self,
         jobs: &[Job],
         operations: &[Operation],
-        is_all_or_nothing: bool,
+        after_refusal: AfterRefusal,
     ) -> Result<Written> {
-        let (client, settle, nonce) = (self.context.client, self.context.settle, self.next_nonce());
+        let client = self.context.client;
+        let nonce = self.next_nonce();
         let (body, attributes) = self.guarded(jobs, operations, &nonce);
         self.writes += 1;
         let removals = attributes.iter().filter(|(_, is_live)| !**is_live);
@@ -282,9 +299,9 @@ impl<'a> GuardedWriter<'a> {
             self.faults = Backoff::new();
         }
         match written {
-            Written::Refused(_) if is_all_or_nothing => return Ok(written),
+            Written::Refused(_) if after_refusal == AfterRefusal::Return => return Ok(written),
             Written::Made if !attributes.is_empty() => {
-                let deadline = answered + settle + client.timeout();
+                let deadline = answered + self.context.settle + client.timeout();
                 self.expected = Some(Expected {
                     nonce,
                     attributes,

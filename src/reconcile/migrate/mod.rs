@@ -1,61 +1,43 @@
 //! Runs a plan's migrations: read the schema, ask `plan::migration` for the next step, and take it.
+//!
+//! A kill can't lose a value, because no step relies on what a run remembers:
+//!
+//! - The progress is in the domain, in the holding attributes' records and values. The next run
+//!   reads it, and comes to the same step.
+//! - No source is cleared until the record says that its copy is complete, and no user's value
+//!   until a read has shown it in the destination (`move_goal.rs`).
+//! - An attribute is removed only when it is empty. The service refuses otherwise.
+//! - A write to the schema that comes late, from a run that was killed, is refused
+//!   (`guarded_write.rs`), provided that the service takes the filter that guards it.
 
 mod chores;
 mod claims;
 mod guarded_write;
+mod migrator;
+mod move_goal;
 mod mover;
 mod schema_steps;
 pub mod standing;
 pub mod survey;
+mod user_access;
 mod user_steps;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use tokio::time::Instant;
-
 pub use self::chores::reach;
 use self::guarded_write::GuardedWriter;
+pub use self::migrator::{Migrator, REMOVE_THE_CAUSE};
 use self::mover::Mover;
-pub use self::mover::selection_of;
-use self::schema_steps::Attempts;
+pub use self::user_access::selection_of;
 use super::permissions;
 use crate::attribute::{AttributeName, Schema};
 use crate::client::Context;
-use crate::plan::migration::{Job, MigrationStep, RunState, Stage, next_step};
+use crate::plan::migration::{Job, MigrationStep, RunState, next_step};
 use crate::plan::{Action, Change, Count, Plan};
 use crate::stored::record::is_holding_name;
 use crate::text::count;
 use crate::{Error, Result, values};
-
-pub const REMOVE_THE_CAUSE: &str = "remove the cause that is named above, and apply again";
-
-/// One run's work on the migrations of a plan.
-pub struct Migrator<'a> {
-    context: &'a Context<'a>,
-    backup_dir: Option<&'a Path>,
-    jobs: Vec<Job>,
-    writer: GuardedWriter<'a>,
-    mover: Mover<'a>,
-    state: RunState,
-    /// By job and stage.
-    attempts: BTreeMap<(AttributeName, Stage), Attempts>,
-    grants_made: u8,
-    /// By job, the number of the step that was last shown.
-    phases: BTreeMap<AttributeName, u8>,
-    /// When the schema last changed in a way that reads of users have to show.
-    prepared: Option<Instant>,
-    /// The jobs whose users this run has begun to write.
-    begun: BTreeSet<AttributeName>,
-    /// The jobs that are undoing a change which could not be made.
-    rolled_back: BTreeSet<AttributeName>,
-    /// Why the run will not end in success, and what can be done about that.
-    setbacks: Vec<String>,
-    helps: BTreeSet<&'static str>,
-    /// Whether a write to a user is left whose outcome is unknown.
-    has_open_writes: bool,
-    has_ended_in_order: bool,
-}
 
 impl<'a> Migrator<'a> {
     /// Reads every user, and refuses if a value could not be moved.
@@ -65,14 +47,15 @@ impl<'a> Migrator<'a> {
         backup_dir: Option<&'a Path>,
     ) -> Result<Self> {
         values::check_temporary_folder()?;
-        backup_dir
-            .into_iter()
-            .try_for_each(values::prepare_folder)?;
+        if let Some(folder) = backup_dir {
+            values::prepare_folder(folder)?;
+        }
         let changes = plan.changes().iter().filter(|change| change.writes_users());
         let mut jobs: Vec<Job> = changes.filter_map(Change::job).collect();
         let inspections = survey::take(context, &jobs, &plan.live, u64::MAX).await?;
 
-        let (mut state, mut obstacles) = (RunState::default(), Vec::new());
+        let mut state = RunState::default();
+        let mut obstacles = Vec::new();
         for (job, inspection) in jobs.iter_mut().zip(inspections) {
             for (snag, users) in &inspection.snags {
                 obstacles.push(format!(
@@ -149,14 +132,10 @@ impl<'a> Migrator<'a> {
     async fn take_steps(&mut self) -> Result<()> {
         self.writer.read().await?;
         loop {
-            let (live, stopped) = (&self.writer.live, &self.state.stopped);
-            let is_urgent =
-                |job: &Job| !stopped.contains(&job.name) && !job.places(live).is_undisturbed();
-            self.context
-                .client
-                .stance
-                .set_patient(self.jobs.iter().any(is_urgent));
+            // While applications are missing values, a fault is worth waiting out.
+            self.context.client.stance.set_patient(self.is_disturbing());
 
+            let live = &self.writer.live;
             let step = next_step(&self.jobs, live, &self.state, &self.writer.next_nonce());
             self.announce_phases(&step.jobs());
             match step {
@@ -180,6 +159,14 @@ impl<'a> Migrator<'a> {
         Ok(())
     }
 
+    /// Whether a job that is still going has begun to remove values.
+    fn is_disturbing(&self) -> bool {
+        self.jobs.iter().any(|job| {
+            !self.state.stopped.contains(&job.name)
+                && !job.places(&self.writer.live).is_undisturbed()
+        })
+    }
+
     fn announce_phases(&mut self, jobs: &[AttributeName]) {
         for name in jobs
             .iter()
@@ -192,54 +179,6 @@ impl<'a> Migrator<'a> {
         }
     }
 
-    fn job(&self, name: &AttributeName) -> &Job {
-        let job = self.jobs.iter().find(|job| job.name == *name);
-        job.expect("a step names only the jobs that it was made from")
-    }
-
-    fn note_setback(&mut self, line: String) {
-        if !self.setbacks.contains(&line) {
-            self.setbacks.push(line);
-        }
-    }
-
-    /// A run that can't succeed has no reason to disturb the applications of its other attributes.
-    fn stop(&mut self, name: &AttributeName) {
-        self.state.stopped.insert(name.clone());
-        for job in &self.jobs {
-            let places = job.places(&self.writer.live);
-            if places.is_undisturbed() && !places.leaving.is_empty() && !places.is_rollback() {
-                self.state.stopped.insert(job.name.clone());
-            }
-        }
-    }
-
-    /// For a job whose old attribute can't be emptied or replaced. Values that wait in a stand-in
-    /// go back, once; any others are best left where they are.
-    fn roll_back_or_stop(&mut self, name: &AttributeName) {
-        let (job, live) = (self.job(name), &self.writer.live);
-        let places = job.places(live);
-        let has_values_away =
-            job.target.is_some() && places.home.is_none() && !places.is_undisturbed();
-        let can_go_back = has_values_away && !self.rolled_back.contains(name);
-        let reverse = job.rolled_back(live).filter(|_| can_go_back);
-        self.stop(name);
-        let Some(reverse) = reverse else { return };
-
-        self.context.reporter.notice(&format!(
-            "{name}: the change can't be made, so it is undone"
-        ));
-        self.state.stopped.remove(name);
-        self.state.claims_read.remove(name);
-        self.state.copied.clear();
-        self.state.emptied.clear();
-        self.attempts.retain(|(job, _), _| job != name);
-        self.begun.insert(reverse.name.clone());
-        self.rolled_back.insert(reverse.name.clone());
-        self.jobs.retain(|job| job.name != *name);
-        self.jobs.push(reverse);
-    }
-
     fn failure(&self) -> Error {
         let is_stuck = |job: &Job| !job.places(&self.writer.live).is_undisturbed();
         let message = if self.jobs.iter().any(is_stuck) {
@@ -249,12 +188,11 @@ impl<'a> Migrator<'a> {
         } else {
             "a change could not be made"
         };
-        let help = match self.helps.is_empty() {
-            true => REMOVE_THE_CAUSE.to_owned(),
-            false => format!(
-                "{}; then apply again",
-                Vec::from_iter(self.helps.clone()).join("; ")
-            ),
+        let help = if self.helps.is_empty() {
+            REMOVE_THE_CAUSE.to_owned()
+        } else {
+            let helps = Vec::from_iter(self.helps.clone());
+            format!("{}; then apply again", helps.join("; "))
         };
         Error::failed(message)
             .notes(self.setbacks.clone())

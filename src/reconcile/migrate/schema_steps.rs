@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::guarded_write::{GuardedWriter, Written};
-use super::{Migrator, REMOVE_THE_CAUSE};
+use super::guarded_write::{AfterRefusal, GuardedWriter, Written};
+use super::migrator::{Migrator, REMOVE_THE_CAUSE};
 use crate::attribute::{AttributeName, Property};
 use crate::client::Failure;
 use crate::plan::migration::{Granting, SchemaEdit, Stage};
@@ -22,20 +22,17 @@ const MAX_GRANTS: u8 = 20;
 /// A name that was just removed may take a few seconds to come free.
 const PAUSE_AFTER_REFUSAL: Duration = Duration::from_millis(700);
 
-/// How one stage of one job has fared.
-#[derive(Default)]
-pub struct Attempts {
-    sends: u8,
-    refusals: u8,
-}
-
 impl Migrator<'_> {
     /// Marks the records as this run's. That is also the first try of the guard.
     pub(super) async fn claim_records(&mut self) -> Result<()> {
         let unclaimed = self.writer.unclaimed(&self.jobs);
         let must_wait = unclaimed.iter().any(GuardedWriter::may_be_running);
         let before = self.writer.live.clone();
-        let refusal = match self.writer.write(&self.jobs, &[], false).await? {
+        let refusal = match self
+            .writer
+            .write(&self.jobs, &[], AfterRefusal::ReadAgain)
+            .await?
+        {
             Written::Interrupted => None,
             Written::Made if self.writer.needs_claim(&self.jobs) => None,
             Written::Made => {
@@ -65,10 +62,13 @@ impl Migrator<'_> {
             jobs,
         } = edit;
         self.announce(&jobs, stage.description());
-        let is_all_or_nothing = matches!(stage, Stage::Drop | Stage::Add);
+        let after_refusal = match stage {
+            Stage::Drop | Stage::Add => AfterRefusal::Return,
+            _ => AfterRefusal::ReadAgain,
+        };
         let written = self
             .writer
-            .write(&self.jobs, &operations, is_all_or_nothing)
+            .write(&self.jobs, &operations, after_refusal)
             .await?;
         self.take_note_of(stage, &operations);
         self.check_records(stage, &operations).await?;
@@ -78,20 +78,7 @@ impl Migrator<'_> {
             Written::Refused(failure) => Some(failure),
         };
         if refusal.is_some() {
-            // A removal is refused when a value has appeared, which is best cleared at once.
-            for operation in operations
-                .iter()
-                .filter(|operation| operation.step == Step::Remove)
-            {
-                self.state.emptied.remove(&operation.attribute);
-            }
-            if stage != Stage::Drop {
-                sleep(PAUSE_AFTER_REFUSAL).await;
-            } else if self.attempts.contains_key(&(jobs[0].clone(), stage)) {
-                // No read has shown the value that was in the way of the drop before.
-                self.prepared = Some(Instant::now());
-            }
-            self.writer.read().await?;
+            self.recover_from_refusal(stage, &operations, &jobs).await?;
         }
         for name in &jobs {
             if !self.is_last_attempt(name, stage, refusal.as_ref()) {
@@ -106,6 +93,28 @@ impl Migrator<'_> {
         Ok(())
     }
 
+    async fn recover_from_refusal(
+        &mut self,
+        stage: Stage,
+        operations: &[Operation],
+        jobs: &[AttributeName],
+    ) -> Result<()> {
+        // A removal is refused when a value has appeared, which is best cleared at once.
+        for operation in operations
+            .iter()
+            .filter(|operation| operation.step == Step::Remove)
+        {
+            self.state.emptied.remove(&operation.attribute);
+        }
+        if stage != Stage::Drop {
+            sleep(PAUSE_AFTER_REFUSAL).await;
+        } else if self.attempts.contains_key(&(jobs[0].clone(), stage)) {
+            // No read has shown the value that was in the way of the drop before.
+            self.prepared = Some(Instant::now());
+        }
+        self.writer.read().await
+    }
+
     /// Notes what the reads that follow may not show yet.
     fn take_note_of(&mut self, stage: Stage, operations: &[Operation]) {
         if stage == Stage::Prepare {
@@ -116,7 +125,10 @@ impl Migrator<'_> {
             .filter(|operation| matches!(operation.step, Step::Add(_)))
         {
             let name = &operation.attribute;
-            self.mover.added.insert(name.clone(), Instant::now());
+            self.mover
+                .knowledge
+                .added
+                .insert(name.clone(), Instant::now());
             self.state.just_added.insert(name.clone());
             self.state.copied.remove(name);
             self.state.emptied.remove(name);
@@ -176,7 +188,9 @@ impl Migrator<'_> {
                 .iter()
                 .map(|added| Operation::remove(&added.attribute))
                 .collect();
-            self.writer.write(&[], &removals, false).await?;
+            self.writer
+                .write(&[], &removals, AfterRefusal::ReadAgain)
+                .await?;
         }
         Err(Error::failed("a holding attribute did not read back as it was written, so the migration stopped")
             .help("the service may limit the length of a description, or ignore idcsSensitive; move the values by hand, with `idschema values`"))
@@ -194,7 +208,7 @@ impl Migrator<'_> {
         let mut last_add = None;
         for (name, _) in grants {
             self.state.just_added.remove(name);
-            last_add = last_add.max(self.mover.added.get(name).copied());
+            last_add = last_add.max(self.mover.knowledge.added.get(name).copied());
         }
         if let Granted::Refused(error) = permissions::set(self.context, grants, last_add).await? {
             self.state
@@ -208,14 +222,6 @@ impl Migrator<'_> {
             }
         }
         self.writer.read().await
-    }
-
-    /// For `-v`. The numbered steps are what everybody sees.
-    pub(super) fn announce(&self, jobs: &[AttributeName], step: &str) {
-        let names: Vec<&str> = jobs.iter().map(AttributeName::as_str).collect();
-        self.context
-            .reporter
-            .detail(&format!("{}: {step}", names.join(", ")));
     }
 }
 

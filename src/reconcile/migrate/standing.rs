@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use crate::attribute::{AttributeName, Property, Schema};
-use crate::client::{Context, Failure, Selection};
+use crate::client::{Context, Selection, User};
 use crate::plan::migration::{Places, unfinished_jobs};
+use crate::reconcile::visit::visit_users;
 use crate::text::count;
 
 /// One note for each name that has been disturbed, or that has not. `is_current` says that no write
@@ -34,8 +35,8 @@ pub async fn describe(
                 .collect::<Vec<_>>()
                 .join(" or ");
             notes.push(match &counts {
-                Ok(Ok(away)) if away[index] == 0 => format!("{name} has every user's value"),
-                Ok(Ok(away)) => format!(
+                Ok(Some(away)) if away[index] == 0 => format!("{name} has every user's value"),
+                Ok(Some(away)) => format!(
                     "{name} has no value for {} now; theirs are safe in {others}",
                     count(away[index], "user")
                 ),
@@ -49,21 +50,21 @@ pub async fn describe(
 }
 
 fn of_undisturbed(places: &Places) -> Option<String> {
-    let before = &places.record()?.old;
+    let record = places.record()?;
+    let before = &record.old;
     let name = before.name();
     let now = places.in_use().find(|live| live.name() == name)?;
     let has_changed = |property| now.effective(property) != before.effective(property);
-    let mut note = match has_changed(Property::Mutability) || has_changed(Property::Returned) {
-        true => format!("{name} has every value, and is open for the move"),
-        false => format!("nothing was disturbed: {name} has every value, and the copies are kept"),
-    };
-    let record = places.record()?;
-    if record.had_both_names {
+    let mut note = if record.had_both_names {
         let new = &record.new_name;
-        note = format!(
+        format!(
             "{name} has every value still, and {new} keeps the copies, also where `keep-old` has put one in place of its own value"
-        );
-    }
+        )
+    } else if has_changed(Property::Mutability) || has_changed(Property::Returned) {
+        format!("{name} has every value, and is open for the move")
+    } else {
+        format!("nothing was disturbed: {name} has every value, and the copies are kept")
+    };
     if has_changed(Property::DefaultValue) {
         note.push_str("; its default is off until the next apply");
     }
@@ -71,25 +72,22 @@ fn of_undisturbed(places: &Places) -> Option<String> {
 }
 
 /// For each name, the users who have a value in the migration's attributes, and none under it.
+/// `None` if the users can't be read.
 async fn count_users_away(
     context: &Context<'_>,
     places: &Places<'_>,
     names: &[&AttributeName],
-) -> Result<Vec<u64>, Failure> {
+) -> Option<Vec<u64>> {
     let selection = Selection::of(places.with_values().map(|live| &live.stated));
-    let mut scan = context
-        .scan("Counting users", &selection)
-        .reading_ahead(u64::MAX);
     let mut away = vec![0; names.len()];
-    while let Some(users) = scan.next_page().await? {
-        for user in users
-            .iter()
-            .filter(|user| user.values.iter().any(Option::is_some))
-        {
-            for (name, away) in names.iter().zip(&mut away) {
-                *away += u64::from(selection.value_of(user, name).is_none());
-            }
+    let count_user = |user: &User| {
+        if user.values.iter().all(Option::is_none) {
+            return;
         }
-    }
-    Ok(away)
+        for (name, away) in names.iter().zip(&mut away) {
+            *away += u64::from(selection.value_of(user, name).is_none());
+        }
+    };
+    let cut_short = visit_users(context, &selection, u64::MAX, count_user).await;
+    cut_short.is_none().then_some(away)
 }

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use super::mover::selection_of;
+use super::user_access::selection_of;
 use crate::Result;
 use crate::attribute::{Attribute, AttributeName, Items, Misfit, Property, Schema};
 use crate::client::{Context, Selection, User};
 use crate::plan::Count;
 use crate::plan::migration::{Inspection, Job, Memory, Move, Outcome, Places, Snag, version_1};
-use crate::reconcile::census::at_limit;
+use crate::reconcile::visit::at_limit;
 use crate::values::{Fitter, may_be_filled_in, no_versions};
 
 /// What has been found so far for one job.
@@ -16,14 +16,14 @@ struct Survey<'a> {
     places: Places<'a>,
     moves: Vec<Move>,
     fitter: Option<Fitter>,
-    /// Those of the target, if it is a list.
+    /// The delimiters of the target, if it is a list.
     delimiters: Vec<String>,
     holders: u64,
     found: Inspection,
 }
 
 /// How to take a user's values from a reply.
-struct Reader {
+struct ValueReader {
     selection: Selection,
     /// The attributes whose default says nothing, since it may be filled in.
     doubtful: BTreeSet<AttributeName>,
@@ -43,7 +43,8 @@ pub async fn take(
         .iter()
         .map(|job| Survey::new(job.places(live)))
         .collect();
-    let (mut attributes, mut doubtful) = (Vec::new(), BTreeSet::new());
+    let mut attributes = Vec::new();
+    let mut doubtful = BTreeSet::new();
     for places in surveys.iter().map(|survey| &survey.places) {
         for live in places
             .in_use()
@@ -58,7 +59,7 @@ pub async fn take(
             attributes.push(&live.stated);
         }
     }
-    let reader = Reader {
+    let reader = ValueReader {
         selection: selection_of(context, attributes),
         doubtful,
     };
@@ -66,7 +67,8 @@ pub async fn take(
     let mut scan = context
         .scan("Reading values", &reader.selection)
         .reading_ahead(max_users);
-    let (mut users_read, mut cut_short) = (0, None);
+    let mut users_read = 0;
+    let mut cut_short = None;
     'pages: while let Some(users) = scan.next_page().await? {
         for user in users {
             if users_read == max_users {
@@ -94,7 +96,7 @@ pub async fn take(
         .collect())
 }
 
-impl Reader {
+impl ValueReader {
     fn items(&self, user: &User, attribute: &Attribute) -> Items {
         match self.selection.value_of(user, &attribute.name) {
             Some(value)
@@ -128,8 +130,9 @@ impl<'a> Survey<'a> {
         }
     }
 
-    fn count(&mut self, reader: &Reader, user: &User) {
-        let (mut is_holder, mut has_value) = (false, false);
+    fn count(&mut self, reader: &ValueReader, user: &User) {
+        let mut is_holder = false;
+        let mut has_value = false;
         for live in self.places.with_values() {
             let Some(value) = reader.selection.value_of(user, live.name()) else {
                 continue;
@@ -160,7 +163,7 @@ impl<'a> Survey<'a> {
     }
 
     /// A default that shows may be held or not, so only a change under both views counts.
-    fn needs_copy(&self, reader: &Reader, user: &User) -> bool {
+    fn needs_copy(&self, reader: &ValueReader, user: &User) -> bool {
         let as_shown = |attribute: &Attribute| reader.selection.items_of(user, &attribute.name);
         self.moves.iter().any(|next| {
             let views = [
@@ -173,7 +176,7 @@ impl<'a> Survey<'a> {
         })
     }
 
-    fn snag_of(&mut self, reader: &Reader, user: &User) -> Result<Option<Snag>> {
+    fn snag_of(&mut self, reader: &ValueReader, user: &User) -> Result<Option<Snag>> {
         let Some(fitter) = &mut self.fitter else {
             return Ok(None);
         };

@@ -2,9 +2,9 @@
 
 use tokio::time::Instant;
 
-use super::Migrator;
 use super::chores::{self, Deleted};
-use super::mover::Report;
+use super::migrator::Migrator;
+use super::mover::MoveReport;
 use crate::Result;
 use crate::attribute::{AttributeName, LiveAttribute};
 use crate::plan::migration::{Deletion, Move, Snag, Stage};
@@ -17,9 +17,10 @@ impl Migrator<'_> {
         if !self.get_ready_for_users(&jobs).await? {
             return self.writer.read().await;
         }
-        let step = match moves[0].facts.is_switched {
-            false => "copying the values, and comparing the copies",
-            true => "removing the values that have been copied",
+        let step = if moves[0].facts.is_switched {
+            "removing the values that have been copied"
+        } else {
+            "copying the values, and comparing the copies"
         };
         self.announce(&jobs, step);
         let shared = self.pass(moves).await?;
@@ -35,22 +36,24 @@ impl Migrator<'_> {
         self.writer.read().await
     }
 
-    async fn pass(&mut self, moves: &[Move]) -> Result<Report> {
+    async fn pass(&mut self, moves: &[Move]) -> Result<MoveReport> {
         for written in moves
             .iter()
             .flat_map(|next| next.destination.iter().chain(&next.base))
         {
             self.state.emptied.remove(&written.name);
         }
-        let report = match moves[0].facts.is_switched {
-            false => self.writer.while_in_charge(self.mover.copy(moves)).await?,
-            true => self.writer.while_in_charge(self.mover.clear(moves)).await?,
+        let report = if moves[0].facts.is_switched {
+            self.writer.while_in_charge(self.mover.clear(moves)).await?
+        } else {
+            self.writer.while_in_charge(self.mover.copy(moves)).await?
         };
         self.has_open_writes |= report.has_open_writes;
         Ok(report)
     }
 
-    fn conclude(&mut self, next: &Move, report: &Report) -> Result<()> {
+    /// Notes what the report proves about the move, for `next_step` to go on from.
+    fn conclude(&mut self, next: &Move, report: &MoveReport) -> Result<()> {
         let source = next.source.name().clone();
         if !report.problems.is_empty() {
             self.helps.extend(report.snags.iter().map(Snag::help));
@@ -75,10 +78,10 @@ impl Migrator<'_> {
 
     pub(super) async fn delete_values(&mut self, deletion: &Deletion) -> Result<()> {
         let job = &deletion.job;
-        // It has no memory of this run's writes, so its reads must show them all.
-        self.prepared = Some(Instant::now())
-            .filter(|_| self.begun.contains(job))
-            .or(self.prepared);
+        // A deletion has no memory of this run's writes, so its reads must show them all.
+        if self.begun.contains(job) {
+            self.prepared = Some(Instant::now());
+        }
         if !self.get_ready_for_users(std::slice::from_ref(job)).await? {
             return self.writer.read().await;
         }
@@ -125,18 +128,19 @@ impl Migrator<'_> {
         problems.report_each(&self.context.reporter)
     }
 
-    /// Returns false if one of the jobs has had to stop.
+    /// Lets the schema's changes show. For a job's first write to users, also ends the tests of
+    /// version 1 and makes the backups. Returns false if one of the jobs has had to stop.
     async fn get_ready_for_users(&mut self, jobs: &[AttributeName]) -> Result<bool> {
         if let Some(prepared) = self.prepared.take() {
             self.context.let_writes_show(prepared).await;
         }
-        let (live, mut fresh) = (self.writer.live.clone(), Vec::new());
+        let live = self.writer.live.clone();
+        let mut fresh = Vec::new();
         for name in jobs {
             if self.begun.insert(name.clone()) {
                 fresh.push(self.job(name).clone());
             }
         }
-        let mut to_back_up: Vec<&LiveAttribute> = Vec::new();
         for job in fresh.iter().filter(|job| job.target.is_some()) {
             let places = job.places(&live);
             let problems = self
@@ -151,6 +155,7 @@ impl Migrator<'_> {
                 return Ok(false);
             }
         }
+        let mut to_back_up: Vec<&LiveAttribute> = Vec::new();
         for places in fresh.iter().map(|job| job.places(&live)) {
             to_back_up.extend(
                 places
@@ -158,7 +163,9 @@ impl Migrator<'_> {
                     .filter_map(|place| live.get(place.name())),
             );
         }
-        if let Some(folder) = self.backup_dir.filter(|_| !to_back_up.is_empty()) {
+        if let Some(folder) = self.backup_dir
+            && !to_back_up.is_empty()
+        {
             values::back_up(self.context, &to_back_up, folder).await?;
         }
         Ok(true)
