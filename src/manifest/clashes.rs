@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::desired::Declared;
-use super::patterns::Patterns;
+use super::desired::{Declared, Desired};
+use super::patterns::{Pattern, Patterns};
 use super::report::Report;
 use crate::attribute::{AttributeName, Property};
-use crate::finding::{Code, Finding, Severity};
+use crate::finding::{Code, Finding, Severity, Span};
 use crate::text::excerpt;
 
 /// Keys the attributes by name, and reports what they can't have in common.
@@ -90,5 +90,51 @@ fn check_labels(attributes: &[Declared], report: &mut Report) {
             );
             report.push(declared.span_of(property), finding.with_severity(severity));
         }
+    }
+}
+
+/// An old name has one fate, and is not in use.
+pub fn check_old_names(desired: &Desired, report: &mut Report) {
+    let renames = desired.declared.values().flat_map(|declared| {
+        declared
+            .moves
+            .renamed_from
+            .iter()
+            .map(|old| (old, format!("renamed to {}", declared.attribute.name)))
+    });
+    let discards = desired
+        .discard
+        .iter()
+        .map(|old| (old, "discarded".to_owned()));
+    let mut fates: HashMap<AttributeName, (String, Span)> = HashMap::new();
+    for (Pattern { text: name, span }, fate) in renames.chain(discards) {
+        let earlier = fates
+            .insert(name.as_str().into(), (fate.clone(), *span))
+            .filter(|(earlier, _)| *earlier != fate);
+        let (clash, help) = match (desired.get(name), earlier) {
+            (Some(declared), _) if fate == format!("renamed to {}", declared.attribute.name) => (
+                "letter case does not tell names apart".to_owned(),
+                "to change only the letter case, rename it to another name first, and to the one that you want in the next apply",
+            ),
+            (Some(declared), _) => (
+                format!("is also declared, on line {}", declared.span.line),
+                "delete one of the two; a name can be used again in the apply after the one that frees it",
+            ),
+            _ if desired.ignore.matches(name) => (
+                "also matches `ignore`".to_owned(),
+                "delete it here, or narrow the pattern",
+            ),
+            (_, Some((earlier, span))) => (
+                format!("is also {earlier}, on line {}", span.line),
+                "its values can go to one place; delete one of the two",
+            ),
+            _ => continue,
+        };
+        report.add(
+            Code::InvalidRename,
+            *span,
+            format!("{name} is {fate}, and {clash}"),
+            help,
+        );
     }
 }

@@ -5,15 +5,13 @@ use std::sync::LazyLock;
 
 use super::desired::Declared;
 use super::moves::{KEEP_OLD, ON_CONFLICT, RENAMED_FROM, RENAMED_VALUES};
-use super::patterns::Pattern;
-use super::report::Report;
-use super::variables::{Scope, Variables};
+use super::reader::Reader;
+use super::scalars::{invalid_name, property_value};
 use super::yaml::Node;
 use crate::attribute::{
     Attribute, CsvMapping, Kind, Omitted, Property, PropertyValue, is_read_only, is_valid_name,
-    short_name,
 };
-use crate::finding::{Code, Finding};
+use crate::finding::Code;
 use crate::text::{excerpt, suggestion};
 
 static KEYS: LazyLock<Vec<&str>> = LazyLock::new(|| {
@@ -30,13 +28,6 @@ static KEYS: LazyLock<Vec<&str>> = LazyLock::new(|| {
         ])
         .collect()
 });
-
-pub struct Reader<'a> {
-    pub report: &'a mut Report,
-    pub scope: Scope<'a>,
-    pub domain: Option<&'a str>,
-    pub domains: &'a BTreeMap<String, Variables>,
-}
 
 impl Reader<'_> {
     /// `None` if the entry is not for this domain, or has no usable name.
@@ -87,21 +78,6 @@ impl Reader<'_> {
         None
     }
 
-    pub fn patterns(&mut self, nodes: &[Node]) -> Vec<Pattern> {
-        let pattern = |node: &Node| {
-            let pattern = Pattern {
-                text: self.name(node, "a pattern")?,
-                span: node.span,
-            };
-            match pattern.stray_character() {
-                Some(finding) => self.report.push(node.span, finding),
-                None => return Some(pattern),
-            }
-            None
-        };
-        nodes.iter().filter_map(pattern).collect()
-    }
-
     fn lists_this_domain(&mut self, only: &Node) -> bool {
         let listed = self.report.list(only, "only");
         if listed.is_empty() {
@@ -135,23 +111,6 @@ impl Reader<'_> {
             is_listed |= !is_known || self.domain == Some(name);
         }
         is_listed
-    }
-
-    /// A name or a pattern, which may be in its full form.
-    pub fn name(&mut self, node: &Node, subject: &str) -> Option<String> {
-        self.text(node, subject)
-            .map(|text| short_name(&text).to_owned())
-    }
-
-    pub fn text(&mut self, node: &Node, subject: &str) -> Option<String> {
-        if self.scope.is_exhausted() || self.report.is_full() {
-            return None;
-        }
-        let typed = self.report.scalar(node, subject)?;
-        self.scope
-            .expand(typed)
-            .map_err(|finding| self.report.push(node.span, *finding))
-            .ok()
     }
 
     fn value(&mut self, property: Property, node: &Node) -> Option<PropertyValue> {
@@ -231,64 +190,5 @@ impl Reader<'_> {
             default_value,
             unknown: BTreeMap::new(),
         })
-    }
-}
-
-pub fn flag(text: &str) -> Option<bool> {
-    match text.trim().to_ascii_lowercase().as_str() {
-        "true" | "yes" | "on" => Some(true),
-        "false" | "no" | "off" => Some(false),
-        _ => None,
-    }
-}
-
-pub fn invalid_name(name: &str) -> Finding {
-    Finding::new(
-        Code::InvalidName,
-        format!("{} is not a valid name for an attribute", excerpt(name)),
-        "start with a letter, and go on with letters, digits, `_`, `-` or `$`",
-    )
-}
-
-/// For a property that is no list.
-pub fn property_value(property: Property, text: &str) -> Result<PropertyValue, Box<Finding>> {
-    scalar_value(property.spec().kind, text).map_err(|(expected, help)| {
-        let message = format!("{property} must be {expected}, but it is {}", excerpt(text));
-        Finding::new(Code::InvalidValue, message, help).into()
-    })
-}
-
-/// The value, or what was expected and a help.
-fn scalar_value(kind: Kind, text: &str) -> Result<PropertyValue, (String, String)> {
-    let word = text.trim();
-    match kind {
-        Kind::Flag => flag(word).map(PropertyValue::Flag).ok_or_else(|| {
-            (
-                "true or false".to_owned(),
-                suggestion(word, ["true", "false"], "write `true` or `false`"),
-            )
-        }),
-        Kind::Integer { min, max } => {
-            let integer = PropertyValue::parse_integer(word);
-            let invalid = || {
-                (
-                    format!("a whole number from {min} to {max}"),
-                    "write a number in that range, in digits alone".to_owned(),
-                )
-            };
-            integer
-                .filter(|integer| kind.allows(integer))
-                .ok_or_else(invalid)
-        }
-        Kind::Choice(choices) => kind
-            .choice(word)
-            .map(|choice| PropertyValue::Text(choice.to_owned()))
-            .ok_or_else(|| {
-                (
-                    format!("one of {}", choices.join(", ")),
-                    suggestion(word, choices.iter().copied(), "use one of those"),
-                )
-            }),
-        _ => Ok(PropertyValue::Text(text.to_owned())),
     }
 }

@@ -3,9 +3,9 @@
 //! The service may hold values that idschema doesn't know, so what it wrote is passed over: a
 //! schema with `meta`, and an attribute with a column.
 
-use super::declaration::{invalid_name, property_value};
 use super::report::Report;
 use super::saved_keys::camel_case;
+use super::scalars::{invalid_name, property_value};
 use super::yaml::{self, Content, Node};
 use crate::Result;
 use crate::attribute::{COLUMN_PROPERTY, Kind, Property, SCHEMA_URN, is_valid_name};

@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::patch_body;
 use super::report::Report;
-use super::variable_prefix;
+use super::scalars::flag;
 use super::variables::Variables;
 use super::yaml::{Content, Entry, Node};
 use crate::attribute::Property;
@@ -52,7 +53,7 @@ impl Outline {
             "list the attributes under `attributes:`, or write `attributes: []` to ask for none";
         if let Some(span) = patch_key(root) {
             let message = "this is a PATCH body, which lists changes and not the whole schema";
-            report.add(Code::UnknownKey, span, message, super::patch_body::HELP);
+            report.add(Code::UnknownKey, span, message, patch_body::HELP);
             return None;
         }
         let Content::Map(entries) = &root.content else {
@@ -202,7 +203,7 @@ fn prunes(node: &Node, report: &mut Report) -> bool {
     let Some(text) = report.scalar(node, "prune") else {
         return true;
     };
-    super::declaration::flag(text).unwrap_or_else(|| {
+    flag(text).unwrap_or_else(|| {
         let message = format!("prune must be true or false, but it is {}", excerpt(text));
         report.add(
             Code::InvalidValue,
@@ -274,4 +275,18 @@ fn domains(node: Option<&Node>, report: &mut Report) -> BTreeMap<String, Variabl
         );
     }
     domains
+}
+
+/// `IDSCHEMA_EU_PROD_` for `eu-prod`, or `None` if that is no name for a domain.
+pub fn variable_prefix(domain: &str) -> Option<String> {
+    let is_valid = domain.starts_with(|first: char| first.is_ascii_alphanumeric())
+        && domain
+            .chars()
+            .all(|character| character.is_ascii_alphanumeric() || "_-".contains(character));
+    is_valid.then(|| {
+        format!(
+            "IDSCHEMA_{}_",
+            domain.to_ascii_uppercase().replace('-', "_")
+        )
+    })
 }

@@ -2,10 +2,12 @@
 
 use serde_json::{Map, Value};
 
+use super::desired::Desired;
+use super::file::Manifest;
 use super::outline::KEYS;
 use super::patch_body::{self, Played};
 use super::saved_keys::{check_keys, in_service_spelling};
-use super::{Desired, Manifest, Variables};
+use super::variables::Variables;
 use crate::attribute::{Attribute, LiveAttribute, SCHEMA_URN, Schema};
 use crate::input::Source;
 use crate::{Error, Result};

@@ -1,0 +1,76 @@
+//! Reads texts, names and patterns for one domain, with its variables expanded.
+
+use std::collections::BTreeMap;
+
+use super::patterns::Pattern;
+use super::report::Report;
+use super::variables::{Scope, Variables};
+use super::yaml::Node;
+use crate::attribute::{is_valid_name, short_name};
+use crate::finding::Code;
+use crate::text::excerpt;
+
+pub struct Reader<'a> {
+    pub report: &'a mut Report,
+    pub scope: Scope<'a>,
+    pub domain: Option<&'a str>,
+    pub domains: &'a BTreeMap<String, Variables>,
+}
+
+impl Reader<'_> {
+    /// A name or a pattern, which may be in its full form.
+    pub fn name(&mut self, node: &Node, subject: &str) -> Option<String> {
+        self.text(node, subject)
+            .map(|text| short_name(&text).to_owned())
+    }
+
+    pub fn text(&mut self, node: &Node, subject: &str) -> Option<String> {
+        if self.scope.is_exhausted() || self.report.is_full() {
+            return None;
+        }
+        let typed = self.report.scalar(node, subject)?;
+        self.scope
+            .expand(typed)
+            .map_err(|finding| self.report.push(node.span, *finding))
+            .ok()
+    }
+
+    /// Whole names, never patterns: these decide which values are moved or deleted.
+    pub fn names(&mut self, nodes: &[Node], key: &str) -> Vec<Pattern> {
+        let mut names = Vec::new();
+        for node in nodes {
+            match self.name(node, &format!("a name in {key}")) {
+                Some(text) if is_valid_name(&text) => names.push(Pattern {
+                    text,
+                    span: node.span,
+                }),
+                Some(text) => self.report.add(
+                    Code::InvalidName,
+                    node.span,
+                    format!(
+                        "{} in `{key}` is not the name of an attribute",
+                        excerpt(&text)
+                    ),
+                    "write each name in full, one to an entry; a pattern is not allowed here",
+                ),
+                None => {}
+            }
+        }
+        names
+    }
+
+    pub fn patterns(&mut self, nodes: &[Node]) -> Vec<Pattern> {
+        let pattern = |node: &Node| {
+            let pattern = Pattern {
+                text: self.name(node, "a pattern")?,
+                span: node.span,
+            };
+            match pattern.stray_character() {
+                Some(finding) => self.report.push(node.span, finding),
+                None => return Some(pattern),
+            }
+            None
+        };
+        nodes.iter().filter_map(pattern).collect()
+    }
+}
