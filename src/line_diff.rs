@@ -21,7 +21,8 @@ pub fn operations(old: &[&str], new: &[&str]) -> Vec<DiffOp> {
             continue;
         }
         for (old_at, new_at) in found.old_range().zip(found.new_range()) {
-            let (old_index, new_index) = (old_places[old_at], new_places[new_at]);
+            let old_index = old_places[old_at];
+            let new_index = new_places[new_at];
             change_up_to(&mut operations, old_index, new_index);
             match operations.last_mut() {
                 Some(DiffOp::Equal { len, .. }) => *len += 1,

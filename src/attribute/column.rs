@@ -80,9 +80,9 @@ pub struct ColumnUse(BTreeMap<ColumnKind, usize>);
 impl ColumnUse {
     pub fn of<'a>(attributes: impl Iterator<Item = &'a LiveAttribute>) -> Self {
         let mut columns = Self::default();
-        attributes
-            .filter_map(LiveAttribute::column_kind)
-            .for_each(|kind| _ = columns.take(kind));
+        for kind in attributes.filter_map(LiveAttribute::column_kind) {
+            columns.take(kind);
+        }
         columns
     }
 

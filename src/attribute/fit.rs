@@ -70,8 +70,13 @@ impl Attribute {
 
     /// Whether a value that stays where it is would meet this definition.
     pub fn check_rules(&self, value: &UserValue, source: &Self) -> Result<(), Misfit> {
-        let mut items = value.items().iter().filter(|_| !value.is_blank());
-        items.try_for_each(|item| self.check_item(item, source))
+        if value.is_blank() {
+            return Ok(());
+        }
+        for item in value.items().iter() {
+            self.check_item(item, source)?;
+        }
+        Ok(())
     }
 
     /// Whether a service could store the value changed, under some reading of its documentation.
@@ -163,10 +168,12 @@ impl Attribute {
             return None;
         };
         let in_any_case = || {
+            if !self.ignores_case() {
+                return None;
+            }
             canonical
                 .iter()
                 .find(|allowed| allowed.eq_ignore_ascii_case(text))
-                .filter(|_| self.ignores_case())
         };
         canonical
             .iter()

@@ -108,9 +108,11 @@ impl Attribute {
         if self.hashes_values() {
             return self.why_values_cannot_return();
         }
+        if self.stores_values() {
+            return None;
+        }
         let help = "keep `idcsValuePersisted: true` for this change, or discard the values";
         self.obstacle(Property::ValuePersisted, "so no value would be kept", help)
-            .filter(|_| !self.stores_values())
     }
 
     /// Why a value that a user holds can't be replaced.
@@ -120,8 +122,10 @@ impl Attribute {
             "which forbids the write",
             MAKE_WRITABLE,
         );
-        self.write_obstacle()
-            .or(frozen.filter(|_| self.is_immutable()))
+        match self.write_obstacle() {
+            None if self.is_immutable() => frozen,
+            obstacle => obstacle,
+        }
     }
 
     /// Why values can't be backed up and removed.

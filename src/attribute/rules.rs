@@ -23,7 +23,8 @@ impl Attribute {
     }
 
     fn inverted_range(&self, minimum: Property, maximum: Property) -> Option<BrokenRule> {
-        let (low, high) = (self.integer(minimum)?, self.integer(maximum)?);
+        let low = self.integer(minimum)?;
+        let high = self.integer(maximum)?;
         (low > high).then(|| BrokenRule {
             property: minimum,
             finding: Finding::new(

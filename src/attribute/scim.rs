@@ -26,7 +26,8 @@ pub fn short_name(typed: &str) -> &str {
         .trim_start()
         .split_at_checked(SCHEMA_URN.len())
         .unwrap_or_default();
-    rest.strip_prefix([':', '.'])
-        .filter(|_| urn.eq_ignore_ascii_case(SCHEMA_URN))
-        .unwrap_or(typed)
+    match rest.strip_prefix([':', '.']) {
+        Some(name) if urn.eq_ignore_ascii_case(SCHEMA_URN) => name,
+        _ => typed,
+    }
 }

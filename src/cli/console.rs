@@ -162,10 +162,9 @@ pub fn reporter(domain: Option<&str>) -> Reporter {
             }
             Event::Detail(_) => {}
             Event::Progress { task, done, total } if !io::stderr().is_terminal() => {
-                lines
-                    .line(Instant::now(), task, done, total)
-                    .iter()
-                    .for_each(|line| note(&format!("{prefix}{line}")));
+                if let Some(line) = lines.line(Instant::now(), task, done, total) {
+                    note(&format!("{prefix}{line}"));
+                }
             }
             Event::Progress { task, done, total } => {
                 let bar = bar.get_or_insert_with(|| new_bar(format!("{prefix}{task}"), total));
@@ -174,7 +173,9 @@ pub fn reporter(domain: Option<&str>) -> Reporter {
             }
             Event::ProgressEnded => {
                 lines.end_task();
-                bar.take().iter().for_each(ProgressBar::finish_and_clear);
+                if let Some(bar) = bar.take() {
+                    bar.finish_and_clear();
+                }
             }
         }
     })

@@ -136,7 +136,8 @@ pub async fn read(client: &Client) -> Result<Schema> {
 pub fn as_declared(schema: Schema) -> Export {
     let (schema, kept_names) = migration::without_kept_names(schema);
     for hold in migration::holds(&schema) {
-        let (name, holder) = (hold.record.old.name(), hold.live.name());
+        let name = hold.record.old.name();
+        let holder = hold.live.name();
         console::warning(&format!(
             "a migration of {name} is unfinished, and values may be waiting in {holder}. This is the definition from before it, so applying it rolls the migration back"
         ));

@@ -69,11 +69,10 @@ impl ManifestArgs {
     }
 
     pub fn explain_absence(&self, mut error: Error) -> Error {
-        let Some(missing) = error
-            .findings
-            .first_mut()
-            .filter(|_| !self.path().exists() && self.path() != "-")
-        else {
+        if self.path().exists() || self.path() == "-" {
+            return error;
+        }
+        let Some(missing) = error.findings.first_mut() else {
             return error;
         };
         let mut siblings = ["yaml", "yml", "json", "yaml.txt"]

@@ -37,7 +37,8 @@ pub async fn run(args: &Args) -> Result<Exit> {
         console::confirm(&format!("Probe {}?", client.domain()))?;
     }
     let context = args.approval.context(&client);
-    let (lab, mut outcomes) = (Lab::new(&context), Vec::new());
+    let lab = Lab::new(&context);
+    let mut outcomes = Vec::new();
     let ask = async {
         if probe::clean_up(&lab).await? {
             console::note("what an earlier probe left behind has been removed");

@@ -29,11 +29,9 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args) -> Result<Exit> {
-    let (path, domain, variables) = (
-        args.manifest.path(),
-        args.connection.domain.as_deref(),
-        args.manifest.variables.values(),
-    );
+    let path = args.manifest.path();
+    let domain = args.connection.domain.as_deref();
+    let variables = args.manifest.variables.values();
     if path == "-" && !args.dry_run {
         return Err(
             Error::failed("pull edits a file, and can't edit standard input")

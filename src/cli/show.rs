@@ -31,16 +31,14 @@ pub fn run(args: &Args) -> Result<Exit> {
 pub fn load(path: &Path) -> Result<Plan> {
     let source = Source::read(path, saved_plan::MAX_BYTES)?;
     saved_plan::read(&source).map_err(|error| {
-        let (name, help) = (
-            source.name.clone(),
-            format!(
-                "a manifest goes after -f: `-f {}`",
-                if path == "-" {
-                    "-".to_owned()
-                } else {
-                    path_word(path)
-                }
-            ),
+        let name = source.name.clone();
+        let help = format!(
+            "a manifest goes after -f: `-f {}`",
+            if path == "-" {
+                "-".to_owned()
+            } else {
+                path_word(path)
+            }
         );
         let is_manifest =
             Manifest::parse(source).is_ok_and(|manifest| manifest.has_attributes_key());

@@ -55,7 +55,9 @@ pub fn with_likely_cause(mut error: clap::Error, arguments: &[String]) -> clap::
             is_manifest
                 .then(|| format!("a manifest goes after -f: '-f {}'", path_word(&unexpected)))
         });
-    if let Some(tip) = tip.filter(|_| error.kind() == ErrorKind::UnknownArgument) {
+    if error.kind() == ErrorKind::UnknownArgument
+        && let Some(tip) = tip
+    {
         error.insert(
             ContextKind::Suggested,
             ContextValue::StyledStrs(vec![tip.into()]),

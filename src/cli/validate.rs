@@ -64,7 +64,9 @@ pub fn run(args: &Args) -> Result<Exit> {
         ),
         _ => summaries,
     })?;
-    errors.iter().for_each(console::report);
+    for error in &errors {
+        console::report(error);
+    }
     Ok(if errors.is_empty() {
         Exit::Done
     } else {

@@ -1,6 +1,7 @@
 //! The rules that reach across the attributes of one domain.
 
 use std::collections::{BTreeMap, HashMap};
+use std::fmt;
 
 use super::desired::{Declared, Desired};
 use super::patterns::{Pattern, Patterns};
@@ -56,14 +57,17 @@ pub fn index(
                     "rename or delete one; letter case does not tell names apart",
                 );
             }
-            None => drop(by_name.insert(name.clone(), declared)),
+            None => {
+                by_name.insert(name.clone(), declared);
+            }
         }
     }
     by_name
 }
 
 fn check_labels(attributes: &[Declared], report: &mut Report) {
-    let (mut exact, mut folded) = (HashMap::new(), HashMap::new());
+    let mut exact = HashMap::new();
+    let mut folded = HashMap::new();
     for declared in attributes {
         for (property, label) in declared.attribute.labels() {
             let twin = exact.insert((property, label), declared);
@@ -93,26 +97,40 @@ fn check_labels(attributes: &[Declared], report: &mut Report) {
     }
 }
 
-/// An old name has one fate, and is not in use.
+/// What the manifest says will become of an old name.
+#[derive(Clone, Copy, PartialEq)]
+enum Fate<'a> {
+    /// The new name is compared in its exact spelling.
+    RenamedTo(&'a str),
+    Discarded,
+}
+
+impl fmt::Display for Fate<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::RenamedTo(name) => write!(f, "renamed to {name}"),
+            Self::Discarded => f.write_str("discarded"),
+        }
+    }
+}
+
+/// Checks that each name in `renamedFrom` or `discard` has one fate, and is not declared or ignored.
 pub fn check_old_names(desired: &Desired, report: &mut Report) {
     let renames = desired.declared.values().flat_map(|declared| {
         declared
             .moves
             .renamed_from
             .iter()
-            .map(|old| (old, format!("renamed to {}", declared.attribute.name)))
+            .map(|old| (old, Fate::RenamedTo(&declared.attribute.name)))
     });
-    let discards = desired
-        .discard
-        .iter()
-        .map(|old| (old, "discarded".to_owned()));
-    let mut fates: HashMap<AttributeName, (String, Span)> = HashMap::new();
+    let discards = desired.discard.iter().map(|old| (old, Fate::Discarded));
+    let mut fates: HashMap<AttributeName, (Fate, Span)> = HashMap::new();
     for (Pattern { text: name, span }, fate) in renames.chain(discards) {
         let earlier = fates
-            .insert(name.as_str().into(), (fate.clone(), *span))
+            .insert(name.as_str().into(), (fate, *span))
             .filter(|(earlier, _)| *earlier != fate);
         let (clash, help) = match (desired.get(name), earlier) {
-            (Some(declared), _) if fate == format!("renamed to {}", declared.attribute.name) => (
+            (Some(declared), _) if fate == Fate::RenamedTo(&declared.attribute.name) => (
                 "letter case does not tell names apart".to_owned(),
                 "to change only the letter case, rename it to another name first, and to the one that you want in the next apply",
             ),

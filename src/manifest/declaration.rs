@@ -165,11 +165,10 @@ impl Reader<'_> {
     fn csv_mapping(&mut self, node: &Node) -> Option<CsvMapping> {
         let entries = self.report.entries(node, "a CSV mapping")?;
         let fields = self.report.fields(entries, &CsvMapping::KEYS, |_| false);
-        let text = |key| {
-            fields
-                .value(key)
-                .filter(|value| !value.is_null())
-                .map_or(Some(String::new()), |value| self.text(value, key))
+        // A key that is left out reads as empty text. `None` means that a finding was reported.
+        let text = |key| match fields.value(key) {
+            Some(value) if !value.is_null() => self.text(value, key),
+            _ => Some(String::new()),
         };
         let [header, delimiter, maps_to, default_value] = CsvMapping::KEYS.map(text);
         if header.as_deref() == Some("") {

@@ -76,14 +76,15 @@ impl Desired {
 
     /// The property's line, or else the attribute's, or else that of `attributes:`.
     pub(crate) fn locate(&self, name: &str, property: Option<Property>) -> Location {
-        let span = self
-            .get(name)
-            .map(|declared| property.map_or(declared.span, |property| declared.span_of(property)));
-        let discarded = || self.discard_of(name).map(|old| old.span);
-        Location::new(
-            self.file.clone(),
-            span.or_else(discarded).unwrap_or(self.attributes_span),
-        )
+        let span = match (self.get(name), property) {
+            (Some(declared), Some(property)) => declared.span_of(property),
+            (Some(declared), None) => declared.span,
+            (None, _) => match self.discard_of(name) {
+                Some(discarded) => discarded.span,
+                None => self.attributes_span,
+            },
+        };
+        Location::new(self.file.clone(), span)
     }
 }
 

@@ -90,41 +90,16 @@ impl Manifest {
         domains: &[Option<&str>],
         overrides: &Variables,
     ) -> Result<Resolved> {
-        domains
-            .iter()
-            .try_for_each(|domain| self.check_domain(*domain))?;
+        for domain in domains {
+            self.check_domain(*domain)?;
+        }
         let mut report = self.report.clone();
         let mut used = BTreeSet::new();
         let domains = domains
             .iter()
             .map(|domain| self.resolve_one(*domain, overrides, &mut report, &mut used))
             .collect();
-        let is_declared = |name| {
-            self.outline
-                .domains
-                .values()
-                .chain([&self.outline.variables])
-                .any(|variables| variables.contains_key(name))
-        };
-        for name in overrides
-            .keys()
-            .filter(|name| !used.contains(*name) && !is_declared(*name))
-        {
-            let help = suggestion(
-                name,
-                self.outline.variables.keys().map(String::as_str),
-                "check its spelling",
-            );
-            report.add(
-                Code::UnusedVariable,
-                Span::START,
-                format!(
-                    "--var sets {}, which the manifest does not use",
-                    excerpt(name)
-                ),
-                help,
-            );
-        }
+        self.check_overrides(overrides, &used, &mut report);
         let findings = report.finish(&self.source);
         if findings.iter().any(Finding::is_error) {
             Err(findings.into())
@@ -133,6 +108,27 @@ impl Manifest {
                 domains,
                 warnings: findings,
             })
+        }
+    }
+
+    /// Warns of each `--var` that the manifest neither uses nor declares.
+    fn check_overrides(&self, overrides: &Variables, used: &BTreeSet<String>, report: &mut Report) {
+        let Outline {
+            domains, variables, ..
+        } = &self.outline;
+        for name in overrides.keys() {
+            let is_declared =
+                variables.contains_key(name) || domains.values().any(|own| own.contains_key(name));
+            if is_declared || used.contains(name) {
+                continue;
+            }
+            let message = format!(
+                "--var sets {}, which the manifest does not use",
+                excerpt(name)
+            );
+            let known = variables.keys().map(String::as_str);
+            let help = suggestion(name, known, "check its spelling");
+            report.add(Code::UnusedVariable, Span::START, message, help);
         }
     }
 
@@ -145,10 +141,8 @@ impl Manifest {
         if self.has_settings_for(domain) {
             return Ok(());
         }
-        let (file, names) = (
-            &self.source.name,
-            self.domains().collect::<Vec<_>>().join(", "),
-        );
+        let file = &self.source.name;
+        let names = self.domains().collect::<Vec<_>>().join(", ");
         Err(match domain {
             Some(name) => Error::failed(format!("{file} has no domain {}", excerpt(name))).help(
                 suggestion(name, self.domains(), &format!("its domains are {names}")),
@@ -203,10 +197,8 @@ impl Manifest {
         report: &mut Report,
         used: &mut BTreeSet<String>,
     ) -> Desired {
-        let (mut reader, copies) = (
-            self.reader(domain, overrides, report),
-            self.outline.copies(),
-        );
+        let mut reader = self.reader(domain, overrides, report);
+        let copies = self.outline.copies();
         let attributes = self
             .outline
             .attributes

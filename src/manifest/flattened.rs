@@ -61,7 +61,8 @@ fn entry(declared: &Declared) -> String {
         text += &format!("    {RENAMED_VALUES}:\n");
     }
     for (old, new) in &moves.renamed_values {
-        let (old, new) = (scalar(old), scalar(new));
+        let old = scalar(old);
+        let new = scalar(new);
         if old.len() > LONGEST_PLAIN_KEY {
             text += &format!("      ? {old}\n      : {new}\n");
         } else {

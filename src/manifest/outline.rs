@@ -31,6 +31,8 @@ const REPLY_KEYS: [&str; 3] = ["meta", "data", "Resources"];
 pub const MAX_TOTAL_WEIGHT: usize = 64 * MIB;
 const MAX_TOTAL_ATTRIBUTES: usize = 50_000;
 const MAX_DOMAINS: usize = 256;
+const NO_ATTRIBUTES_HELP: &str =
+    "list the attributes under `attributes:`, or write `attributes: []` to ask for none";
 
 pub struct Outline {
     pub attributes: Vec<Node>,
@@ -49,53 +51,7 @@ pub struct Outline {
 
 impl Outline {
     pub fn read(root: &Node, report: &mut Report) -> Option<Self> {
-        const HELP: &str =
-            "list the attributes under `attributes:`, or write `attributes: []` to ask for none";
-        if let Some(span) = patch_key(root) {
-            let message = "this is a PATCH body, which lists changes and not the whole schema";
-            report.add(Code::UnknownKey, span, message, patch_body::HELP);
-            return None;
-        }
-        let Content::Map(entries) = &root.content else {
-            // Any file can be named by mistake, a private key among them.
-            report.hide_line(root.span.line);
-            let found = if root.is_null() {
-                "is empty".to_owned()
-            } else {
-                format!("holds {}, not a mapping", root.describe())
-            };
-            let is_list = matches!(root.content, Content::List(_));
-            let help = if is_list {
-                "put the list under `attributes:`; a saved one goes through `idschema export --from FILE`"
-            } else {
-                HELP
-            };
-            report.add(
-                Code::NoAttributes,
-                root.span,
-                format!("the file {found}"),
-                help,
-            );
-            return None;
-        };
-        if let Some(entry) = entries.iter().find(|entry| {
-            REPLY_KEYS
-                .iter()
-                .any(|key| key.eq_ignore_ascii_case(&entry.key))
-        }) {
-            let message = format!(
-                "unknown key {}: this looks like a saved reply, not a manifest",
-                excerpt(&entry.key)
-            );
-            report.add(Code::UnknownKey, entry.key_span, message, "turn it into one with `idschema export --from FILE`, or compare with it through `plan --from FILE`");
-            return None;
-        }
-        if is_one_attribute(entries) {
-            let message = "this is one attribute, not a manifest";
-            let help = "put it in a list under `attributes:`; JSON can go through `idschema export --from FILE`";
-            report.add(Code::NoAttributes, root.span, message, help);
-            return None;
-        }
+        let entries = top_level_entries(root, report)?;
         let is_skipped = |key: &str| {
             key.starts_with("x-")
                 || key.starts_with("X-")
@@ -112,13 +68,13 @@ impl Outline {
                 Code::NoAttributes,
                 attributes_span,
                 "the manifest has no `attributes` key",
-                HELP,
+                NO_ATTRIBUTES_HELP,
             ),
             Some(entry) if entry.value.is_null() => report.add(
                 Code::NoAttributes,
                 attributes_span,
                 "`attributes` has nothing under it",
-                HELP,
+                NO_ATTRIBUTES_HELP,
             ),
             Some(_) => {}
         }
@@ -176,6 +132,57 @@ impl Outline {
     }
 }
 
+/// The entries of the root mapping. If the file is something other than a manifest, this reports
+/// what it looks like, and returns `None`.
+fn top_level_entries<'a>(root: &'a Node, report: &mut Report) -> Option<&'a [Entry]> {
+    if let Some(span) = patch_key(root) {
+        let message = "this is a PATCH body, which lists changes and not the whole schema";
+        report.add(Code::UnknownKey, span, message, patch_body::HELP);
+        return None;
+    }
+    let Content::Map(entries) = &root.content else {
+        // Any file can be named by mistake, a private key among them.
+        report.hide_line(root.span.line);
+        let found = if root.is_null() {
+            "is empty".to_owned()
+        } else {
+            format!("holds {}, not a mapping", root.describe())
+        };
+        let is_list = matches!(root.content, Content::List(_));
+        let help = if is_list {
+            "put the list under `attributes:`; a saved one goes through `idschema export --from FILE`"
+        } else {
+            NO_ATTRIBUTES_HELP
+        };
+        report.add(
+            Code::NoAttributes,
+            root.span,
+            format!("the file {found}"),
+            help,
+        );
+        return None;
+    };
+    if let Some(entry) = entries.iter().find(|entry| {
+        REPLY_KEYS
+            .iter()
+            .any(|key| key.eq_ignore_ascii_case(&entry.key))
+    }) {
+        let message = format!(
+            "unknown key {}: this looks like a saved reply, not a manifest",
+            excerpt(&entry.key)
+        );
+        report.add(Code::UnknownKey, entry.key_span, message, "turn it into one with `idschema export --from FILE`, or compare with it through `plan --from FILE`");
+        return None;
+    }
+    if is_one_attribute(entries) {
+        let message = "this is one attribute, not a manifest";
+        let help = "put it in a list under `attributes:`; JSON can go through `idschema export --from FILE`";
+        report.add(Code::NoAttributes, root.span, message, help);
+        return None;
+    }
+    Some(entries)
+}
+
 fn is_one_attribute(entries: &[Entry]) -> bool {
     let has = |key: &str| {
         entries
@@ -220,28 +227,28 @@ fn allow(node: Option<&Node>, report: &mut Report) -> Vec<(Code, Vec<Node>)> {
         .and_then(|node| report.entries(node, "allow"))
         .unwrap_or_default();
     let fields = report.fields(entries, &Code::ALLOWABLE.map(Code::name), |_| false);
-    let patterns = |code: Code| {
-        Some((
-            code,
-            report
-                .list(fields.value(code.name())?, code.name())
-                .to_vec(),
-        ))
-    };
-    Code::ALLOWABLE.into_iter().filter_map(patterns).collect()
+    let mut allowed = Vec::new();
+    for code in Code::ALLOWABLE {
+        if let Some(patterns) = fields.value(code.name()) {
+            allowed.push((code, report.list(patterns, code.name()).to_vec()));
+        }
+    }
+    allowed
 }
 
 fn variables(node: Option<&Node>, report: &mut Report) -> Variables {
     let entries = node
         .and_then(|node| report.entries(node, "variables"))
         .unwrap_or_default();
-    let variable = |entry: &Entry| {
-        let text = report
-            .scalar(&entry.value, "a variable")
-            .filter(|_| !entry.value.is_null());
-        (entry.key.to_string(), text.unwrap_or_default().to_owned())
-    };
-    entries.iter().map(variable).collect()
+    let mut variables = Variables::new();
+    for entry in entries {
+        let text = match report.scalar(&entry.value, "a variable") {
+            Some(text) if !entry.value.is_null() => text,
+            _ => "",
+        };
+        variables.insert(entry.key.to_string(), text.to_owned());
+    }
+    variables
 }
 
 fn domains(node: Option<&Node>, report: &mut Report) -> BTreeMap<String, Variables> {

@@ -33,7 +33,8 @@ pub fn operations(json: &Value) -> Option<Vec<&Value>> {
 }
 
 pub fn play(operations: &[&Value]) -> Result<Played, String> {
-    let (mut attributes, mut skipped) = (Attributes::new(), Vec::new());
+    let mut attributes = Attributes::new();
+    let mut skipped = Vec::new();
     for (number, operation) in (1..).zip(operations) {
         let verb = operation["op"]
             .as_str()
@@ -51,14 +52,13 @@ pub fn play(operations: &[&Value]) -> Result<Played, String> {
         if verb != "remove" && value.is_null() {
             return Err(format!("operation {number} has no value"));
         }
-        let is_played = match path.eq_ignore_ascii_case("attributes") && verb != "remove" {
-            true => set_whole(&mut attributes, value)
-                .ok_or(format!("an attribute of operation {number} has no name"))
-                .map(|()| true)?,
-            false => edit(&mut attributes, &verb, path, value).is_some(),
-        };
-        skipped
-            .extend((!is_played).then(|| format!("operation {number}, {verb} {}", excerpt(path))));
+        if path.eq_ignore_ascii_case("attributes") && verb != "remove" {
+            if set_whole(&mut attributes, value).is_none() {
+                return Err(format!("an attribute of operation {number} has no name"));
+            }
+        } else if edit(&mut attributes, &verb, path, value).is_none() {
+            skipped.push(format!("operation {number}, {verb} {}", excerpt(path)));
+        }
     }
     let attributes = attributes.into_values().map(LiveAttribute::try_from);
     Ok(Played {
@@ -93,7 +93,9 @@ fn edit(attributes: &mut Attributes, verb: &str, path: &str, value: &Value) -> O
     let key = AttributeName::from(name.trim_matches(['"', '\'']));
     let attribute = attributes.get_mut(&key)?;
     match (verb, property.strip_prefix('.')) {
-        ("remove", None) => drop(attributes.remove(&key)),
+        ("remove", None) => {
+            attributes.remove(&key);
+        }
         (_, None) => attribute.extend(value.as_object()?.clone()),
         (_, Some(property)) if !property.chars().all(char::is_alphanumeric) => return None,
         (_, Some(property)) => {
@@ -112,7 +114,9 @@ fn edit(attributes: &mut Attributes, verb: &str, path: &str, value: &Value) -> O
                 }
                 _ => Some(value.clone()),
             };
-            attribute.extend(after.map(|after| (spelt, after)));
+            if let Some(after) = after {
+                attribute.insert(spelt, after);
+            }
         }
     }
     Some(())

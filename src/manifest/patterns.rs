@@ -56,7 +56,8 @@ impl Patterns {
         copies: usize,
         mut report: impl FnMut(Span, Finding),
     ) -> Self {
-        let (mut valid, mut bytes) = (Vec::new(), 0);
+        let mut valid = Vec::new();
+        let mut bytes = 0;
         for (index, pattern) in patterns.into_iter().enumerate() {
             bytes += pattern.text.len() * copies;
             if index == MAX_PATTERNS || pattern.text.len() > MAX_PATTERN_BYTES || bytes > MIB {

@@ -29,10 +29,13 @@ impl Reader<'_> {
             return None;
         }
         let typed = self.report.scalar(node, subject)?;
-        self.scope
-            .expand(typed)
-            .map_err(|finding| self.report.push(node.span, *finding))
-            .ok()
+        match self.scope.expand(typed) {
+            Ok(text) => Some(text),
+            Err(finding) => {
+                self.report.push(node.span, *finding);
+                None
+            }
+        }
     }
 
     /// Whole names, never patterns: these decide which values are moved or deleted.
@@ -60,17 +63,20 @@ impl Reader<'_> {
     }
 
     pub fn patterns(&mut self, nodes: &[Node]) -> Vec<Pattern> {
-        let pattern = |node: &Node| {
+        let mut patterns = Vec::new();
+        for node in nodes {
+            let Some(text) = self.name(node, "a pattern") else {
+                continue;
+            };
             let pattern = Pattern {
-                text: self.name(node, "a pattern")?,
+                text,
                 span: node.span,
             };
             match pattern.stray_character() {
                 Some(finding) => self.report.push(node.span, finding),
-                None => return Some(pattern),
+                None => patterns.push(pattern),
             }
-            None
-        };
-        nodes.iter().filter_map(pattern).collect()
+        }
+        patterns
     }
 }

@@ -82,7 +82,10 @@ impl LiveFile {
                 .help("correct it, or export from the domain")),
             };
         }
-        match schema_in(json).filter(|_| !is_manifest) {
+        if is_manifest {
+            return as_manifest(source);
+        }
+        match schema_in(json) {
             Some(reply) => read_reply(reply).map(Self::Reply).map_err(unusable),
             None => as_manifest(source),
         }
@@ -150,13 +153,7 @@ fn schema_in(mut json: Value) -> Option<Value> {
     }
     if json["resources"].is_array() || json["totalResults"].is_number() {
         let listed = json["resources"].as_array().into_iter().flatten();
-        return Some(
-            listed
-                .into_iter()
-                .find(|schema| Schema::is_identified_by(schema))
-                .cloned()
-                .unwrap_or_default(),
-        );
+        return Some(custom_schema_among(listed));
     }
     match &json {
         Value::Array(items)
@@ -164,13 +161,7 @@ fn schema_in(mut json: Value) -> Option<Value> {
                 .iter()
                 .any(|item| item.get("attributes").is_some() || item.get("id").is_some()) =>
         {
-            Some(
-                items
-                    .iter()
-                    .find(|schema| Schema::is_identified_by(schema))
-                    .cloned()
-                    .unwrap_or_default(),
-            )
+            Some(custom_schema_among(items))
         }
         Value::Array(items) if !items.is_empty() => {
             Some(serde_json::json!({"id": SCHEMA_URN, "attributes": items}))
@@ -178,6 +169,15 @@ fn schema_in(mut json: Value) -> Option<Value> {
         _ => (is_wrapped || json["meta"].is_object() || Schema::is_identified_by(&json))
             .then_some(json),
     }
+}
+
+/// The custom user schema in a list of schemas, or null if it is not there.
+fn custom_schema_among<'a>(schemas: impl IntoIterator<Item = &'a Value>) -> Value {
+    schemas
+        .into_iter()
+        .find(|schema| Schema::is_identified_by(schema))
+        .cloned()
+        .unwrap_or_default()
 }
 
 fn read_reply(reply: Value) -> Result<Schema, String> {
@@ -189,7 +189,9 @@ fn read_reply(reply: Value) -> Result<Schema, String> {
         .into_iter()
         .flatten()
         .find(|(_, value)| holds_attributes(value));
-    if let Some((key, _)) = stray.filter(|_| reply["attributes"].is_null()) {
+    if reply["attributes"].is_null()
+        && let Some((key, _)) = stray
+    {
         return Err(format!(
             "it has no `attributes`, but something like them under {}",
             crate::text::excerpt(key)

@@ -71,11 +71,10 @@ impl Report {
                 },
                 None if is_skipped(&entry.key) || self.is_full() => {}
                 None => {
-                    let otherwise = match known {
-                        _ if known.len() > 10 => {
-                            "delete it; `idschema json-schema` lists every key".to_owned()
-                        }
-                        _ => format!("the keys here are {}", known.join(", ")),
+                    let otherwise = if known.len() > 10 {
+                        "delete it; `idschema json-schema` lists every key".to_owned()
+                    } else {
+                        format!("the keys here are {}", known.join(", "))
                     };
                     let help = suggestion(&entry.key, known.iter().copied(), &otherwise);
                     self.add(

@@ -45,9 +45,9 @@ impl<'a> Scope<'a> {
                     "add the `}`, or write `$${` for a literal `${`",
                 )
             };
-            let name;
-            (name, text) = after.split_once('}').ok_or_else(unclosed)?;
+            let (name, rest) = after.split_once('}').ok_or_else(unclosed)?;
             expanded.push_str(self.value(name)?);
+            text = rest;
         }
         Ok(expanded + text)
     }

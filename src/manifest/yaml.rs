@@ -159,7 +159,7 @@ impl Builder<'_> {
                 };
                 let is_plain = matches!(style, ScalarStyle::Plain { .. })
                     && tag.as_deref().and_then(Tag::core_suffix) != Some("str");
-                if let Some(warning) = super::pasted::curly_quotes(value).filter(|_| is_plain) {
+                if is_plain && let Some(warning) = super::pasted::curly_quotes(value) {
                     self.report.push(span, warning);
                 }
                 let weight = NODE_WEIGHT + value.len();
@@ -245,7 +245,8 @@ impl Builder<'_> {
     }
 
     fn entries(&mut self, children: &[Node]) -> Vec<Entry> {
-        let (mut entries, mut merged) = (Vec::new(), Vec::new());
+        let mut entries = Vec::new();
+        let mut merged = Vec::new();
         let mut first_lines = HashMap::new();
         for [key_node, value] in children.as_chunks().0 {
             let Content::Scalar {

@@ -102,7 +102,9 @@ impl Document {
     pub fn parse(text: &str) -> Option<Self> {
         let mut options = Options::default();
         options.set_emit_comments(false);
-        let (mut open, mut aliased) = (Vec::<(Node, Vec<Node>)>::new(), HashSet::new());
+        // The collections that have not ended yet, each with its children so far.
+        let mut open: Vec<(Node, Vec<Node>)> = Vec::new();
+        let mut aliased = HashSet::new();
         for step in Parser::new_from_str_with_options(text, options) {
             let (event, span) = step.ok()?;
             let range = span.byte_range()?;
@@ -200,6 +202,11 @@ impl Document {
     /// Whether an edit of this node would show in another place too.
     pub fn is_shared(&self, node: &Node) -> bool {
         self.aliased.contains(&node.anchor)
+    }
+
+    /// Whether an alias points at this node or at anything inside it, so that it can't be deleted.
+    pub fn holds_shared(&self, node: &Node) -> bool {
+        node.any(&|inner| self.is_shared(inner))
     }
 
     /// `None` if it is not written there, or if it or what it is in is shared through an anchor.

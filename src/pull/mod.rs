@@ -96,20 +96,7 @@ impl Pull<'_> {
             .help("finish it with `idschema apply`, and pull then"));
         }
         let mut reasons = Reasons::new();
-        // Some edits are valid only together, as when two attributes swap a label.
-        let text = self
-            .edited(&self.source.text, &changes, &mut reasons)
-            .unwrap_or_else(|_| {
-                changes
-                    .iter()
-                    .fold(self.source.text.clone(), |text, change| {
-                        self.edited(&text, std::slice::from_ref(change), &mut reasons)
-                            .unwrap_or_else(|reason| {
-                                reasons.insert(change.attribute.clone(), reason);
-                                text
-                            })
-                    })
-            });
+        let text = self.edit_all(&changes, &mut reasons);
         let after = self.read(&text)?;
         let leftover = |change: &Change| Leftover {
             name: change.old_name().to_owned(),
@@ -123,6 +110,24 @@ impl Pull<'_> {
             leftovers: self.drift(&after.desired).iter().map(leftover).collect(),
             text,
         })
+    }
+
+    /// Tries the edits together first, because some are valid only that way, as when two attributes
+    /// swap a label. If that fails, it keeps each edit that is valid by itself.
+    fn edit_all(&self, changes: &[Change], reasons: &mut Reasons) -> String {
+        if let Ok(text) = self.edited(&self.source.text, changes, reasons) {
+            return text;
+        }
+        let mut text = self.source.text.clone();
+        for change in changes {
+            match self.edited(&text, std::slice::from_ref(change), reasons) {
+                Ok(edited) => text = edited,
+                Err(reason) => {
+                    reasons.insert(change.attribute.clone(), reason);
+                }
+            }
+        }
+        text
     }
 
     fn read(&self, text: &str) -> Result<Reading> {
@@ -164,15 +169,15 @@ impl Pull<'_> {
                     .is_some_and(|entry| entry.name == change.attribute)
             })
         };
-        // Entries go last, and from the bottom up, so that no index shifts while it is needed.
+        // Entries are deleted last, and from the bottom up, so that no index shifts while it is needed.
         let mut ordered: Vec<(Option<usize>, &Change)> = changes
             .iter()
             .map(|change| (index_of(change), change))
             .collect();
-        ordered.sort_by_key(|(index, change)| {
-            index
-                .filter(|_| change.action() == Action::Add)
-                .map(std::cmp::Reverse)
+        ordered.sort_by_key(|(index, change)| match change.action() {
+            // What a plan would add to the domain, a pull deletes from the manifest.
+            Action::Add => index.map(std::cmp::Reverse),
+            _ => None,
         });
         for (index, change) in ordered {
             let declared = index.and_then(|index| Some((index, entries[index].as_ref()?)));
@@ -196,26 +201,26 @@ impl Pull<'_> {
                     .ok_or(Reason::Anchor),
                 (None, _) => Err(Reason::Unnameable),
             };
-            reasons.extend(
-                outcome
-                    .err()
-                    .map(|reason| (change.attribute.clone(), reason)),
-            );
+            if let Err(reason) = outcome {
+                reasons.insert(change.attribute.clone(), reason);
+            }
         }
-        self.check(&before, &editor.text).map(|()| editor.text)
+        self.check(&before, &editor.text)?;
+        Ok(editor.text)
     }
 
     /// Other domains must be asked for the same as before, and this one for that or for what is live.
     fn check(&self, before: &Reading, text: &str) -> Result<(), Reason> {
-        let after = self.read(text).map_err(|error| {
-            error
-                .findings
-                .iter()
-                .find(|finding| finding.is_error())
-                .map_or(Reason::Unsafe, |finding| {
-                    Reason::Invalid(finding.message.clone())
-                })
-        })?;
+        let after = match self.read(text) {
+            Ok(after) => after,
+            Err(error) => {
+                let first_error = error.findings.iter().find(|finding| finding.is_error());
+                return Err(match first_error {
+                    Some(finding) => Reason::Invalid(finding.message.clone()),
+                    None => Reason::Unsafe,
+                });
+            }
+        };
         let declared = |reading: &Reading| -> Vec<Vec<Attribute>> {
             reading
                 .elsewhere
@@ -250,11 +255,9 @@ impl Pull<'_> {
     }
 
     fn new_entry(&self, live: &LiveAttribute, reading: &Reading) -> Literal {
-        Literal::of_attribute(
-            &manifest::exported(live),
-            self.domain
-                .filter(|_| reading.manifest.domains().next().is_some()),
-        )
+        let has_domains = reading.manifest.domains().next().is_some();
+        let only = if has_domains { self.domain } else { None };
+        Literal::of_attribute(&manifest::exported(live), only)
     }
 
     fn to_paste(&self, change: &Change, reading: &Reading) -> Vec<String> {
@@ -300,7 +303,8 @@ fn update(
         .iter()
         .map(|difference| difference.property)
     {
-        let (text, wanted) = (editor.text.clone(), live_value(property, live));
+        let text = editor.text.clone();
+        let wanted = live_value(property, live);
         let edit = property::set(
             editor,
             &[ATTRIBUTES, Step::Index(index)],

@@ -40,7 +40,8 @@ impl<'a> Positions<'a> {
     }
 
     pub fn whole_lines(self, range: Range<usize>) -> Range<usize> {
-        let (start, end) = (self.line_start(range.start), self.line_end(range.end));
+        let start = self.line_start(range.start);
+        let end = self.line_end(range.end);
         if end < self.0.len() {
             start..end + 1
         } else {
@@ -114,10 +115,10 @@ impl<'a> Positions<'a> {
     }
 
     pub fn node_end(self, node: &Node) -> usize {
-        node.entries()
-            .last()
-            .filter(|_| !node.is_flow())
-            .map_or(node.range.end, |last| self.entry_end(last))
+        match node.entries().last() {
+            Some(last) if !node.is_flow() => self.entry_end(last),
+            _ => node.range.end,
+        }
     }
 
     /// That of the block list's item which starts at `offset`.

@@ -55,8 +55,8 @@ pub fn set(
 }
 
 fn set_items(editor: &mut Editor, path: &[Step], old: &[String], new: &[String]) -> Outcome {
-    let (stated, wanted): (HashSet<&String>, HashSet<&String>) =
-        (old.iter().collect(), new.iter().collect());
+    let stated: HashSet<&String> = old.iter().collect();
+    let wanted: HashSet<&String> = new.iter().collect();
     let added: Vec<Literal> = new
         .iter()
         .filter(|text| !stated.contains(text))
@@ -73,7 +73,8 @@ fn set_items(editor: &mut Editor, path: &[Step], old: &[String], new: &[String])
         return Ok(());
     }
     let list = editor.document.editable(path).ok_or(Reason::Anchor)?;
-    let (mut places, mut found) = (Vec::new(), HashSet::new());
+    let mut places = Vec::new();
+    let mut found = HashSet::new();
     for (index, item) in list.items().iter().enumerate() {
         if let Some(text) = item.text()
             && gone.contains(text)
@@ -129,10 +130,11 @@ fn set_mappings(
             }
         }
     }
-    added.try_for_each(|mapping| {
-        or_anchor(editor.append_item(path, &Literal::of_mapping(mapping)))
-    })?;
-    gone.into_iter()
-        .rev()
-        .try_for_each(|index| or_anchor(editor.remove_item(path, index)))
+    for mapping in added {
+        or_anchor(editor.append_item(path, &Literal::of_mapping(mapping)))?;
+    }
+    for index in gone.into_iter().rev() {
+        or_anchor(editor.remove_item(path, index))?;
+    }
+    Ok(())
 }

@@ -28,14 +28,16 @@ impl Editor {
 
     fn splice(&mut self, mut splices: Splices) -> Option<()> {
         splices.sort_by_key(|(range, _)| (range.start, range.end));
-        let (mut text, mut copied) = (String::new(), 0);
+        let mut text = String::new();
+        let mut copied = 0;
         for (range, replacement) in splices {
             text += self.text.get(copied..range.start)?;
             text += &replacement;
             copied = range.end;
         }
         text += self.text.get(copied..)?;
-        (self.document, self.text) = (Document::parse(&text)?, text);
+        self.document = Document::parse(&text)?;
+        self.text = text;
         Some(())
     }
 
@@ -44,7 +46,8 @@ impl Editor {
     }
 
     pub fn set_key(&mut self, path: &[Step], key: &str, value: &Literal) -> Option<()> {
-        let (map, at) = (self.document.editable(path)?, self.at());
+        let map = self.document.editable(path)?;
+        let at = self.at();
         let style = if map.is_flow() {
             self.flow_style
         } else {
@@ -103,24 +106,23 @@ impl Editor {
     }
 
     pub fn remove_key(&mut self, path: &[Step], key: &str) -> Option<()> {
-        let (map, at) = (self.document.editable(path)?, self.at());
+        let map = self.document.editable(path)?;
+        let at = self.at();
         let index = map.position(key)?;
         let entry = &map.entries()[index];
-        if [&entry.0, &entry.1]
-            .iter()
-            .any(|node| node.any(&|node| self.document.is_shared(node)))
-        {
+        if self.document.holds_shared(&entry.0) || self.document.holds_shared(&entry.1) {
             return None;
         }
-        let (start, end) = (entry.0.range.start, at.entry_end(entry));
-        let splices = match at.starts_line(start) {
-            _ if map.is_flow() => self.flow_remove(map, index),
-            true => vec![(at.whole_lines(start..end), String::new())],
-            // It follows the dash, which stays for the keys below.
-            false => vec![(
-                self.text[..start].trim_end_matches(' ').len()..at.line_end(end),
-                String::new(),
-            )],
+        let start = entry.0.range.start;
+        let end = at.entry_end(entry);
+        let splices = if map.is_flow() {
+            self.flow_remove(map, index)
+        } else if at.starts_line(start) {
+            vec![deletion(at.whole_lines(start..end))]
+        } else {
+            // The key follows the dash, which stays for the keys below.
+            let after_dash = self.text[..start].trim_end_matches(' ').len();
+            vec![deletion(after_dash..at.line_end(end))]
         };
         self.splice(splices)
     }
@@ -131,7 +133,8 @@ impl Editor {
 
     /// In one edit, since each edit parses the whole text again.
     pub fn append_items(&mut self, path: &[Step], items: &[Literal]) -> Option<()> {
-        let (list, at) = (self.document.editable(path)?, self.at());
+        let list = self.document.editable(path)?;
+        let at = self.at();
         let parent = self.document.editable(path.split_last()?.1)?;
         let splices = match list.items() {
             [] if !parent.is_flow() && !items.iter().all(Literal::is_scalar) => {
@@ -156,40 +159,19 @@ impl Editor {
                     .collect();
                 self.flow_append(list, &members)
             }
-            [.., last] => {
-                let dash = at.dash_before(last.range.start)?;
-                let gap = self.text[dash + 1..]
-                    .chars()
-                    .take_while(|character| *character == ' ')
-                    .count()
-                    .max(1);
-                let marker = format!("-{}", " ".repeat(gap));
-                let is_spaced = matches!(list.items(), [.., earlier, _] if self.text[earlier.range.end..dash].contains("\n\n"));
-                let mut lines = Vec::new();
-                for item in items {
-                    if is_spaced {
-                        lines.push(String::new());
-                    }
-                    let own = if last.is_flow() {
-                        vec![item.inline(Style::Flow)]
-                    } else {
-                        item.lines()
-                    };
-                    lines.extend(item_lines(own, &marker));
-                }
-                vec![at.lines_after(at.node_end(last), at.column(dash), &lines)]
-            }
+            [.., last] => self.block_append(list, last, items)?,
             [] => return None,
         };
         self.splice(splices)
     }
 
     pub fn remove_item(&mut self, path: &[Step], index: usize) -> Option<()> {
-        let (list, at) = (self.document.editable(path)?, self.at());
+        let list = self.document.editable(path)?;
+        let at = self.at();
         let item = list
             .items()
             .get(index)
-            .filter(|item| !item.any(&|node| self.document.is_shared(node)))?;
+            .filter(|item| !self.document.holds_shared(item))?;
         if list.is_flow() {
             return self.splice(self.flow_remove(list, index));
         }
@@ -209,13 +191,10 @@ impl Editor {
     /// a stray comma or an empty list.
     pub fn remove_items(&mut self, path: &[Step], indices: &[usize]) -> Option<()> {
         let (last, earlier) = indices.split_last()?;
-        let (list, at) = (self.document.editable(path)?, self.at());
+        let list = self.document.editable(path)?;
+        let at = self.at();
         for index in indices {
-            if list
-                .items()
-                .get(*index)?
-                .any(&|node| self.document.is_shared(node))
-            {
+            if self.document.holds_shared(list.items().get(*index)?) {
                 return None;
             }
         }
@@ -231,12 +210,7 @@ impl Editor {
             }
         }
         if !ranges.is_empty() {
-            self.splice(
-                ranges
-                    .into_iter()
-                    .map(|range| (range, String::new()))
-                    .collect(),
-            )?;
+            self.splice(ranges.into_iter().map(deletion).collect())?;
         }
         self.remove_item(path, last - earlier.len())
     }
@@ -304,8 +278,39 @@ impl Editor {
         }
     }
 
+    /// Adds items below the `last` of a block list, with its indentation and blank lines.
+    fn block_append(&self, list: &Node, last: &Node, items: &[Literal]) -> Option<Splices> {
+        let at = self.at();
+        let dash = at.dash_before(last.range.start)?;
+        let gap = self.text[dash + 1..]
+            .chars()
+            .take_while(|character| *character == ' ')
+            .count()
+            .max(1);
+        let marker = format!("-{}", " ".repeat(gap));
+        let is_spaced = matches!(list.items(), [.., earlier, _] if self.text[earlier.range.end..dash].contains("\n\n"));
+        let mut lines = Vec::new();
+        for item in items {
+            if is_spaced {
+                lines.push(String::new());
+            }
+            let own = if last.is_flow() {
+                vec![item.inline(Style::Flow)]
+            } else {
+                item.lines()
+            };
+            lines.extend(item_lines(own, &marker));
+        }
+        Some(vec![at.lines_after(
+            at.node_end(last),
+            at.column(dash),
+            &lines,
+        )])
+    }
+
     fn flow_append(&self, collection: &Node, members: &[String]) -> Splices {
-        let (at, closer) = (self.at(), collection.range.end - 1);
+        let at = self.at();
+        let closer = collection.range.end - 1;
         let Some(last) = at.flow_members(collection).pop() else {
             return vec![(closer..closer, members.join(", "))];
         };
@@ -331,24 +336,27 @@ impl Editor {
     }
 
     fn flow_remove(&self, collection: &Node, index: usize) -> Splices {
-        let (at, members) = (self.at(), self.at().flow_members(collection));
-        let (member, own_comma) = (&members[index], at.comma_after(members[index].end));
-        let earlier_comma = index
-            .checked_sub(1)
-            .and_then(|earlier| at.comma_after(members[earlier].end))
-            .filter(|_| own_comma.is_none());
-        let end = own_comma.map_or(member.end, |comma| comma + 1);
-        if let Some(comma) = earlier_comma
-            && !at.starts_line(member.start)
-        {
-            return vec![(comma..end, String::new())];
+        let at = self.at();
+        let members = at.flow_members(collection);
+        let member = &members[index];
+        if let Some(own_comma) = at.comma_after(member.end) {
+            return vec![deletion(self.with_its_space(member.start..own_comma + 1))];
         }
-        let range = self.with_its_space(member.start..end);
-        earlier_comma
-            .map(|comma| comma..comma + 1)
-            .into_iter()
-            .chain([range])
-            .map(|range| (range, String::new()))
-            .collect()
+        // The last member has no comma of its own, so the one before it goes.
+        let earlier_comma = members[..index]
+            .last()
+            .and_then(|earlier| at.comma_after(earlier.end));
+        match earlier_comma {
+            Some(comma) if !at.starts_line(member.start) => vec![deletion(comma..member.end)],
+            Some(comma) => vec![
+                deletion(comma..comma + 1),
+                deletion(self.with_its_space(member.clone())),
+            ],
+            None => vec![deletion(self.with_its_space(member.clone()))],
+        }
     }
+}
+
+fn deletion(range: Range<usize>) -> (Range<usize>, String) {
+    (range, String::new())
 }

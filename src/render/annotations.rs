@@ -166,8 +166,13 @@ pub fn sarif(annotations: &[Annotation], manifest: &str) -> String {
     let rules: Vec<Value> = descriptions
         .into_iter()
         .map(|(id, [cause, fix])| {
- json!({"id": id, "shortDescription": {"text": cause}, "fullDescription": {"text": format!("{cause} {fix}")}, "help": {"text": fix}})
-})
+            json!({
+                "id": id,
+                "shortDescription": {"text": cause},
+                "fullDescription": {"text": format!("{cause} {fix}")},
+                "help": {"text": fix},
+            })
+        })
         .collect();
     json_document(&json!({
         "$schema": "https://json.schemastore.org/sarif-2.1.0.json",

@@ -74,20 +74,16 @@ fn finding(finding: &Finding, width: Width) -> String {
 }
 
 fn place(location: &Location) -> Vec<Element<'_>> {
-    let (path, line, column) = (
-        inert(&location.file),
-        location.span.line as usize,
-        location.span.column as usize,
-    );
+    let path = inert(&location.file);
+    let line = location.span.line as usize;
+    let column = location.span.column as usize;
     let origin = Origin::path(path.clone()).line(line).char_column(column);
     let Some(source_line) = &location.source_line else {
         return vec![origin.into()];
     };
     let [before, marked, after] = window(source_line, location.span);
-    let (is_shifted, range) = (
-        before.chars().count() + 1 != column,
-        before.len()..before.len() + marked.len(),
-    );
+    let is_shifted = before.chars().count() + 1 != column;
+    let range = before.len()..before.len() + marked.len();
     let snippet = Snippet::source(before + &marked + &after)
         .line_start(line)
         .annotation(AnnotationKind::Primary.span(range));
@@ -118,9 +114,7 @@ fn window(line: &str, span: Span) -> [String; 3] {
                 .nth(characters)
                 .map_or(0, |(at, _)| inert(&shown[at..]).len())
     };
-    let (from, to) = (
-        offset(start - skipped),
-        offset(start - skipped + span.length as usize),
-    );
+    let from = offset(start - skipped);
+    let to = offset(start - skipped + span.length as usize);
     [&whole[..from], &whole[from..to], &whole[to..]].map(str::to_owned)
 }

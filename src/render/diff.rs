@@ -12,17 +12,26 @@ const CONTEXT: usize = 2;
 pub struct Line<'a> {
     /// `+`, `-` or a space.
     pub sign: char,
-    /// Each piece of the text, and whether it is the part that differs from the line's twin.
-    pub pieces: Vec<(bool, String)>,
+    pub pieces: Vec<Piece>,
     /// Why this forces a recreate.
     pub reason: Option<&'a str>,
+}
+
+/// A stretch of a line's text.
+pub struct Piece {
+    pub text: String,
+    /// Whether this is a part in which the old line and the new one differ.
+    pub differs: bool,
 }
 
 impl Line<'_> {
     fn whole(sign: char, text: &str) -> Self {
         Self {
             sign,
-            pieces: vec![(false, text.to_owned())],
+            pieces: vec![Piece {
+                text: text.to_owned(),
+                differs: false,
+            }],
             reason: None,
         }
     }
@@ -30,7 +39,7 @@ impl Line<'_> {
     pub fn text(&self) -> String {
         self.pieces
             .iter()
-            .map(|(_, piece)| piece.as_str())
+            .map(|piece| piece.text.as_str())
             .collect()
     }
 }
@@ -136,7 +145,10 @@ fn by_word<'a>(old: &str, new: &str) -> Vec<Line<'a>> {
         Line {
             sign,
             pieces: words
-                .map(|word| (word.tag() != ChangeTag::Equal, word.value().to_owned()))
+                .map(|word| Piece {
+                    text: word.value().to_owned(),
+                    differs: word.tag() != ChangeTag::Equal,
+                })
                 .collect(),
             reason: None,
         }
@@ -147,7 +159,8 @@ fn by_word<'a>(old: &str, new: &str) -> Vec<Line<'a>> {
 fn by_line<'a>(old: &[String], new: &[String]) -> Vec<Line<'a>> {
     let [old, new] = [old, new].map(|lines| lines.iter().map(String::as_str).collect::<Vec<_>>());
     let groups = similar::group_diff_ops(crate::line_diff::operations(&old, &new), CONTEXT);
-    let (mut lines, mut shown) = (Vec::new(), 0);
+    let mut lines = Vec::new();
+    let mut shown = 0;
     for operation in groups.iter().flatten() {
         if operation.old_range().start > shown {
             lines.push(Line::whole(' ', "  …"));

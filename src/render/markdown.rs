@@ -26,7 +26,8 @@ pub fn plans(plans: &[Planned]) -> String {
 
 /// What the plans could not see, once for all domains.
 fn footer(plans: &[Planned]) -> String {
-    let (mut times, mut unseen) = (Vec::new(), Vec::new());
+    let mut times = Vec::new();
+    let mut unseen = Vec::new();
     for plan in plans.iter().flatten() {
         match plan.basis {
             Basis::Domain => {}
@@ -39,13 +40,12 @@ fn footer(plans: &[Planned]) -> String {
         footer += &format!("\n_{}_\n", terminal::about_status(*oldest));
     }
     if !unseen.is_empty() {
-        let (mut subject, names) = (
-            String::new(),
-            unseen.iter().map(|name| format!(" {}", code(name))),
-        );
-        if !times.is_empty() {
-            subject = format!(" for{}", as_many_as_fit(names, 200).0);
-        }
+        let subject = if times.is_empty() {
+            String::new()
+        } else {
+            let names = unseen.iter().map(|name| format!(" {}", code(name)));
+            format!(" for{}", as_many_as_fit(names, 200).0)
+        };
         footer += &format!(
             "\n_With no status{subject}, this compares files. It can't see users, what refers to an attribute, or changes made by hand, and any of those can block the apply._\n"
         );
@@ -74,7 +74,7 @@ fn of_plan(plan: &Plan, budget: usize) -> String {
         head += "\n\n";
     }
     let table = table(plan);
-    let explained = [head.as_str(), &table, &findings(plan, true)].concat();
+    let explained = [head.as_str(), &table, &findings(plan, Detail::Full)].concat();
     let diffs: Vec<String> = plan
         .changes()
         .iter()
@@ -86,7 +86,7 @@ fn of_plan(plan: &Plan, budget: usize) -> String {
         return whole.trim_end().to_owned() + "\n";
     }
     let budget = budget.saturating_sub(SHORTENED.len());
-    let brief = findings(plan, false);
+    let brief = findings(plan, Detail::Brief);
     let candidates = [
         explained,
         [head.as_str(), &table, &brief].concat(),
@@ -100,47 +100,43 @@ fn of_plan(plan: &Plan, budget: usize) -> String {
 }
 
 fn verdict(plan: &Plan) -> String {
-    let (changes, summary) = (count(plan.changes().len() as u64, "change"), plan.summary());
-    if plan.is_empty() && !plan.findings.is_empty() {
-        match plan
-            .findings
-            .iter()
-            .filter(|finding| finding.severity != Severity::Note)
-            .count()
-        {
-            0 => format!(
-                "ℹ️ No changes to attributes, but {}",
-                count(plan.findings.len() as u64, "note")
-            ),
-            warnings => format!(
-                "⚠️ No changes to attributes, but {}",
-                count(warnings as u64, "warning")
-            ),
-        }
-    } else if plan.is_empty() {
-        "✅ No changes".to_owned()
-    } else if plan.is_blocked() {
-        format!(
-            "⛔ Blocked: {} of {changes} can't be applied",
-            summary.blocked
-        )
-    } else if plan.is_destructive()
-        && plan
-            .changes()
-            .iter()
-            .all(|change| change.moves_values() || !change.is_destructive())
-    {
+    if plan.is_empty() {
+        return verdict_without_changes(&plan.findings);
+    }
+    let changes = count(plan.changes().len() as u64, "change");
+    if plan.is_blocked() {
+        let blocked = plan.summary().blocked;
+        return format!("⛔ Blocked: {blocked} of {changes} can't be applied");
+    }
+    if !plan.is_destructive() {
+        return format!("📝 {changes}, none destructive");
+    }
+    let destructive: Vec<&Change> = plan
+        .changes()
+        .iter()
+        .filter(|change| change.is_destructive())
+        .collect();
+    if destructive.iter().all(|change| change.moves_values()) {
         format!("⚠️ {changes}, in which values move")
-    } else if plan.is_destructive() {
-        format!(
-            "⚠️ {changes}, {} destructive",
-            plan.changes()
-                .iter()
-                .filter(|change| change.is_destructive())
-                .count()
-        )
     } else {
-        format!("📝 {changes}, none destructive")
+        format!("⚠️ {changes}, {} destructive", destructive.len())
+    }
+}
+
+fn verdict_without_changes(findings: &[Finding]) -> String {
+    if findings.is_empty() {
+        return "✅ No changes".to_owned();
+    }
+    let warnings = findings
+        .iter()
+        .filter(|finding| finding.severity != Severity::Note)
+        .count();
+    if warnings == 0 {
+        let notes = count(findings.len() as u64, "note");
+        format!("ℹ️ No changes to attributes, but {notes}")
+    } else {
+        let warnings = count(warnings as u64, "warning");
+        format!("⚠️ No changes to attributes, but {warnings}")
     }
 }
 
@@ -154,11 +150,14 @@ fn table(plan: &Plan) -> String {
             .as_ref()
             .map(Count::to_string)
             .unwrap_or_default();
-        let status = match (change.is_blocked(), change.is_destructive()) {
-            (true, _) => "⛔ blocked",
-            (false, true) if change.moves_values() => "⚠️ values move",
-            (false, true) => "⚠️ destructive",
-            (false, false) => "ready",
+        let status = if change.is_blocked() {
+            "⛔ blocked"
+        } else if !change.is_destructive() {
+            "ready"
+        } else if change.moves_values() {
+            "⚠️ values move"
+        } else {
+            "⚠️ destructive"
         };
         format!(
             "| {} | {} | {holders} | {status} |\n",
@@ -194,12 +193,23 @@ fn label(severity: Severity, code: Code) -> &'static str {
     }
 }
 
-pub fn findings(plan: &Plan, with_help: bool) -> String {
-    let (mut text, mut helps) = (String::new(), BTreeSet::new());
-    for (attribute, finding) in all_findings(plan)
-        .into_iter()
-        .filter(|(_, finding)| with_help || finding.severity != Severity::Note)
-    {
+/// How much a list of findings says.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Detail {
+    /// Every finding, with its help and commands.
+    Full,
+    /// Only the messages of errors and warnings.
+    Brief,
+}
+
+pub fn findings(plan: &Plan, detail: Detail) -> String {
+    let with_help = detail == Detail::Full;
+    let mut text = String::new();
+    let mut helps = BTreeSet::new();
+    for (attribute, finding) in all_findings(plan) {
+        if detail == Detail::Brief && finding.severity == Severity::Note {
+            continue;
+        }
         let is_harmless = finding.code == Code::DataLoss
             && attribute
                 .and_then(|name| plan.change(name))
@@ -220,11 +230,10 @@ pub fn findings(plan: &Plan, with_help: bool) -> String {
             finding.code()
         );
         let is_new_help = helps.insert(&finding.help) || !finding.commands.is_empty();
-        text += &if with_help && is_new_help {
-            format!("  \n  Help: {}\n", prose(&finding.help))
-        } else {
-            "\n".to_owned()
-        };
+        if with_help && is_new_help {
+            text += &format!("  \n  Help: {}", prose(&finding.help));
+        }
+        text.push('\n');
         if with_help && !finding.commands.is_empty() {
             text += &fenced("sh", finding.commands.clone(), "  ");
         }

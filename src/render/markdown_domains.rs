@@ -20,9 +20,10 @@ pub struct Comment {
 }
 
 fn domain_of(planned: &Planned) -> &DomainId {
-    planned
-        .as_ref()
-        .map_or_else(|failed| &failed.domain, |plan| &plan.domain)
+    match planned {
+        Ok(plan) => &plan.domain,
+        Err(failed) => &failed.domain,
+    }
 }
 
 fn names<'a>(plans: impl IntoIterator<Item = &'a Planned>) -> String {
@@ -38,16 +39,20 @@ fn names<'a>(plans: impl IntoIterator<Item = &'a Planned>) -> String {
 
 /// Groups the plans whose sections differ only in their domain, in the order of each group's first.
 fn alike(plans: Vec<&Planned>, section: impl Fn(&Planned, usize) -> String) -> Vec<Vec<&Planned>> {
+    // A failure is keyed by its index, so that it is always a group of its own.
     let mut groups: IndexMap<Result<String, usize>, Vec<&Planned>> = IndexMap::new();
     for (index, planned) in plans.into_iter().enumerate() {
-        let nameless = planned.as_ref().map(|plan| Plan {
-            domain: DomainId::default(),
-            ..plan.clone()
-        });
-        let text = nameless
-            .map(|plan| section(&Ok(plan), usize::MAX))
-            .map_err(|_| index);
-        groups.entry(text).or_default().push(planned);
+        let key = match planned {
+            Ok(plan) => {
+                let nameless = Plan {
+                    domain: DomainId::default(),
+                    ..plan.clone()
+                };
+                Ok(section(&Ok(nameless), usize::MAX))
+            }
+            Err(_) => Err(index),
+        };
+        groups.entry(key).or_default().push(planned);
     }
     groups.into_values().collect()
 }
@@ -67,14 +72,15 @@ impl Comment {
             .iter()
             .map(|planned| marker(self.command, domain_of(planned)))
             .collect();
-        let tail = match quiet.is_empty() {
-            true => String::new(),
-            false => format!(
+        let tail = if quiet.is_empty() {
+            String::new()
+        } else {
+            format!(
                 "{}\n✅ No {}: {}\n",
                 markers.replacen(&first_marker, "", 1),
                 self.subject.to_lowercase(),
                 names(quiet)
-            ),
+            )
         };
         let head = format!("{first_marker}### {}\n\n", self.headline(plans));
         let room = COMMENT_LIMIT.saturating_sub(head.len() + tail.len() + 1);
@@ -111,12 +117,16 @@ impl Comment {
             .filter(|planned| planned.as_ref().is_ok_and(|plan| !plan.is_empty()))
             .collect();
         let any = |test: fn(&Plan) -> bool| plans.iter().flatten().any(test);
-        let sign = match () {
-            () if !failed.is_empty() => "❌",
-            () if self.command == "plan" && any(Plan::is_blocked) => "⛔",
-            () if plans.iter().flatten().all(self.is_quiet) => "✅",
-            () if self.command == "drift" || any(Plan::is_destructive) => "⚠️",
-            () => "📝",
+        let sign = if !failed.is_empty() {
+            "❌"
+        } else if self.command == "plan" && any(Plan::is_blocked) {
+            "⛔"
+        } else if plans.iter().flatten().all(self.is_quiet) {
+            "✅"
+        } else if self.command == "drift" || any(Plan::is_destructive) {
+            "⚠️"
+        } else {
+            "📝"
         };
         let mut headline = format!(
             "{sign} {} in {} of {} domains",

@@ -29,9 +29,10 @@ pub fn plan(plan: &Plan, width: Width) -> String {
     if let Some(flag) = plan.missing_flag() {
         text += &width.wrap(&format!("Apply needs {}.\n", inert(&flag)), "  ");
     }
-    let verdict = match plan.is_empty() {
-        true => paint(ADDED.bold(), "No changes.") + " The live schema matches the manifest.",
-        false => format!("{} {}.", paint(STRONG, "Plan:"), plan.summary()),
+    let verdict = if plan.is_empty() {
+        paint(ADDED.bold(), "No changes.") + " The live schema matches the manifest."
+    } else {
+        format!("{} {}.", paint(STRONG, "Plan:"), plan.summary())
     };
     text + &verdict + "\n"
 }
@@ -65,10 +66,8 @@ fn of_change(change: &Change, width: Width) -> String {
     } else {
         ""
     };
-    let (header, title) = (
-        format!("{:>3} {subject}", diff::symbol(change.action)),
-        inert(&title),
-    );
+    let header = format!("{:>3} {subject}", diff::symbol(change.action));
+    let title = inert(&title);
     let mut text = width.wrap(
         &format!(
             "{}{title}{unused}\n",
@@ -93,9 +92,9 @@ fn of_line(line: &Line, width: Width) -> String {
         _ => PLAIN,
     };
     let mut text = paint(style, &format!("  {}   ", line.sign));
-    for run in line.pieces.chunk_by(|a, b| a.0 == b.0) {
-        let words: String = run.iter().map(|(_, piece)| piece.as_str()).collect();
-        text += &paint(if run[0].0 { style.bold() } else { style }, &words);
+    for run in line.pieces.chunk_by(|a, b| a.differs == b.differs) {
+        let words: String = run.iter().map(|piece| piece.text.as_str()).collect();
+        text += &paint(if run[0].differs { style.bold() } else { style }, &words);
     }
     if let Some(reason) = line.reason {
         let gap = " ".repeat(REASON_COLUMN.saturating_sub(line.text().chars().count()) + 2);

@@ -45,7 +45,8 @@ pub async fn run(args: &Args) -> Result<()> {
     let schema = client.schema().await?;
     values::refuse_during_migration(&schema, &[&args.attribute])?;
     let live = values::find(&schema, &args.attribute)?;
-    let (name, backup) = (live.name(), args.backup.display());
+    let name = live.name();
+    let backup = args.backup.display();
     values::refuse_if(live.stated.clear_obstacle())?;
     let options = ClearOptions {
         skip_invalid: args.skip_invalid,
@@ -67,14 +68,20 @@ pub async fn run(args: &Args) -> Result<()> {
     tell_problems(&context, &survey)?;
     let misfits = survey.problems.users(|_| true);
     if misfits > 0 && !args.skip_invalid {
+        let may_be_renamed = survey
+            .problems
+            .counts()
+            .any(|(problem, _)| matches!(problem, Problem::Misfit(Misfit::NotCanonical(Some(_)))));
+        let help = if may_be_renamed {
+            "if a canonical value has a new name, add `renamedValues: {old: new}` to the attribute, and apply moves the values by itself"
+        } else {
+            "correct those values or the manifest, or pass --skip-invalid to keep them in the backup alone"
+        };
         return Err(Error::refused(format!(
             "the values of {} could not be restored into the desired {name}, so nothing was written",
             count(misfits, "user")
         ))
-        .help(match survey.problems.counts().any(|(problem, _)| matches!(problem, Problem::Misfit(Misfit::NotCanonical(Some(_))))) {
-                true => "if a canonical value has a new name, add `renamedValues: {old: new}` to the attribute, and apply moves the values by itself",
-                false => "correct those values or the manifest, or pass --skip-invalid to keep them in the backup alone",
-            }));
+        .help(help));
     }
     let users = survey.to_write + misfits;
     let intent = format!(
@@ -113,9 +120,10 @@ pub async fn run(args: &Args) -> Result<()> {
 }
 
 fn unfinished(name: &str, tally: &Tally, args: &Args, client: &Client) -> Error {
-    let help = match tally.problems.has(&Problem::KeepsChanging) {
-        true => "pause the applications that write it, and run the same command again",
-        false => "run the same command again to finish",
+    let help = if tally.problems.has(&Problem::KeepsChanging) {
+        "pause the applications that write it, and run the same command again"
+    } else {
+        "run the same command again to finish"
     };
     let invocation = args
         .manifest
@@ -144,10 +152,8 @@ fn remaining_commands(
         .manifest
         .invocation(&args.job.connection, args.ignore_limits);
     let commands = invocation.commands(client.domain());
-    let (apply, restore) = (
-        commands.with_manifest("apply --allow-destroy"),
-        commands.restore(&args.backup, args.skip_invalid),
-    );
+    let apply = commands.with_manifest("apply --allow-destroy");
+    let restore = commands.restore(&args.backup, args.skip_invalid);
     let mut apply = vec![apply];
     if let Some(preparation) = invocation.preparation() {
         apply.insert(0, format!("# {preparation}"));
@@ -164,11 +170,9 @@ fn remaining_commands(
             vec![restore],
         ),
     };
-    commands.extend(
-        earlier
-            .into_iter()
-            .filter(|_| waiting != Some(Action::Remove)),
-    );
+    if waiting != Some(Action::Remove) {
+        commands.extend(earlier);
+    }
     commands
         .iter()
         .fold(format!("{heading}\n"), |text, command| {

@@ -29,9 +29,10 @@ pub async fn run(ImportArgs { file, fill: args }: &ImportArgs) -> Result<()> {
         blocked += import.invalid_rows();
     }
     if blocked > 0 {
-        let help = match survey.problems.is_empty() {
-            true => "correct those rows, or pass --skip-invalid to write the rest",
-            false => way_out(&survey),
+        let help = if survey.problems.is_empty() {
+            "correct those rows, or pass --skip-invalid to write the rest"
+        } else {
+            way_out(&survey)
         };
         return Err(Error::refused(format!(
             "{} can't be imported, so nothing was written",

@@ -87,11 +87,9 @@ fn say(line: &str) -> Result<()> {
 /// Names each cause, and with `-v` each user.
 fn tell_problems(context: &Context, tally: &Tally) -> Result<()> {
     tally.problems.report_each(&context.reporter)?;
-    tally
-        .problems
-        .lines()
-        .iter()
-        .for_each(|line| context.reporter.notice(line));
+    for line in tally.problems.lines() {
+        context.reporter.notice(&line);
+    }
     Ok(())
 }
 
