@@ -18,6 +18,7 @@ pub struct Error {
     refusal: bool,
 }
 
+/// A fact that is printed under an error's message, before its help.
 #[derive(Debug, Clone)]
 pub(crate) struct Note {
     text: String,

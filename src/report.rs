@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+/// Something that running work tells whoever shows its progress.
 pub enum Event<'a> {
     /// A request has ended.
     Request(&'a str),

@@ -5,6 +5,7 @@ use std::fmt;
 
 use super::{Attribute, LiveAttribute, Property};
 
+/// The kind of database column that the service keeps an attribute's values in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct ColumnKind {
     pub searchable: bool,

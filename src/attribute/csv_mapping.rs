@@ -6,6 +6,7 @@ use serde_json::{Map, Value};
 
 use super::property_value::{is_empty, scalar_text};
 
+/// How one column of Oracle's CSV import and export maps to an attribute.
 #[derive(Debug, Clone, Default)]
 pub struct CsvMapping {
     pub header: String,

@@ -9,6 +9,7 @@ use serde_json::Value;
 use super::{Attribute, ColumnKind, Property, PropertyValue, UserValue};
 use crate::text::excerpt;
 
+/// Why an attribute's definition does not allow a user's value.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Misfit {
     /// With the value, if it is one of the source's own canonical values, and so no secret.

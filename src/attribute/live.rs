@@ -10,6 +10,7 @@ use super::{
 
 const PERMISSION: Property = Property::EndUserMutability;
 
+/// One attribute as the domain has it, including the properties that idschema doesn't know.
 #[derive(Debug, Clone)]
 pub struct LiveAttribute {
     /// The known properties that the service states, with the permission if that was read.

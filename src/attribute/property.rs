@@ -46,6 +46,7 @@ pub enum Implied {
     ByColumn,
 }
 
+/// One row of the property table: a property's type, how it may change, and what leaving it out means.
 pub struct Spec {
     pub name: &'static str,
     pub kind: Kind,

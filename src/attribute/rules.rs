@@ -5,6 +5,7 @@ use super::{Attribute, Property, PropertyValue};
 use crate::finding::{Code, Finding};
 use crate::text::excerpt;
 
+/// A rule between an attribute's properties that its definition does not meet.
 pub struct BrokenRule {
     /// The property to point at.
     pub property: Property,

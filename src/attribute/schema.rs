@@ -60,6 +60,7 @@ pub struct LastChange {
     pub by_type: Option<String>,
 }
 
+/// The custom user schema of a domain: its live attributes, and what is known of its version.
 #[derive(Debug, Clone, Default)]
 pub struct Schema {
     attributes: BTreeMap<AttributeName, LiveAttribute>,

@@ -15,6 +15,7 @@ use crate::sandbox::{Sandbox, Settings};
 use crate::text::{excerpt, flag_words};
 use crate::{Error, Result};
 
+/// The flags that choose a domain and say how to reach it.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
 pub struct ConnectionArgs {
@@ -46,6 +47,7 @@ pub struct ConnectionArgs {
 /// The flags that name one domain, and so can't go with `--all-domains` or `--from`.
 pub const ONE_DOMAIN_FLAGS: [&str; 4] = ["url", "sandbox", "oci_profile", "oci_auth"];
 
+/// The flags that every command that writes to a domain shares.
 #[derive(clap::Args)]
 pub struct ApprovalArgs {
     /// Don't ask before writing
@@ -56,6 +58,7 @@ pub struct ApprovalArgs {
     settle: Option<f64>,
 }
 
+/// The flags of the commands that write users' values.
 #[derive(clap::Args)]
 pub struct WriteArgs {
     #[command(flatten)]

@@ -11,6 +11,7 @@ use crate::render::{Planned, annotations, markdown, terminal};
 use crate::text::json_document;
 use crate::{Error, Result};
 
+/// A value of `--format`.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Format {
     /// For people

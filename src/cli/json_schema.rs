@@ -12,6 +12,7 @@ pub struct Args {
     of: Subject,
 }
 
+/// The document whose JSON Schema is printed.
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Subject {
     Manifest,

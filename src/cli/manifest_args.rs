@@ -11,6 +11,7 @@ use crate::{Error, Result};
 
 pub const DEFAULT_FILE: &str = "idschema.yaml";
 
+/// The flags that name the manifest and set its variables.
 #[derive(clap::Args)]
 pub struct ManifestArgs {
     /// The manifest, or - for standard input [default: idschema.yaml]
@@ -20,6 +21,7 @@ pub struct ManifestArgs {
     pub variables: VariableArgs,
 }
 
+/// The `--var` flags.
 #[derive(clap::Args)]
 pub struct VariableArgs {
     /// Set a variable, over its value in the manifest; may be repeated
@@ -27,6 +29,7 @@ pub struct VariableArgs {
     assignments: Vec<(String, String)>,
 }
 
+/// The flags that change how a plan is checked.
 #[derive(clap::Args)]
 pub struct PlanningArgs {
     /// Leave column limits, and types other than string, to the service

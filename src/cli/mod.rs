@@ -75,6 +75,7 @@ Connection:
 Exit codes:
   0 done   1 error   2 there are changes   3 refused, with nothing written";
 
+/// The subcommands. Each takes its help from the doc comment of its `Args`.
 #[derive(Subcommand)]
 enum Command {
     Init(init::Args),

@@ -6,6 +6,7 @@ use crate::text::{duration, number};
 
 const INTERVAL: Duration = Duration::from_secs(30);
 
+/// Reports progress as an occasional line, for a log that can't show a bar.
 pub struct ProgressLines {
     /// When the task began, and how far it was then.
     task_start: Option<(Instant, u64)>,

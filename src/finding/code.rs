@@ -1,9 +1,35 @@
-//! The stable codes of findings. `docs/findings.md` and SARIF rules are made from this table.
+//! The table of every kind of finding. `docs/findings.md` and SARIF's rules are made from it.
+//!
+//! A row of the table reads:
+//!
+//! ```text
+//! Variant "stable-name" Severity:
+//!     "The cause, in general terms."
+//!     => "The fix, in general terms.";
+//! ```
+//!
+//! - `Variant` is the name in Rust, as in `Code::Variant`.
+//! - `"stable-name"` is what users see, as in `error[stable-name]`. Their scripts match on it, so it
+//!   never changes.
+//! - `Severity` is `Error`, `Warning` or `Note`. An error makes a manifest invalid, or blocks a
+//!   change. One finding can depart from it through `Finding::with_severity`; the cause then says when.
+//! - The cause and the fix go into the docs and SARIF. They are not a finding's message and help,
+//!   which are written where it is raised, and name the attribute or value at hand.
+//!
+//! To add a finding:
+//!
+//! 1. Add a row beside those on the same subject. The docs list the rows in this order.
+//! 2. Raise it with `Finding::new(Code::Variant, message, help)`. A mistake that the manifest alone
+//!    shows belongs in `manifest`, and one that takes the live schema to see belongs in `plan`.
+//! 3. Add a test under `tests/cli/` that shows its message.
+//! 4. Run `UPDATE_GENERATED=1 cargo test --lib reference`, which rewrites `docs/findings.md`.
 
 use super::Severity;
 
+/// Turns the table below into the enum [`Code`], with one method for each column.
 macro_rules! codes {
     ($($variant:ident $name:literal $severity:ident: $cause:literal => $fix:literal;)*) => {
+        /// A kind of finding. Codes sort in the order of the table.
         #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Code {
             $($variant,)*
@@ -16,19 +42,22 @@ macro_rules! codes {
                 Self::ALL.iter().copied().find(|code| code.name() == name)
             }
 
+            /// The stable name, such as `holds-user-data`.
             pub fn name(self) -> &'static str {
                 match self { $(Self::$variant => $name,)* }
             }
 
-            /// The usual severity.
+            /// The severity that a finding with this code starts with.
             pub fn severity(self) -> Severity {
                 match self { $(Self::$variant => Severity::$severity,)* }
             }
 
+            /// What brings such a finding about, whatever the case at hand.
             pub fn cause(self) -> &'static str {
                 match self { $(Self::$variant => $cause,)* }
             }
 
+            /// What to do about such a finding, whatever the case at hand.
             pub fn fix(self) -> &'static str {
                 match self { $(Self::$variant => $fix,)* }
             }
@@ -37,16 +66,17 @@ macro_rules! codes {
 }
 
 impl Code {
-    /// Those that the manifest's `allow` can turn into warnings.
+    /// The codes that the manifest's `allow` can turn into warnings.
     pub const ALLOWABLE: [Self; 2] = [Self::AttributeInUse, Self::UsersEmailed];
 
-    /// Whether it would go away if no user held a value.
+    /// Whether a finding with this code would go away if no user held a value.
     pub fn is_about_values(self) -> bool {
         matches!(self, Self::CannotMigrate | Self::NoColumnToMigrate)
     }
 }
 
 codes! {
+    // Reading a file.
     Unreadable "unreadable-file" Error:
         "The file is missing or can't be opened."
         => "Check the path and its permissions.";
@@ -71,6 +101,8 @@ codes! {
     DuplicateKey "duplicate-key" Error:
         "A mapping has the same key twice, perhaps in another letter case."
         => "Keep one.";
+
+    // Checking a manifest by itself.
     NoAttributes "no-attributes" Error:
         "The file is empty, or has no list under `attributes`."
         => "List the attributes, or write `attributes: []` to ask for none.";
@@ -113,6 +145,8 @@ codes! {
     InvalidRename "invalid-rename" Error:
         "`renamedFrom` or `discard` names an attribute that is declared, ignored or claimed twice; or `renamedValues` does not lead from outside `canonicalValues` into it."
         => "Give each old name and value one fate.";
+
+    // Planning against a live schema and its users' values.
     NotAString "not-a-string" Error:
         "Oracle documents only strings as custom attributes. A warning until such an attribute has to be added."
         => "Use `type: string`, or pass `--ignore-limits` to let the service decide.";

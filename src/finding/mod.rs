@@ -87,10 +87,10 @@ impl fmt::Display for Location {
     }
 }
 
-/// One step of the way past a finding.
+/// A command that helps to get past a finding. `render::commands` spells it out with the run's flags.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Remedy {
-    /// With `--allow-destroy`.
+    /// Apply with `--allow-destroy`.
     Apply,
     Clear {
         attribute: String,
@@ -110,7 +110,7 @@ pub struct Finding {
     pub(crate) severity: Severity,
     pub(crate) message: String,
     pub(crate) help: String,
-    /// What carries out the help, until it is spelt out as `commands`.
+    /// The steps that carry out the help. They are spelt out as `commands` before it is shown.
     pub(crate) remedies: Vec<Remedy>,
     pub(crate) commands: Vec<String>,
     pub(crate) location: Option<Location>,

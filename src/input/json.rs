@@ -6,6 +6,7 @@ use crate::finding::{Code, Finding, Span};
 const MAX_CONTAINERS: usize = 100_000;
 const MAX_VALUES: usize = 500_000;
 
+/// Why bytes could not be read as JSON within the limits.
 #[derive(Debug, thiserror::Error)]
 pub enum JsonError {
     #[error("not valid JSON: {0}")]

@@ -88,6 +88,7 @@ impl Desired {
     }
 }
 
+/// One attribute as the manifest declares it for one domain, with the places where it is written.
 #[derive(Debug, Clone)]
 pub struct Declared {
     pub attribute: Attribute,

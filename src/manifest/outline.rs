@@ -34,6 +34,8 @@ const MAX_DOMAINS: usize = 256;
 const NO_ATTRIBUTES_HELP: &str =
     "list the attributes under `attributes:`, or write `attributes: []` to ask for none";
 
+/// The top level of a manifest. Its lists stay as nodes, because each domain expands the variables
+/// in them differently.
 pub struct Outline {
     pub attributes: Vec<Node>,
     /// Where to point for an attribute that is not in the file.

@@ -9,15 +9,17 @@ use crate::text::excerpt;
 
 pub const HELP: &str = "turn it into a manifest with `idschema export --from FILE`";
 
+/// The JSON of each attribute that the operations have defined so far.
 type Attributes = BTreeMap<AttributeName, Map<String, Value>>;
 
+/// The result of applying a PATCH body to an empty schema.
 pub struct Played {
     pub schema: Schema,
     /// The operations whose effect depends on a live schema, each with its number.
     pub skipped: Vec<String>,
 }
 
-/// Those of a body, of a list of bodies, or of a bare list. `None` if this is none of them.
+/// The operations of a body, of a list of bodies, or of a bare list. `None` for any other JSON.
 pub fn operations(json: &Value) -> Option<Vec<&Value>> {
     match json {
         Value::Array(items) if items.first().is_some_and(|item| item.get("op").is_some()) => {

@@ -7,6 +7,7 @@ use crate::text::excerpt;
 const MAX_PATTERNS: usize = 500;
 const MAX_PATTERN_BYTES: usize = 200;
 
+/// A glob or a whole name from the manifest, with the place where it is written.
 #[derive(Debug, Clone)]
 pub struct Pattern {
     pub text: String,

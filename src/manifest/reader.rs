@@ -10,6 +10,8 @@ use crate::attribute::{is_valid_name, short_name};
 use crate::finding::Code;
 use crate::text::excerpt;
 
+/// Reads the nodes of a manifest for one domain. A method that finds a mistake adds it to `report`
+/// and goes on, so that one run shows every problem.
 pub struct Reader<'a> {
     pub report: &'a mut Report,
     pub scope: Scope<'a>,
@@ -18,12 +20,13 @@ pub struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// A name or a pattern, which may be in its full form.
+    /// Reads a name or a pattern, and strips the schema's URN if it starts with that.
     pub fn name(&mut self, node: &Node, subject: &str) -> Option<String> {
         self.text(node, subject)
             .map(|text| short_name(&text).to_owned())
     }
 
+    /// Reads a scalar and expands its variables. `subject` names it in a finding.
     pub fn text(&mut self, node: &Node, subject: &str) -> Option<String> {
         if self.scope.is_exhausted() || self.report.is_full() {
             return None;

@@ -27,6 +27,7 @@ const SECRET_WORDS: [&str; 7] = [
     "url",
 ];
 
+/// The findings about one file so far. It drops repeats, and stops at [`MAX_FINDINGS`].
 #[derive(Clone, Default)]
 pub struct Report {
     found: Vec<(Span, Finding)>,

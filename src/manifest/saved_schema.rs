@@ -30,6 +30,7 @@ pub enum LiveFile {
     Manifest(Box<Manifest>),
 }
 
+/// The live side of a plan, as a file gives it for one domain.
 pub struct LiveSide {
     pub schema: Schema,
     /// What the schema was made from, if the file is a manifest.

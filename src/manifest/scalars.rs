@@ -20,7 +20,7 @@ pub fn invalid_name(name: &str) -> Finding {
     )
 }
 
-/// For a property that is no list.
+/// Reads the value of a property that is not a list.
 pub fn property_value(property: Property, text: &str) -> Result<PropertyValue, Box<Finding>> {
     scalar_value(property.spec().kind, text).map_err(|(expected, help)| {
         let message = format!("{property} must be {expected}, but it is {}", excerpt(text));

@@ -6,7 +6,7 @@ use crate::finding::Code;
 use crate::text::{excerpt, suggestion};
 
 impl Report {
-    /// Nothing counts as an empty list.
+    /// The items of a list. A null counts as an empty list.
     pub fn list<'a>(&mut self, node: &'a Node, subject: &str) -> &'a [Node] {
         match &node.content {
             Content::List(items) => return items,
@@ -21,7 +21,7 @@ impl Report {
         &[]
     }
 
-    /// Nothing counts as an empty mapping.
+    /// The entries of a mapping. A null counts as an empty mapping.
     pub fn entries<'a>(&mut self, node: &'a Node, subject: &str) -> Option<&'a [Entry]> {
         match &node.content {
             Content::Map(entries) => return Some(entries),
@@ -102,6 +102,7 @@ impl Report {
     }
 }
 
+/// The entries of a mapping that have a known key, each under that key's proper spelling.
 pub struct Fields<'a>(Vec<(&'static str, &'a Entry)>);
 
 impl<'a> Fields<'a> {

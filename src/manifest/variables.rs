@@ -6,8 +6,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::finding::{Code, Finding};
 use crate::text::{excerpt, suggestion};
 
+/// The value of each variable, by its name.
 pub type Variables = BTreeMap<String, String>;
 
+/// The variables that one domain sees. It records which are used, and limits how far they expand.
 pub struct Scope<'a> {
     /// The first that has a name wins.
     layers: Vec<&'a Variables>,

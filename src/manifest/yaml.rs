@@ -17,6 +17,7 @@ use crate::text::excerpt;
 const MAX_WEIGHT: usize = 16 * MIB;
 const NODE_WEIGHT: usize = 32;
 
+/// One YAML value and its position. An alias is replaced by the node that it points at.
 #[derive(Clone)]
 pub struct Node {
     pub span: Span,
@@ -25,6 +26,7 @@ pub struct Node {
     pub content: Content,
 }
 
+/// What a node holds. It is shared, so that an alias costs no copy.
 #[derive(Clone)]
 pub enum Content {
     Scalar { text: Arc<str>, is_plain: bool },
@@ -32,6 +34,7 @@ pub enum Content {
     Map(Arc<[Entry]>),
 }
 
+/// One key of a mapping, with its value.
 #[derive(Clone)]
 pub struct Entry {
     pub key: Arc<str>,
@@ -119,6 +122,8 @@ fn span_of(span: granit_parser::Span) -> Span {
     }
 }
 
+/// Builds the tree from the parser's events. A method returns `None` once it has reported a
+/// problem that ends the parse.
 struct Builder<'a> {
     text: &'a str,
     report: &'a mut Report,
@@ -128,6 +133,7 @@ struct Builder<'a> {
     root: Option<Node>,
 }
 
+/// A list or a mapping that has not ended yet. A mapping's children are keys and values in turn.
 struct Collection {
     span: Span,
     anchor: usize,

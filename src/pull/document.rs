@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use granit_parser::{Event, Options, Parser, ScalarStyle, StructureStyle};
 
+/// One YAML value as it is written, with the bytes that it takes up.
 pub struct Node {
     /// Without its anchor and tag, and without the line breaks that end a block of text.
     pub range: Range<usize>,
@@ -12,6 +13,7 @@ pub struct Node {
     pub shape: Shape,
 }
 
+/// What a node holds, and the style that it is written in.
 pub enum Shape {
     Scalar {
         text: String,
@@ -29,12 +31,14 @@ pub enum Shape {
     },
 }
 
+/// One step of a path from the root to a node.
 #[derive(Clone, Copy)]
 pub enum Step<'a> {
     Key(&'a str),
     Index(usize),
 }
 
+/// The tree of one text. Its ranges hold for that text only, so each edit parses a new one.
 pub struct Document {
     pub root: Node,
     /// The anchors that some alias points at.
@@ -209,7 +213,7 @@ impl Document {
         node.any(&|inner| self.is_shared(inner))
     }
 
-    /// `None` if it is not written there, or if it or what it is in is shared through an anchor.
+    /// The node at `path`. `None` if there is none, or if the path meets an alias or a shared anchor.
     pub fn editable(&self, path: &[Step]) -> Option<&Node> {
         let is_own = |node: &&Node| !self.is_shared(node) && !matches!(node.shape, Shape::Alias);
         path.iter()

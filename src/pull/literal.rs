@@ -4,6 +4,7 @@ use crate::attribute::{Attribute, CsvMapping, PropertyValue};
 use crate::manifest::{escape_variables, yaml_text};
 use crate::text::quote;
 
+/// A value to write into a manifest. Any `${` in its text is already escaped.
 #[derive(Clone)]
 pub enum Literal {
     /// A number or a boolean.
@@ -13,6 +14,7 @@ pub enum Literal {
     Map(Vec<(&'static str, Literal)>),
 }
 
+/// The YAML style that a literal is written in.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {
     Block,

@@ -61,11 +61,13 @@ pub struct Leftover {
     pub yaml: Vec<String>,
 }
 
+/// The edited manifest, and the attributes that a person still has to edit.
 pub struct Pulled {
     pub text: String,
     pub leftovers: Vec<Leftover>,
 }
 
+/// The inputs of a pull: a manifest, and the live schema that one of its domains is to match.
 pub struct Pull<'a> {
     pub source: &'a Source,
     pub domain: Option<&'a str>,
@@ -73,7 +75,7 @@ pub struct Pull<'a> {
     pub live: &'a Schema,
 }
 
-/// One version of the manifest, as it is read.
+/// The manifest before or after some edits, parsed and resolved.
 struct Reading {
     manifest: Manifest,
     desired: Desired,
@@ -81,7 +83,7 @@ struct Reading {
     elsewhere: Vec<Vec<Option<Attribute>>>,
 }
 
-/// By the key of an attribute.
+/// Why each attribute could not be edited.
 type Reasons = BTreeMap<AttributeName, Reason>;
 
 impl Pull<'_> {
@@ -152,7 +154,7 @@ impl Pull<'_> {
         plan.changes
     }
 
-    /// Makes those of the edits that can be made, and checks the result.
+    /// Makes each edit that it can, notes in `reasons` why it can't make the rest, and checks the result.
     fn edited(
         &self,
         text: &str,
@@ -209,7 +211,8 @@ impl Pull<'_> {
         Ok(editor.text)
     }
 
-    /// Other domains must be asked for the same as before, and this one for that or for what is live.
+    /// Checks that the edits changed nothing for other domains, and that each property of this domain
+    /// either is as it was or matches the live one.
     fn check(&self, before: &Reading, text: &str) -> Result<(), Reason> {
         let after = match self.read(text) {
             Ok(after) => after,
@@ -291,7 +294,8 @@ fn live_value(property: Property, live: &LiveAttribute) -> Option<PropertyValue>
         .filter(|value| property.spec().kind.allows(value))
 }
 
-/// A property that can't be edited keeps no other from it.
+/// Gives each property of an entry its live value. If one can't be edited, the others still are,
+/// and the first reason is returned.
 fn update(
     editor: &mut Editor,
     index: usize,

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::document::Node;
 
+/// Finds lines and punctuation in a text. Every offset counts bytes.
 #[derive(Clone, Copy)]
 pub struct Positions<'a>(pub &'a str);
 
@@ -68,7 +69,7 @@ impl<'a> Positions<'a> {
         )
     }
 
-    /// Past white space and comments.
+    /// The first offset from `offset` on that is neither white space nor in a comment.
     fn next_token(self, mut offset: usize) -> usize {
         loop {
             offset = self.0.len() - self.0[offset..].trim_start_matches([' ', '\t', '\n']).len();
@@ -92,7 +93,8 @@ impl<'a> Positions<'a> {
         }
     }
 
-    /// With the spaces before it, if the value starts on a later line. Otherwise empty.
+    /// The comment between a key and a value that ends on a later line, with the spaces before it.
+    /// It is empty if there is none.
     pub fn comment_after_key(self, entry: &(Node, Node)) -> &'a str {
         let colon_end = self.colon_end(&entry.0);
         let mut rest = &self.0[colon_end..self.line_end(colon_end)];
@@ -121,7 +123,7 @@ impl<'a> Positions<'a> {
         }
     }
 
-    /// That of the block list's item which starts at `offset`.
+    /// The offset of the dash of the block list's item that starts at `offset`.
     pub fn dash_before(self, mut offset: usize) -> Option<usize> {
         loop {
             let first = self.line_start(offset) + self.margin(offset).len();

@@ -9,6 +9,7 @@ use super::splice::Editor;
 use crate::attribute::{CsvMapping, PropertyValue};
 use crate::manifest::{escape_variables, uses_variable};
 
+/// Whether an edit was made, or why it is left to a person.
 type Outcome = Result<(), Reason>;
 
 fn or_anchor(edit: Option<()>) -> Outcome {

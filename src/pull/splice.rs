@@ -9,7 +9,8 @@ use super::position::Positions;
 /// Replacements that do not overlap, in any order.
 type Splices = Vec<(Range<usize>, String)>;
 
-/// Each edit gives `None`, and changes nothing, if its place is shared through an anchor.
+/// A text and its tree, kept in step through edits. An edit returns `None`, and changes nothing,
+/// if its place is shared through an anchor.
 pub struct Editor {
     pub text: String,
     pub document: Document,
@@ -131,7 +132,7 @@ impl Editor {
         self.append_items(path, std::slice::from_ref(item))
     }
 
-    /// In one edit, since each edit parses the whole text again.
+    /// Appends all the items in one edit, since each edit parses the whole text again.
     pub fn append_items(&mut self, path: &[Step], items: &[Literal]) -> Option<()> {
         let list = self.document.editable(path)?;
         let at = self.at();
@@ -248,7 +249,7 @@ impl Editor {
         }
     }
 
-    /// One key to a line, if the last item is written that way.
+    /// Writes an item for a flow list, with one key to a line if the last item is written that way.
     fn like_last_item(&self, list: &Node, item: &Literal) -> String {
         let first_key = list
             .items()

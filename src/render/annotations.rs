@@ -11,6 +11,7 @@ use crate::finding::{Finding, Location, Severity, Span};
 use crate::plan::{Action, Change, Plan};
 use crate::text::{inert, json_document};
 
+/// One finding, change or failure, in the form that GitHub's commands and SARIF are both made from.
 pub struct Annotation {
     rule: String,
     /// What the rule means, and what to do about it, whatever the case at hand.

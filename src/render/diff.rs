@@ -9,6 +9,7 @@ use crate::plan::{Action, Change, Difference};
 /// The unchanged entries of a list to show around a changed one.
 const CONTEXT: usize = 2;
 
+/// One line of the diff of a change.
 pub struct Line<'a> {
     /// `+`, `-` or a space.
     pub sign: char,

@@ -1,4 +1,6 @@
 //! The public JSON. Its types are apart from the plan's, so that the plan's may change.
+//!
+//! A doc comment on one of these types is published in the JSON Schema. A `//` comment is not.
 
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -53,6 +55,7 @@ pub enum ApplyResult {
     Failed,
 }
 
+// One change of one attribute.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Change")]
 struct ChangeJson<'a> {
@@ -79,6 +82,7 @@ struct ChangeJson<'a> {
     drift: Option<Drift>,
 }
 
+// The part of a change that moves users' values.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Migration")]
 struct MigrationJson {
@@ -90,6 +94,7 @@ struct MigrationJson {
     resumed: bool,
 }
 
+// A resource of the domain that refers to an attribute.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Reference")]
 pub struct ReferenceJson<'a> {
@@ -114,6 +119,7 @@ impl<'a> ReferenceJson<'a> {
     }
 }
 
+// One property whose live and desired values differ.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Property")]
 struct PropertyJson {
@@ -127,6 +133,7 @@ struct PropertyJson {
     reason: Option<String>,
 }
 
+// A finding, with its location as three fields.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Finding")]
 pub struct FindingJson<'a> {
@@ -139,6 +146,7 @@ pub struct FindingJson<'a> {
     column: Option<u32>,
 }
 
+/// The command that a plan's JSON is for. `drift` adds fields of its own.
 #[derive(Clone, Copy, PartialEq)]
 pub enum View {
     Plan,
@@ -235,6 +243,7 @@ pub fn applied(plan: &Plan, result: ApplyResult) -> String {
 
 /// A domain that failed has no `summary` or `changes`, so it can't be taken for a clean one.
 pub fn plans(plans: &[Planned], view: View) -> String {
+    /// One domain's element of the array.
     #[derive(Serialize)]
     #[serde(untagged)]
     enum Entry<'a> {

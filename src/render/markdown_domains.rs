@@ -10,6 +10,7 @@ use crate::plan::Plan;
 /// The most bytes of names in one line.
 const LONGEST_LIST: usize = 2000;
 
+/// What differs between the comment of `plan` and that of `drift`.
 pub struct Comment {
     /// For the markers.
     pub command: &'static str,

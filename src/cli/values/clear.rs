@@ -13,6 +13,7 @@ use crate::text::{count, inert};
 use crate::values::{self, Clear, Outlook, Problem, Tally};
 use crate::{Error, Result};
 
+/// The arguments of `values clear`.
 #[derive(clap::Args)]
 pub struct Args {
     /// The attribute

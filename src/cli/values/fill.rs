@@ -9,6 +9,7 @@ use crate::text::count;
 use crate::values::{self, Fill, Problem, RestoreSource, Tally};
 use crate::{Error, Result};
 
+/// The flags that the commands that fill an attribute with values share.
 #[derive(clap::Args)]
 pub struct Args {
     /// Replace a different value that a user holds
@@ -21,6 +22,7 @@ pub struct Args {
     pub(super) job: JobArgs,
 }
 
+/// The arguments of `values restore`.
 #[derive(clap::Args)]
 pub struct RestoreArgs {
     /// The backup, or - for standard input

@@ -23,6 +23,7 @@ pub struct Args {
     command: Command,
 }
 
+/// The subcommands of `values`.
 #[derive(clap::Subcommand)]
 enum Command {
     /// Print every user's values, as JSON Lines or as CSV
@@ -58,6 +59,7 @@ enum Command {
     },
 }
 
+/// The flags that every `values` command that writes shares.
 #[derive(clap::Args)]
 struct JobArgs {
     /// Run every check and count the users, but write nothing
