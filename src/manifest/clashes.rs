@@ -5,7 +5,7 @@ use std::fmt;
 
 use super::desired::{Declared, Desired};
 use super::patterns::{Pattern, Patterns};
-use super::report::Report;
+use super::report::FileReport;
 use crate::attribute::{AttributeName, Property};
 use crate::finding::{Code, Finding, Severity, Span};
 use crate::text::excerpt;
@@ -14,7 +14,7 @@ use crate::text::excerpt;
 pub fn index(
     attributes: Vec<Declared>,
     ignore: &Patterns,
-    report: &mut Report,
+    report: &mut FileReport,
 ) -> BTreeMap<AttributeName, Declared> {
     check_labels(&attributes, report);
     let mut by_name: BTreeMap<AttributeName, Declared> = BTreeMap::new();
@@ -65,7 +65,7 @@ pub fn index(
     by_name
 }
 
-fn check_labels(attributes: &[Declared], report: &mut Report) {
+fn check_labels(attributes: &[Declared], report: &mut FileReport) {
     let mut exact = HashMap::new();
     let mut folded = HashMap::new();
     for declared in attributes {
@@ -115,7 +115,7 @@ impl fmt::Display for Fate<'_> {
 }
 
 /// Checks that each name in `renamedFrom` or `discard` has one fate, and is not declared or ignored.
-pub fn check_old_names(desired: &Desired, report: &mut Report) {
+pub fn check_old_names(desired: &Desired, report: &mut FileReport) {
     let renames = desired.declared.values().flat_map(|declared| {
         declared
             .moves

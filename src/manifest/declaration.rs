@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use super::desired::Declared;
 use super::moves::{KEEP_OLD, ON_CONFLICT, RENAMED_FROM, RENAMED_VALUES};
-use super::reader::Reader;
+use super::reader::DomainReader;
 use super::scalars::{invalid_name, property_value};
 use super::yaml::Node;
 use crate::attribute::{
@@ -29,7 +29,7 @@ static KEYS: LazyLock<Vec<&str>> = LazyLock::new(|| {
         .collect()
 });
 
-impl Reader<'_> {
+impl DomainReader<'_> {
     /// `None` if the entry is not for this domain, or has no usable name.
     pub fn attribute(&mut self, node: &Node) -> Option<Declared> {
         let entries = self.report.entries(node, "an attribute")?;

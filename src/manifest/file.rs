@@ -6,8 +6,8 @@ use std::path::Path;
 use super::desired::Desired;
 use super::outline::{MAX_TOTAL_WEIGHT, Outline};
 use super::patterns::Patterns;
-use super::reader::Reader;
-use super::report::Report;
+use super::reader::DomainReader;
+use super::report::FileReport;
 use super::variables::{Scope, Variables};
 use super::{clashes, yaml};
 use crate::attribute::Attribute;
@@ -21,7 +21,7 @@ pub struct Manifest {
     source: Source,
     outline: Outline,
     /// What was found before any domain was looked at.
-    report: Report,
+    report: FileReport,
 }
 
 /// The desired side of each domain that was asked for, and the warnings that they gave.
@@ -41,7 +41,7 @@ impl Manifest {
     }
 
     pub(crate) fn parse(source: Source) -> Result<Self> {
-        let mut report = Report::default();
+        let mut report = FileReport::default();
         match yaml::parse(&source.text, &mut report)
             .and_then(|root| Outline::read(&root, &mut report))
         {
@@ -112,7 +112,12 @@ impl Manifest {
     }
 
     /// Warns of each `--var` that the manifest neither uses nor declares.
-    fn check_overrides(&self, overrides: &Variables, used: &BTreeSet<String>, report: &mut Report) {
+    fn check_overrides(
+        &self,
+        overrides: &Variables,
+        used: &BTreeSet<String>,
+        report: &mut FileReport,
+    ) {
         let Outline {
             domains, variables, ..
         } = &self.outline;
@@ -158,7 +163,7 @@ impl Manifest {
         domain: Option<&str>,
         overrides: &Variables,
     ) -> Vec<Option<Attribute>> {
-        let mut report = Report::default();
+        let mut report = FileReport::default();
         let mut reader = self.reader(domain, overrides, &mut report);
         self.outline
             .attributes
@@ -171,8 +176,8 @@ impl Manifest {
         &'a self,
         domain: Option<&'a str>,
         overrides: &'a Variables,
-        report: &'a mut Report,
-    ) -> Reader<'a> {
+        report: &'a mut FileReport,
+    ) -> DomainReader<'a> {
         let Outline {
             domains, variables, ..
         } = &self.outline;
@@ -182,7 +187,7 @@ impl Manifest {
             Some(variables),
         ];
         let budget = MAX_FILE_BYTES.min(MAX_TOTAL_WEIGHT / self.outline.copies());
-        Reader {
+        DomainReader {
             report,
             scope: Scope::new(layers.into_iter().flatten().collect(), budget),
             domain,
@@ -194,7 +199,7 @@ impl Manifest {
         &self,
         domain: Option<&str>,
         overrides: &Variables,
-        report: &mut Report,
+        report: &mut FileReport,
         used: &mut BTreeSet<String>,
     ) -> Desired {
         let mut reader = self.reader(domain, overrides, report);

@@ -3,7 +3,7 @@
 //! The service may hold values that idschema doesn't know, so what it wrote is passed over: a
 //! schema with `meta`, and an attribute with a column.
 
-use super::report::Report;
+use super::report::FileReport;
 use super::saved_keys::camel_case;
 use super::scalars::{invalid_name, property_value};
 use super::yaml::{self, Content, Node};
@@ -13,10 +13,10 @@ use crate::input::Source;
 
 /// For a PATCH body, a PUT body, or bare attributes.
 pub fn check_handwritten(source: &Source) -> Result<()> {
-    let Some(root) = yaml::parse(&source.text, &mut Report::default()) else {
+    let Some(root) = yaml::parse(&source.text, &mut FileReport::default()) else {
         return Ok(());
     };
-    let mut report = Report::default();
+    let mut report = FileReport::default();
     check(&root, &mut report);
     let findings = report.finish(source);
     if findings.is_empty() {
@@ -26,7 +26,7 @@ pub fn check_handwritten(source: &Source) -> Result<()> {
     }
 }
 
-fn check(node: &Node, report: &mut Report) {
+fn check(node: &Node, report: &mut FileReport) {
     if let Content::List(items) = &node.content {
         for item in items.iter() {
             check(item, report);
@@ -54,7 +54,7 @@ fn is_schema(node: &Node) -> bool {
         .any(|key| member(node, key).is_some())
 }
 
-fn check_operation(operation: &Node, report: &mut Report) {
+fn check_operation(operation: &Node, report: &mut FileReport) {
     let Some(value) = member(operation, "value") else {
         return;
     };
@@ -65,7 +65,7 @@ fn check_operation(operation: &Node, report: &mut Report) {
     }
 }
 
-fn check_attributes(node: &Node, report: &mut Report) {
+fn check_attributes(node: &Node, report: &mut FileReport) {
     match &node.content {
         Content::List(items) => {
             for item in items.iter() {
@@ -81,7 +81,7 @@ fn check_attributes(node: &Node, report: &mut Report) {
     }
 }
 
-fn check_value(key: &str, node: &Node, report: &mut Report) {
+fn check_value(key: &str, node: &Node, report: &mut FileReport) {
     let Some(text) = text(node) else {
         return;
     };

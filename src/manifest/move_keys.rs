@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::moves::{KEEP_OLD, Moves, ON_CONFLICT, RENAMED_FROM, RENAMED_VALUES};
-use super::reader::Reader;
+use super::reader::DomainReader;
 use super::scalars::flag;
 use super::shape::Fields;
 use super::variables::escape;
@@ -15,7 +15,7 @@ use crate::text::{excerpt, suggestion};
 /// Suggestions are limited, because each takes a pass over all the canonical values.
 const MAX_SUGGESTIONS: usize = 10;
 
-impl Reader<'_> {
+impl DomainReader<'_> {
     pub fn moves(&mut self, fields: &Fields, attribute: &Attribute) -> Moves {
         let stated = |key| fields.value(key).filter(|node| !node.is_null());
         let renamed_from = stated(RENAMED_FROM).map(|node| match &node.content {

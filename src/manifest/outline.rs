@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::patch_body;
-use super::report::Report;
+use super::report::FileReport;
 use super::scalars::flag;
 use super::variables::Variables;
-use super::yaml::{Content, Entry, Node};
+use super::yaml::{Content, MapEntry, Node};
 use crate::attribute::Property;
 use crate::finding::{Code, Span};
 use crate::input::MIB;
@@ -52,7 +52,7 @@ pub struct Outline {
 }
 
 impl Outline {
-    pub fn read(root: &Node, report: &mut Report) -> Option<Self> {
+    pub fn read(root: &Node, report: &mut FileReport) -> Option<Self> {
         let entries = top_level_entries(root, report)?;
         let is_skipped = |key: &str| {
             key.starts_with("x-")
@@ -136,7 +136,7 @@ impl Outline {
 
 /// The entries of the root mapping. If the file is something other than a manifest, this reports
 /// what it looks like, and returns `None`.
-fn top_level_entries<'a>(root: &'a Node, report: &mut Report) -> Option<&'a [Entry]> {
+fn top_level_entries<'a>(root: &'a Node, report: &mut FileReport) -> Option<&'a [MapEntry]> {
     if let Some(span) = patch_key(root) {
         let message = "this is a PATCH body, which lists changes and not the whole schema";
         report.add(Code::UnknownKey, span, message, patch_body::HELP);
@@ -185,7 +185,7 @@ fn top_level_entries<'a>(root: &'a Node, report: &mut Report) -> Option<&'a [Ent
     Some(entries)
 }
 
-fn is_one_attribute(entries: &[Entry]) -> bool {
+fn is_one_attribute(entries: &[MapEntry]) -> bool {
     let has = |key: &str| {
         entries
             .iter()
@@ -208,7 +208,7 @@ fn patch_key(node: &Node) -> Option<Span> {
     }
 }
 
-fn prunes(node: &Node, report: &mut Report) -> bool {
+fn prunes(node: &Node, report: &mut FileReport) -> bool {
     let Some(text) = report.scalar(node, "prune") else {
         return true;
     };
@@ -224,7 +224,7 @@ fn prunes(node: &Node, report: &mut Report) -> bool {
     })
 }
 
-fn allow(node: Option<&Node>, report: &mut Report) -> Vec<(Code, Vec<Node>)> {
+fn allow(node: Option<&Node>, report: &mut FileReport) -> Vec<(Code, Vec<Node>)> {
     let entries = node
         .and_then(|node| report.entries(node, "allow"))
         .unwrap_or_default();
@@ -238,7 +238,7 @@ fn allow(node: Option<&Node>, report: &mut Report) -> Vec<(Code, Vec<Node>)> {
     allowed
 }
 
-fn variables(node: Option<&Node>, report: &mut Report) -> Variables {
+fn variables(node: Option<&Node>, report: &mut FileReport) -> Variables {
     let entries = node
         .and_then(|node| report.entries(node, "variables"))
         .unwrap_or_default();
@@ -253,7 +253,7 @@ fn variables(node: Option<&Node>, report: &mut Report) -> Variables {
     variables
 }
 
-fn domains(node: Option<&Node>, report: &mut Report) -> BTreeMap<String, Variables> {
+fn domains(node: Option<&Node>, report: &mut FileReport) -> BTreeMap<String, Variables> {
     let mut domains = BTreeMap::new();
     let mut names_by_prefix = HashMap::new();
     for entry in node

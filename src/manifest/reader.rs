@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::patterns::Pattern;
-use super::report::Report;
+use super::report::FileReport;
 use super::variables::{Scope, Variables};
 use super::yaml::Node;
 use crate::attribute::{is_valid_name, short_name};
@@ -12,14 +12,14 @@ use crate::text::excerpt;
 
 /// Reads the nodes of a manifest for one domain. A method that finds a mistake adds it to `report`
 /// and goes on, so that one run shows every problem.
-pub struct Reader<'a> {
-    pub report: &'a mut Report,
+pub struct DomainReader<'a> {
+    pub report: &'a mut FileReport,
     pub scope: Scope<'a>,
     pub domain: Option<&'a str>,
     pub domains: &'a BTreeMap<String, Variables>,
 }
 
-impl Reader<'_> {
+impl DomainReader<'_> {
     /// Reads a name or a pattern, and strips the schema's URN if it starts with that.
     pub fn name(&mut self, node: &Node, subject: &str) -> Option<String> {
         self.text(node, subject)

@@ -29,14 +29,14 @@ const SECRET_WORDS: [&str; 7] = [
 
 /// The findings about one file so far. It drops repeats, and stops at [`MAX_FINDINGS`].
 #[derive(Clone, Default)]
-pub struct Report {
+pub struct FileReport {
     found: Vec<(Span, Finding)>,
     /// Aliases and domains meet the same problem more than once.
     seen: HashSet<(Span, String)>,
     hidden_lines: HashSet<u32>,
 }
 
-impl Report {
+impl FileReport {
     pub fn add(
         &mut self,
         code: Code,

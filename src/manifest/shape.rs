@@ -1,11 +1,11 @@
 //! Takes nodes as the lists, mappings and scalars that the format expects, and reports the rest.
 
-use super::report::Report;
-use super::yaml::{Content, Entry, Node};
+use super::report::FileReport;
+use super::yaml::{Content, MapEntry, Node};
 use crate::finding::Code;
 use crate::text::{excerpt, suggestion};
 
-impl Report {
+impl FileReport {
     /// The items of a list. A null counts as an empty list.
     pub fn list<'a>(&mut self, node: &'a Node, subject: &str) -> &'a [Node] {
         match &node.content {
@@ -22,7 +22,7 @@ impl Report {
     }
 
     /// The entries of a mapping. A null counts as an empty mapping.
-    pub fn entries<'a>(&mut self, node: &'a Node, subject: &str) -> Option<&'a [Entry]> {
+    pub fn entries<'a>(&mut self, node: &'a Node, subject: &str) -> Option<&'a [MapEntry]> {
         match &node.content {
             Content::Map(entries) => return Some(entries),
             _ if node.is_null() => return Some(&[]),
@@ -52,7 +52,7 @@ impl Report {
     /// The entries whose key is `known`, in any letter case, under its proper spelling.
     pub fn fields<'a>(
         &mut self,
-        entries: &'a [Entry],
+        entries: &'a [MapEntry],
         known: &[&'static str],
         is_skipped: impl Fn(&str) -> bool,
     ) -> Fields<'a> {
@@ -103,10 +103,10 @@ impl Report {
 }
 
 /// The entries of a mapping that have a known key, each under that key's proper spelling.
-pub struct Fields<'a>(Vec<(&'static str, &'a Entry)>);
+pub struct Fields<'a>(Vec<(&'static str, &'a MapEntry)>);
 
 impl<'a> Fields<'a> {
-    pub fn get(&self, key: &str) -> Option<&'a Entry> {
+    pub fn get(&self, key: &str) -> Option<&'a MapEntry> {
         self.0
             .iter()
             .find(|(known, _)| *known == key)

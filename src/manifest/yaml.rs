@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use granit_parser::{ErrorKind, Event, Options, Parser, ScalarStyle, ScanError, Tag};
 
-use super::report::Report;
+use super::report::FileReport;
 use crate::finding::{Code, Span};
 use crate::input::{MAX_DEPTH, MIB};
 use crate::text::excerpt;
@@ -31,12 +31,12 @@ pub struct Node {
 pub enum Content {
     Scalar { text: Arc<str>, is_plain: bool },
     List(Arc<[Node]>),
-    Map(Arc<[Entry]>),
+    Map(Arc<[MapEntry]>),
 }
 
 /// One key of a mapping, with its value.
 #[derive(Clone)]
-pub struct Entry {
+pub struct MapEntry {
     pub key: Arc<str>,
     pub key_span: Span,
     pub value: Node,
@@ -60,7 +60,7 @@ impl Node {
 }
 
 /// The one document of the text, or `None` once the reason is in the report.
-pub fn parse(text: &str, report: &mut Report) -> Option<Node> {
+pub fn parse(text: &str, report: &mut FileReport) -> Option<Node> {
     if let Some(index) = text
         .lines()
         .position(|line| line.starts_with("<<<<<<<") || line.starts_with(">>>>>>>"))
@@ -126,7 +126,7 @@ fn span_of(span: granit_parser::Span) -> Span {
 /// problem that ends the parse.
 struct Builder<'a> {
     text: &'a str,
-    report: &'a mut Report,
+    report: &'a mut FileReport,
     open: Vec<Collection>,
     anchors: HashMap<usize, Node>,
     weight: usize,
@@ -250,7 +250,7 @@ impl Builder<'_> {
         Some(())
     }
 
-    fn entries(&mut self, children: &[Node]) -> Vec<Entry> {
+    fn entries(&mut self, children: &[Node]) -> Vec<MapEntry> {
         let mut entries = Vec::new();
         let mut merged = Vec::new();
         let mut first_lines = HashMap::new();
@@ -278,10 +278,12 @@ impl Builder<'_> {
                 };
                 for source in sources {
                     match &source.content {
-                        Content::Map(entries) => merged.extend(entries.iter().map(|entry| Entry {
-                            is_merged: true,
-                            ..entry.clone()
-                        })),
+                        Content::Map(entries) => {
+                            merged.extend(entries.iter().map(|entry| MapEntry {
+                                is_merged: true,
+                                ..entry.clone()
+                            }))
+                        }
                         _ => self.report.add(
                             Code::Syntax,
                             source.span,
@@ -291,7 +293,7 @@ impl Builder<'_> {
                     }
                 }
             } else {
-                entries.push(Entry {
+                entries.push(MapEntry {
                     key: key.clone(),
                     key_span: key_node.span,
                     value: value.clone(),

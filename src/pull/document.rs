@@ -6,7 +6,7 @@ use std::ops::Range;
 use granit_parser::{Event, Options, Parser, ScalarStyle, StructureStyle};
 
 /// One YAML value as it is written, with the bytes that it takes up.
-pub struct Node {
+pub struct WrittenNode {
     /// Without its anchor and tag, and without the line breaks that end a block of text.
     pub range: Range<usize>,
     anchor: usize,
@@ -23,29 +23,29 @@ pub enum Shape {
     Alias,
     List {
         is_flow: bool,
-        items: Vec<Node>,
+        items: Vec<WrittenNode>,
     },
     Map {
         is_flow: bool,
-        entries: Vec<(Node, Node)>,
+        entries: Vec<(WrittenNode, WrittenNode)>,
     },
 }
 
 /// One step of a path from the root to a node.
 #[derive(Clone, Copy)]
-pub enum Step<'a> {
+pub enum PathStep<'a> {
     Key(&'a str),
     Index(usize),
 }
 
 /// The tree of one text. Its ranges hold for that text only, so each edit parses a new one.
 pub struct Document {
-    pub root: Node,
+    pub root: WrittenNode,
     /// The anchors that some alias points at.
     aliased: HashSet<usize>,
 }
 
-impl Node {
+impl WrittenNode {
     pub fn text(&self) -> Option<&str> {
         if let Shape::Scalar { text, .. } = &self.shape {
             Some(text)
@@ -84,10 +84,10 @@ impl Node {
             .position(|(own, _)| own.text().is_some_and(|own| own.eq_ignore_ascii_case(key)))
     }
 
-    pub fn child(&self, step: Step) -> Option<&Self> {
+    pub fn child(&self, step: PathStep) -> Option<&Self> {
         match step {
-            Step::Key(key) => Some(&self.entries()[self.position(key)?].1),
-            Step::Index(index) => self.items().get(index),
+            PathStep::Key(key) => Some(&self.entries()[self.position(key)?].1),
+            PathStep::Index(index) => self.items().get(index),
         }
     }
 
@@ -107,12 +107,12 @@ impl Document {
         let mut options = Options::default();
         options.set_emit_comments(false);
         // The collections that have not ended yet, each with its children so far.
-        let mut open: Vec<(Node, Vec<Node>)> = Vec::new();
+        let mut open: Vec<(WrittenNode, Vec<WrittenNode>)> = Vec::new();
         let mut aliased = HashSet::new();
         for step in Parser::new_from_str_with_options(text, options) {
             let (event, span) = step.ok()?;
             let range = span.byte_range()?;
-            let node = |anchor, shape| Node {
+            let node = |anchor, shape| WrittenNode {
                 range: range.clone(),
                 anchor,
                 shape,
@@ -143,7 +143,7 @@ impl Document {
                         is_quoted,
                         is_block: is_block(style),
                     };
-                    Node {
+                    WrittenNode {
                         range: range.start..range.start + length,
                         anchor: anchor_id,
                         shape,
@@ -204,18 +204,19 @@ impl Document {
     }
 
     /// Whether an edit of this node would show in another place too.
-    pub fn is_shared(&self, node: &Node) -> bool {
+    pub fn is_shared(&self, node: &WrittenNode) -> bool {
         self.aliased.contains(&node.anchor)
     }
 
     /// Whether an alias points at this node or at anything inside it, so that it can't be deleted.
-    pub fn holds_shared(&self, node: &Node) -> bool {
+    pub fn holds_shared(&self, node: &WrittenNode) -> bool {
         node.any(&|inner| self.is_shared(inner))
     }
 
     /// The node at `path`. `None` if there is none, or if the path meets an alias or a shared anchor.
-    pub fn editable(&self, path: &[Step]) -> Option<&Node> {
-        let is_own = |node: &&Node| !self.is_shared(node) && !matches!(node.shape, Shape::Alias);
+    pub fn editable(&self, path: &[PathStep]) -> Option<&WrittenNode> {
+        let is_own =
+            |node: &&WrittenNode| !self.is_shared(node) && !matches!(node.shape, Shape::Alias);
         path.iter()
             .try_fold(&self.root, |node, step| node.child(*step).filter(is_own))
     }
@@ -233,7 +234,7 @@ fn is_block(style: ScalarStyle) -> bool {
 }
 
 /// `closer` is where the bracket of a flow collection stands.
-fn close(mut collection: Node, children: Vec<Node>, closer: usize) -> Node {
+fn close(mut collection: WrittenNode, children: Vec<WrittenNode>, closer: usize) -> WrittenNode {
     let last_written = children.iter().rev().find(|child| !child.range.is_empty());
     collection.range.end = match last_written {
         _ if collection.is_flow() => closer + 1,

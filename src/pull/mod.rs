@@ -11,9 +11,9 @@ mod tests;
 use std::collections::BTreeMap;
 use std::fmt;
 
-use self::document::Step;
+use self::document::PathStep;
 use self::literal::Literal;
-use self::splice::Editor;
+use self::splice::TextEditor;
 use crate::attribute::{
     Attribute, AttributeName, DomainId, LiveAttribute, Property, PropertyValue, Schema,
     is_valid_name,
@@ -23,7 +23,7 @@ use crate::manifest::{self, Desired, Manifest, Variables};
 use crate::plan::{Action, Change, Plan, strict_differences};
 use crate::{Error, Result};
 
-const ATTRIBUTES: Step = Step::Key("attributes");
+const ATTRIBUTES: PathStep = PathStep::Key("attributes");
 
 /// Why something is left for a person to edit.
 #[derive(Clone)]
@@ -76,7 +76,7 @@ pub struct Pull<'a> {
 }
 
 /// The manifest before or after some edits, parsed and resolved.
-struct Reading {
+struct Revision {
     manifest: Manifest,
     desired: Desired,
     /// What the other domains are asked for.
@@ -132,7 +132,7 @@ impl Pull<'_> {
         text
     }
 
-    fn read(&self, text: &str) -> Result<Reading> {
+    fn read(&self, text: &str) -> Result<Revision> {
         let manifest = Manifest::parse(Source {
             name: self.source.name.clone(),
             text: text.to_owned(),
@@ -141,7 +141,7 @@ impl Pull<'_> {
         let elsewhere = others
             .map(|name| manifest.entries(Some(name), self.variables))
             .collect();
-        Ok(Reading {
+        Ok(Revision {
             desired: manifest.desired(self.domain, self.variables)?,
             elsewhere,
             manifest,
@@ -163,7 +163,7 @@ impl Pull<'_> {
     ) -> Result<String, Reason> {
         let before = self.read(text).map_err(|_| Reason::Unsafe)?;
         let entries = before.manifest.entries(self.domain, self.variables);
-        let mut editor = Editor::new(text.to_owned()).ok_or(Reason::Unsafe)?;
+        let mut editor = TextEditor::new(text.to_owned()).ok_or(Reason::Unsafe)?;
         let index_of = |change: &Change| {
             entries.iter().position(|entry| {
                 entry
@@ -213,7 +213,7 @@ impl Pull<'_> {
 
     /// Checks that the edits changed nothing for other domains, and that each property of this domain
     /// either is as it was or matches the live one.
-    fn check(&self, before: &Reading, text: &str) -> Result<(), Reason> {
+    fn check(&self, before: &Revision, text: &str) -> Result<(), Reason> {
         let after = match self.read(text) {
             Ok(after) => after,
             Err(error) => {
@@ -224,8 +224,8 @@ impl Pull<'_> {
                 });
             }
         };
-        let declared = |reading: &Reading| -> Vec<Vec<Attribute>> {
-            reading
+        let declared = |revision: &Revision| -> Vec<Vec<Attribute>> {
+            revision
                 .elsewhere
                 .iter()
                 .map(|entries| entries.iter().flatten().cloned().collect())
@@ -257,21 +257,21 @@ impl Pull<'_> {
         }
     }
 
-    fn new_entry(&self, live: &LiveAttribute, reading: &Reading) -> Literal {
-        let has_domains = reading.manifest.domains().next().is_some();
+    fn new_entry(&self, live: &LiveAttribute, revision: &Revision) -> Literal {
+        let has_domains = revision.manifest.domains().next().is_some();
         let only = if has_domains { self.domain } else { None };
         Literal::of_attribute(&manifest::exported(live), only)
     }
 
-    fn to_paste(&self, change: &Change, reading: &Reading) -> Vec<String> {
+    fn to_paste(&self, change: &Change, revision: &Revision) -> Vec<String> {
         let Some(live) = self.live.get(change.old_name()) else {
             return vec![format!(
                 "# delete {}, which the domain does not have",
                 change.attribute()
             )];
         };
-        let Some(declared) = reading.desired.get(live.name()) else {
-            return Literal::List(vec![self.new_entry(live, reading)]).lines();
+        let Some(declared) = revision.desired.get(live.name()) else {
+            return Literal::List(vec![self.new_entry(live, revision)]).lines();
         };
         let mut lines = vec![format!("- name: {}", live.name())];
         for difference in strict_differences(&declared.attribute, live) {
@@ -297,7 +297,7 @@ fn live_value(property: Property, live: &LiveAttribute) -> Option<PropertyValue>
 /// Gives each property of an entry its live value. If one can't be edited, the others still are,
 /// and the first reason is returned.
 fn update(
-    editor: &mut Editor,
+    editor: &mut TextEditor,
     index: usize,
     declared: &Attribute,
     live: &LiveAttribute,
@@ -311,13 +311,13 @@ fn update(
         let wanted = live_value(property, live);
         let edit = property::set(
             editor,
-            &[ATTRIBUTES, Step::Index(index)],
+            &[ATTRIBUTES, PathStep::Index(index)],
             property.name(),
             declared.get(property),
             wanted.as_ref(),
         );
         if edit.is_err() && editor.text != text {
-            *editor = Editor::new(text).ok_or(Reason::Unsafe)?;
+            *editor = TextEditor::new(text).ok_or(Reason::Unsafe)?;
         }
         outcome = outcome.and(edit);
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::document::Node;
+use super::document::WrittenNode;
 
 /// Finds lines and punctuation in a text. Every offset counts bytes.
 #[derive(Clone, Copy)]
@@ -84,7 +84,7 @@ impl<'a> Positions<'a> {
         Some(self.next_token(offset)).filter(|next| self.0[*next..].starts_with(','))
     }
 
-    pub fn colon_end(self, key: &Node) -> usize {
+    pub fn colon_end(self, key: &WrittenNode) -> usize {
         let next = self.next_token(key.range.end);
         if self.0[next..].starts_with(':') {
             next + 1
@@ -95,7 +95,7 @@ impl<'a> Positions<'a> {
 
     /// The comment between a key and a value that ends on a later line, with the spaces before it.
     /// It is empty if there is none.
-    pub fn comment_after_key(self, entry: &(Node, Node)) -> &'a str {
+    pub fn comment_after_key(self, entry: &(WrittenNode, WrittenNode)) -> &'a str {
         let colon_end = self.colon_end(&entry.0);
         let mut rest = &self.0[colon_end..self.line_end(colon_end)];
         if rest.trim_start().starts_with(['|', '>']) {
@@ -108,7 +108,7 @@ impl<'a> Positions<'a> {
         if has_one { rest } else { "" }
     }
 
-    pub fn entry_end(self, (key, value): &(Node, Node)) -> usize {
+    pub fn entry_end(self, (key, value): &(WrittenNode, WrittenNode)) -> usize {
         if value.range.is_empty() {
             self.colon_end(key)
         } else {
@@ -116,7 +116,7 @@ impl<'a> Positions<'a> {
         }
     }
 
-    pub fn node_end(self, node: &Node) -> usize {
+    pub fn node_end(self, node: &WrittenNode) -> usize {
         match node.entries().last() {
             Some(last) if !node.is_flow() => self.entry_end(last),
             _ => node.range.end,
@@ -135,7 +135,7 @@ impl<'a> Positions<'a> {
     }
 
     /// Each item or entry between brackets, with its anchor and tag.
-    pub fn flow_members(self, collection: &Node) -> Vec<Range<usize>> {
+    pub fn flow_members(self, collection: &WrittenNode) -> Vec<Range<usize>> {
         let items = collection.items().iter().map(|item| item.range.end);
         let mut after = collection.range.start + 1;
         let member = |end| {

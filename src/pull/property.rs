@@ -3,41 +3,41 @@
 use std::collections::HashSet;
 
 use super::Reason;
-use super::document::{Node, Shape, Step};
+use super::document::{PathStep, Shape, WrittenNode};
 use super::literal::Literal;
-use super::splice::Editor;
+use super::splice::TextEditor;
 use crate::attribute::{CsvMapping, PropertyValue};
 use crate::manifest::{escape_variables, uses_variable};
 
 /// Whether an edit was made, or why it is left to a person.
-type Outcome = Result<(), Reason>;
+type EditResult = Result<(), Reason>;
 
-fn or_anchor(edit: Option<()>) -> Outcome {
+fn or_anchor(edit: Option<()>) -> EditResult {
     edit.ok_or(Reason::Anchor)
 }
 
-fn has_variable(node: &Node) -> bool {
+fn has_variable(node: &WrittenNode) -> bool {
     node.any(&|node| node.text().is_some_and(uses_variable))
 }
 
 /// `stated` is what the manifest gives the key now, and `None` for `wanted` takes the key out.
 pub fn set(
-    editor: &mut Editor,
-    path: &[Step],
+    editor: &mut TextEditor,
+    path: &[PathStep],
     key: &str,
     stated: Option<&PropertyValue>,
     wanted: Option<&PropertyValue>,
-) -> Outcome {
+) -> EditResult {
     let written = editor
         .document
         .editable(path)
         .ok_or(Reason::Anchor)?
-        .child(Step::Key(key));
-    let list = &[path, &[Step::Key(key)]].concat();
+        .child(PathStep::Key(key));
+    let list = &[path, &[PathStep::Key(key)]].concat();
     match (written, stated, wanted) {
         (None, Some(_), _)
         | (
-            Some(Node {
+            Some(WrittenNode {
                 shape: Shape::Alias,
                 ..
             }),
@@ -55,7 +55,12 @@ pub fn set(
     }
 }
 
-fn set_items(editor: &mut Editor, path: &[Step], old: &[String], new: &[String]) -> Outcome {
+fn set_items(
+    editor: &mut TextEditor,
+    path: &[PathStep],
+    old: &[String],
+    new: &[String],
+) -> EditResult {
     let stated: HashSet<&String> = old.iter().collect();
     let wanted: HashSet<&String> = new.iter().collect();
     let added: Vec<Literal> = new
@@ -95,11 +100,11 @@ fn set_items(editor: &mut Editor, path: &[Step], old: &[String], new: &[String])
 
 /// `old` is in the order of the file.
 fn set_mappings(
-    editor: &mut Editor,
-    path: &[Step],
+    editor: &mut TextEditor,
+    path: &[PathStep],
     old: &[CsvMapping],
     new: &[CsvMapping],
-) -> Outcome {
+) -> EditResult {
     let mut added = new
         .iter()
         .filter(|mapping| old.iter().all(|own| own.header != mapping.header));
@@ -123,7 +128,7 @@ fn set_mappings(
             if stated != wanted {
                 set(
                     editor,
-                    &[path, &[Step::Index(index)]].concat(),
+                    &[path, &[PathStep::Index(index)]].concat(),
                     key,
                     stated.as_ref(),
                     wanted.as_ref(),

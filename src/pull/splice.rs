@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::document::{Document, Node, Shape, Step};
+use super::document::{Document, PathStep, Shape, WrittenNode};
 use super::literal::{Literal, Style, item_lines};
 use super::position::Positions;
 
@@ -11,13 +11,13 @@ type Splices = Vec<(Range<usize>, String)>;
 
 /// A text and its tree, kept in step through edits. An edit returns `None`, and changes nothing,
 /// if its place is shared through an anchor.
-pub struct Editor {
+pub struct TextEditor {
     pub text: String,
     pub document: Document,
     flow_style: Style,
 }
 
-impl Editor {
+impl TextEditor {
     pub fn new(text: String) -> Option<Self> {
         let is_json = crate::input::parse_json(text.as_bytes()).is_ok();
         Some(Self {
@@ -46,7 +46,7 @@ impl Editor {
         Positions(&self.text)
     }
 
-    pub fn set_key(&mut self, path: &[Step], key: &str, value: &Literal) -> Option<()> {
+    pub fn set_key(&mut self, path: &[PathStep], key: &str, value: &Literal) -> Option<()> {
         let map = self.document.editable(path)?;
         let at = self.at();
         let style = if map.is_flow() {
@@ -69,7 +69,7 @@ impl Editor {
         let entry @ (old_key, _) = &map.entries()[index];
         let old = self
             .document
-            .editable(&[path, &[Step::Key(key)]].concat())?;
+            .editable(&[path, &[PathStep::Key(key)]].concat())?;
         let comment = if map.is_flow() {
             ""
         } else {
@@ -106,7 +106,7 @@ impl Editor {
         self.splice(vec![splice])
     }
 
-    pub fn remove_key(&mut self, path: &[Step], key: &str) -> Option<()> {
+    pub fn remove_key(&mut self, path: &[PathStep], key: &str) -> Option<()> {
         let map = self.document.editable(path)?;
         let at = self.at();
         let index = map.position(key)?;
@@ -128,18 +128,18 @@ impl Editor {
         self.splice(splices)
     }
 
-    pub fn append_item(&mut self, path: &[Step], item: &Literal) -> Option<()> {
+    pub fn append_item(&mut self, path: &[PathStep], item: &Literal) -> Option<()> {
         self.append_items(path, std::slice::from_ref(item))
     }
 
     /// Appends all the items in one edit, since each edit parses the whole text again.
-    pub fn append_items(&mut self, path: &[Step], items: &[Literal]) -> Option<()> {
+    pub fn append_items(&mut self, path: &[PathStep], items: &[Literal]) -> Option<()> {
         let list = self.document.editable(path)?;
         let at = self.at();
         let parent = self.document.editable(path.split_last()?.1)?;
         let splices = match list.items() {
             [] if !parent.is_flow() && !items.iter().all(Literal::is_scalar) => {
-                let Some(Step::Key(key)) = path.last() else {
+                let Some(PathStep::Key(key)) = path.last() else {
                     return None;
                 };
                 let (key, _) = &parent.entries()[parent.position(key)?];
@@ -166,7 +166,7 @@ impl Editor {
         self.splice(splices)
     }
 
-    pub fn remove_item(&mut self, path: &[Step], index: usize) -> Option<()> {
+    pub fn remove_item(&mut self, path: &[PathStep], index: usize) -> Option<()> {
         let list = self.document.editable(path)?;
         let at = self.at();
         let item = list
@@ -180,7 +180,7 @@ impl Editor {
             at.whole_lines(at.dash_before(item.range.start)?..at.node_end(item)),
             String::new(),
         )];
-        if let ([_], Some((Step::Key(key), above))) = (list.items(), path.split_last()) {
+        if let ([_], Some((PathStep::Key(key), above))) = (list.items(), path.split_last()) {
             let parent = self.document.editable(above)?;
             let colon = at.colon_end(&parent.entries()[parent.position(key)?].0);
             splices.push((colon..colon, " []".to_owned()));
@@ -190,7 +190,7 @@ impl Editor {
 
     /// `indices` rise. It takes two edits however many they are: only the last item to go can leave
     /// a stray comma or an empty list.
-    pub fn remove_items(&mut self, path: &[Step], indices: &[usize]) -> Option<()> {
+    pub fn remove_items(&mut self, path: &[PathStep], indices: &[usize]) -> Option<()> {
         let (last, earlier) = indices.split_last()?;
         let list = self.document.editable(path)?;
         let at = self.at();
@@ -217,7 +217,7 @@ impl Editor {
     }
 
     /// The members with their commas, joined where only spaces stand between them.
-    fn flow_runs(&self, list: &Node, indices: &[usize]) -> Option<Vec<Range<usize>>> {
+    fn flow_runs(&self, list: &WrittenNode, indices: &[usize]) -> Option<Vec<Range<usize>>> {
         let members = self.at().flow_members(list);
         let mut runs: Vec<Range<usize>> = Vec::new();
         for index in indices {
@@ -250,7 +250,7 @@ impl Editor {
     }
 
     /// Writes an item for a flow list, with one key to a line if the last item is written that way.
-    fn like_last_item(&self, list: &Node, item: &Literal) -> String {
+    fn like_last_item(&self, list: &WrittenNode, item: &Literal) -> String {
         let first_key = list
             .items()
             .last()
@@ -280,7 +280,12 @@ impl Editor {
     }
 
     /// Adds items below the `last` of a block list, with its indentation and blank lines.
-    fn block_append(&self, list: &Node, last: &Node, items: &[Literal]) -> Option<Splices> {
+    fn block_append(
+        &self,
+        list: &WrittenNode,
+        last: &WrittenNode,
+        items: &[Literal],
+    ) -> Option<Splices> {
         let at = self.at();
         let dash = at.dash_before(last.range.start)?;
         let gap = self.text[dash + 1..]
@@ -309,7 +314,7 @@ impl Editor {
         )])
     }
 
-    fn flow_append(&self, collection: &Node, members: &[String]) -> Splices {
+    fn flow_append(&self, collection: &WrittenNode, members: &[String]) -> Splices {
         let at = self.at();
         let closer = collection.range.end - 1;
         let Some(last) = at.flow_members(collection).pop() else {
@@ -336,7 +341,7 @@ impl Editor {
         }
     }
 
-    fn flow_remove(&self, collection: &Node, index: usize) -> Splices {
+    fn flow_remove(&self, collection: &WrittenNode, index: usize) -> Splices {
         let at = self.at();
         let members = at.flow_members(collection);
         let member = &members[index];

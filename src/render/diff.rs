@@ -10,7 +10,7 @@ use crate::plan::{Action, Change, Difference};
 const CONTEXT: usize = 2;
 
 /// One line of the diff of a change.
-pub struct Line<'a> {
+pub struct DiffLine<'a> {
     /// `+`, `-` or a space.
     pub sign: char,
     pub pieces: Vec<Piece>,
@@ -25,7 +25,7 @@ pub struct Piece {
     pub differs: bool,
 }
 
-impl Line<'_> {
+impl DiffLine<'_> {
     fn whole(sign: char, text: &str) -> Self {
         Self {
             sign,
@@ -102,11 +102,11 @@ pub fn verb(change: &Change) -> String {
     }
 }
 
-pub fn lines(change: &Change) -> Vec<Line<'_>> {
+pub fn lines(change: &Change) -> Vec<DiffLine<'_>> {
     change.differences.iter().flat_map(of_difference).collect()
 }
 
-fn of_difference(difference: &Difference) -> Vec<Line<'_>> {
+fn of_difference(difference: &Difference) -> Vec<DiffLine<'_>> {
     let yaml = |value: &Option<PropertyValue>| {
         value
             .as_ref()
@@ -115,18 +115,21 @@ fn of_difference(difference: &Difference) -> Vec<Line<'_>> {
     };
     let mut lines = match (&yaml(&difference.before)[..], &yaml(&difference.after)[..]) {
         ([old], [new]) => by_word(old, new),
-        ([old_key, old @ ..], [_, new @ ..]) => [Line::whole(' ', old_key)]
+        ([old_key, old @ ..], [_, new @ ..]) => [DiffLine::whole(' ', old_key)]
             .into_iter()
             .chain(by_line(old, new))
             .collect(),
         (old, new) => old
             .iter()
-            .map(|line| Line::whole('-', line))
-            .chain(new.iter().map(|line| Line::whole('+', line)))
+            .map(|line| DiffLine::whole('-', line))
+            .chain(new.iter().map(|line| DiffLine::whole('+', line)))
             .collect(),
     };
     // The reason stands beside the new value of a scalar, and beside the key of a list.
-    let marked = if matches!(lines[..], [Line { sign: '-', .. }, Line { sign: '+', .. }]) {
+    let marked = if matches!(
+        lines[..],
+        [DiffLine { sign: '-', .. }, DiffLine { sign: '+', .. }]
+    ) {
         lines.last_mut()
     } else {
         lines.first_mut()
@@ -137,13 +140,13 @@ fn of_difference(difference: &Difference) -> Vec<Line<'_>> {
     lines
 }
 
-fn by_word<'a>(old: &str, new: &str) -> Vec<Line<'a>> {
+fn by_word<'a>(old: &str, new: &str) -> Vec<DiffLine<'a>> {
     let diff = TextDiff::from_words(old, new);
     let side = |sign, other_side| {
         let words = diff
             .iter_all_changes()
             .filter(|word| word.tag() != other_side);
-        Line {
+        DiffLine {
             sign,
             pieces: words
                 .map(|word| Piece {
@@ -157,28 +160,28 @@ fn by_word<'a>(old: &str, new: &str) -> Vec<Line<'a>> {
     vec![side('-', ChangeTag::Insert), side('+', ChangeTag::Delete)]
 }
 
-fn by_line<'a>(old: &[String], new: &[String]) -> Vec<Line<'a>> {
+fn by_line<'a>(old: &[String], new: &[String]) -> Vec<DiffLine<'a>> {
     let [old, new] = [old, new].map(|lines| lines.iter().map(String::as_str).collect::<Vec<_>>());
     let groups = similar::group_diff_ops(crate::line_diff::operations(&old, &new), CONTEXT);
     let mut lines = Vec::new();
     let mut shown = 0;
     for operation in groups.iter().flatten() {
         if operation.old_range().start > shown {
-            lines.push(Line::whole(' ', "  …"));
+            lines.push(DiffLine::whole(' ', "  …"));
         }
         shown = operation.old_range().end;
         lines.extend(
             operation
                 .iter_changes(&old, &new)
                 .map(|entry| match entry.tag() {
-                    ChangeTag::Equal => Line::whole(' ', entry.value()),
-                    ChangeTag::Delete => Line::whole('-', entry.value()),
-                    ChangeTag::Insert => Line::whole('+', entry.value()),
+                    ChangeTag::Equal => DiffLine::whole(' ', entry.value()),
+                    ChangeTag::Delete => DiffLine::whole('-', entry.value()),
+                    ChangeTag::Insert => DiffLine::whole('+', entry.value()),
                 }),
         );
     }
     if shown < old.len() {
-        lines.push(Line::whole(' ', "  …"));
+        lines.push(DiffLine::whole(' ', "  …"));
     }
     lines
 }

@@ -246,7 +246,7 @@ pub fn plans(plans: &[Planned], view: View) -> String {
     /// One domain's element of the array.
     #[derive(Serialize)]
     #[serde(untagged)]
-    enum Entry<'a> {
+    enum PlanOrFailure<'a> {
         Plan(PlanJson<'a>),
         Failed {
             format_version: u32,
@@ -255,8 +255,8 @@ pub fn plans(plans: &[Planned], view: View) -> String {
         },
     }
     let entries = plans.iter().map(|planned| match planned {
-        Ok(plan) => Entry::Plan(PlanJson::new(plan, view)),
-        Err(failed) => Entry::Failed {
+        Ok(plan) => PlanOrFailure::Plan(PlanJson::new(plan, view)),
+        Err(failed) => PlanOrFailure::Failed {
             format_version: FORMAT_VERSION,
             domain: &failed.domain,
             error: failed.error.to_string(),

@@ -38,7 +38,7 @@ struct StatusJson<'a> {
     attributes: Vec<AttributeJson<'a>>,
     columns: [Columns; 4],
     /// Those that are under way, or were cut off.
-    migrations: Vec<MigrationJson<'a>>,
+    migrations: Vec<UnfinishedMigrationJson<'a>>,
     findings: Vec<FindingJson<'a>>,
 }
 
@@ -82,7 +82,7 @@ struct UseJson<'a> {
 /// A migration that is under way, or was cut off.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Migration")]
-struct MigrationJson<'a> {
+struct UnfinishedMigrationJson<'a> {
     /// Its name from before the migration.
     attribute: &'a str,
     new_name: &'a str,
@@ -120,7 +120,11 @@ impl<'a> StatusJson<'a> {
                 .map(|live| AttributeJson::new(live, inventory))
                 .collect(),
             columns: columns(&inventory.schema),
-            migrations: status.migrations.iter().map(MigrationJson::new).collect(),
+            migrations: status
+                .migrations
+                .iter()
+                .map(UnfinishedMigrationJson::new)
+                .collect(),
             findings: status.findings.iter().map(FindingJson::new).collect(),
         }
     }
@@ -161,7 +165,7 @@ impl<'a> UseJson<'a> {
     }
 }
 
-impl<'a> MigrationJson<'a> {
+impl<'a> UnfinishedMigrationJson<'a> {
     fn new(migration: &'a Unfinished) -> Self {
         Self {
             attribute: &migration.attribute,
@@ -182,7 +186,7 @@ pub fn json_of_several(statuses: &[Result<Status, Box<Unplanned>>]) -> String {
     /// One domain's element of the array.
     #[derive(Serialize)]
     #[serde(untagged)]
-    enum Entry<'a> {
+    enum StatusOrFailure<'a> {
         Read(Box<StatusJson<'a>>),
         Failed {
             format_version: u64,
@@ -191,8 +195,8 @@ pub fn json_of_several(statuses: &[Result<Status, Box<Unplanned>>]) -> String {
         },
     }
     let entries = statuses.iter().map(|status| match status {
-        Ok(status) => Entry::Read(Box::new(StatusJson::new(status))),
-        Err(failed) => Entry::Failed {
+        Ok(status) => StatusOrFailure::Read(Box::new(StatusJson::new(status))),
+        Err(failed) => StatusOrFailure::Failed {
             format_version: FORMAT_VERSION,
             domain: &failed.domain,
             error: failed.error.to_string(),

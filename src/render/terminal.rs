@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::Width;
-use super::diff::{self, Line};
+use super::diff::{self, DiffLine};
 use super::style::{self, ADDED, FAINT, HELP, PLAIN, REMOVED, STRONG, paint};
 use crate::attribute::DomainId;
 use crate::finding::Finding;
@@ -85,7 +85,7 @@ fn of_change(change: &Change, width: Width) -> String {
     text
 }
 
-fn of_line(line: &Line, width: Width) -> String {
+fn of_line(line: &DiffLine, width: Width) -> String {
     let style = match line.sign {
         '+' => ADDED,
         '-' => REMOVED,

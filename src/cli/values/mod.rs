@@ -20,12 +20,12 @@ use crate::{Error, Result, reconcile};
 )]
 pub struct Args {
     #[command(subcommand)]
-    command: Command,
+    command: ValuesCommand,
 }
 
 /// The subcommands of `values`.
 #[derive(clap::Subcommand)]
-enum Command {
+enum ValuesCommand {
     /// Print every user's values, as JSON Lines or as CSV
     #[command(
         after_help = "Example:\n  idschema values export nickName > nickName.jsonl\n  idschema values export costCenter workMode --format csv --all-users > users.csv"
@@ -73,11 +73,11 @@ struct JobArgs {
 
 pub async fn run(args: &Args) -> Result<Exit> {
     match &args.command {
-        Command::Export(args) => export::run(args).await?,
-        Command::Import(args) => import::run(args).await?,
-        Command::Clear(args) => clear::run(args).await?,
-        Command::Restore(args) => fill::restore(args).await?,
-        Command::Copy { from, to, fill } => fill::copy(from, to, fill).await?,
+        ValuesCommand::Export(args) => export::run(args).await?,
+        ValuesCommand::Import(args) => import::run(args).await?,
+        ValuesCommand::Clear(args) => clear::run(args).await?,
+        ValuesCommand::Restore(args) => fill::restore(args).await?,
+        ValuesCommand::Copy { from, to, fill } => fill::copy(from, to, fill).await?,
     }
     Ok(Exit::Done)
 }
