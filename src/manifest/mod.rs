@@ -36,7 +36,7 @@ pub use handwritten::check_handwritten;
 pub use json_schema::json_schema;
 pub use moves::Moves;
 pub use outline::variable_prefix;
-pub use patterns::{Pattern, Patterns};
+pub use patterns::Pattern;
 pub use saved_keys::unknown_keys;
 pub use saved_schema::LiveFile;
 pub use variables::{Variables, escape as escape_variables, uses_variable};
