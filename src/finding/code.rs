@@ -21,8 +21,11 @@
 //! 1. Add a row beside those on the same subject. The docs list the rows in this order.
 //! 2. Raise it with `Finding::new(Code::Variant, message, help)`. A mistake that the manifest alone
 //!    shows belongs in `manifest`, and one that takes the live schema to see belongs in `plan`.
-//! 3. Add a test under `tests/cli/` that shows its message.
-//! 4. Run `UPDATE_GENERATED=1 cargo test --lib reference`, which rewrites `docs/findings.md`.
+//!    Pass text from a file or a server through `text::excerpt`.
+//! 3. If a plan that uses no new key can have it, list it in `version_of` in `saved_plan`, because an
+//!    older release can't open a saved plan with a code that it doesn't know.
+//! 4. Add a test under `tests/cli/` that shows its message.
+//! 5. Run `UPDATE_GENERATED=1 cargo test --lib reference`, which rewrites `docs/findings.md`.
 
 use super::Severity;
 
