@@ -4,6 +4,7 @@
   entry: idschema validate
   language: rust
   files: (^|/)idschema\.ya?ml$
+  exclude: ^\.github/
 
 - id: idschema-validate-installed
   name: idschema validate
@@ -11,3 +12,4 @@
   entry: idschema validate
   language: system
   files: (^|/)idschema\.ya?ml$
+  exclude: ^\.github/
