@@ -95,18 +95,30 @@ impl Wire for reqwest::Client {
 fn cause_of(error: &reqwest::Error, origin: &str, timeout: Duration) -> Cause {
     let reason = root_cause(error);
     if error.is_connect() || error.is_builder() {
-        let is_tls = ["certificate", "corrupt message", "fatal alert"]
-            .iter()
-            .any(|sign| reason.contains(sign));
         Cause::Unreachable {
             reason: format!("{origin}: {reason}"),
-            is_tls,
+            is_tls: comes_from_tls(error),
         }
     } else if error.is_timeout() {
         Cause::TimedOut(timeout)
     } else {
         Cause::Cut(reason)
     }
+}
+
+fn comes_from_tls(error: &reqwest::Error) -> bool {
+    let mut next = error.source();
+    while let Some(cause) = next {
+        if cause.is::<rustls::Error>() {
+            return true;
+        }
+        // The `source` of an I/O error skips the error that it wraps.
+        next = match cause.downcast_ref::<std::io::Error>() {
+            Some(wrapper) => wrapper.get_ref().map(|inner| inner as _),
+            None => cause.source(),
+        };
+    }
+    false
 }
 
 fn root_cause(error: &reqwest::Error) -> String {
