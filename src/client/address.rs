@@ -75,15 +75,14 @@ impl Address {
 
     /// The metadata service speaks plain HTTP, and is sent no secret.
     pub fn of_metadata(text: &str) -> Result<Self> {
-        let url = Url::parse(text)
-            .ok()
-            .filter(|url| url.scheme() == "http" && url.username().is_empty());
-        let plain = |url: Url| Self {
-            base: url.origin().ascii_serialization() + url.path().trim_end_matches('/'),
-            is_plain: true,
-            own_authority: None,
-        };
-        url.map_or_else(|| Self::parse(text), |url| Ok(plain(url)))
+        match Url::parse(text) {
+            Ok(url) if url.scheme() == "http" && url.username().is_empty() => Ok(Self {
+                base: url.origin().ascii_serialization() + url.path().trim_end_matches('/'),
+                is_plain: true,
+                own_authority: None,
+            }),
+            _ => Self::parse(text),
+        }
     }
 
     pub fn vouched_for_by(self, setting: &'static str, file: PathBuf) -> Self {

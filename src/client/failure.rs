@@ -156,37 +156,32 @@ impl Failure {
         let Some(rejection) = self.rejection() else {
             return Vec::new();
         };
-        let detail = rejection
-            .detail
-            .iter()
-            .map(|detail| format!("detail: {detail}"));
-        detail
-            .chain(
-                rejection
-                    .references
-                    .iter()
-                    .map(|(name, value)| format!("{name}: {value}")),
-            )
-            .collect()
+        let mut notes = Vec::new();
+        if let Some(detail) = &rejection.detail {
+            notes.push(format!("detail: {detail}"));
+        }
+        for (name, value) in &rejection.references {
+            notes.push(format!("{name}: {value}"));
+        }
+        notes
     }
 
     fn help(&self) -> String {
         let is_signed = self
             .rejection()
             .is_some_and(|rejection| rejection.is_signed);
-        let clock = (is_signed && self.status() == Some(401))
-            .then_some("A signature is also refused if this machine's clock is five minutes off");
+        let mut sentences = vec![self.help.unwrap_or_else(|| self.usual_help())];
+        if is_signed && self.status() == Some(401) {
+            sentences
+                .push("A signature is also refused if this machine's clock is five minutes off");
+        }
         // How a replica refuses a write is not documented.
-        let may_be_replica = self.is_write && matches!(self.status(), Some(300..=405 | 501 | 503));
-        let replica = may_be_replica.then_some(
-            "If this URL is a replica's, use the domain's homeRegionUrl: only the home region takes writes",
-        );
-        let main = self.help.unwrap_or_else(|| self.usual_help());
-        [Some(main), clock, replica]
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join(". ")
+        if self.is_write && matches!(self.status(), Some(300..=405 | 501 | 503)) {
+            sentences.push(
+                "If this URL is a replica's, use the domain's homeRegionUrl: only the home region takes writes",
+            );
+        }
+        sentences.join(". ")
     }
 
     fn usual_help(&self) -> &'static str {
@@ -204,11 +199,7 @@ impl Failure {
                 "someone else is changing the schema; run again once they are done"
             }
             (_, Some(429)) => "the domain's rate limit is used up; run again later",
-            (_, Some(400..500))
-                if self
-                    .rejection()
-                    .is_some_and(|rejection| rejection.detail.is_none()) =>
-            {
+            (_, Some(400..500)) if !self.has_detail() => {
                 "the reply gives no reason, so a proxy or gateway may have sent it; check the URL and HTTPS_PROXY, and run with -v to see the request"
             }
             (_, Some(400..500)) => "correct what the service names, and run again",

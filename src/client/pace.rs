@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::call::Kind;
+
 /// Bulk allows 200 calls a minute in every type of domain.
 pub const BULK_INTERVAL: Duration = Duration::from_millis(300);
 /// Other requests have limits from 5,000 a minute down to 150, and no reply says which.
@@ -45,40 +47,39 @@ impl Pace {
         (!self.least_interval.is_zero()).then(|| 1.0 / self.least_interval.as_secs_f64())
     }
 
-    pub async fn wait_for_turn(&self, is_bulk: bool) {
+    pub async fn wait_for_turn(&self, kind: Kind) {
         let _at_the_front = self.queue.lock().await;
-        while let Some(turn) = self.try_start(is_bulk) {
+        while let Some(turn) = self.try_start(kind) {
             tokio::time::sleep_until(turn).await;
         }
     }
 
     /// Counts a request as started, or says when to ask again.
-    fn try_start(&self, is_bulk: bool) -> Option<Instant> {
-        let (now, mut lanes) = (Instant::now(), self.lanes());
-        let of_all = lanes
-            .all
-            .last_start
-            .map(|last| last + lanes.all.interval.max(self.least_interval));
-        let of_bulk = lanes
-            .bulk
-            .last_start
-            .filter(|_| is_bulk)
-            .map(|last| last + lanes.bulk.interval);
-        let turn = of_all.max(of_bulk).filter(|turn| *turn > now);
-        if turn.is_none() {
-            lanes.all.last_start = Some(now);
-            lanes.bulk.last_start = if is_bulk {
-                Some(now)
-            } else {
-                lanes.bulk.last_start
-            };
+    fn try_start(&self, kind: Kind) -> Option<Instant> {
+        let now = Instant::now();
+        let mut lanes = self.lanes();
+        let mut turn = now;
+        if let Some(last) = lanes.all.last_start {
+            turn = turn.max(last + lanes.all.interval.max(self.least_interval));
         }
-        turn
+        if kind == Kind::Bulk
+            && let Some(last) = lanes.bulk.last_start
+        {
+            turn = turn.max(last + lanes.bulk.interval);
+        }
+        if turn > now {
+            return Some(turn);
+        }
+        lanes.all.last_start = Some(now);
+        if kind == Kind::Bulk {
+            lanes.bulk.last_start = Some(now);
+        }
+        None
     }
 
-    pub fn slow_down(&self, is_bulk: bool) {
+    pub fn slow_down(&self, kind: Kind) {
         let mut lanes = self.lanes();
-        if is_bulk {
+        if kind == Kind::Bulk {
             lanes.bulk.interval = BULK_INTERVAL;
         } else {
             lanes.all.interval =

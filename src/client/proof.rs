@@ -73,17 +73,13 @@ impl Signer {
                 ),
             ),
         ];
-        headers.extend(self.signs_host.then(|| {
-            (
-                "host",
-                url[Position::BeforeHost..Position::AfterPort].to_owned(),
-            )
-        }));
-        headers.extend(
-            self.delegation_token
-                .iter()
-                .map(|token| ("opc-obo-token", token.expose_secret().to_owned())),
-        );
+        if self.signs_host {
+            let host = &url[Position::BeforeHost..Position::AfterPort];
+            headers.push(("host", host.to_owned()));
+        }
+        if let Some(token) = &self.delegation_token {
+            headers.push(("opc-obo-token", token.expose_secret().to_owned()));
+        }
         if let Some(body) = body {
             headers.extend([
                 ("content-length", body.len().to_string()),

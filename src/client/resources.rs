@@ -35,7 +35,9 @@ impl Client {
         list: &str,
         fields: &[String],
     ) -> Result<Vec<Value>, Failure> {
-        let (mut resources, mut first_total, mut pages) = (Vec::new(), None, 0);
+        let mut resources = Vec::new();
+        let mut first_total = None;
+        let mut pages = 0;
         loop {
             let call = call(
                 list,

@@ -58,13 +58,11 @@ impl Backoff {
         has_answered: bool,
         is_patient: bool,
     ) -> Option<Duration> {
-        let goes_on = is_patient
-            && !failure.is_refusal()
-            && self
-                .first_failure
-                .get_or_insert_with(Instant::now)
-                .elapsed()
-                < PATIENCE;
+        let mut ignores_count = false;
+        if is_patient && !failure.is_refusal() {
+            let first_failure = self.first_failure.get_or_insert_with(Instant::now);
+            ignores_count = first_failure.elapsed() < PATIENCE;
+        }
         let (retries, allowed) = match failure.cause {
             _ if failure.is_throttled() => (&mut self.throttled, THROTTLED_RETRIES),
             Cause::Unreachable { is_tls: true, .. } => return None,
@@ -79,9 +77,12 @@ impl Backoff {
         let asked = failure
             .rejection()
             .and_then(|rejection| rejection.retry_after);
-        asked
-            .max(self.pauses.next())
-            .filter(|pause| (goes_on || *retries <= allowed) && *pause <= LONGEST_WAIT)
+        let pause = asked.max(self.pauses.next())?;
+        let may_retry = ignores_count || *retries <= allowed;
+        if !may_retry || pause > LONGEST_WAIT {
+            return None;
+        }
+        Some(pause)
     }
 }
 
@@ -117,23 +118,16 @@ impl Client {
 
     /// Sends a request until it succeeds, or until trying again would be useless or unsafe.
     pub(super) async fn send(&self, call: &Call) -> Result<Reply, Failure> {
-        let (server, grant) = (self.domain_server(), self.session.grant(self).await?);
+        let is_unauthorised = |outcome: &Result<Reply, Failure>| matches!(outcome, Err(failure) if failure.status() == Some(401));
+        let server = self.domain_server();
+        let grant = self.session.grant(self).await?;
         let mut outcome = self.with_retries(server, call, &grant.proof).await;
-        if outcome
-            .as_ref()
-            .is_err_and(|failure| failure.status() == Some(401))
-            && self.session.expire(&grant).await
-        {
-            outcome = self
-                .with_retries(server, call, &self.session.grant(self).await?.proof)
-                .await;
+        if is_unauthorised(&outcome) && self.session.expire(&grant).await {
+            let renewed = self.session.grant(self).await?;
+            outcome = self.with_retries(server, call, &renewed.proof).await;
         }
         // Any other answer shows that the token is good.
-        if outcome
-            .as_ref()
-            .err()
-            .is_none_or(|failure| failure.status() != Some(401))
-        {
+        if !is_unauthorised(&outcome) {
             self.session.mark_accepted().await;
         }
         outcome
@@ -147,11 +141,12 @@ impl Client {
     ) -> Result<Reply, Failure> {
         let mut backoff = Backoff::new();
         loop {
-            match self.attempt(server, call, proof).await {
-                Err(failure)
-                    if can_repeat(call, &failure)
-                        && self.back_off(&mut backoff, &failure).await => {}
-                outcome => return outcome,
+            let failure = match self.attempt(server, call, proof).await {
+                Ok(reply) => return Ok(reply),
+                Err(failure) => failure,
+            };
+            if !can_repeat(call, &failure) || !self.back_off(&mut backoff, &failure).await {
+                return Err(failure);
             }
         }
     }

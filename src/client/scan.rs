@@ -6,6 +6,7 @@
 //! matter in which order the pages were served, so a scan that only reads asks for several at once.
 
 use std::collections::{HashSet, VecDeque};
+use std::ops::Range;
 
 use futures_util::future::join_all;
 use serde_json::Value;
@@ -41,10 +42,9 @@ pub struct UserScan<'a> {
     offset: u64,
     /// How far to step back if that page has no familiar user.
     step_back: u64,
-    /// The latest ids, and those before them.
-    seen: [HashSet<String>; 2],
+    seen: RecentIds,
     /// The offsets between which the latest page's new users stood.
-    page: (u64, u64),
+    page: Range<u64>,
     /// The offset that was last asked for, and what came back.
     last_listed: Option<(u64, Listed)>,
     /// A service may cap this, so it is a least number.
@@ -54,10 +54,39 @@ pub struct UserScan<'a> {
     is_finished: bool,
     /// The offset up to which pages may be read before they are needed.
     ahead_until: u64,
-    /// The distance between two pages, and their size in bytes, as the latest one suggests.
-    stride: Option<(u64, u64)>,
+    /// `None` unless the latest page came at the first try.
+    stride: Option<Stride>,
     /// By offset, in order.
     read_ahead: VecDeque<(u64, Result<Reply, Failure>)>,
+}
+
+/// What the latest page suggests about the pages that follow it.
+#[derive(Clone, Copy)]
+struct Stride {
+    /// The distance between the offsets of two pages.
+    users: u64,
+    /// The size of one reply.
+    bytes: u64,
+}
+
+/// The ids of the users who were read last. Older ids are forgotten, so that memory stays flat.
+#[derive(Default)]
+struct RecentIds {
+    newer: HashSet<String>,
+    older: HashSet<String>,
+}
+
+impl RecentIds {
+    fn has(&self, user: &User) -> bool {
+        self.newer.contains(&user.id) || self.older.contains(&user.id)
+    }
+
+    fn remember(&mut self, users: &[User]) {
+        if self.newer.len() >= REMEMBERED_IDS {
+            self.older = std::mem::take(&mut self.newer);
+        }
+        self.newer.extend(users.iter().map(|user| user.id.clone()));
+    }
 }
 
 #[derive(PartialEq)]
@@ -78,8 +107,8 @@ impl Context<'_> {
             largest_page: PAGE_SIZE,
             offset: 0,
             step_back: 1,
-            seen: Default::default(),
-            page: (0, 0),
+            seen: RecentIds::default(),
+            page: 0..0,
             last_listed: None,
             total: 0,
             longest_page: 0,
@@ -114,10 +143,8 @@ impl UserScan<'_> {
         while !self.is_finished {
             let call = self.selection.page(self.offset, self.page_size);
             let reply = self.fetch().await;
-            let (offset, bytes) = (
-                self.offset,
-                reply.as_ref().map_or(0, |reply| reply.body.len() as u64),
-            );
+            let offset = self.offset;
+            let bytes = reply.as_ref().map_or(0, |reply| reply.body.len() as u64);
             self.stride = None;
             match reply.and_then(|reply| reply.json(&call)) {
                 // Two users are the fewest that can overlap and advance.
@@ -129,15 +156,21 @@ impl UserScan<'_> {
                     self.largest_page = self.page_size;
                     self.read_ahead.clear();
                 }
-                reply => match self.take_page(reply?, &call)? {
-                    users if users.is_empty() && !self.is_finished => fruitless += 1,
-                    users => {
-                        // After a page that had to be read again, one more shows whether the list has calmed down.
-                        self.stride = Some((self.offset.saturating_sub(offset), bytes))
-                            .filter(|_| fruitless == 0);
+                reply => {
+                    let users = self.take_page(reply?, &call)?;
+                    if !users.is_empty() || self.is_finished {
+                        // After a page that had to be read again, one more shows whether the list
+                        // has calmed down.
+                        if fruitless == 0 {
+                            self.stride = Some(Stride {
+                                users: self.offset.saturating_sub(offset),
+                                bytes,
+                            });
+                        }
                         return Ok(Some(users));
                     }
-                },
+                    fruitless += 1;
+                }
             }
             if fruitless == MAX_FRUITLESS_PAGES {
                 return Err(call.bad_reply("its pages don't lead on from one another"));
@@ -146,41 +179,43 @@ impl UserScan<'_> {
         Ok(None)
     }
 
-    /// The page at the offset, along with those that are likely to follow it.
+    /// Returns the page at the offset. Pages that are likely to follow are read along with it.
     async fn fetch(&mut self) -> Result<Reply, Failure> {
-        if self
-            .read_ahead
-            .front()
-            .is_none_or(|(offset, _)| *offset != self.offset)
-        {
-            let (stride, bytes) = self.stride.unwrap_or_default();
-            let pages = if stride == 0 {
-                1
-            } else {
-                (MAX_BYTES_AT_ONCE / bytes.max(1)).min(MAX_PAGES_AT_ONCE)
-            };
-            let later = (1..pages).map(|page| self.offset.saturating_add(page * stride));
-            let offsets = [self.offset]
-                .into_iter()
-                .chain(later.take_while(|offset| *offset < self.total.min(self.ahead_until)));
+        let is_read =
+            matches!(self.read_ahead.front(), Some((offset, _)) if *offset == self.offset);
+        if !is_read {
             let read = async |offset| {
-                (
-                    offset,
-                    self.context
-                        .client
-                        .send(&self.selection.page(offset, self.page_size))
-                        .await,
-                )
+                let call = self.selection.page(offset, self.page_size);
+                (offset, self.context.client.send(&call).await)
             };
-            self.read_ahead = join_all(offsets.map(read)).await.into();
+            let pages = join_all(self.offsets_to_read().into_iter().map(read)).await;
+            self.read_ahead = pages.into();
         }
-        self.read_ahead
+        let (_, reply) = self
+            .read_ahead
             .pop_front()
-            .expect("the page at the offset comes first")
-            .1
+            .expect("the page at the offset comes first");
+        reply
     }
 
-    /// The users who are new to this scan.
+    fn offsets_to_read(&self) -> Vec<u64> {
+        let mut offsets = vec![self.offset];
+        if let Some(stride) = self.stride
+            && stride.users > 0
+        {
+            let pages = (MAX_BYTES_AT_ONCE / stride.bytes.max(1)).min(MAX_PAGES_AT_ONCE);
+            for page in 1..pages {
+                let offset = self.offset.saturating_add(page * stride.users);
+                if offset >= self.total.min(self.ahead_until) {
+                    break;
+                }
+                offsets.push(offset);
+            }
+        }
+        offsets
+    }
+
+    /// Returns the users of the page who are new to this scan.
     fn take_page(&mut self, mut reply: Value, call: &Call) -> Result<Vec<User>, Failure> {
         self.total = total(&reply, call)?;
         let listed = match reply["Resources"].take() {
@@ -196,8 +231,7 @@ impl UserScan<'_> {
             .map(|json| self.selection.user(json))
             .collect();
         let mut users = users.ok_or_else(|| call.bad_reply("a user has no id"))?;
-        let is_seen = |user: &User| self.seen.iter().any(|ids| ids.contains(&user.id));
-        let first_familiar = users.iter().position(is_seen);
+        let first_familiar = users.iter().position(|user| self.seen.has(user));
         if first_familiar.is_none() && self.offset > 0 {
             self.offset = self.offset.saturating_sub(self.step_back);
             self.step_back = self.step_back.saturating_mul(2);
@@ -209,9 +243,9 @@ impl UserScan<'_> {
             ends: [users.first(), users.last()].map(|user| user.map(|user| user.id.clone())),
             start_index: reply["startIndex"].as_u64(),
         };
-        // Those before it are new to the domain, or were seen too long ago to be remembered.
+        // Users before the first familiar one are new to the domain, or long forgotten.
         users.drain(..first_familiar.unwrap_or(0));
-        users.retain(|user| !is_seen(user));
+        users.retain(|user| !self.seen.has(user));
         // A service that ignores startIndex would otherwise seem to reach the end.
         if self
             .last_listed
@@ -221,13 +255,18 @@ impl UserScan<'_> {
             return Err(call.bad_reply("it repeats the page before"));
         }
         self.last_listed = Some((self.offset, listed_now));
-        if self.seen[0].len() >= REMEMBERED_IDS {
-            self.seen = [HashSet::new(), std::mem::take(&mut self.seen[0])];
-        }
-        self.seen[0].extend(users.iter().map(|user| user.id.clone()));
+        self.seen.remember(&users);
+        self.page = end - users.len() as u64..end;
+        self.advance(end, length);
+        self.report_progress(0, 1);
+        Ok(users)
+    }
+
+    /// Moves on from a page of `length` users that ended at the offset `end`.
+    fn advance(&mut self, end: u64, length: u64) {
         let overlap = (length / OVERLAP_SHARE).max(2).min(length / 2);
-        (self.offset, self.step_back) = (end - overlap, overlap.max(length / 2).max(1));
-        self.page = (end - users.len() as u64, end);
+        self.offset = end - overlap;
+        self.step_back = overlap.max(length / 2).max(1);
         // The total may be capped, so a page that may be full is never the last.
         let may_be_full = match self.longest_page {
             0 => length >= self.page_size || end > self.total,
@@ -235,13 +274,11 @@ impl UserScan<'_> {
         };
         self.is_finished = end >= self.total && !may_be_full;
         self.longest_page = self.longest_page.max(length);
-        self.report_progress(0, 1);
-        Ok(users)
     }
 
     /// Reports the earlier pages as done, and `done` of `steps` parts of the latest.
     pub fn report_progress(&self, done: usize, steps: usize) {
-        let (start, end) = self.page;
+        let Range { start, end } = self.page;
         self.task.progress(
             start + (end - start) * done as u64 / steps.max(1) as u64,
             self.total.max(end),

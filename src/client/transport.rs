@@ -8,7 +8,7 @@ use tokio::time::Instant;
 
 use super::Client;
 use super::address::Address;
-use super::call::{Call, Kind};
+use super::call::Call;
 use super::failure::{Cause, Failure, Rejection};
 use super::proof::Proof;
 use super::wire::{Reply, Wire};
@@ -38,7 +38,7 @@ impl Client {
         call: &Call,
         proof: &Proof,
     ) -> Result<Reply, Failure> {
-        self.pace.wait_for_turn(call.kind == Kind::Bulk).await;
+        self.pace.wait_for_turn(call.kind).await;
         if call.is_write() {
             self.stance.wait_until_writes_are_allowed().await;
         }
@@ -49,23 +49,22 @@ impl Client {
             .exchange(server, call, proof)
             .await
             .map_err(|cause| call.failure(cause));
-        call.may_be_made.store(
-            outcome
-                .as_ref()
-                .err()
-                .is_none_or(Failure::leaves_outcome_unknown),
-            Ordering::Relaxed,
-        );
+        if let Err(failure) = &outcome
+            && !failure.leaves_outcome_unknown()
+        {
+            call.may_be_made.store(false, Ordering::Relaxed);
+        }
         match &outcome {
             Ok(_) => self.pace.speed_up(),
-            Err(failure) if failure.is_throttled() => self.pace.slow_down(call.kind == Kind::Bulk),
+            Err(failure) if failure.is_throttled() => self.pace.slow_down(call.kind),
             Err(_) => {}
         }
         let ending = match &outcome {
             Ok(reply) => reply.status.as_u16().to_string(),
-            Err(failure) => failure
-                .status()
-                .map_or_else(|| failure.summary(), |status| status.to_string()),
+            Err(failure) => match failure.status() {
+                Some(status) => status.to_string(),
+                None => failure.summary(),
+            },
         };
         self.reporter.request(&format!(
             "{} {}{} -> {ending} in {} ms",
@@ -99,10 +98,9 @@ impl Client {
             "accept",
             HeaderValue::from_static("application/scim+json, application/json"),
         );
-        headers.extend(
-            call.content_type
-                .map(|kind| (CONTENT_TYPE, HeaderValue::from_static(kind))),
-        );
+        if let Some(content_type) = call.content_type {
+            headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+        }
         for (name, value) in call
             .headers
             .iter()
@@ -115,10 +113,10 @@ impl Client {
             headers.insert(*name, value);
         }
         let reply = server.wire.carry(request).await?;
-        self.has_answered.fetch_or(
-            std::ptr::eq(server.address, &self.address),
-            Ordering::Relaxed,
-        );
+        let is_the_domain = std::ptr::eq(server.address, &self.address);
+        if is_the_domain {
+            self.has_answered.store(true, Ordering::Relaxed);
+        }
         if reply.status.is_success() {
             return Ok(reply);
         }

@@ -25,10 +25,12 @@ impl Edit {
         let needs_replace = attribute.is(Property::MultiValued)
             && !attribute.is_immutable()
             && (held.is_some() || value.size() <= LONGEST_REPEATED_LIST);
-        let verbs: &[&str] = match (is_held, needs_replace) {
-            (true, _) => &["replace"],
-            (false, true) => &["add", "replace"],
-            (false, false) => &["add"],
+        let verbs: &[&str] = if is_held {
+            &["replace"]
+        } else if needs_replace {
+            &["add", "replace"]
+        } else {
+            &["add"]
         };
         Self {
             attribute: attribute.name.clone(),
@@ -72,52 +74,54 @@ pub struct UserPatch {
 
 impl UserPatch {
     pub(super) fn body(&self) -> Value {
-        let consent = self
-            .allows_self_change
-            .then(|| json!({"op": "add", "path": SELF_CHANGE, "value": true}));
-        patch_op(
-            consent
-                .into_iter()
-                .chain(self.edits.iter().flat_map(Edit::operations))
-                .collect(),
-        )
+        let mut operations = Vec::new();
+        if self.allows_self_change {
+            operations.push(json!({"op": "add", "path": SELF_CHANGE, "value": true}));
+        }
+        operations.extend(self.edits.iter().flat_map(Edit::operations));
+        patch_op(operations)
     }
 
-    /// The service's words, less each that may come from this user's name or values.
+    /// The service's text, less each word that may come from this user's name or values.
     pub(super) fn without_personal_data(&self, text: &str) -> String {
-        let values = self
-            .user
-            .values
-            .iter()
-            .flatten()
-            .chain(self.edits.iter().filter_map(Edit::value));
+        let personal = self.personal_texts();
+        let mut shown = Vec::new();
+        for word in text.split_whitespace() {
+            let is_personal = word
+                .to_lowercase()
+                .split(is_separator)
+                .filter(|part| !part.is_empty())
+                .any(|part| personal.iter().any(|text| may_come_from(part, text)));
+            shown.push(if is_personal { "…" } else { word });
+        }
+        shown.dedup_by(|a, b| *a == "…" && *b == "…");
+        shown.join(" ")
+    }
+
+    /// The user's names, and the values that were read or are sent, in lower case.
+    fn personal_texts(&self) -> Vec<String> {
+        let held = self.user.values.iter().flatten();
+        let sent = self.edits.iter().filter_map(Edit::value);
         let names = self.user.user_name.iter().chain([&self.user.id]).cloned();
-        let personal: Vec<String> = values
+        held.chain(sent)
             .flat_map(UserValue::texts)
             .chain(names)
             .map(|text| text.to_lowercase())
-            .collect();
-        let is_separator = |character: char| !character.is_alphanumeric();
-        let is_personal = |part: &str| {
-            let is_long = part.chars().count() >= 5;
-            personal.iter().any(|text| {
-                text.split(is_separator).any(|word| {
-                    word == part
-                        || (word.len() >= 3 && part.contains(word))
-                        || (part.len() >= 4 && word.starts_with(part))
-                }) || (is_long && text.contains(part))
-            })
-        };
-        let shown = |word| match str::to_lowercase(word)
-            .split(is_separator)
-            .filter(|part| !part.is_empty())
-            .any(is_personal)
-        {
-            true => "…",
-            false => word,
-        };
-        let mut words: Vec<&str> = text.split_whitespace().map(shown).collect();
-        words.dedup_by(|a, b| *a == "…" && *b == "…");
-        words.join(" ")
+            .collect()
     }
+}
+
+fn is_separator(character: char) -> bool {
+    !character.is_alphanumeric()
+}
+
+/// Whether a part of a word may quote the personal text, whole or cut short.
+fn may_come_from(part: &str, personal: &str) -> bool {
+    let resembles = |word: &str| {
+        word == part
+            || (word.len() >= 3 && part.contains(word))
+            || (part.len() >= 4 && word.starts_with(part))
+    };
+    let is_long = part.chars().count() >= 5;
+    personal.split(is_separator).any(resembles) || (is_long && personal.contains(part))
 }

@@ -12,7 +12,7 @@ use super::call::{Call, Kind};
 use super::failure::{Cause, Failure};
 use super::retry::Backoff;
 use super::user_patch::UserPatch;
-use super::users::user_target;
+use super::users::{User, user_target};
 use super::{Client, Context, retry_token};
 
 /// These satisfy every one of Oracle's sources. The bytes leave room for the envelope.
@@ -61,6 +61,45 @@ impl Write {
     }
 }
 
+/// Writes, sorted by the request that will carry them.
+#[derive(Default)]
+struct Batches<'a> {
+    /// The operations of each Bulk call, each with the write that it makes.
+    calls: Vec<Vec<(Value, &'a mut Write)>>,
+    /// The writes that get a PATCH of their own.
+    alone: Vec<&'a mut Write>,
+}
+
+impl<'a> Batches<'a> {
+    /// Fills Bulk calls in order. A write that is too large for any call goes alone.
+    fn pack(writes: &'a mut [Write]) -> Self {
+        let mut batches = Self::default();
+        let mut bytes = 0;
+        for (index, write) in writes.iter_mut().enumerate() {
+            let operation = json!({
+                "method": "PATCH",
+                "path": format!("/Users/{}", encode(&write.patch.user.id)),
+                "bulkId": format!("edit{index}"),
+                "data": write.patch.body(),
+            });
+            let size = operation.to_string().len() + 1;
+            if size > MAX_BYTES {
+                batches.alone.push(write);
+            } else if let Some(call) = batches.calls.last_mut()
+                && call.len() < USERS_PER_CALL
+                && bytes + size <= MAX_BYTES
+            {
+                call.push((operation, write));
+                bytes += size;
+            } else {
+                batches.calls.push(vec![(operation, write)]);
+                bytes = size;
+            }
+        }
+        batches
+    }
+}
+
 impl Context<'_> {
     /// How many users to hand to [`Client::write_users`] at a time.
     pub fn users_at_once(&self) -> usize {
@@ -80,23 +119,14 @@ impl Client {
         is_conditional: bool,
         backoff: &mut Backoff,
     ) -> Result<(), Failure> {
-        let (mut alone, mut calls, mut bytes) = (Vec::new(), Vec::<Vec<_>>::new(), 0);
-        for (index, write) in writes.iter_mut().enumerate() {
-            let path = format!("/Users/{}", encode(&write.patch.user.id));
-            let operation = json!({"method": "PATCH", "path": path, "bulkId": format!("edit{index}"), "data": write.patch.body()});
-            let size = operation.to_string().len() + 1;
-            match calls.last_mut() {
-                _ if is_conditional || size > MAX_BYTES => alone.push(write),
-                Some(call) if call.len() < USERS_PER_CALL && bytes + size <= MAX_BYTES => {
-                    call.push((operation, write));
-                    bytes += size;
-                }
-                _ => {
-                    calls.push(vec![(operation, write)]);
-                    bytes = size;
-                }
+        let Batches { calls, mut alone } = if is_conditional {
+            Batches {
+                calls: Vec::new(),
+                alone: writes.iter_mut().collect(),
             }
-        }
+        } else {
+            Batches::pack(writes)
+        };
         for call in calls {
             alone.extend(self.write_in_bulk(call, backoff).await?);
         }
@@ -115,17 +145,10 @@ impl Client {
     ) -> Result<Vec<&'a mut Write>, Failure> {
         let mut refusals = Backoff::new();
         while !pending.is_empty() {
-            let operations: Vec<&Value> = pending.iter().map(|(operation, _)| operation).collect();
-            let body = json!({"schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkRequest"], "Operations": operations});
-            let call = Call::write(Method::POST, "/admin/v1/Bulk".to_owned(), &retry_token())
-                .with_json(&body);
-            let call = Call {
-                kind: Kind::Bulk,
-                ..call
-            };
-            pending
-                .iter_mut()
-                .for_each(|(_, write)| write.may_be_made = call.may_be_made.clone());
+            let call = bulk_call(&pending);
+            for (_, write) in &mut pending {
+                write.may_be_made = call.may_be_made.clone();
+            }
             match self.send(&call).await.and_then(|reply| reply.json(&call)) {
                 Ok(reply) => {
                     *faults = Backoff::new();
@@ -139,17 +162,17 @@ impl Client {
                         refusals = Backoff::new();
                     }
                     if !pending.is_empty() {
-                        self.pace.slow_down(true);
+                        self.pace.slow_down(Kind::Bulk);
                         self.back_off_or_fail(&mut refusals, call.failure(Cause::throttled()))
                             .await?;
                     }
                 }
                 Err(failure) if failure.leaves_outcome_unknown() => {
-                    pending.drain(..).for_each(|(_, write)| {
+                    for (_, write) in pending.drain(..) {
                         write.result = WriteResult::Unknown {
                             may_land_late: true,
-                        }
-                    });
+                        };
+                    }
                     self.back_off_or_fail(faults, failure).await?;
                 }
                 Err(failure) if !failure.is_refusal() => return Err(failure),
@@ -163,21 +186,7 @@ impl Client {
     }
 
     fn result_in(&self, reply: &Value, operation: &Value, patch: &UserPatch) -> WriteResult {
-        // Oracle's own captured replies have no bulkId.
-        let is_answer = |answer: &&Value| match answer["bulkId"].as_str() {
-            Some(id) if !id.is_empty() => operation["bulkId"] == id,
-            _ => {
-                let location = answer["location"].as_str().unwrap_or_default();
-                let mut ids = patch.user.ocid.iter().chain([&patch.user.id]);
-                ids.any(|id| location.ends_with(&format!("/Users/{}", encode(id))))
-            }
-        };
-        let answer = reply["Operations"]
-            .as_array()
-            .into_iter()
-            .flatten()
-            .find(is_answer)
-            .unwrap_or(&Value::Null);
+        let answer = answer_to(operation, &patch.user, reply);
         match answer["status"]
             .as_u64()
             .or_else(|| answer["status"].as_str()?.parse().ok())
@@ -204,16 +213,15 @@ impl Client {
         faults: &mut Backoff,
     ) -> Result<(), Failure> {
         let mut calls = Vec::new();
-        for Write {
-            patch, may_be_made, ..
-        } in writes.iter_mut().map(|write| &mut **write)
-        {
-            let call = Call::write(Method::PATCH, user_target(&patch.user.id), &retry_token());
-            *may_be_made = call.may_be_made.clone();
-            calls.push(
-                call.with_json(&patch.body())
-                    .if_match(patch.user.version.as_deref().filter(|_| is_conditional)),
-            );
+        for write in writes.iter_mut() {
+            let user = &write.patch.user;
+            let mut call = Call::write(Method::PATCH, user_target(&user.id), &retry_token())
+                .with_json(&write.patch.body());
+            if is_conditional {
+                call = call.if_match(user.version.as_deref());
+            }
+            write.may_be_made = call.may_be_made.clone();
+            calls.push(call);
         }
         let outcomes = join_all(calls.iter().map(|call| self.send(call))).await;
         // One such answer may be about the caller's own user. Many are about the caller.
@@ -224,7 +232,8 @@ impl Client {
         };
         let is_signed_out =
             outcomes.len() == CONCURRENT_PATCHES && outcomes.iter().all(is_forbidden);
-        let (mut fault, mut fatal) = (None, None);
+        let mut fault = None;
+        let mut fatal = None;
         for (write, outcome) in writes.iter_mut().zip(outcomes) {
             write.result = match outcome {
                 Ok(_) => {
@@ -272,6 +281,34 @@ impl Client {
             Err(failure)
         }
     }
+}
+
+fn bulk_call(pending: &[(Value, &mut Write)]) -> Call {
+    let operations: Vec<&Value> = pending.iter().map(|(operation, _)| operation).collect();
+    let body = json!({
+        "schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkRequest"],
+        "Operations": operations,
+    });
+    let call = Call::write(Method::POST, "/admin/v1/Bulk".to_owned(), &retry_token());
+    Call {
+        kind: Kind::Bulk,
+        ..call.with_json(&body)
+    }
+}
+
+/// The part of a Bulk reply that answers one operation, or null.
+fn answer_to<'a>(operation: &Value, user: &User, reply: &'a Value) -> &'a Value {
+    // Oracle's own captured replies have no bulkId.
+    let is_answer = |answer: &&Value| match answer["bulkId"].as_str() {
+        Some(id) if !id.is_empty() => operation["bulkId"] == id,
+        _ => {
+            let location = answer["location"].as_str().unwrap_or_default();
+            let mut ids = user.ocid.iter().chain([&user.id]);
+            ids.any(|id| location.ends_with(&format!("/Users/{}", encode(id))))
+        }
+    };
+    let mut answers = reply["Operations"].as_array().into_iter().flatten();
+    answers.find(is_answer).unwrap_or(&Value::Null)
 }
 
 fn refused(status: u64, detail: &str, patch: &UserPatch) -> WriteResult {

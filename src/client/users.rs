@@ -32,24 +32,32 @@ pub struct User {
 
 /// What to read of each user.
 pub struct Selection {
-    /// Each name, and whether an empty string stands in for no value there.
-    attributes: Vec<(String, bool)>,
+    attributes: Vec<SelectedAttribute>,
     paths: Vec<String>,
+}
+
+/// One custom attribute of a [`Selection`].
+struct SelectedAttribute {
+    name: String,
+    /// Whether the service shows an empty string for a user who holds no value.
+    blank_is_none: bool,
 }
 
 impl Selection {
     pub fn of<'a>(attributes: impl IntoIterator<Item = &'a Attribute>) -> Self {
-        let column = |attribute: &Attribute| {
-            (
-                attribute.name.to_string(),
-                attribute.is(Property::ReturnEmptyWhenNull),
-            )
-        };
-        let attributes: Vec<_> = attributes.into_iter().map(column).collect();
-        let paths: BTreeSet<String> = attributes.iter().map(|(name, _)| user_path(name)).collect();
+        let mut selected = Vec::new();
+        let mut paths = BTreeSet::new();
+        for attribute in attributes {
+            let name = attribute.name.to_string();
+            paths.insert(user_path(&name));
+            selected.push(SelectedAttribute {
+                name,
+                blank_is_none: attribute.is(Property::ReturnEmptyWhenNull),
+            });
+        }
         Self {
             paths: paths.into_iter().collect(),
-            attributes,
+            attributes: selected,
         }
     }
 
@@ -60,7 +68,9 @@ impl Selection {
     }
 
     pub fn with_versions(mut self, is_wanted: bool) -> Self {
-        self.paths.extend(is_wanted.then(|| "meta".to_owned()));
+        if is_wanted {
+            self.paths.push("meta".to_owned());
+        }
         self
     }
 
@@ -78,7 +88,7 @@ impl Selection {
     pub fn position_of(&self, name: &AttributeName) -> Option<usize> {
         self.attributes
             .iter()
-            .position(|(own, _)| name == own.as_str())
+            .position(|selected| name == selected.name.as_str())
     }
 
     pub(super) fn page(&self, offset: u64, count: u64) -> Call {
@@ -113,10 +123,10 @@ impl Selection {
                 .map(str::to_owned)
         };
         let custom = member(&json, SCHEMA_URN);
-        let value = |(name, blank_is_none): &(String, bool)| {
-            UserValue::try_from(member(custom, name).clone())
+        let value = |selected: &SelectedAttribute| {
+            UserValue::try_from(member(custom, &selected.name).clone())
                 .ok()
-                .filter(|value| !(*blank_is_none && value.is_blank()))
+                .filter(|value| !(selected.blank_is_none && value.is_blank()))
         };
         Some(User {
             id: text(&json["id"])?,
