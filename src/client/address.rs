@@ -12,6 +12,8 @@ const EXAMPLE: &str =
 /// What follows one of these is a page or an endpoint of the domain, not part of its address.
 const SERVICE_PATHS: [&str; 3] = ["/admin/v1", "/oauth2/v1", "/ui/v1"];
 
+/// The base URL of a domain, or of a service that signing in needs. It is plain HTTP only for
+/// loopback and for the metadata service.
 pub struct Address {
     /// With no default port and no final slash, so that each domain has one spelling.
     base: String,

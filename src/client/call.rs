@@ -12,6 +12,7 @@ use super::failure::{Cause, Failure};
 use super::wire::Reply;
 use crate::input::parse_json;
 
+/// One request to the service, which may be sent several times. Each attempt is signed afresh.
 pub struct Call {
     pub kind: Kind,
     pub method: Method,
@@ -20,17 +21,20 @@ pub struct Call {
     pub headers: Vec<(&'static str, String)>,
     pub body: Option<Vec<u8>>,
     pub content_type: Option<&'static str>,
-    /// False until it leaves, and again once it has been turned away.
+    /// Whether the service may have carried the request out. It is false until the request leaves,
+    /// and again once the request has been turned away.
     pub may_be_made: Arc<AtomicBool>,
     pub last_sent: watch::Sender<Instant>,
 }
 
+/// What a request does, which decides how it is paced and whether it may be sent again.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     /// Safe to repeat when its outcome is unknown.
     Read,
     /// A read that the caller can do without. Only a 429 makes it wait.
     Glance,
+    /// A write that is sent again only if the service is known not to have made it.
     Write,
     /// A write that is not sent again without a fresh read, even after a 429.
     WriteOnce,

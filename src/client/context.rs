@@ -13,7 +13,7 @@ pub const DEFAULT_SETTLE: Duration = Duration::from_secs(6);
 /// A wait of a kind that has been mentioned is mentioned again only if it is longer than this.
 pub(super) const LONGEST_SILENT_WAIT: Duration = Duration::from_secs(20);
 
-/// A connection, and how a run uses it.
+/// A client, with the settings by which one run uses it.
 pub struct Context<'a> {
     pub client: &'a Client,
     pub reporter: Reporter,
@@ -44,7 +44,8 @@ impl<'a> Context<'a> {
         self.let_writes_show(self.started).await;
     }
 
-    /// The same for writes that got no answer by then, and so may land up to a timeout later.
+    /// Waits until reads show the writes that had no answer at `unanswered`. Such a write may land
+    /// up to a timeout later.
     pub async fn let_late_writes_show(&self, unanswered: Instant) {
         // A sandbox file dies with the process that serves it.
         let lateness = if self.client.domain().is_sandbox_file() {
@@ -55,7 +56,7 @@ impl<'a> Context<'a> {
         self.let_writes_show(unanswered + lateness).await;
     }
 
-    /// Waits until reads show all that was written up to then.
+    /// Waits until reads show all that was written up to the time `written`.
     pub async fn let_writes_show(&self, written: Instant) {
         let left = (written + self.settle).saturating_duration_since(Instant::now());
         let is_news = || {

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crate::Error;
 
+/// A request that did not succeed. It knows whether a write may have been made all the same.
 #[derive(Debug)]
 pub struct Failure {
     /// The method and the path.
@@ -12,11 +13,12 @@ pub struct Failure {
     pub(super) cause: Cause,
     /// Whether it is signing in that failed, and not the request that was to follow.
     pub(super) is_sign_in: bool,
-    /// In place of the usual one.
+    /// Help to show in place of the usual help for the cause.
     pub(super) help: Option<&'static str>,
     pub(super) is_write: bool,
 }
 
+/// The way in which a request failed.
 #[derive(Debug)]
 pub enum Cause {
     Rejected(Box<Rejection>),
@@ -26,8 +28,10 @@ pub enum Cause {
         is_tls: bool,
     },
     TimedOut(Duration),
+    /// The connection broke after it was made.
     Cut(String),
     TooLarge,
+    /// The status was a success, but the body is not what was asked for.
     BadReply(String),
     /// A key or a token can't be read or used.
     Credentials(Box<Error>),

@@ -65,7 +65,8 @@ pub struct Client {
     has_answered: AtomicBool,
 }
 
-/// Makes clients that share their trusted roots, which are slow to load. They share no credential.
+/// A maker of clients that share their trusted roots, which are slow to load. The clients share no
+/// credential.
 #[derive(Default)]
 pub struct Connector {
     plain: OnceLock<Result<reqwest::Client>>,

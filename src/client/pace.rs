@@ -13,6 +13,7 @@ pub const BULK_INTERVAL: Duration = Duration::from_millis(300);
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(12);
 const LONGEST_INTERVAL: Duration = Duration::from_millis(400);
 
+/// The gate at which each request waits for its turn. It slows down after a 429.
 #[derive(Default)]
 pub struct Pace {
     /// From `--max-rate`.
@@ -22,12 +23,14 @@ pub struct Pace {
     queue: tokio::sync::Mutex<()>,
 }
 
+/// The spacing of requests. A Bulk call must keep to both lanes.
 #[derive(Default)]
 struct Lanes {
     all: Lane,
     bulk: Lane,
 }
 
+/// The least time between two requests of one sort, and when the latest one started.
 #[derive(Default)]
 struct Lane {
     interval: Duration,
@@ -42,7 +45,7 @@ impl Pace {
         }
     }
 
-    /// That of `--max-rate`, in requests a second.
+    /// The limit that `--max-rate` has set, in requests a second.
     pub fn max_rate(&self) -> Option<f64> {
         (!self.least_interval.is_zero()).then(|| 1.0 / self.least_interval.as_secs_f64())
     }

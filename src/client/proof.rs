@@ -11,18 +11,21 @@ use url::{Position, Url};
 
 const REQUEST_TARGET: &str = "(request-target)";
 
+/// HTTP headers as names and values, in the order in which they are signed.
 type Headers = Vec<(&'static str, String)>;
 
+/// What shows the service who sends a request: a fixed `Authorization` header, or a signature.
 pub enum Proof {
     Header(SecretString),
     Signature(Box<Signer>),
 }
 
+/// An RSA key that signs requests, with the id by which OCI knows it.
 pub struct Signer {
     key: RsaKeyPair,
     key_id: SecretString,
     pub signs_host: bool,
-    /// That of the user on whose behalf an instance acts.
+    /// The token of the user on whose behalf an instance acts.
     pub delegation_token: Option<SecretString>,
 }
 

@@ -26,7 +26,8 @@ const TIMEOUT_RETRIES: usize = 2;
 const FIRST_CONTACT: Duration = Duration::from_secs(1);
 const LONGEST_WAIT: Duration = Duration::from_secs(300);
 
-/// The failures in a row of one piece of work.
+/// A count of the failures in a row of one piece of work, which decides how long to wait and when
+/// to give up.
 pub struct Backoff {
     pauses: ExponentialBackoff,
     started: Instant,
@@ -51,7 +52,7 @@ impl Backoff {
         }
     }
 
-    /// `None` once it is time to give up.
+    /// Counts the failure, and says how long to wait. `None` once it is time to give up.
     fn pause_after(
         &mut self,
         failure: &Failure,

@@ -31,6 +31,7 @@ const MAX_FRUITLESS_PAGES: u32 = 40;
 const MAX_PAGES_AT_ONCE: u64 = 10;
 const MAX_BYTES_AT_ONCE: u64 = 4 * MIB as u64;
 
+/// One pass over all users, a page at a time. It misses nobody who exists throughout the pass.
 pub struct UserScan<'a> {
     context: &'a Context<'a>,
     task: Task<'a>,
@@ -89,6 +90,7 @@ impl RecentIds {
     }
 }
 
+/// Enough of a page to tell whether the service has sent the same page again.
 #[derive(PartialEq)]
 struct Listed {
     total: u64,

@@ -23,7 +23,7 @@ impl Client {
         Ok(self.timed_schema().await?.0)
     }
 
-    /// With the time at which the request that brought it was sent.
+    /// The schema, and the time at which the request that brought it was sent.
     pub(crate) async fn timed_schema(&self) -> Result<(Schema, Instant), Failure> {
         let call = Call::read(Method::GET, path());
         let reply = self.send(&call).await?;

@@ -9,11 +9,12 @@ use tokio::time::Instant;
 /// How long a request is tried again while users' values are away.
 pub const PATIENCE: Duration = Duration::from_secs(300);
 
-/// By default, writes leave at any time, and a fault is given up on within seconds.
+/// The switches by which a running migration changes how its client sends. By default, writes leave
+/// at any time, and a fault is given up on within seconds.
 #[derive(Default)]
 pub struct Stance {
     is_patient: AtomicBool,
-    /// Each of these is said once, since it may happen a hundred times.
+    /// Throttling and settling are each announced once, since they may happen a hundred times.
     pub(super) has_told_of_throttling: AtomicBool,
     pub(super) has_told_of_settling: AtomicBool,
     /// The time after which no write may leave, until it is put later.

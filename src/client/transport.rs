@@ -17,7 +17,7 @@ use crate::text::shorten;
 
 const ERROR_EXTENSION: &str = "urn:ietf:params:scim:api:oracle:idcs:extension:messages:Error";
 
-/// The domain, or a service that signing in needs.
+/// Where a request goes: to the domain, or to a service that signing in needs.
 #[derive(Clone, Copy)]
 pub struct Server<'a> {
     pub wire: &'a dyn Wire,

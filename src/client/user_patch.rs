@@ -10,6 +10,7 @@ const SELF_CHANGE: &str =
 /// A longer list is not sent twice over. If a repeat doubles it, the read-back puts that right.
 const LONGEST_REPEATED_LIST: usize = 10_000;
 
+/// The setting or removal of one attribute's value, for one user.
 pub struct Edit {
     attribute: AttributeName,
     verbs: &'static [&'static str],
@@ -63,10 +64,11 @@ impl Edit {
     }
 }
 
+/// All that one request changes in one user.
 pub struct UserPatch {
-    /// As read.
+    /// The user, as the read that led to these edits showed them.
     pub user: User,
-    /// In order. A service may keep those that come before a refusal.
+    /// In order. A service may keep the edits that come before a refusal.
     pub edits: Vec<Edit>,
     /// Without this, the service refuses callers their own user.
     pub allows_self_change: bool,

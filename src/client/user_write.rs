@@ -15,11 +15,12 @@ use super::user_patch::UserPatch;
 use super::users::{User, user_target};
 use super::{Client, Context, retry_token};
 
-/// These satisfy every one of Oracle's sources. The bytes leave room for the envelope.
+/// These limits satisfy all of Oracle's sources. The bytes leave room for the envelope.
 const USERS_PER_CALL: usize = 40;
 const MAX_BYTES: usize = 990_000;
 const CONCURRENT_PATCHES: usize = 8;
 
+/// What is known about one attempt to write one user.
 #[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum WriteResult {
     Accepted,
@@ -29,6 +30,7 @@ pub enum WriteResult {
     Refused(String),
     /// It was turned away for the rate limit, or never left.
     NotSent,
+    /// No answer says whether the write was made.
     Unknown {
         may_land_late: bool,
     },
@@ -38,7 +40,7 @@ pub enum WriteResult {
 pub struct Write {
     pub patch: UserPatch,
     pub result: WriteResult,
-    /// That of the request which carries it.
+    /// Shared with the [`Call`] that carries the patch.
     may_be_made: Arc<AtomicBool>,
 }
 
@@ -51,7 +53,7 @@ impl Write {
         }
     }
 
-    /// For when no answer will be waited for.
+    /// Gives up on the answer. If the request has left, the result becomes unknown.
     pub fn abandon(&mut self) {
         if self.result == WriteResult::NotSent && self.may_be_made.load(Ordering::Relaxed) {
             self.result = WriteResult::Unknown {
@@ -112,7 +114,8 @@ impl Context<'_> {
 }
 
 impl Client {
-    /// Fills in the results. An error is a fault that has outlasted `backoff`; those before it stand.
+    /// Fills in the result of each write. An error is a fault that has outlasted `backoff`; the
+    /// results that were filled in before it still hold.
     pub(crate) async fn write_users(
         &self,
         writes: &mut [Write],

@@ -20,6 +20,7 @@ const LONGEST_QUERY: usize = 2000;
 const ROUND_NUMBER: u64 = 1000;
 const FEW_USERS: u64 = 200;
 
+/// One user, as a read with a [`Selection`] showed them.
 pub struct User {
     pub id: String,
     pub user_name: Option<String>,
@@ -30,7 +31,7 @@ pub struct User {
     pub values: Vec<Option<UserValue>>,
 }
 
-/// What to read of each user.
+/// The attributes and other fields to read of each user.
 pub struct Selection {
     attributes: Vec<SelectedAttribute>,
     paths: Vec<String>,
@@ -139,8 +140,8 @@ impl Selection {
 }
 
 impl Client {
-    /// All users, or the holders of an attribute whose filter can be trusted. With the number comes
-    /// whether it may be a cap.
+    /// Counts all users, or the holders of an attribute whose filter can be trusted. Also returns
+    /// whether the number may be a cap and not the true count.
     pub(crate) async fn count_users(&self, holding: Option<&str>) -> Result<(u64, bool), Failure> {
         let filter =
             holding.map(|name| format!("filter={}&", encode(&format!("{} pr", user_path(name)))));
@@ -152,8 +153,8 @@ impl Client {
         Ok((users, users > 0 && users.is_multiple_of(ROUND_NUMBER)))
     }
 
-    /// Those who hold a value in an attribute whose filter can be trusted. `None` if they are too
-    /// many for one reply, or if the service will not say.
+    /// The users who hold a value in an attribute whose filter can be trusted. `None` if they are
+    /// too many for one reply, or if the service will not say.
     pub(crate) async fn few_holders(
         &self,
         attribute: &str,
@@ -217,7 +218,8 @@ pub(super) fn total(reply: &Value, call: &Call) -> Result<u64, Failure> {
         .ok_or_else(|| call.bad_reply("it has no totalResults"))
 }
 
-/// SCIM keys ignore case, and a value that is overlooked would count as none.
+/// A member of an object, by a key in any letter case, or null. SCIM keys ignore case, and a value
+/// that is overlooked would count as none.
 pub fn member<'a>(object: &'a Value, key: &str) -> &'a Value {
     let mut members = object.as_object().into_iter().flatten();
     members

@@ -16,11 +16,12 @@ use crate::{Error, Result};
 const MAX_REPLY_BYTES: usize = 16 * MIB;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// HTTP, or the simulation's stand-in for it.
+/// The carrier of requests: real HTTP, or the simulation's network.
 pub trait Wire: Send + Sync {
     fn carry(&self, request: Request) -> BoxFuture<'_, Result<Reply, Cause>>;
 }
 
+/// An HTTP response of any status, with its whole body read.
 pub struct Reply {
     pub status: StatusCode,
     pub headers: HeaderMap,

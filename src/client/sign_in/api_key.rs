@@ -9,6 +9,7 @@ use crate::client::failure::Failure;
 use crate::client::proof::Signer;
 use crate::{Error, Result};
 
+/// Signing in with an OCI user's API key, which signs each request.
 pub struct ApiKey {
     key: Key,
     key_id: String,

@@ -9,6 +9,7 @@ use super::secret::Secret;
 use crate::Result;
 use crate::client::failure::Failure;
 
+/// Signing in as an OCI instance that acts on behalf of a user, as Cloud Shell does.
 pub struct InstanceOboUser {
     instance: InstancePrincipal,
     delegation_token: Secret,

@@ -23,9 +23,10 @@ const METADATA_URL: &str = "http://169.254.169.254/opc/v2";
 const METADATA_HELP: &str = "instance_principal and instance_obo_user need the metadata service of an OCI instance or Cloud Shell; elsewhere, choose another --oci-auth";
 const FEDERATION_HELP: &str = "instance_principal and instance_obo_user need a token from OCI's auth service; check that the instance can reach it, or set OCI_CLI_FEDERATION_ENDPOINT";
 
+/// Signing in as an OCI instance, with the certificate that its metadata service hands out.
 pub struct InstancePrincipal {
     metadata: Address,
-    /// `None` for that of the instance's region.
+    /// `None` for the auth service of the instance's region.
     federation: Option<Address>,
 }
 

@@ -15,6 +15,7 @@ use crate::client::wire::Reply;
 
 const RENEWAL_MARGIN: Duration = Duration::from_secs(60);
 
+/// One way of signing in.
 pub trait Method: Send + Sync {
     /// Gets a fresh grant, and tells the courier of each secret that it meets.
     fn authorise<'a>(&'a self, courier: &'a dyn Courier) -> BoxFuture<'a, Result<Grant, Failure>>;
@@ -25,7 +26,8 @@ pub trait Method: Send + Sync {
     }
 }
 
-/// What a method needs of the client.
+/// The part of the client that a [`Method`] needs: sending requests, and keeping secrets out of
+/// messages.
 pub trait Courier: Sync {
     /// Sends a request, with the usual retries. With no address, it goes to the domain.
     fn deliver<'a>(
@@ -39,6 +41,7 @@ pub trait Courier: Sync {
     fn keep_secret(&self, secret: &str);
 }
 
+/// The result of signing in: a proof to send with requests, and when to replace it.
 pub struct Grant {
     pub proof: Proof,
     /// `None` if only a 401 tells when it has expired.

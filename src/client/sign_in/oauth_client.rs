@@ -18,6 +18,7 @@ use crate::client::proof::Proof;
 const TOKEN_REQUEST: &str = "grant_type=client_credentials&scope=urn:opc:idm:__myscopes__";
 const HELP: &str = "check the client id and secret, and that the application is active and has the client credentials grant";
 
+/// Signing in as a confidential application, by OAuth's client credentials grant.
 pub struct OauthClient {
     id: String,
     secret: SecretString,

@@ -8,9 +8,10 @@ use crate::{Error, Result};
 
 pub const DEFAULT: &str = "DEFAULT";
 
+/// One profile of the configuration file of Oracle's CLI.
 pub struct Profile {
     pub description: String,
-    /// With those that it inherits.
+    /// The profile's own settings, and the settings that it inherits.
     pub settings: BTreeMap<String, String>,
     /// Whether it is meant to sign with a security token. One that only inherits it may have an API key of its own.
     pub has_session: bool,

@@ -26,6 +26,7 @@ const CONFIG_FILE_SETTING: &str = "OCI_CLI_CONFIG_FILE, or its default,";
 /// These can't make a profile sign as someone else, so they may fill its gaps.
 const COMPLETING: [&str; 2] = ["pass_phrase", "delegation_token_file"];
 
+/// The ways of signing in that `--oci-auth` can name.
 #[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
 #[value(rename_all = "snake_case")]
 pub enum OciMethod {
@@ -64,7 +65,7 @@ impl fmt::Display for OciMethod {
     }
 }
 
-/// What idschema's own flags and variables say.
+/// The OCI method and profile that idschema's own flags and variables ask for.
 #[derive(Default)]
 pub struct OciChoice {
     pub method: Option<OciMethod>,
@@ -94,6 +95,7 @@ pub fn variable(name: &str) -> Option<String> {
         .filter(|text| !text.is_empty())
 }
 
+/// The settings of an OCI sign-in, merged from a profile and the variables of Oracle's CLI.
 pub struct Settings {
     pub method: OciMethod,
     values: BTreeMap<String, String>,

@@ -26,7 +26,8 @@ const CERT_PATH: &str = "OCI_KUBERNETES_SERVICE_ACCOUNT_CERT_PATH";
 const SERVICE_ACCOUNT: &str = "/var/run/secrets/kubernetes.io/serviceaccount";
 const HELP: &str = "oke_workload_identity needs an enhanced cluster of OKE, and a pod that has its service account's token and ca.crt";
 
-/// The cluster's token service, and what proves the pod to it.
+/// Signing in as a pod of OKE, whose cluster exchanges the pod's service account token for a
+/// security token.
 pub struct OkeWorkloadIdentity {
     cluster: Address,
     account_token: Secret,

@@ -11,7 +11,8 @@ use crate::{Error, Result};
 /// Every key and token is longer.
 const LONGEST_SHOWN_PATH: usize = 255;
 
-/// With the name of its setting.
+/// A secret in a file or given as text. Each variant also has the name of the setting that it came
+/// from, for messages.
 pub enum Secret {
     /// It is read each time, since another program may renew it.
     File(&'static str, PathBuf),
@@ -43,6 +44,7 @@ impl Secret {
     }
 }
 
+/// A private key in PEM form that has not been loaded yet.
 pub struct Key {
     pub pem: Secret,
     pub pass_phrase: Option<Secret>,

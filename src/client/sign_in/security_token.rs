@@ -9,6 +9,8 @@ use crate::Result;
 use crate::client::failure::Failure;
 use crate::client::proof::Signer;
 
+/// Signing in with a security token that another program has obtained, and the key that belongs to
+/// it.
 pub struct SecurityToken {
     token: Secret,
     key: Key,

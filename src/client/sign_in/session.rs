@@ -10,6 +10,8 @@ use super::method::{Courier, Grant, Method};
 use crate::client::address::encode;
 use crate::client::failure::Failure;
 
+/// A client's sign-in over time. It renews the grant, and remembers the secrets that messages must
+/// not show.
 pub struct Session {
     method: Box<dyn Method>,
     /// It stays locked while signing in, so that requests side by side share one grant.
@@ -17,6 +19,7 @@ pub struct Session {
     secrets: Mutex<BTreeSet<String>>,
 }
 
+/// The grant in use, and whether the service has accepted it yet.
 #[derive(Default)]
 struct State {
     current: Option<Arc<Grant>>,

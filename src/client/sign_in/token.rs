@@ -9,6 +9,7 @@ use crate::client::failure::Failure;
 use crate::client::proof::Proof;
 use crate::{Error, Result};
 
+/// Signing in with an access token that the user supplies.
 pub struct Token(SecretString);
 
 impl Token {

@@ -20,7 +20,8 @@ const GITHUB_HELP: &str =
     "GitHub gives a job its OIDC token only while the job runs, and if it has `id-token: write`";
 const EXCHANGE_HELP: &str = "check the client id and secret, that the job's token has not expired, and that an IdentityPropagationTrust of the domain accepts its issuer, its subject and this client";
 
-/// The exchange. Its client needs no role, so its secret alone gives no access.
+/// Signing in by exchanging a CI job's OIDC token for a security token. The OAuth client that asks
+/// for the exchange needs no role, so its secret alone gives no access.
 pub struct TokenExchange {
     client: OauthClient,
     job_token: JobToken,
