@@ -9,12 +9,12 @@ use tokio::sync::watch;
 use tokio::time::Instant;
 
 use super::failure::{Cause, Failure};
-use super::wire::Reply;
+use super::wire::HttpReply;
 use crate::input::parse_json;
 
 /// One request to the service, which may be sent several times. Each attempt is signed afresh.
 pub struct Call {
-    pub kind: Kind,
+    pub kind: CallKind,
     pub method: Method,
     /// The path and the query.
     pub target: String,
@@ -29,7 +29,7 @@ pub struct Call {
 
 /// What a request does, which decides how it is paced and whether it may be sent again.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum CallKind {
     /// Safe to repeat when its outcome is unknown.
     Read,
     /// A read that the caller can do without. Only a 429 makes it wait.
@@ -45,7 +45,7 @@ pub enum Kind {
 impl Call {
     pub fn read(method: Method, target: String) -> Self {
         Self {
-            kind: Kind::Read,
+            kind: CallKind::Read,
             method,
             target,
             headers: Vec::new(),
@@ -58,7 +58,7 @@ impl Call {
 
     pub fn write(method: Method, target: String, retry_token: &str) -> Self {
         Self {
-            kind: Kind::Write,
+            kind: CallKind::Write,
             headers: vec![("opc-retry-token", retry_token.to_owned())],
             ..Self::read(method, target)
         }
@@ -79,7 +79,7 @@ impl Call {
     }
 
     pub fn is_write(&self) -> bool {
-        !matches!(self.kind, Kind::Read | Kind::Glance)
+        !matches!(self.kind, CallKind::Read | CallKind::Glance)
     }
 
     pub fn bad_reply(&self, reason: &str) -> Failure {
@@ -99,7 +99,7 @@ impl Call {
     }
 }
 
-impl Reply {
+impl HttpReply {
     pub fn json(&self, call: &Call) -> Result<Value, Failure> {
         parse_json(&self.body).map_err(|error| match error {
             error if error.is_too_large() => call.failure(Cause::TooLarge),

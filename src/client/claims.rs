@@ -4,7 +4,7 @@ use reqwest::Method;
 use serde_json::json;
 
 use super::address::encode;
-use super::call::{Call, Kind};
+use super::call::{Call, CallKind};
 use super::failure::Failure;
 use super::users::member;
 use super::{Client, retry_token};
@@ -48,7 +48,7 @@ impl Client {
             &retry_token(),
         );
         self.send(&Call {
-            kind: Kind::WriteOnce,
+            kind: CallKind::WriteOnce,
             ..call.with_json(&body)
         })
         .await

@@ -40,7 +40,7 @@ pub use user_write::{Write, WriteResult};
 pub use users::{Selection, User, member};
 
 pub use self::address::{Address, encode};
-use self::pace::Pace;
+use self::pace::Pacer;
 use self::sign_in::Session;
 use self::stance::Stance;
 use self::wire::Wire;
@@ -57,7 +57,7 @@ pub struct Client {
     session: Session,
     domain: DomainId,
     timeout: Duration,
-    pace: Pace,
+    pace: Pacer,
     pub(crate) stance: Stance,
     /// Hears of requests, and of waits between them.
     reporter: Reporter,
@@ -106,7 +106,7 @@ impl Client {
             address,
             session: Session::new(credentials),
             timeout: Duration::from_secs(DEFAULT_TIMEOUT_SECONDS),
-            pace: Pace::default(),
+            pace: Pacer::default(),
             stance: Stance::default(),
             reporter: Reporter::default(),
             has_answered: AtomicBool::new(false),
@@ -122,7 +122,7 @@ impl Client {
     /// Keeps to a number of requests a second, which must be at least 0.01.
     pub(crate) fn with_max_rate(self, requests_a_second: Option<f64>) -> Self {
         Self {
-            pace: requests_a_second.map(Pace::at_most).unwrap_or_default(),
+            pace: requests_a_second.map(Pacer::at_most).unwrap_or_default(),
             ..self
         }
     }

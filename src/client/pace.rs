@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::call::Kind;
+use super::call::CallKind;
 
 /// Bulk allows 200 calls a minute in every type of domain.
 pub const BULK_INTERVAL: Duration = Duration::from_millis(300);
@@ -15,7 +15,7 @@ const LONGEST_INTERVAL: Duration = Duration::from_millis(400);
 
 /// The gate at which each request waits for its turn. It slows down after a 429.
 #[derive(Default)]
-pub struct Pace {
+pub struct Pacer {
     /// From `--max-rate`.
     least_interval: Duration,
     lanes: Mutex<Lanes>,
@@ -37,7 +37,7 @@ struct Lane {
     last_start: Option<Instant>,
 }
 
-impl Pace {
+impl Pacer {
     pub fn at_most(requests_a_second: f64) -> Self {
         Self {
             least_interval: Duration::from_secs_f64(1.0 / requests_a_second),
@@ -50,7 +50,7 @@ impl Pace {
         (!self.least_interval.is_zero()).then(|| 1.0 / self.least_interval.as_secs_f64())
     }
 
-    pub async fn wait_for_turn(&self, kind: Kind) {
+    pub async fn wait_for_turn(&self, kind: CallKind) {
         let _at_the_front = self.queue.lock().await;
         while let Some(turn) = self.try_start(kind) {
             tokio::time::sleep_until(turn).await;
@@ -58,14 +58,14 @@ impl Pace {
     }
 
     /// Counts a request as started, or says when to ask again.
-    fn try_start(&self, kind: Kind) -> Option<Instant> {
+    fn try_start(&self, kind: CallKind) -> Option<Instant> {
         let now = Instant::now();
         let mut lanes = self.lanes();
         let mut turn = now;
         if let Some(last) = lanes.all.last_start {
             turn = turn.max(last + lanes.all.interval.max(self.least_interval));
         }
-        if kind == Kind::Bulk
+        if kind == CallKind::Bulk
             && let Some(last) = lanes.bulk.last_start
         {
             turn = turn.max(last + lanes.bulk.interval);
@@ -74,15 +74,15 @@ impl Pace {
             return Some(turn);
         }
         lanes.all.last_start = Some(now);
-        if kind == Kind::Bulk {
+        if kind == CallKind::Bulk {
             lanes.bulk.last_start = Some(now);
         }
         None
     }
 
-    pub fn slow_down(&self, kind: Kind) {
+    pub fn slow_down(&self, kind: CallKind) {
         let mut lanes = self.lanes();
-        if kind == Kind::Bulk {
+        if kind == CallKind::Bulk {
             lanes.bulk.interval = BULK_INTERVAL;
         } else {
             lanes.all.interval =

@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::Value;
 
-use super::call::{Call, Kind};
+use super::call::{Call, CallKind};
 use super::failure::Failure;
 use super::users::member;
 use super::{Client, retry_token};
@@ -47,7 +47,7 @@ impl Client {
         let call = Call::write(Method::PATCH, PATH.to_owned(), &retry_token())
             .with_json(&patch_op(operations));
         self.send(&Call {
-            kind: Kind::WriteOnce,
+            kind: CallKind::WriteOnce,
             ..call
         })
         .await

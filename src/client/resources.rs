@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::Client;
 use super::address::encode;
-use super::call::{Call, Kind};
+use super::call::{Call, CallKind};
 use super::failure::{Cause, Failure};
 use super::users::{member, total};
 
@@ -23,7 +23,7 @@ fn call(path: &str, fields: &[String], paging: &str) -> Call {
         encode(&fields.join(","))
     );
     Call {
-        kind: Kind::Glance,
+        kind: CallKind::Glance,
         ..Call::read(Method::GET, target)
     }
 }

@@ -9,14 +9,14 @@ use tokio::time::Instant;
 
 use super::Client;
 use super::address::Address;
-use super::call::{Call, Kind};
+use super::call::{Call, CallKind};
 use super::context::LONGEST_SILENT_WAIT;
 use super::failure::{Cause, Failure};
 use super::proof::Proof;
 use super::sign_in::Courier;
 use super::stance::PATIENCE;
 use super::transport::Server;
-use super::wire::{Reply, http_client};
+use super::wire::{HttpReply, http_client};
 
 /// With the pauses below, ten waits last well over the minute of a per-minute limit.
 const THROTTLED_RETRIES: usize = 10;
@@ -118,8 +118,8 @@ impl Client {
     }
 
     /// Sends a request until it succeeds, or until trying again would be useless or unsafe.
-    pub(super) async fn send(&self, call: &Call) -> Result<Reply, Failure> {
-        let is_unauthorised = |outcome: &Result<Reply, Failure>| matches!(outcome, Err(failure) if failure.status() == Some(401));
+    pub(super) async fn send(&self, call: &Call) -> Result<HttpReply, Failure> {
+        let is_unauthorised = |outcome: &Result<HttpReply, Failure>| matches!(outcome, Err(failure) if failure.status() == Some(401));
         let server = self.domain_server();
         let grant = self.session.grant(self).await?;
         let mut outcome = self.with_retries(server, call, &grant.proof).await;
@@ -139,7 +139,7 @@ impl Client {
         server: Server<'_>,
         call: &Call,
         proof: &Proof,
-    ) -> Result<Reply, Failure> {
+    ) -> Result<HttpReply, Failure> {
         let mut backoff = Backoff::new();
         loop {
             let failure = match self.attempt(server, call, proof).await {
@@ -159,7 +159,7 @@ impl Courier for Client {
         address: Option<&'a Address>,
         call: &'a Call,
         proof: &'a Proof,
-    ) -> BoxFuture<'a, Result<Reply, Failure>> {
+    ) -> BoxFuture<'a, Result<HttpReply, Failure>> {
         Box::pin(async move {
             let Some(address) = address else {
                 return self.with_retries(self.domain_server(), call, proof).await;
@@ -185,11 +185,12 @@ impl Courier for Client {
 /// Whether the same request may be sent again with no read in between, and might then succeed.
 fn can_repeat(call: &Call, failure: &Failure) -> bool {
     match failure.cause {
-        _ if call.kind == Kind::WriteOnce => false,
+        _ if call.kind == CallKind::WriteOnce => false,
         Cause::TooLarge | Cause::BadReply(_) | Cause::Credentials(_) => false,
         Cause::Unreachable { .. } => true,
         _ => {
-            failure.is_throttled() || (call.kind == Kind::Read && failure.leaves_outcome_unknown())
+            failure.is_throttled()
+                || (call.kind == CallKind::Read && failure.leaves_outcome_unknown())
         }
     }
 }

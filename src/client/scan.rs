@@ -15,7 +15,7 @@ use super::Context;
 use super::call::Call;
 use super::failure::{Cause, Failure};
 use super::users::{Selection, User, total};
-use super::wire::Reply;
+use super::wire::HttpReply;
 use crate::input::MIB;
 use crate::report::Task;
 
@@ -47,7 +47,7 @@ pub struct UserScan<'a> {
     /// The offsets between which the latest page's new users stood.
     page: Range<u64>,
     /// The offset that was last asked for, and what came back.
-    last_listed: Option<(u64, Listed)>,
+    last_listed: Option<(u64, PageOutline)>,
     /// A service may cap this, so it is a least number.
     total: u64,
     /// The most users that a page has had.
@@ -58,7 +58,7 @@ pub struct UserScan<'a> {
     /// `None` unless the latest page came at the first try.
     stride: Option<Stride>,
     /// By offset, in order.
-    read_ahead: VecDeque<(u64, Result<Reply, Failure>)>,
+    read_ahead: VecDeque<(u64, Result<HttpReply, Failure>)>,
 }
 
 /// What the latest page suggests about the pages that follow it.
@@ -92,7 +92,7 @@ impl RecentIds {
 
 /// Enough of a page to tell whether the service has sent the same page again.
 #[derive(PartialEq)]
-struct Listed {
+struct PageOutline {
     total: u64,
     start_index: Option<u64>,
     ends: [Option<String>; 2],
@@ -182,7 +182,7 @@ impl UserScan<'_> {
     }
 
     /// Returns the page at the offset. Pages that are likely to follow are read along with it.
-    async fn fetch(&mut self) -> Result<Reply, Failure> {
+    async fn fetch(&mut self) -> Result<HttpReply, Failure> {
         let is_read =
             matches!(self.read_ahead.front(), Some((offset, _)) if *offset == self.offset);
         if !is_read {
@@ -240,7 +240,7 @@ impl UserScan<'_> {
             return Ok(Vec::new());
         }
         let length = users.len() as u64;
-        let listed_now = Listed {
+        let listed_now = PageOutline {
             total: self.total,
             ends: [users.first(), users.last()].map(|user| user.map(|user| user.id.clone())),
             start_index: reply["startIndex"].as_u64(),

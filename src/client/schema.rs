@@ -5,7 +5,7 @@ use serde_json::Value;
 use tokio::time::Instant;
 
 use super::Client;
-use super::call::{Call, Kind};
+use super::call::{Call, CallKind};
 use super::failure::{Cause, Failure};
 use crate::attribute::{SCHEMA_URN, Schema};
 
@@ -43,7 +43,7 @@ impl Client {
             .with_json(body)
             .if_match(version);
         self.send(&Call {
-            kind: Kind::WriteOnce,
+            kind: CallKind::WriteOnce,
             ..call
         })
         .await

@@ -11,7 +11,7 @@ use super::address::Address;
 use super::call::Call;
 use super::failure::{Cause, Failure, Rejection};
 use super::proof::Proof;
-use super::wire::{Reply, Wire};
+use super::wire::{HttpReply, Wire};
 use crate::input::parse_json;
 use crate::text::shorten;
 
@@ -37,7 +37,7 @@ impl Client {
         server: Server<'_>,
         call: &Call,
         proof: &Proof,
-    ) -> Result<Reply, Failure> {
+    ) -> Result<HttpReply, Failure> {
         self.pace.wait_for_turn(call.kind).await;
         if call.is_write() {
             self.stance.wait_until_writes_are_allowed().await;
@@ -81,7 +81,7 @@ impl Client {
         server: Server<'_>,
         call: &Call,
         proof: &Proof,
-    ) -> Result<Reply, Cause> {
+    ) -> Result<HttpReply, Cause> {
         let unsendable = |reason: &str| Cause::Unreachable {
             reason: format!("{}: {reason}", server.address),
             is_tls: false,
@@ -127,7 +127,7 @@ impl Client {
         })))
     }
 
-    fn rejection(&self, reply: &Reply, authorization: &str) -> Rejection {
+    fn rejection(&self, reply: &HttpReply, authorization: &str) -> Rejection {
         let body = parse_json(&reply.body).unwrap_or_default();
         let safe = |text: Option<&str>| Some(self.safe_text(text?, authorization));
         let mut references = Vec::new();

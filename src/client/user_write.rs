@@ -8,7 +8,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::address::encode;
-use super::call::{Call, Kind};
+use super::call::{Call, CallKind};
 use super::failure::{Cause, Failure};
 use super::retry::Backoff;
 use super::user_patch::UserPatch;
@@ -165,7 +165,7 @@ impl Client {
                         refusals = Backoff::new();
                     }
                     if !pending.is_empty() {
-                        self.pace.slow_down(Kind::Bulk);
+                        self.pace.slow_down(CallKind::Bulk);
                         self.back_off_or_fail(&mut refusals, call.failure(Cause::throttled()))
                             .await?;
                     }
@@ -294,7 +294,7 @@ fn bulk_call(pending: &[(Value, &mut Write)]) -> Call {
     });
     let call = Call::write(Method::POST, "/admin/v1/Bulk".to_owned(), &retry_token());
     Call {
-        kind: Kind::Bulk,
+        kind: CallKind::Bulk,
         ..call.with_json(&body)
     }
 }

@@ -18,17 +18,17 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The carrier of requests: real HTTP, or the simulation's network.
 pub trait Wire: Send + Sync {
-    fn carry(&self, request: Request) -> BoxFuture<'_, Result<Reply, Cause>>;
+    fn carry(&self, request: Request) -> BoxFuture<'_, Result<HttpReply, Cause>>;
 }
 
 /// An HTTP response of any status, with its whole body read.
-pub struct Reply {
+pub struct HttpReply {
     pub status: StatusCode,
     pub headers: HeaderMap,
     pub body: Vec<u8>,
 }
 
-impl Reply {
+impl HttpReply {
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers
             .get(name)?
@@ -71,7 +71,7 @@ pub fn http_client(address: &Address) -> Result<reqwest::Client> {
 }
 
 impl Wire for reqwest::Client {
-    fn carry(&self, request: Request) -> BoxFuture<'_, Result<Reply, Cause>> {
+    fn carry(&self, request: Request) -> BoxFuture<'_, Result<HttpReply, Cause>> {
         let timeout = request.timeout().copied().unwrap_or_default();
         let origin = request.url().origin().ascii_serialization();
         Box::pin(async move {
@@ -84,7 +84,7 @@ impl Wire for reqwest::Client {
                 }
                 body.extend_from_slice(&chunk);
             }
-            Ok(Reply {
+            Ok(HttpReply {
                 status: response.status(),
                 headers: std::mem::take(response.headers_mut()),
                 body,

@@ -13,7 +13,7 @@ use tokio::time::{Instant, sleep};
 use super::world::{Landing, Model, TIMEOUT, World};
 use crate::attribute::custom_name;
 use crate::client::Cause;
-use crate::client::wire::{self, Wire};
+use crate::client::wire::{HttpReply, Wire};
 use crate::sandbox::{Reply, Request};
 
 pub const OUTAGE: Duration = Duration::from_secs(10);
@@ -549,13 +549,13 @@ impl<M: Model> Network<M> {
 }
 
 impl<M: Model> Wire for Network<M> {
-    fn carry(&self, request: reqwest::Request) -> BoxFuture<'_, Result<wire::Reply, Cause>> {
+    fn carry(&self, request: reqwest::Request) -> BoxFuture<'_, Result<HttpReply, Cause>> {
         Box::pin(async move {
             let sent = Sent::new(&request, &self.run);
             self.travel().await;
             let Reply { status, body } = self.deliver(sent).await?;
             self.travel().await;
-            Ok(wire::Reply {
+            Ok(HttpReply {
                 status: status.try_into().unwrap(),
                 headers: Default::default(),
                 body: body.to_string().into(),

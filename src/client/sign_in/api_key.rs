@@ -3,7 +3,7 @@
 use futures_util::future::BoxFuture;
 
 use super::method::{Courier, Grant, Method};
-use super::oci_settings::Settings;
+use super::oci_settings::OciSettings;
 use super::secret::{Key, is_token};
 use crate::client::failure::Failure;
 use crate::client::proof::Signer;
@@ -16,7 +16,7 @@ pub struct ApiKey {
 }
 
 impl ApiKey {
-    pub fn new(settings: &Settings) -> Result<Self> {
+    pub fn new(settings: &OciSettings) -> Result<Self> {
         let key_id = [
             settings.required("tenancy")?,
             settings.required("user")?,

@@ -7,7 +7,7 @@ use super::instance_obo_user::InstanceOboUser;
 use super::instance_principal::InstancePrincipal;
 use super::method::Method;
 use super::oauth_client::OauthClient;
-use super::oci_settings::{OciChoice, OciMethod, Settings};
+use super::oci_settings::{OciChoice, OciMethod, OciSettings};
 use super::oke_workload_identity::OkeWorkloadIdentity;
 use super::resource_principal;
 use super::security_token::SecurityToken;
@@ -39,12 +39,12 @@ impl Credentials {
     ///
     /// If the profile is missing or incomplete, or its key can't be read.
     pub fn oci_profile(config_file: &Path, profile: &str) -> Result<Self> {
-        Self::from_settings(&Settings::of_profile(config_file, profile, None)?)
+        Self::from_settings(&OciSettings::of_profile(config_file, profile, None)?)
     }
 
     /// As Oracle's CLI would sign in, in this environment.
     pub(crate) fn oci(choice: &OciChoice) -> Result<Self> {
-        Self::from_settings(&Settings::resolve(choice)?)
+        Self::from_settings(&OciSettings::resolve(choice)?)
     }
 
     /// From the variables whose names start with `prefix`.
@@ -52,7 +52,7 @@ impl Credentials {
         Ok(Self(Box::new(TokenExchange::from_environment(prefix)?)))
     }
 
-    fn from_settings(settings: &Settings) -> Result<Self> {
+    fn from_settings(settings: &OciSettings) -> Result<Self> {
         Ok(Self(match settings.method {
             OciMethod::ApiKey => Box::new(ApiKey::new(settings)?),
             OciMethod::SecurityToken => Box::new(SecurityToken::from_settings(settings)?),

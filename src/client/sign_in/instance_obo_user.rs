@@ -4,7 +4,7 @@ use futures_util::future::BoxFuture;
 
 use super::instance_principal::InstancePrincipal;
 use super::method::{Courier, Grant, Method};
-use super::oci_settings::Settings;
+use super::oci_settings::OciSettings;
 use super::secret::Secret;
 use crate::Result;
 use crate::client::failure::Failure;
@@ -16,7 +16,7 @@ pub struct InstanceOboUser {
 }
 
 impl InstanceOboUser {
-    pub fn new(settings: &Settings) -> Result<Self> {
+    pub fn new(settings: &OciSettings) -> Result<Self> {
         let delegation_token = Secret::File(
             "`delegation_token_file` or OCI_CLI_DELEGATION_TOKEN_FILE",
             settings.required("delegation_token_file")?.into(),

@@ -11,7 +11,7 @@ use crate::client::address::Address;
 use crate::client::call::Call;
 use crate::client::failure::Failure;
 use crate::client::proof::Proof;
-use crate::client::wire::Reply;
+use crate::client::wire::HttpReply;
 
 const RENEWAL_MARGIN: Duration = Duration::from_secs(60);
 
@@ -35,7 +35,7 @@ pub trait Courier: Sync {
         address: Option<&'a Address>,
         call: &'a Call,
         proof: &'a Proof,
-    ) -> BoxFuture<'a, Result<Reply, Failure>>;
+    ) -> BoxFuture<'a, Result<HttpReply, Failure>>;
 
     /// Keeps it out of every message, should a server echo it.
     fn keep_secret(&self, secret: &str);

@@ -96,7 +96,7 @@ pub fn variable(name: &str) -> Option<String> {
 }
 
 /// The settings of an OCI sign-in, merged from a profile and the variables of Oracle's CLI.
-pub struct Settings {
+pub struct OciSettings {
     pub method: OciMethod,
     values: BTreeMap<String, String>,
     /// The profile, or why there is none.
@@ -104,7 +104,7 @@ pub struct Settings {
     takes_variables: bool,
 }
 
-impl Settings {
+impl OciSettings {
     pub fn of_profile(config_file: &Path, name: &str, method: Option<OciMethod>) -> Result<Self> {
         let Profile {
             description,

@@ -3,7 +3,7 @@
 use futures_util::future::BoxFuture;
 
 use super::method::{Courier, Grant, Method};
-use super::oci_settings::Settings;
+use super::oci_settings::OciSettings;
 use super::secret::{Key, Secret};
 use crate::Result;
 use crate::client::failure::Failure;
@@ -21,7 +21,7 @@ impl SecurityToken {
         token.token().and(key.load()).map(|_| Self { token, key })
     }
 
-    pub fn from_settings(settings: &Settings) -> Result<Self> {
+    pub fn from_settings(settings: &OciSettings) -> Result<Self> {
         let path = settings.required("security_token_file")?.into();
         Self::new(
             Secret::File("`security_token_file` or OCI_CLI_SECURITY_TOKEN_FILE", path),

@@ -15,13 +15,13 @@ use crate::client::failure::Failure;
 pub struct Session {
     method: Box<dyn Method>,
     /// It stays locked while signing in, so that requests side by side share one grant.
-    state: tokio::sync::Mutex<State>,
+    state: tokio::sync::Mutex<CurrentGrant>,
     secrets: Mutex<BTreeSet<String>>,
 }
 
 /// The grant in use, and whether the service has accepted it yet.
 #[derive(Default)]
-struct State {
+struct CurrentGrant {
     current: Option<Arc<Grant>>,
     /// A renewed grant that is refused at once has not expired: the role is missing.
     is_unproven_renewal: bool,
@@ -65,7 +65,7 @@ impl Session {
         }
         let is_worth_it = self.method.can_renew() && !state.is_unproven_renewal;
         if is_worth_it {
-            *state = State {
+            *state = CurrentGrant {
                 current: None,
                 is_unproven_renewal: true,
             };
