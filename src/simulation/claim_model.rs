@@ -3,9 +3,9 @@
 use serde_json::json;
 
 use super::migration_case::{Edit, Kind};
-use super::migration_model::MigrationModel;
+use super::migration_holding::Holdings;
 use super::migration_places::plain_items;
-use super::world::Verdict;
+use super::verdict::Verdict;
 use crate::attribute::SCHEMA_URN;
 use crate::sandbox::Domain;
 
@@ -34,9 +34,9 @@ pub fn attribute_read_by<'a>(domain: &'a Domain, id: &str) -> &'a str {
         .unwrap()
 }
 
-pub fn check_meanwhile(domain: &Domain, model: &MigrationModel) -> Verdict {
-    for ((id, index), holding) in &model.holdings {
-        let edit = &model.edits[*index];
+pub fn check_meanwhile(domain: &Domain, edits: &[Edit], holdings: &Holdings) -> Verdict {
+    for ((id, index), holding) in holdings {
+        let edit = &edits[*index];
         let Some(user) = domain.state.user(id).filter(|_| edit.has_claim) else {
             continue;
         };

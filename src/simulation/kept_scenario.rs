@@ -7,14 +7,18 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 
 use super::claim_model::{add_claim, attribute_read_by};
+use super::domain::{desired, new_user, random_domain};
 use super::migration_places::{Items, plain_items};
-use super::world::{
-    Ending, Landing, Model, Object, Simulation, Verdict, World, desired, new_user, random_domain,
-};
-use super::{Coverage, Violation, run_seeds};
+use super::model::{Landing, Model};
+use super::runner::{Ending, Simulation};
+use super::seeds::run_seeds;
+use super::verdict::Verdict;
+use super::verdict::{Coverage, Violation};
+use super::world::World;
 use crate::attribute::user_path;
 use crate::client::Context;
 use crate::sandbox::{Domain, Reading};
+use crate::stored::Object;
 use crate::{ApplyOptions, PlanOptions, reconcile};
 
 const OLD: &str = "old";

@@ -1,16 +1,21 @@
 //! What each user's latest values are, whichever attribute has them at the moment, and the rule
 //! that every write of a migration must keep.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashSet};
 
 use fastrand::Rng;
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::Coverage;
+use super::claim_model;
 use super::migration_case::{Edit, Kind};
-use super::migration_places::{Items, Layout, Places, plain_items};
-use super::world::{ANCHOR, Landing, Model, Verdict};
+use super::migration_holding::Holdings;
+use super::migration_places::{Layout, Places, plain_items};
+use super::model::{Landing, Model};
+use super::permission_model::{self, Circumstances};
+use super::verdict::Coverage;
+use super::verdict::Verdict;
+use super::world::ANCHOR;
 use crate::attribute::{SCHEMA_URN, user_path};
 use crate::sandbox::Domain;
 
@@ -23,33 +28,10 @@ const CUT_CLEAR: &str = "excuse: a removal came back after a clear that was cut"
 const UNDO_AFTER_CUT: &str = "excuse: a write stayed that was undone after a cut copy";
 const ALTERED_COPY: &str = "excuse: an altered copy stayed that its run never read";
 
-/// What one user should hold in one attribute.
-#[derive(Default)]
-pub struct Holding {
-    /// What applications last meant the user to hold.
-    pub latest: Items,
-    /// Items that may be there too, each with its excuse.
-    pub excused: BTreeMap<String, &'static str>,
-    /// When an application last wrote each name.
-    pub application_wrote: BTreeMap<String, Instant>,
-    /// The name into which a value was last copied out of turn, after an application's write.
-    copied_late_into: Option<String>,
-    has_cut_copy: bool,
-}
-
-impl Holding {
-    fn excuse(&mut self, items: impl IntoIterator<Item = String>, excuse: &'static str) {
-        for item in items {
-            self.excused.entry(item).or_insert(excuse);
-        }
-    }
-}
-
 /// What the domain should hold, given all that applications have written.
 pub struct MigrationModel {
     pub edits: Vec<Edit>,
-    /// By user, and by the index of the edit.
-    pub holdings: BTreeMap<(String, usize), Holding>,
+    pub holdings: Holdings,
     /// Whether some values have markup, quotes, emoji or outer spaces, or are long in bytes.
     pub has_awkward_values: bool,
     pub has_two_runs: bool,
@@ -69,7 +51,7 @@ impl MigrationModel {
     pub fn new(edits: Vec<Edit>, has_awkward_values: bool) -> Self {
         Self {
             edits,
-            holdings: BTreeMap::new(),
+            holdings: Holdings::new(),
             has_awkward_values,
             has_two_runs: false,
             can_set_permissions: true,
@@ -383,7 +365,11 @@ impl Model for MigrationModel {
                 return Err(("a value was lost", detail));
             }
         }
-        super::claim_model::check_meanwhile(domain, self)?;
-        super::permission_model::check_meanwhile(domain, self)
+        claim_model::check_meanwhile(domain, &self.edits, &self.holdings)?;
+        let circumstances = Circumstances {
+            has_two_runs: self.has_two_runs,
+            can_hide: self.can_set_permissions,
+        };
+        permission_model::check_meanwhile(domain, &self.edits, circumstances)
     }
 }

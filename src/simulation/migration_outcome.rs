@@ -2,10 +2,12 @@
 
 use serde_json::json;
 
+use super::domain::items;
 use super::migration_case::{Edit, Kind};
 use super::migration_model::MigrationModel;
 use super::migration_places::plain_items;
-use super::world::{Verdict, World, items};
+use super::verdict::Verdict;
+use super::world::World;
 use super::{claim_model, permission_model};
 
 impl World<MigrationModel> {

@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
+use super::domain::items;
 use super::migration_case::Edit;
-use super::world::{Object, items};
 use crate::sandbox::Domain;
+use crate::stored::Object;
 
 pub type Items = BTreeSet<String>;
 

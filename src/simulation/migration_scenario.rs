@@ -6,15 +6,20 @@ use fastrand::Rng;
 use futures_util::future::join;
 use serde_json::{Value, json};
 
+use super::domain::{desired, new_user, random_domain};
 use super::migration_case::{Edit, Kind, Version, bystanders, manifest};
 use super::migration_model::MigrationModel;
 use super::migration_places::plain_items;
-use super::world::{ANCHOR, Ending, Object, Simulation, World, desired, new_user, random_domain};
-use super::{Coverage, Violation, claim_model, permission_model, run_seeds};
+use super::runner::{Ending, Simulation};
+use super::seeds::run_seeds;
+use super::verdict::{Coverage, Violation};
+use super::world::{ANCHOR, World};
+use super::{claim_model, permission_model};
 use crate::client::Context;
 use crate::input::Source;
 use crate::sandbox::{Lock, Reading};
 use crate::saved_plan;
+use crate::stored::Object;
 use crate::{ApplyOptions, Error, PlanOptions, Result, reconcile};
 
 const UNDONE: &str = "a change that was undone";

@@ -8,11 +8,15 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::network::{OUTAGE, Run};
-use super::world::{
-    Ending, Landing, Model, Simulation, TIMEOUT, Verdict, World, desired, schema_path,
-};
-use super::{Coverage, on_virtual_time};
+use super::domain::{desired, schema_path};
+use super::fault::OUTAGE;
+use super::model::{Landing, Model};
+use super::run::Run;
+use super::runner::{Ending, Simulation};
+use super::seeds::on_virtual_time;
+use super::verdict::Coverage;
+use super::verdict::Verdict;
+use super::world::{TIMEOUT, World};
 use crate::attribute::user_path;
 use crate::client::{Context, Selection};
 use crate::sandbox::{Behaviour, Domain, DomainType};

@@ -3,12 +3,20 @@
 use serde_json::{Value, json};
 
 use super::migration_case::{Edit, Kind, PERMISSIONS};
-use super::migration_model::MigrationModel;
-use super::world::{Object, Verdict};
+use super::verdict::Verdict;
 use crate::attribute::user_path;
 use crate::sandbox::Domain;
+use crate::stored::Object;
 
 const BUILT_IN: &str = "urn:ietf:params:scim:schemas:core:2.0:User:title";
+
+/// The facts about a scenario that limit what a run can promise about permissions.
+#[derive(Clone, Copy)]
+pub struct Circumstances {
+    pub has_two_runs: bool,
+    /// Whether the service lets a run hide a holding attribute.
+    pub can_hide: bool,
+}
 
 fn freedom(permission: &str) -> usize {
     PERMISSIONS
@@ -68,12 +76,11 @@ fn allowed_for_hold(hold: &Object, edits: &[Edit], can_hide: bool) -> usize {
 /// At no moment may users do more than they could before the edit, or can after it.
 /// A write to the permissions can't be guarded, so with two runs one may set the final permission
 /// while the other has the attribute open.
-pub fn check_meanwhile(domain: &Domain, model: &MigrationModel) -> Verdict {
+pub fn check_meanwhile(domain: &Domain, edits: &[Edit], circumstances: Circumstances) -> Verdict {
     let entries = domain
         .state
         .schema
         .permission_entries(&domain.behaviour.readings);
-    let (edits, has_two_runs) = (&model.edits, model.has_two_runs);
     for attribute in &domain.state.schema.attributes {
         let name = attribute["name"].as_str().unwrap();
         let is_held = domain
@@ -87,17 +94,23 @@ pub fn check_meanwhile(domain: &Domain, model: &MigrationModel) -> Verdict {
         {
             // A revert may add one of these afresh.
             Some(edit) if matches!(edit.kind, Kind::Discard | Kind::RenameWithNoGap) => {
-                by_mutability(edit.before.get("mutability").filter(|_| !has_two_runs))
+                by_mutability(
+                    edit.before
+                        .get("mutability")
+                        .filter(|_| !circumstances.has_two_runs),
+                )
             }
             Some(edit) => {
                 let loosest =
                     freedom(edit.old_permission).max(freedom(edit.final_permission(false)));
                 loosest.min(by_mutability(
-                    edit.before.get("mutability").filter(|_| !has_two_runs),
+                    edit.before
+                        .get("mutability")
+                        .filter(|_| !circumstances.has_two_runs),
                 ))
             }
             None if name.starts_with("idschemaHold") && is_held => {
-                allowed_for_hold(attribute, edits, model.can_set_permissions)
+                allowed_for_hold(attribute, edits, circumstances.can_hide)
             }
             None => continue,
         };

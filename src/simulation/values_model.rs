@@ -7,8 +7,10 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::Coverage;
-use super::world::{Landing, Model, Verdict, holdings, items};
+use super::domain::{holdings, items};
+use super::model::{Landing, Model};
+use super::verdict::Coverage;
+use super::verdict::Verdict;
 use crate::attribute::user_path;
 use crate::sandbox::Domain;
 

@@ -7,17 +7,19 @@ use std::time::Duration;
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-use super::network::Run;
+use super::domain::{desired, holdings, items, new_user, random_domain, schema_path};
+use super::run::Run;
+use super::runner::{Ending, Simulation};
+use super::seeds::run_seeds;
 use super::values_jobs as jobs;
 use super::values_model::{DEFAULT, Person, SOURCE, TARGET, ValuesModel};
-use super::world::{
-    Ending, Object, Simulation, Verdict, World, desired, holdings, items, new_user, random_domain,
-    schema_path,
-};
-use super::{Coverage, Violation, run_seeds};
+use super::verdict::Verdict;
+use super::verdict::{Coverage, Violation};
+use super::world::World;
 use crate::attribute::patch_op;
 use crate::client::Context;
 use crate::sandbox::Reading;
+use crate::stored::Object;
 use crate::{ApplyOptions, PlanOptions, Result, reconcile};
 
 #[test]
