@@ -37,7 +37,10 @@ pub fn attribute_read_by<'a>(domain: &'a Domain, id: &str) -> &'a str {
 pub fn check_meanwhile(domain: &Domain, edits: &[Edit], holdings: &Holdings) -> Verdict {
     for ((id, index), holding) in holdings {
         let edit = &edits[*index];
-        let Some(user) = domain.state.user(id).filter(|_| edit.has_claim) else {
+        if !edit.has_claim {
+            continue;
+        }
+        let Some(user) = domain.state.user(id) else {
             continue;
         };
         let name = attribute_read_by(domain, &edit.old_name);
@@ -59,12 +62,10 @@ pub fn check_meanwhile(domain: &Domain, edits: &[Edit], holdings: &Holdings) -> 
 pub fn check_outcome(domain: &Domain, edits: &[Edit], is_reverted: bool) -> Verdict {
     for edit in edits.iter().filter(|edit| edit.has_claim) {
         let name = attribute_read_by(domain, &edit.old_name);
-        let is_right = match is_reverted {
-            true => {
-                name == edit.old_name
-                    || (name == edit.new_name && edit.kind == Kind::RenameWithNoGap)
-            }
-            false => name == edit.new_name,
+        let is_right = if is_reverted {
+            name == edit.old_name || (name == edit.new_name && edit.kind == Kind::RenameWithNoGap)
+        } else {
+            name == edit.new_name
         };
         if !is_right {
             return Err(("a claim reads the wrong attribute", name.to_owned()));

@@ -26,10 +26,13 @@ const NEVER_SIMULATED: [Reading; 5] = [
 ];
 
 pub fn subset<T: Clone>(all: &[T], chance: f64, random: &mut Rng) -> Vec<T> {
-    all.iter()
-        .filter(|_| random.f64() < chance)
-        .cloned()
-        .collect()
+    let mut chosen = Vec::new();
+    for item in all {
+        if random.f64() < chance {
+            chosen.push(item.clone());
+        }
+    }
+    chosen
 }
 
 pub fn desired(manifest: &Value) -> Result<Desired> {
@@ -58,7 +61,6 @@ pub fn random_domain(
     random: &mut Rng,
 ) -> Domain {
     let mut readings = subset(Reading::value_variants(), 0.35, random);
-
     readings.retain(|reading| !NEVER_SIMULATED.contains(reading) && !excluded.contains(reading));
     users.sort_by(|a, b| a.id.cmp(&b.id));
     users.dedup_by(|a, b| a.id == b.id);
@@ -76,10 +78,7 @@ pub fn random_domain(
         rate_limits: random
             .choice([None, Some(DomainType::Free), Some(DomainType::Paid)])
             .unwrap(),
-        caller: random
-            .choice(&builder.state.users)
-            .filter(|_| random.bool())
-            .map(|user| user.id.clone()),
+        caller: random_caller(&builder.state.users, random),
         locks: Vec::new(),
     };
     let mut domain = Domain::new(builder.state, behaviour, String::new());
@@ -88,6 +87,12 @@ pub fn random_domain(
         domain.largest_total = 5;
     }
     domain
+}
+
+/// Half of the time, idschema signs in as one of the users whom it may have to write.
+fn random_caller(users: &[User], random: &mut Rng) -> Option<String> {
+    let user = random.choice(users)?;
+    random.bool().then(|| user.id.clone())
 }
 
 pub fn schema_path() -> String {
@@ -101,12 +106,14 @@ impl Domain {
             .method(method)
             .uri(target)
             .header("authorization", "Bearer sandbox");
-        let (limits, caller) = (self.rate_limits.take(), self.behaviour.caller.take());
+        let limits = self.rate_limits.take();
+        let caller = self.behaviour.caller.take();
         let reply = self.answer(&crate::sandbox::Request {
             head: &head.body(()).unwrap().into_parts().0,
             body: body.to_string().as_bytes(),
         });
-        (self.rate_limits, self.behaviour.caller) = (limits, caller);
+        self.rate_limits = limits;
+        self.behaviour.caller = caller;
         reply
     }
 
@@ -132,11 +139,11 @@ impl Domain {
 
 /// The items of a value. An empty string is nothing to lose.
 pub fn items(value: Option<&Value>) -> Vec<String> {
-    let all = value.map_or(&[][..], |value| {
-        value
-            .as_array()
-            .map_or(std::slice::from_ref(value), Vec::as_slice)
-    });
+    let all = match value {
+        Some(Value::Array(items)) => items.as_slice(),
+        Some(single) => std::slice::from_ref(single),
+        None => &[],
+    };
     all.iter()
         .filter_map(Value::as_str)
         .filter(|item| !item.is_empty())

@@ -122,7 +122,9 @@ async fn simulate(seed: u64) -> Result<Coverage, Violation> {
     let simulation = Simulation::start(world);
 
     let mut new = old.clone();
-    (new["name"], new["renamedFrom"], new["keepOld"]) = (NEW.into(), OLD.into(), true.into());
+    new["name"] = NEW.into();
+    new["renamedFrom"] = OLD.into();
+    new["keepOld"] = true.into();
     let rounds = simulation.world().random.usize(2..5);
     for round in 0..rounds {
         simulation.world().write_some_users(round, is_list);
@@ -229,7 +231,11 @@ async fn apply_through_faults(simulation: &Simulation<KeptModel>, attribute: &Va
         }
     }
 
-    let world = &mut *simulation.world();
+    check_copied(&mut simulation.world(), home);
+}
+
+/// `home` must have each user's latest value, and the claim must read it.
+fn check_copied(world: &mut World<KeptModel>, home: &str) {
     let mut verdict = Ok(());
     for (id, holder) in &mut world.model.holders {
         holder.awaits_copy = false;

@@ -100,8 +100,8 @@ impl Edit {
             change["multiValued"] = (!is_list).into();
         }
         if random.u8(..4) == 0 {
-            (before["endUserMutability"], change["endUserMutability"]) =
-                (old_permission.into(), stated.into());
+            before["endUserMutability"] = old_permission.into();
+            change["endUserMutability"] = stated.into();
         }
         let keeps_shape = change.get("multiValued").is_none() && kind != Kind::Discard;
         let has_claim = keeps_shape && random.clone().u8(..3) == 0;
@@ -117,6 +117,14 @@ impl Edit {
             new_permission,
             prefers_new_name: random.bool(),
             has_claim,
+        }
+    }
+
+    pub fn final_name(&self, is_reverted: bool) -> &str {
+        if is_reverted {
+            &self.old_name
+        } else {
+            &self.new_name
         }
     }
 
@@ -149,36 +157,38 @@ impl Edit {
             // As the console makes them.
             old.as_object_mut().unwrap().remove("multiValued");
         }
-        let both = [
-            Some(old),
-            Some(new).filter(|_| self.kind == Kind::RenameWithNoGap),
-        ];
-        both.into_iter()
-            .flatten()
+        let mut attributes = vec![old];
+        if self.kind == Kind::RenameWithNoGap {
+            attributes.push(new);
+        }
+        attributes
+            .into_iter()
             .map(|live| overlay(&live, &json!({"endUserMutability": null})))
             .collect()
     }
 
     fn declared(&self, version: Version) -> Vec<Value> {
-        let (mut attribute, old_name, renamed_value) = match version.is_reverted {
-            false => (
-                self.after.clone(),
-                &self.old_name,
-                json!({"office": "onsite"}),
-            ),
-            true => (
-                self.before.clone(),
-                &self.new_name,
-                json!({"onsite": "office"}),
-            ),
+        let mut attribute = if version.is_reverted {
+            self.before.clone()
+        } else {
+            self.after.clone()
         };
         let has_consent = !version.is_reverted || version.has_reverse_edit;
         let keeps_both = self.kind == Kind::RenameWithNoGap && !has_consent;
         if self.old_name != self.new_name && has_consent {
-            attribute["renamedFrom"] = old_name.as_str().into();
+            let former_name = if version.is_reverted {
+                &self.new_name
+            } else {
+                &self.old_name
+            };
+            attribute["renamedFrom"] = former_name.as_str().into();
         }
         if self.kind == Kind::RenameValue && has_consent {
-            attribute["renamedValues"] = renamed_value;
+            attribute["renamedValues"] = if version.is_reverted {
+                json!({"onsite": "office"})
+            } else {
+                json!({"office": "onsite"})
+            };
         }
         if version.settles_conflicts {
             attribute["onConflict"] = if self.prefers_new_name == version.is_reverted {

@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::claim_model;
 use super::migration_case::{Edit, Kind};
 use super::migration_holding::Holdings;
-use super::migration_places::{Layout, Places, plain_items};
+use super::migration_places::{Items, Layout, Places, plain_items};
 use super::model::{Landing, Model};
 use super::permission_model::{self, Circumstances};
 use super::verdict::Coverage;
@@ -28,6 +28,15 @@ const CUT_CLEAR: &str = "excuse: a removal came back after a clear that was cut"
 const UNDO_AFTER_CUT: &str = "excuse: a write stayed that was undone after a cut copy";
 const ALTERED_COPY: &str = "excuse: an altered copy stayed that its run never read";
 
+/// One item of a user's value that a read has shown to a run.
+#[derive(PartialEq, Eq, Hash)]
+struct Sighting {
+    run: u64,
+    user: String,
+    attribute: String,
+    item: String,
+}
+
 /// What the domain should hold, given all that applications have written.
 pub struct MigrationModel {
     pub edits: Vec<Edit>,
@@ -41,8 +50,7 @@ pub struct MigrationModel {
     pub is_stormy: bool,
     /// The edits whose old attribute a run has written.
     pub disturbed: BTreeSet<usize>,
-    /// Run, user, attribute and item, for all that reads have shown.
-    shown: HashSet<(u64, String, String, String)>,
+    shown: HashSet<Sighting>,
     layout: Layout,
     values_made: u64,
 }
@@ -135,6 +143,41 @@ impl MigrationModel {
         }
     }
 
+    /// An application has written the attribute `name`, and means the user to hold `latest`.
+    fn record_application_write(
+        &mut self,
+        key: &(String, usize),
+        name: &str,
+        latest: Items,
+        before: &Places,
+        after: &Places,
+    ) {
+        let (user, index) = key;
+        let edit = &self.edits[*index];
+        // A single value that is replaced must not come back, whatever else happens.
+        let is_ever_a_list =
+            edit.before["multiValued"] == true || edit.after["multiValued"] == true;
+        let mut returning = Vec::new();
+        if is_ever_a_list || latest.is_empty() {
+            for item in &after.anywhere() - &latest {
+                let excuse = self.excuse_for_return(*index, user, before, name, &item);
+                returning.extend(excuse.map(|excuse| (item, excuse)));
+            }
+        }
+        let holding = self.holdings.get_mut(key).unwrap();
+        for (item, excuse) in returning {
+            holding.excuse([item], excuse);
+        }
+        holding.latest = latest;
+        if holding.has_cut_copy && !holding.latest.is_disjoint(&after.base) {
+            holding.excuse(after.anywhere(), UNDO_AFTER_CUT);
+            holding.latest = &holding.latest - &after.base;
+        }
+        holding
+            .application_wrote
+            .insert(name.to_owned(), Instant::now());
+    }
+
     /// A value leaves a place only after a read has shown it in another, and after everybody's
     /// value has been copied.
     fn check_removals(
@@ -150,12 +193,12 @@ impl MigrationModel {
             let removed = &(held - &after.under(name)) & &latest;
             for item in &removed {
                 let was_shown_in = |other: &String| {
-                    let sight = (
-                        landing.run,
-                        landing.user.clone(),
-                        other.clone(),
-                        item.clone(),
-                    );
+                    let sight = Sighting {
+                        run: landing.run,
+                        user: landing.user.clone(),
+                        attribute: other.clone(),
+                        item: item.clone(),
+                    };
                     other != name && self.shown.contains(&sight)
                 };
                 // A stand-in that only mirrors the old attribute has never been the value's place.
@@ -171,17 +214,23 @@ impl MigrationModel {
             if removed.is_empty() || is_taken_back {
                 continue;
             }
-            for user in &domain.state.users {
-                let places = self.places(index, domain, &user.id);
-                let Some(holding) = self.holdings.get(&(user.id.clone(), index)) else {
-                    continue;
-                };
-                if holding.application_wrote.is_empty()
-                    && !holding.latest.is_subset(&places.outside(name))
-                {
-                    let detail = format!("{} has a value only in {name}", user.id);
-                    return Err(("a value was removed before all were copied", detail));
-                }
+            self.check_all_copied(index, domain, name)?;
+        }
+        Ok(())
+    }
+
+    /// Each user whom no application has written must have their value somewhere besides `name`.
+    fn check_all_copied(&mut self, index: usize, domain: &Domain, name: &str) -> Verdict {
+        for user in &domain.state.users {
+            let places = self.places(index, domain, &user.id);
+            let Some(holding) = self.holdings.get(&(user.id.clone(), index)) else {
+                continue;
+            };
+            if holding.application_wrote.is_empty()
+                && !holding.latest.is_subset(&places.outside(name))
+            {
+                let detail = format!("{} has a value only in {name}", user.id);
+                return Err(("a value was removed before all were copied", detail));
             }
         }
         Ok(())
@@ -243,35 +292,15 @@ impl Model for MigrationModel {
         }
 
         let after = self.places(index, domain, user);
-        let earlier = self.holdings[&key].latest.clone();
         let mut latest = after.under(name);
         if appends {
             // The service may alter the list's other items too, when an application adds one.
-            let (had, has) = (before.under(name), after.under(name));
-            latest = &(&earlier - &(&had - &has)) | &(&has - &had);
+            let had = before.under(name);
+            let lost = &had - &latest;
+            let gained = &latest - &had;
+            latest = &(&self.holdings[&key].latest - &lost) | &gained;
         }
-        // A single value that is replaced must not come back, whatever else happens.
-        let is_ever_a_list =
-            edit.before["multiValued"] == true || edit.after["multiValued"] == true;
-        let mut returning = Vec::new();
-        if is_ever_a_list || latest.is_empty() {
-            for item in &after.anywhere() - &latest {
-                let excuse = self.excuse_for_return(index, user, &before, name, &item);
-                returning.extend(excuse.map(|excuse| (item, excuse)));
-            }
-        }
-        let holding = self.holdings.get_mut(&key)?;
-        for (item, excuse) in returning {
-            holding.excuse([item], excuse);
-        }
-        holding.latest = latest;
-        if holding.has_cut_copy && !holding.latest.is_disjoint(&after.base) {
-            holding.excuse(after.anywhere(), UNDO_AFTER_CUT);
-            holding.latest = &holding.latest - &after.base;
-        }
-        holding
-            .application_wrote
-            .insert(name.clone(), Instant::now());
+        self.record_application_write(&key, name, latest, &before, &after);
         Some(format!("{verb} {name} {value}"))
     }
 
@@ -279,7 +308,12 @@ impl Model for MigrationModel {
         let id = user["id"].as_str().unwrap();
         for (name, value) in user[SCHEMA_URN].as_object().into_iter().flatten() {
             for item in plain_items(Some(value)) {
-                self.shown.insert((run, id.to_owned(), name.clone(), item));
+                self.shown.insert(Sighting {
+                    run,
+                    user: id.to_owned(),
+                    attribute: name.clone(),
+                    item,
+                });
             }
         }
     }

@@ -29,12 +29,7 @@ impl World<MigrationModel> {
             if edit.kind == Kind::RenameWithNoGap && is_reverted {
                 self.check_both_names(index, &edit)?;
             } else {
-                let name = if is_reverted {
-                    &edit.old_name
-                } else {
-                    &edit.new_name
-                };
-                self.check_attribute(index, &edit, name)?;
+                self.check_attribute(index, &edit, edit.final_name(is_reverted))?;
             }
         }
         claim_model::check_outcome(&self.domain, &self.model.edits, is_reverted)?;
@@ -56,10 +51,8 @@ impl World<MigrationModel> {
         let allowed = items(attribute.get("canonicalValues"));
         let mut excuses = Vec::new();
         for user in &self.domain.state.users {
-            let (held, set) = (
-                items(user.values.get(name)),
-                plain_items(user.values.get(name)),
-            );
+            let held = items(user.values.get(name));
+            let set = plain_items(user.values.get(name));
             let holding = self
                 .model
                 .holdings

@@ -20,6 +20,7 @@ use crate::input::Source;
 use crate::sandbox::{Lock, Reading};
 use crate::saved_plan;
 use crate::stored::Object;
+use crate::stored::sandbox::User;
 use crate::{ApplyOptions, Error, PlanOptions, Result, reconcile};
 
 const UNDONE: &str = "a change that was undone";
@@ -69,10 +70,12 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     if short_searchable > 5 {
         return Ok(Coverage::new());
     }
-    let fillers = (short_searchable..5).filter(|_| has_no_free_column);
-    attributes.extend(fillers.map(
-        |number| json!({"name": format!("filler{number}"), "idcsMaxLength": 40, "idcsSearchable": true}),
-    ));
+    if has_no_free_column {
+        for number in short_searchable..5 {
+            let name = format!("filler{number}");
+            attributes.push(json!({"name": name, "idcsMaxLength": 40, "idcsSearchable": true}));
+        }
+    }
 
     let has_awkward_values = random.u8(..3) == 0;
     // The remedy for such values may need another column.
@@ -83,54 +86,13 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     }
 
     let mut model = MigrationModel::new(edits.clone(), has_awkward_values);
-    let mut users = Vec::new();
-    for number in 0..random.usize(2..9) {
-        let mut user = new_user(&mut random, Object::new());
-        // With no holder, a recreate is a plain one, which a kill can cost its left-alone properties.
-        user.id = if number == 0 {
-            ANCHOR.to_owned()
-        } else {
-            user.id
-        };
-        for (index, edit) in edits
-            .iter()
-            .enumerate()
-            .filter(|_| number == 0 || random.u8(..4) > 0)
-            .collect::<Vec<_>>()
-        {
-            let value = model.make_value(index, &edit.before, &mut random);
-            model
-                .holdings
-                .entry((user.id.clone(), index))
-                .or_default()
-                .latest
-                .extend(plain_items(Some(&value)));
-            user.values.extend(
-                (edit.kind == Kind::RenameWithNoGap && random.bool())
-                    .then(|| (edit.new_name.clone(), value.clone())),
-            );
-            user.values.insert(edit.old_name.clone(), value);
-        }
-        users.push(user);
-    }
-    let (if_match, runs_twice) = (random.u8(..3) == 0, random.u8(..5) == 0);
+    let users = random_users(&mut model, &edits, &mut random);
+    let if_match = random.u8(..3) == 0;
+    let runs_twice = random.u8(..5) == 0;
     model.has_two_runs = runs_twice;
-    let mut excluded = Vec::new();
+    let mut excluded = readings_to_exclude(&model, &mut random);
     if if_match {
         excluded.push(Reading::NoUserVersions);
-    }
-    // Two runs are kept apart by an ETag, or by the guard's filter.
-    if runs_twice && random.bool() {
-        excluded.push(Reading::NoEtag);
-    } else if runs_twice {
-        excluded.extend([Reading::LenientFilters, Reading::FewFilters]);
-    }
-    // No order of requests could give such an attribute its permission.
-    if edits
-        .iter()
-        .any(|edit| edit.before["mutability"] == "readOnly")
-    {
-        excluded.push(Reading::DependentPermissions);
     }
     let mut domain = random_domain(&attributes, users, &excluded, &mut random);
     if random.u8(..6) == 0 {
@@ -144,7 +106,8 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
         claim_model::add_claim(&mut domain, &edit.old_name);
     }
     model.can_set_permissions = !domain.behaviour.readings.has(Reading::FixedPermissions);
-    let (reverts, saves_plan) = (random.u8(..3) == 0, random.u8(..3) == 0);
+    let reverts = random.u8(..3) == 0;
+    let saves_plan = random.u8(..3) == 0;
     let mut world = World::calm(domain, model, random);
     world.if_match = if_match;
     world.note(format_args!("{}", manifest(&edits, Version::default())));
@@ -173,6 +136,57 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     }
     pipeline.play(runs_twice, reverts).await;
     simulation.finish()
+}
+
+/// Makes a few users, and tells the model what each holds. The first holds every attribute.
+fn random_users(model: &mut MigrationModel, edits: &[Edit], random: &mut Rng) -> Vec<User> {
+    let mut users = Vec::new();
+    for number in 0..random.usize(2..9) {
+        let mut user = new_user(random, Object::new());
+        // With no holder, a recreate is a plain one, which a kill can cost its left-alone properties.
+        if number == 0 {
+            user.id = ANCHOR.to_owned();
+        }
+        let mut held = Vec::new();
+        for (index, edit) in edits.iter().enumerate() {
+            if number == 0 || random.u8(..4) > 0 {
+                held.push((index, edit));
+            }
+        }
+        for (index, edit) in held {
+            let value = model.make_value(index, &edit.before, random);
+            let holding = model.holdings.entry((user.id.clone(), index)).or_default();
+            holding.latest.extend(plain_items(Some(&value)));
+            if edit.kind == Kind::RenameWithNoGap && random.bool() {
+                user.values.insert(edit.new_name.clone(), value.clone());
+            }
+            user.values.insert(edit.old_name.clone(), value);
+        }
+        users.push(user);
+    }
+    users
+}
+
+/// The readings under which no client could do what this scenario asks.
+fn readings_to_exclude(model: &MigrationModel, random: &mut Rng) -> Vec<Reading> {
+    let mut excluded = Vec::new();
+    // Two runs are kept apart by an ETag, or by the guard's filter.
+    if model.has_two_runs {
+        if random.bool() {
+            excluded.push(Reading::NoEtag);
+        } else {
+            excluded.extend([Reading::LenientFilters, Reading::FewFilters]);
+        }
+    }
+    // No order of requests could give such an attribute its permission.
+    if model
+        .edits
+        .iter()
+        .any(|edit| edit.before["mutability"] == "readOnly")
+    {
+        excluded.push(Reading::DependentPermissions);
+    }
+    excluded
 }
 
 /// Fills every column but a long one that is not searchable.
@@ -209,7 +223,8 @@ struct Pipeline<'a> {
 
 impl Pipeline<'_> {
     async fn save_plan(&mut self) {
-        let (manifest, saved) = (manifest(&self.edits, self.version), &mut self.saved_plan);
+        let manifest = manifest(&self.edits, self.version);
+        let saved = &mut self.saved_plan;
         let plan = async |context: &Context| {
             let plan =
                 reconcile::plan(context, desired(&manifest)?, &PlanOptions::default()).await?;
@@ -288,7 +303,8 @@ impl Pipeline<'_> {
             })
             .await;
         if let Ending::Stopped(error) = &ending {
-            let (error, mut world) = (error.to_string(), self.simulation.world());
+            let error = error.to_string();
+            let mut world = self.simulation.world();
             if error.contains("taken over") {
                 world.meet("a run that was taken over");
             }
@@ -383,9 +399,11 @@ impl Pipeline<'_> {
         }
         self.simulation.let_time_pass().await;
         self.saved_plan = None;
-        let nothing_left = async |context: &Context| match self.apply(context).await? {
-            true => Err(Error::failed("there were changes")),
-            false => Ok(()),
+        let nothing_left = async |context: &Context| {
+            if self.apply(context).await? {
+                return Err(Error::failed("there were changes"));
+            }
+            Ok(())
         };
         if let (Ending::Stopped(error), _) = self.simulation.run("plan", nothing_left).await {
             self.simulation

@@ -11,6 +11,7 @@ use super::fault::{Fault, OUTAGE};
 use super::model::Model;
 use super::run::Run;
 use super::sent::Sent;
+use super::serving::ReplyFate;
 use super::world::{TIMEOUT, World};
 use crate::client::Cause;
 use crate::client::wire::{HttpReply, Wire};
@@ -61,27 +62,34 @@ impl<M: Model> Network<M> {
                 }) {
                     world.meet("an add that lands late");
                 }
-                world.serve(sent, false);
+                world.serve(sent, ReplyFate::Lost);
             }
         });
     }
 
+    /// Counts the request, lets applications act just before it, and checks the model.
+    fn arrive(&self, sent: &Sent) {
+        let mut world = self.world();
+        let mut seen = self.run.seen();
+        seen.requests += 1;
+        seen.writes += u64::from(sent.is_write());
+        seen.bulk_calls += u64::from(sent.is_bulk());
+        if seen.requests > self.run.most_requests {
+            world.judge(Err((
+                "a run does not end",
+                format!("{} requests", seen.requests),
+            )));
+        }
+        if world.random.f64() < 0.25 {
+            world.let_applications_act();
+        }
+        world.check();
+    }
+
     async fn deliver(&self, sent: Sent) -> Result<Reply, Cause> {
+        self.arrive(&sent);
         let fault = {
-            let (mut world, mut seen) = (self.world(), self.run.seen());
-            seen.requests += 1;
-            seen.writes += u64::from(sent.is_write());
-            seen.bulk_calls += u64::from(sent.is_bulk());
-            if seen.requests > self.run.most_requests {
-                world.judge(Err((
-                    "a run does not end",
-                    format!("{} requests", seen.requests),
-                )));
-            }
-            if world.random.f64() < 0.25 {
-                world.let_applications_act();
-            }
-            world.check();
+            let mut world = self.world();
             if world.has_failed() {
                 Some(Fault::CrashBefore)
             } else if Instant::now() < world.is_down_until {
@@ -95,7 +103,7 @@ impl<M: Model> Network<M> {
             None => {}
             Some(Fault::CrashBefore) => return self.crash().await,
             Some(Fault::CrashAfter) => {
-                self.world().serve(sent, false);
+                self.world().serve(sent, ReplyFate::Lost);
                 return self.crash().await;
             }
             Some(Fault::CrashInFlight) => {
@@ -104,7 +112,7 @@ impl<M: Model> Network<M> {
             }
             Some(Fault::LostRequest) => return lost(),
             Some(Fault::LostReply) => {
-                self.world().serve(sent, false);
+                self.world().serve(sent, ReplyFate::Lost);
                 return lost();
             }
             Some(Fault::LateAfterGatewayError) => {
@@ -117,13 +125,9 @@ impl<M: Model> Network<M> {
                 return Err(Cause::TimedOut(TIMEOUT));
             }
             Some(Fault::LimitUsedUp) => {
-                let mut world = self.world();
-                while world
-                    .domain
-                    .rate_limits
-                    .as_mut()
-                    .is_some_and(|limits| limits.admit(sent.is_bulk()).is_ok())
-                {}
+                if let Some(limits) = &mut self.world().domain.rate_limits {
+                    while limits.admit(sent.is_bulk()).is_ok() {}
+                }
             }
             Some(Fault::ExpiredToken) => {
                 let mut world = self.world();
@@ -147,7 +151,7 @@ impl<M: Model> Network<M> {
                 return Ok(Reply::new(503, Value::Null));
             }
         }
-        Ok(self.world().serve(sent, true))
+        Ok(self.world().serve(sent, ReplyFate::Heard))
     }
 }
 

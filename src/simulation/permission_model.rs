@@ -18,6 +18,7 @@ pub struct Circumstances {
     pub can_hide: bool,
 }
 
+/// The rank of a permission: the higher, the more an end user may do.
 fn freedom(permission: &str) -> usize {
     PERMISSIONS
         .iter()
@@ -36,15 +37,14 @@ pub fn set_up(domain: &mut Domain, edits: &[Edit]) {
     let mut entries = vec![entry(BUILT_IN, "immutable")];
     for edit in edits {
         entries.push(entry(&user_path(&edit.old_name), edit.old_permission));
-        entries.extend(
-            (edit.kind == Kind::RenameWithNoGap)
-                .then(|| entry(&user_path(&edit.new_name), edit.new_permission)),
-        );
+        if edit.kind == Kind::RenameWithNoGap {
+            entries.push(entry(&user_path(&edit.new_name), edit.new_permission));
+        }
     }
     domain.state.schema.attribute_settings = Some(entries);
 }
 
-/// The loosest of its entries, as they are now and not as reads show them.
+/// The loosest of an attribute's entries, as they are now and not as reads show them.
 fn permission(entries: &[Object], full_name: &str) -> usize {
     let own = entries.iter().filter(|entry| entry["name"] == full_name);
     own.map(|entry| freedom(entry["endUserMutability"].as_str().unwrap()))
@@ -56,7 +56,8 @@ fn by_mutability(mutability: Option<&Value>) -> usize {
     freedom(mutability.and_then(Value::as_str).unwrap_or("readWrite"))
 }
 
-/// One that claims read, or that the service has refused to hide, is no more open than the old attribute was.
+/// A holding attribute must be hidden. If claims read it, or the service has refused to hide it, it
+/// may be no more open than the old attribute was.
 fn allowed_for_hold(hold: &Object, edits: &[Edit], can_hide: bool) -> usize {
     let record: Value = serde_json::from_str(hold["description"].as_str().unwrap()).unwrap();
     let old = record["old"]["name"].as_str().unwrap();
@@ -64,13 +65,33 @@ fn allowed_for_hold(hold: &Object, edits: &[Edit], can_hide: bool) -> usize {
         .iter()
         .find(|edit| edit.old_name == old || edit.new_name == old)
         .unwrap();
-    let loosest = freedom(edit.old_permission).max(freedom(edit.final_permission(false)));
-    let as_before = loosest.min(by_mutability(edit.before.get("mutability")));
-    match can_hide {
-        true if edit.has_claim && record["role"] != "base" => as_before.min(freedom("readOnly")),
-        true => freedom("hidden"),
-        false => as_before,
+    let as_before = loosest_permission(edit).min(by_mutability(edit.before.get("mutability")));
+    if !can_hide {
+        as_before
+    } else if edit.has_claim && record["role"] != "base" {
+        as_before.min(freedom("readOnly"))
+    } else {
+        freedom("hidden")
     }
+}
+
+/// The most that users may do with the edit's own attribute, under either of its names.
+fn allowed_for_edit(edit: &Edit, has_two_runs: bool) -> usize {
+    let mutability = if has_two_runs {
+        None
+    } else {
+        edit.before.get("mutability")
+    };
+    // A revert may add such an attribute afresh.
+    if matches!(edit.kind, Kind::Discard | Kind::RenameWithNoGap) {
+        return by_mutability(mutability);
+    }
+    loosest_permission(edit).min(by_mutability(mutability))
+}
+
+/// The looser of the permissions before and after the edit.
+fn loosest_permission(edit: &Edit) -> usize {
+    freedom(edit.old_permission).max(freedom(edit.final_permission(false)))
 }
 
 /// At no moment may users do more than they could before the edit, or can after it.
@@ -92,23 +113,7 @@ pub fn check_meanwhile(domain: &Domain, edits: &[Edit], circumstances: Circumsta
             .iter()
             .find(|edit| edit.old_name == name || edit.new_name == name)
         {
-            // A revert may add one of these afresh.
-            Some(edit) if matches!(edit.kind, Kind::Discard | Kind::RenameWithNoGap) => {
-                by_mutability(
-                    edit.before
-                        .get("mutability")
-                        .filter(|_| !circumstances.has_two_runs),
-                )
-            }
-            Some(edit) => {
-                let loosest =
-                    freedom(edit.old_permission).max(freedom(edit.final_permission(false)));
-                loosest.min(by_mutability(
-                    edit.before
-                        .get("mutability")
-                        .filter(|_| !circumstances.has_two_runs),
-                ))
-            }
+            Some(edit) => allowed_for_edit(edit, circumstances.has_two_runs),
             None if name.starts_with("idschemaHold") && is_held => {
                 allowed_for_hold(attribute, edits, circumstances.can_hide)
             }
@@ -132,25 +137,18 @@ pub fn check_outcome(domain: &Domain, edits: &[Edit], is_reverted: bool) -> Verd
         .state
         .schema
         .permission_entries(&domain.behaviour.readings);
-    let is_checked = |edit: &&Edit| {
-        edit.kind != Kind::Discard && !(edit.kind == Kind::RenameWithNoGap && is_reverted)
-    };
-    let of_edit = |edit: &Edit| {
-        (
-            user_path(if is_reverted {
-                &edit.old_name
-            } else {
-                &edit.new_name
-            }),
+    let mut expectations = Vec::new();
+    for edit in edits {
+        if edit.kind == Kind::Discard || (edit.kind == Kind::RenameWithNoGap && is_reverted) {
+            continue;
+        }
+        expectations.push((
+            user_path(edit.final_name(is_reverted)),
             edit.final_permission(is_reverted),
-        )
-    };
-    for (name, expected) in edits
-        .iter()
-        .filter(is_checked)
-        .map(of_edit)
-        .chain([(BUILT_IN.to_owned(), "immutable")])
-    {
+        ));
+    }
+    expectations.push((BUILT_IN.to_owned(), "immutable"));
+    for (name, expected) in expectations {
         let actual = PERMISSIONS[permission(&entries, &name)];
         if actual != expected {
             return Err((

@@ -55,7 +55,8 @@ impl Run {
     pub fn record_read(&self, reply: &Value, is_filtered: bool) {
         let is_page = reply["startIndex"].is_number() && !is_filtered;
         let mut seen = self.seen();
-        if is_page && reply["startIndex"] == 1 && !std::mem::replace(&mut seen.is_scanning, true) {
+        if is_page && reply["startIndex"] == 1 && !seen.is_scanning {
+            seen.is_scanning = true;
             seen.last_scan_started = Some(Instant::now());
         }
         for id in users_in(reply)

@@ -84,7 +84,10 @@ impl<M: Model> Simulation<M> {
         let ending = tokio::select! {
             biased;
             () = run.crash.notified() => Ending::Crashed,
-            outcome = job(&context) => outcome.map_or_else(Ending::Stopped, |()| Ending::Done),
+            outcome = job(&context) => match outcome {
+                Ok(()) => Ending::Done,
+                Err(error) => Ending::Stopped(error),
+            },
         };
         // Its late writes have to be listening first.
         tokio::task::yield_now().await;

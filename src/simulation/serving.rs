@@ -1,6 +1,7 @@
 //! A request reaches the domain, whole or in part, and the model hears what it did.
 
 use serde_json::{Value, json};
+use tokio::time::Instant;
 
 use super::fault::Fault;
 use super::model::{Landing, Model};
@@ -9,8 +10,15 @@ use super::sent::Sent;
 use super::world::World;
 use crate::sandbox::{Reply, Request};
 
+/// Whether the client gets the reply to a request that the domain has served.
+#[derive(Clone, Copy, PartialEq)]
+pub enum ReplyFate {
+    Heard,
+    Lost,
+}
+
 impl<M: Model> World<M> {
-    pub fn serve(&mut self, mut sent: Sent, is_answered: bool) -> Reply {
+    pub fn serve(&mut self, mut sent: Sent, fate: ReplyFate) -> Reply {
         if sent.head.uri.path() == "/oauth2/v1/token" {
             self.tokens_issued += 1;
             return Reply::new(
@@ -18,13 +26,7 @@ impl<M: Model> World<M> {
                 json!({"access_token": format!("token-{}", self.tokens_issued)}),
             );
         }
-        let token = sent.head.headers["authorization"]
-            .to_str()
-            .unwrap()
-            .rsplit('-')
-            .next()
-            .unwrap();
-        if token.parse::<u64>().unwrap() < self.oldest_valid_token {
+        if token_number(&sent) < self.oldest_valid_token {
             return Reply::new(401, Value::Null);
         }
         sent.head
@@ -68,18 +70,14 @@ impl<M: Model> World<M> {
         for (index, (before, status)) in before.into_iter().zip(statuses).enumerate() {
             let (user, read_at) = &sent.users[index];
             let is_cut = sent.is_cut && index + 1 == sent.users.len();
-            // What was written before a run began has had the time to show.
-            let window = read_at
-                .checked_sub(self.longest_lag)
-                .map_or(sent.run.started, |opened| opened.max(sent.run.started));
             let landing = Landing {
                 user: user.clone(),
                 before: before.unwrap_or_default(),
                 edits: sent.edits_of(index),
                 is_cut,
                 is_accepted: status == 200 && !is_cut,
-                is_answered,
-                window_opened: (!self.if_match).then_some(window),
+                is_answered: fate == ReplyFate::Heard,
+                window_opened: self.window_opened(*read_at, sent.run.started),
                 run: sent.run.number,
             };
             let verdict = self
@@ -99,6 +97,19 @@ impl<M: Model> World<M> {
         reply
     }
 
+    /// From when an application's write may be missing from a read that was made at `read_at`.
+    /// `None` under If-Match, which keeps such a write from being overwritten.
+    fn window_opened(&self, read_at: Instant, run_started: Instant) -> Option<Instant> {
+        if self.if_match {
+            return None;
+        }
+        // What was written before a run began has had the time to show.
+        match read_at.checked_sub(self.longest_lag) {
+            Some(opened) => Some(opened.max(run_started)),
+            None => Some(run_started),
+        }
+    }
+
     /// Serves a Bulk call less its last operation, which gets `status`.
     pub fn serve_all_but_one(&mut self, mut sent: Sent, status: u16) -> Reply {
         let operation = sent.body["Operations"]
@@ -110,32 +121,34 @@ impl<M: Model> World<M> {
         let mut reply = if sent.users.is_empty() {
             Reply::new(201, json!({"Operations": []}))
         } else {
-            self.serve(sent, true)
+            self.serve(sent, ReplyFate::Heard)
         };
-        let result = json!({"location": format!("/admin/v1{}", operation["path"].as_str().unwrap()), "bulkId": operation["bulkId"], "status": status.to_string()});
-        reply
-            .body
-            .get_mut("Operations")
-            .and_then(Value::as_array_mut)
-            .into_iter()
-            .for_each(|results| results.push(result.clone()));
+        let result = json!({
+            "location": format!("/admin/v1{}", operation["path"].as_str().unwrap()),
+            "bulkId": operation["bulkId"],
+            "status": status.to_string(),
+        });
+        if let Some(Value::Array(results)) = reply.body.get_mut("Operations") {
+            results.push(result);
+        }
         reply
     }
 
     /// Serves the last user only a part of their PATCH, and reports a failure for it.
     pub fn serve_in_part(&mut self, mut sent: Sent) -> Reply {
-        let (last, is_bulk) = (sent.users.len() - 1, sent.is_bulk());
+        let last = sent.users.len() - 1;
+        let is_bulk = sent.is_bulk();
         let pointer = sent.pointer_to_patch(last);
         let operations = sent.body.pointer_mut(&pointer).unwrap();
         let operations = operations.as_array_mut().unwrap();
         if operations.len() < 2 {
-            return self.serve(sent, true);
+            return self.serve(sent, ReplyFate::Heard);
         }
         operations.truncate(self.random.usize(1..operations.len()));
         sent.is_cut = true;
         self.meet("a PATCH that is cut");
         let status = self.random.choice([400, 500]).unwrap();
-        let mut reply = self.serve(sent, true);
+        let mut reply = self.serve(sent, ReplyFate::Heard);
         if is_bulk && reply.status == 201 {
             reply.body["Operations"][last]["status"] = status.to_string().into();
         } else if reply.status == 200 {
@@ -151,10 +164,10 @@ impl<M: Model> World<M> {
         } else {
             self.fault_rate / 3.0
         };
-        let fault = *self
-            .random
-            .choice(&self.faults)
-            .filter(|_| self.random.f64() < rate)?;
+        let fault = *self.random.choice(&self.faults)?;
+        if self.random.f64() >= rate {
+            return None;
+        }
         let applies = match fault {
             Fault::BulkClash | Fault::OperationThrottled | Fault::OperationNotFound => {
                 sent.is_bulk()
@@ -163,8 +176,16 @@ impl<M: Model> World<M> {
             Fault::CutPatch => !sent.users.is_empty(),
             _ => true,
         };
-        applies
-            .then(|| self.note(format_args!("fault: {fault:?}")))
-            .map(|()| fault)
+        if !applies {
+            return None;
+        }
+        self.note(format_args!("fault: {fault:?}"));
+        Some(fault)
     }
+}
+
+/// Tokens are numbered in the order of their issue.
+fn token_number(sent: &Sent) -> u64 {
+    let authorization = sent.head.headers["authorization"].to_str().unwrap();
+    authorization.rsplit('-').next().unwrap().parse().unwrap()
 }

@@ -42,7 +42,9 @@ pub struct ValuesModel {
     pub deletes_backup_of_run: Option<u64>,
     pub is_backup_deleted: bool,
     values_made: u64,
-    parsed: (Vec<u8>, BackupFile),
+    /// The bytes that `parsed` was made from.
+    parsed_bytes: Vec<u8>,
+    parsed: BackupFile,
 }
 
 /// Read with no help from the code under test.
@@ -63,7 +65,8 @@ impl ValuesModel {
             deletes_backup_of_run: None,
             is_backup_deleted: false,
             values_made: 0,
-            parsed: Default::default(),
+            parsed_bytes: Vec::new(),
+            parsed: BackupFile::default(),
         }
     }
 
@@ -86,40 +89,47 @@ impl ValuesModel {
         for (id, held) in holdings(domain, SOURCE) {
             let person = self.people.entry(id).or_default();
             person.ever.extend(held.clone());
-            (person.latest, person.was_cleared) = (held.into_iter().collect(), false);
+            person.latest = held.into_iter().collect();
+            person.was_cleared = false;
         }
     }
 
     fn backup_file(&mut self) -> &BackupFile {
         let bytes = std::fs::read(&self.backup).unwrap_or_default();
-        if bytes != self.parsed.0 {
-            if bytes.is_empty() {
-                (self.parsed.0, self.parsed.1.values) = Default::default();
-                return &self.parsed.1;
-            }
-            let mut file = BackupFile::default();
-            for line in bytes
-                .split(|byte| *byte == b'\n')
-                .filter_map(|line| serde_json::from_slice::<Value>(line).ok())
-            {
-                // A finished backup no longer tells of the clears that got no answer.
-                if line["clearing"] == false {
-                    file.announced = std::mem::take(&mut self.parsed.1.announced);
-                }
-                file.values.extend(
-                    line["id"]
-                        .as_str()
-                        .map(|id| (id.to_owned(), items(line.get("value")))),
-                );
-                for (key, step) in [("sending", 1), ("refused", -1)] {
-                    items(line.get(key))
-                        .into_iter()
-                        .for_each(|id| *file.announced.entry(id).or_default() += step);
-                }
-            }
-            self.parsed = (bytes, file);
+        if bytes != self.parsed_bytes {
+            self.parsed.read(&bytes);
+            self.parsed_bytes = bytes;
         }
-        &self.parsed.1
+        &self.parsed
+    }
+}
+
+impl BackupFile {
+    /// Takes in the file's new contents. Announcements outlive a file that is gone or finished.
+    fn read(&mut self, bytes: &[u8]) {
+        self.values.clear();
+        if bytes.is_empty() {
+            return;
+        }
+        let mut earlier = std::mem::take(&mut self.announced);
+        for line in bytes.split(|byte| *byte == b'\n') {
+            let Ok(line) = serde_json::from_slice::<Value>(line) else {
+                continue;
+            };
+            // A finished backup no longer tells of the clears that got no answer.
+            if line["clearing"] == false {
+                self.announced = std::mem::take(&mut earlier);
+            }
+            if let Some(id) = line["id"].as_str() {
+                self.values.insert(id.to_owned(), items(line.get("value")));
+            }
+            for id in items(line.get("sending")) {
+                *self.announced.entry(id).or_default() += 1;
+            }
+            for id in items(line.get("refused")) {
+                *self.announced.entry(id).or_default() -= 1;
+            }
+        }
     }
 }
 
@@ -130,7 +140,8 @@ impl Model for ValuesModel {
         user: &str,
         random: &mut Rng,
     ) -> Option<String> {
-        let (path, value) = (user_path(SOURCE), self.make_value(random));
+        let path = user_path(SOURCE);
+        let value = self.make_value(random);
         let held = domain.state.user(user)?.values.contains_key(SOURCE);
         let (verb, appends) = match random.u8(..4) {
             0 | 1 if held => ("remove", false),
@@ -145,17 +156,21 @@ impl Model for ValuesModel {
         if !appends {
             person.latest.clear();
         }
-        person
-            .latest
-            .extend(items(Some(&value).filter(|_| verb != "remove")));
+        if verb != "remove" {
+            person.latest.extend(items(Some(&value)));
+        }
         person.ever.extend(person.latest.clone());
-        (person.application_wrote, person.is_as_application_left) = (Some(Instant::now()), true);
+        person.application_wrote = Some(Instant::now());
+        person.is_as_application_left = true;
         Some(format!("{verb} {value}"))
     }
 
     fn landed(&mut self, domain: &Domain, landing: &Landing, coverage: &mut Coverage) -> Verdict {
         let id = &landing.user;
-        let Some(user) = domain.state.user(id).filter(|_| landing.is_accepted) else {
+        if !landing.is_accepted {
+            return Ok(());
+        }
+        let Some(user) = domain.state.user(id) else {
             return Ok(());
         };
         let backup = self.backup_file();
@@ -185,11 +200,9 @@ impl Model for ValuesModel {
         if user.values.get(TARGET) != landing.before.get(TARGET) {
             person.filled_by_run = Some(landing.run);
             // A copy that rests on an older read is as recent a change as the application's.
-            person.application_wrote = if is_in_window {
-                Some(Instant::now())
-            } else {
-                person.application_wrote
-            };
+            if is_in_window {
+                person.application_wrote = Some(Instant::now());
+            }
             return Ok(());
         }
         if is_in_window && !self.is_backup_deleted {
@@ -197,8 +210,9 @@ impl Model for ValuesModel {
             person
                 .latest
                 .retain(|item| held.contains(item) || backed_up.contains(item));
-            (person.latest.len() < before)
-                .then(|| excuse("excused: a value overwritten in Bulk's window"));
+            if person.latest.len() < before {
+                excuse("excused: a value overwritten in Bulk's window");
+            }
         } else if is_in_window {
             person.latest.clear();
         }
@@ -234,10 +248,8 @@ impl Model for ValuesModel {
             let Some(person) = self.people.get(&user.id) else {
                 continue;
             };
-            let (held, backed_up) = (
-                items(user.values.get(SOURCE)),
-                self.parsed.1.values.get(&user.id),
-            );
+            let held = items(user.values.get(SOURCE));
+            let backed_up = self.parsed.values.get(&user.id);
             let is_kept = |item: &&String| {
                 held.contains(item) || backed_up.is_some_and(|items| items.contains(item))
             };

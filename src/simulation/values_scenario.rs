@@ -84,21 +84,31 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     scenario.finish()
 }
 
+/// Whether faults strike, and applications write, during one run.
+#[derive(Clone, Copy, PartialEq)]
+enum Weather {
+    Calm,
+    Stormy,
+}
+
 impl Simulation<ValuesModel> {
     /// Writes that reads don't show yet when the first command starts.
     fn write_just_before(&self) {
         let mut world = self.world();
         world.activity_left = world.random.u64(..4);
-        (0..4).for_each(|_| world.let_applications_act());
+        for _ in 0..4 {
+            world.let_applications_act();
+        }
     }
 
     /// One run, among faults or without. A default that blocks it comes off, as the help says.
     async fn attempt(
         &self,
         name: &str,
-        is_calm: bool,
+        weather: Weather,
         job: &impl AsyncFn(&Context) -> Result<()>,
     ) -> (Ending, Arc<Run>) {
+        let is_calm = weather == Weather::Calm;
         let mut pause = Duration::from_millis(5);
         loop {
             tokio::time::sleep(pause).await;
@@ -154,12 +164,16 @@ impl Simulation<ValuesModel> {
                 self.world().calm_down();
                 self.let_time_pass().await;
             }
-            let (ending, run) = self.attempt(name, is_calm, &job).await;
+            let weather = if is_calm {
+                Weather::Calm
+            } else {
+                Weather::Stormy
+            };
+            let (ending, run) = self.attempt(name, weather, &job).await;
             let mut world = self.world();
-            let (requests, bound) = (
-                run.seen().requests,
-                60 + 8 * world.model.people.len().max(world.domain.state.users.len()) as u64,
-            );
+            let requests = run.seen().requests;
+            let users = world.model.people.len().max(world.domain.state.users.len());
+            let bound = 60 + 8 * users as u64;
             if is_calm && (!matches!(ending, Ending::Done) || requests > bound) {
                 world.judge(Err((
                     "a rerun does not finish once the faults stop",
@@ -191,13 +205,15 @@ impl Simulation<ValuesModel> {
             let is_settled = person
                 .application_wrote
                 .is_none_or(|wrote| Some(wrote) < seen_until);
-            is_settled
-                .then(|| check(&user.id, person, &user.values))?
-                .map(|wrong| format!("{}: {wrong}", user.id))
+            if !is_settled {
+                return None;
+            }
+            let wrong = check(&user.id, person, &user.values)?;
+            Some(format!("{}: {wrong}", user.id))
         });
-        world.judge(wrong.map_or(Ok(()), |wrong| {
-            Err(("exit 0, and the domain is not right", wrong))
-        }));
+        if let Some(wrong) = wrong {
+            world.judge(Err(("exit 0, and the domain is not right", wrong)));
+        }
     }
 
     async fn export(&self) {
@@ -280,13 +296,13 @@ impl Simulation<ValuesModel> {
     async fn roll_back(&self) {
         let path = self.world().model.backup.clone();
         let clear = async |context: &Context| jobs::clear(context, &path, None).await;
-        let (ending, _) = self.attempt("clear", false, &clear).await;
+        let (ending, _) = self.attempt("clear", Weather::Stormy, &clear).await;
         if !path.exists() || self.restore().await.is_none() || matches!(ending, Ending::Done) {
             return;
         }
         self.world().meet("a clear that was rolled back");
         self.write_just_before();
-        if let (Ending::Stopped(_), _) = self.attempt("clear", true, &clear).await {
+        if let (Ending::Stopped(_), _) = self.attempt("clear", Weather::Calm, &clear).await {
             self.world().model.backup = path.with_file_name("second.jsonl");
             self.clear(None).await;
         }
@@ -333,7 +349,7 @@ impl Simulation<ValuesModel> {
             return;
         }
         let path = self.world().model.backup.clone();
-        self.attempt("restore", true, &async |context: &Context| {
+        self.attempt("restore", Weather::Calm, &async |context: &Context| {
             jobs::restore(context, &path).await
         })
         .await;

@@ -82,7 +82,8 @@ impl<M: Model> World<M> {
     }
 
     pub fn calm_down(&mut self) {
-        (self.fault_rate, self.activity_left) = (0.0, 0);
+        self.fault_rate = 0.0;
+        self.activity_left = 0;
     }
 
     pub fn note(&mut self, line: impl std::fmt::Display) {
@@ -98,9 +99,12 @@ impl<M: Model> World<M> {
     }
 
     pub fn judge(&mut self, verdict: Verdict) {
-        let (Err((kind, detail)), None) = (verdict, &self.violation) else {
+        let Err((kind, detail)) = verdict else {
             return;
         };
+        if self.has_failed() {
+            return;
+        }
         let setting = format!(
             "{:?}, lag {:?}, if-match {}",
             self.domain.behaviour, self.longest_lag, self.if_match
