@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::migration_case::{Edit, Kind};
+use super::migration_case::{AttributeEdit, EditKind};
 use super::migration_holding::Holdings;
 use super::migration_places::plain_items;
 use super::verdict::Verdict;
@@ -34,7 +34,7 @@ pub fn attribute_read_by<'a>(domain: &'a Domain, id: &str) -> &'a str {
         .unwrap()
 }
 
-pub fn check_meanwhile(domain: &Domain, edits: &[Edit], holdings: &Holdings) -> Verdict {
+pub fn check_meanwhile(domain: &Domain, edits: &[AttributeEdit], holdings: &Holdings) -> Verdict {
     for ((id, index), holding) in holdings {
         let edit = &edits[*index];
         if !edit.has_claim {
@@ -59,11 +59,12 @@ pub fn check_meanwhile(domain: &Domain, edits: &[Edit], holdings: &Holdings) -> 
     Ok(())
 }
 
-pub fn check_outcome(domain: &Domain, edits: &[Edit], is_reverted: bool) -> Verdict {
+pub fn check_outcome(domain: &Domain, edits: &[AttributeEdit], is_reverted: bool) -> Verdict {
     for edit in edits.iter().filter(|edit| edit.has_claim) {
         let name = attribute_read_by(domain, &edit.old_name);
         let is_right = if is_reverted {
-            name == edit.old_name || (name == edit.new_name && edit.kind == Kind::RenameWithNoGap)
+            name == edit.old_name
+                || (name == edit.new_name && edit.kind == EditKind::RenameWithNoGap)
         } else {
             name == edit.new_name
         };

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 pub const OUTAGE: Duration = Duration::from_secs(10);
 
+/// One thing that can go wrong with a request.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Fault {
     CrashBefore,

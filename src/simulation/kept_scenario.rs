@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::claim_model::{add_claim, attribute_read_by};
 use super::domain::{desired, new_user, random_domain};
-use super::migration_places::{Items, plain_items};
+use super::migration_places::{ItemSet, plain_items};
 use super::model::{Landing, Model};
 use super::runner::{Ending, Simulation};
 use super::seeds::run_seeds;
@@ -27,14 +27,16 @@ const NEW: &str = "new";
 /// One user, as their application sees them.
 #[derive(Default)]
 struct Holder {
-    latest: Items,
+    latest: ItemSet,
     /// What the old name holds. While it is kept, only applications may change that.
-    under_old_name: Items,
+    under_old_name: ItemSet,
     uses_new_name: bool,
     /// Whether the latest write is still waiting for an apply to copy it.
     awaits_copy: bool,
 }
 
+/// The model for a rename with `keepOld`: no value is lost, and idschema never writes the old name
+/// while it is kept.
 struct KeptModel {
     holders: BTreeMap<String, Holder>,
     is_kept: bool,

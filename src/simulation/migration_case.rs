@@ -3,8 +3,9 @@
 use fastrand::Rng;
 use serde_json::{Value, json};
 
+/// What an edit of the manifest does to its attribute.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum EditKind {
     Longer,
     Shorter,
     MakeList,
@@ -16,15 +17,15 @@ pub enum Kind {
     Discard,
 }
 
-const KINDS: [Kind; 8] = [
-    Kind::Longer,
-    Kind::Shorter,
-    Kind::MakeList,
-    Kind::MakeSingle,
-    Kind::Rename,
-    Kind::RenameWithNoGap,
-    Kind::RenameValue,
-    Kind::Discard,
+const KINDS: [EditKind; 8] = [
+    EditKind::Longer,
+    EditKind::Shorter,
+    EditKind::MakeList,
+    EditKind::MakeSingle,
+    EditKind::Rename,
+    EditKind::RenameWithNoGap,
+    EditKind::RenameValue,
+    EditKind::Discard,
 ];
 
 /// The strictest first.
@@ -32,16 +33,16 @@ pub const PERMISSIONS: [&str; 4] = ["hidden", "readOnly", "immutable", "readWrit
 
 /// One attribute, before and after the edit.
 #[derive(Debug, Clone)]
-pub struct Edit {
-    pub kind: Kind,
+pub struct AttributeEdit {
+    pub kind: EditKind,
     pub old_name: String,
     pub new_name: String,
     pub before: Value,
     pub after: Value,
-    /// Live, and in neither manifest.
+    /// Properties that the live attribute has, and that neither manifest states.
     pub left_alone: Value,
     pub old_permission: &'static str,
-    /// That of a new name that is live already.
+    /// The permission of the new name, where that is live already.
     pub new_permission: &'static str,
     /// Whether applications write the new name as soon as it exists, or the old while it does.
     pub prefers_new_name: bool,
@@ -49,7 +50,7 @@ pub struct Edit {
     pub has_claim: bool,
 }
 
-/// Which manifest, with what its owner has added since, on the advice of a plan or an apply.
+/// Which manifest is applied, with what its owner has added on the advice of a plan or an apply.
 #[derive(Debug, Default, Clone, Copy, PartialEq)]
 pub struct Version {
     pub is_reverted: bool,
@@ -64,12 +65,13 @@ pub fn overlay(base: &Value, more: &Value) -> Value {
     members.into()
 }
 
-impl Edit {
+impl AttributeEdit {
     pub fn random(name: &str, random: &mut Rng) -> Self {
         let kind = random.choice(KINDS).unwrap();
-        let is_list = kind == Kind::MakeSingle || (kind != Kind::MakeList && random.u8(..3) == 0);
+        let is_list =
+            kind == EditKind::MakeSingle || (kind != EditKind::MakeList && random.u8(..3) == 0);
         let mut before = json!({"name": name, "idcsMaxLength": 40, "idcsSearchable": random.bool(), "multiValued": is_list});
-        if kind == Kind::RenameValue {
+        if kind == EditKind::RenameValue {
             before["canonicalValues"] = json!(["office", "hybrid", "remote"]);
         }
         if random.u8(..4) == 0 {
@@ -78,10 +80,10 @@ impl Edit {
         if random.u8(..5) == 0 {
             before["mutability"] = random.choice(["immutable", "readOnly"]).into();
         }
-        if random.bool() && kind != Kind::RenameWithNoGap {
+        if random.bool() && kind != EditKind::RenameWithNoGap {
             before["idcsCsvAttributeName"] = name.to_uppercase().into();
         }
-        let new_name = if matches!(kind, Kind::Rename | Kind::RenameWithNoGap) {
+        let new_name = if matches!(kind, EditKind::Rename | EditKind::RenameWithNoGap) {
             format!("{name}New")
         } else {
             name.to_owned()
@@ -89,21 +91,21 @@ impl Edit {
         let [old_permission, new_permission, stated] =
             [(); 3].map(|()| PERMISSIONS[random.usize(..6).min(3)]);
         let mut change = match kind {
-            Kind::Longer => json!({"idcsMaxLength": 200}),
-            Kind::Shorter => json!({"idcsMaxLength": 30}),
-            Kind::MakeList | Kind::MakeSingle => json!({"multiValued": !is_list}),
-            Kind::Rename | Kind::RenameWithNoGap => json!({"name": new_name}),
-            Kind::RenameValue => json!({"canonicalValues": ["onsite", "hybrid", "remote"]}),
-            Kind::Discard => json!({}),
+            EditKind::Longer => json!({"idcsMaxLength": 200}),
+            EditKind::Shorter => json!({"idcsMaxLength": 30}),
+            EditKind::MakeList | EditKind::MakeSingle => json!({"multiValued": !is_list}),
+            EditKind::Rename | EditKind::RenameWithNoGap => json!({"name": new_name}),
+            EditKind::RenameValue => json!({"canonicalValues": ["onsite", "hybrid", "remote"]}),
+            EditKind::Discard => json!({}),
         };
-        if kind == Kind::Rename && random.u8(..3) == 0 {
+        if kind == EditKind::Rename && random.u8(..3) == 0 {
             change["multiValued"] = (!is_list).into();
         }
         if random.u8(..4) == 0 {
             before["endUserMutability"] = old_permission.into();
             change["endUserMutability"] = stated.into();
         }
-        let keeps_shape = change.get("multiValued").is_none() && kind != Kind::Discard;
+        let keeps_shape = change.get("multiValued").is_none() && kind != EditKind::Discard;
         let has_claim = keeps_shape && random.clone().u8(..3) == 0;
         let protection = random.choice(["none", "encrypt"]).unwrap();
         Self {
@@ -133,7 +135,8 @@ impl Edit {
             Some(stated) if !is_reverted => *permission == stated,
             _ => {
                 *permission == self.old_permission
-                    || (self.kind == Kind::RenameWithNoGap && *permission == self.new_permission)
+                    || (self.kind == EditKind::RenameWithNoGap
+                        && *permission == self.new_permission)
             }
         };
         PERMISSIONS.into_iter().find(is_candidate).unwrap()
@@ -158,7 +161,7 @@ impl Edit {
             old.as_object_mut().unwrap().remove("multiValued");
         }
         let mut attributes = vec![old];
-        if self.kind == Kind::RenameWithNoGap {
+        if self.kind == EditKind::RenameWithNoGap {
             attributes.push(new);
         }
         attributes
@@ -174,7 +177,7 @@ impl Edit {
             self.after.clone()
         };
         let has_consent = !version.is_reverted || version.has_reverse_edit;
-        let keeps_both = self.kind == Kind::RenameWithNoGap && !has_consent;
+        let keeps_both = self.kind == EditKind::RenameWithNoGap && !has_consent;
         if self.old_name != self.new_name && has_consent {
             let former_name = if version.is_reverted {
                 &self.new_name
@@ -183,7 +186,7 @@ impl Edit {
             };
             attribute["renamedFrom"] = former_name.as_str().into();
         }
-        if self.kind == Kind::RenameValue && has_consent {
+        if self.kind == EditKind::RenameValue && has_consent {
             attribute["renamedValues"] = if version.is_reverted {
                 json!({"onsite": "office"})
             } else {
@@ -206,7 +209,7 @@ impl Edit {
             attribute["idcsMaxLength"] = 200.into();
         }
         match self.kind {
-            Kind::Discard if !version.is_reverted => Vec::new(),
+            EditKind::Discard if !version.is_reverted => Vec::new(),
             _ if keeps_both => vec![attribute, self.after.clone()],
             _ => vec![attribute],
         }
@@ -214,7 +217,7 @@ impl Edit {
 }
 
 /// The edits, beside changes that write no user.
-pub fn manifest(edits: &[Edit], version: Version) -> Value {
+pub fn manifest(edits: &[AttributeEdit], version: Version) -> Value {
     let mut attributes: Vec<Value> = edits
         .iter()
         .flat_map(|edit| edit.declared(version))
@@ -224,7 +227,7 @@ pub fn manifest(edits: &[Edit], version: Version) -> Value {
     attributes.extend([updated, other]);
     let discarded = edits
         .iter()
-        .filter(|edit| edit.kind == Kind::Discard && !version.is_reverted);
+        .filter(|edit| edit.kind == EditKind::Discard && !version.is_reverted);
     let migrates = !version.is_reverted || version.has_reverse_edit || version.takes_any_value;
     // A plain revert has no `repoint`, so only the record can say that claims follow.
     let repointed = edits.iter().filter(|edit| edit.has_claim && migrates);
@@ -237,6 +240,7 @@ pub fn manifest(edits: &[Edit], version: Version) -> Value {
     })
 }
 
+/// Two attributes whose changes write no user, as they are before or after the edit.
 pub fn bystanders(is_before: bool) -> [Value; 2] {
     let (description, other) = if is_before {
         ("before", "unused")

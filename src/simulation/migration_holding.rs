@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use tokio::time::Instant;
 
-use super::migration_places::Items;
+use super::migration_places::ItemSet;
 
 /// Every holding, by the user's id and the index of the edit.
 pub type Holdings = BTreeMap<(String, usize), Holding>;
@@ -13,7 +13,7 @@ pub type Holdings = BTreeMap<(String, usize), Holding>;
 #[derive(Default)]
 pub struct Holding {
     /// What applications last meant the user to hold.
-    pub latest: Items,
+    pub latest: ItemSet,
     /// Items that may be there too, each with its excuse.
     pub excused: BTreeMap<String, &'static str>,
     /// When an application last wrote each name.

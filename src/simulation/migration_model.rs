@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use super::claim_model;
-use super::migration_case::{Edit, Kind};
+use super::migration_case::{AttributeEdit, EditKind};
 use super::migration_holding::Holdings;
-use super::migration_places::{Items, Layout, Places, plain_items};
+use super::migration_places::{ItemSet, Layout, Whereabouts, plain_items};
 use super::model::{Landing, Model};
 use super::permission_model::{self, Circumstances};
 use super::verdict::Coverage;
@@ -39,7 +39,7 @@ struct Sighting {
 
 /// What the domain should hold, given all that applications have written.
 pub struct MigrationModel {
-    pub edits: Vec<Edit>,
+    pub edits: Vec<AttributeEdit>,
     pub holdings: Holdings,
     /// Whether some values have markup, quotes, emoji or outer spaces, or are long in bytes.
     pub has_awkward_values: bool,
@@ -56,7 +56,7 @@ pub struct MigrationModel {
 }
 
 impl MigrationModel {
-    pub fn new(edits: Vec<Edit>, has_awkward_values: bool) -> Self {
+    pub fn new(edits: Vec<AttributeEdit>, has_awkward_values: bool) -> Self {
         Self {
             edits,
             holdings: Holdings::new(),
@@ -71,7 +71,7 @@ impl MigrationModel {
         }
     }
 
-    /// One that suits the live attribute.
+    /// Makes a value that suits the live attribute.
     pub fn make_value(&mut self, index: usize, attribute: &Value, random: &mut Rng) -> Value {
         let edit = &self.edits[index];
         let length = if edit.is_always_a_list() {
@@ -108,7 +108,7 @@ impl MigrationModel {
         }
     }
 
-    pub fn places(&mut self, index: usize, domain: &Domain, user: &str) -> Places {
+    pub fn places(&mut self, index: usize, domain: &Domain, user: &str) -> Whereabouts {
         self.layout.follow(domain);
         let values = &domain.state.user(user).unwrap().values;
         self.layout.places(&self.edits[index], values)
@@ -116,7 +116,7 @@ impl MigrationModel {
 
     pub fn kept_edits(&self) -> Vec<usize> {
         (0..self.edits.len())
-            .filter(|index| self.edits[*index].kind != Kind::Discard)
+            .filter(|index| self.edits[*index].kind != EditKind::Discard)
             .collect()
     }
 
@@ -125,7 +125,7 @@ impl MigrationModel {
         &self,
         index: usize,
         user: &str,
-        before: &Places,
+        before: &Whereabouts,
         name: &str,
         item: &str,
     ) -> Option<&'static str> {
@@ -148,9 +148,9 @@ impl MigrationModel {
         &mut self,
         key: &(String, usize),
         name: &str,
-        latest: Items,
-        before: &Places,
-        after: &Places,
+        latest: ItemSet,
+        before: &Whereabouts,
+        after: &Whereabouts,
     ) {
         let (user, index) = key;
         let edit = &self.edits[*index];
@@ -185,8 +185,8 @@ impl MigrationModel {
         index: usize,
         domain: &Domain,
         landing: &Landing,
-        before: &Places,
-        after: &Places,
+        before: &Whereabouts,
+        after: &Whereabouts,
     ) -> Verdict {
         let latest = self.holdings[&(landing.user.clone(), index)].latest.clone();
         for (name, held) in &before.by_name {
@@ -259,7 +259,7 @@ impl Model for MigrationModel {
         }
         let before = self.places(index, domain, user);
         let is_held = domain.state.user(user)?.values.contains_key(name);
-        let can_append = attribute["multiValued"] == true && edit.kind != Kind::RenameWithNoGap;
+        let can_append = attribute["multiValued"] == true && edit.kind != EditKind::RenameWithNoGap;
         let (verb, appends) = match random.u8(..4) {
             _ if !is_held => ("add", can_append && random.bool()),
             0 => ("remove", false),
@@ -274,7 +274,7 @@ impl Model for MigrationModel {
             .latest
             .is_empty();
         // Applications assign a write-once value only where they see none.
-        let may_assign = !is_held && (edit.kind != Kind::RenameWithNoGap || !has_value);
+        let may_assign = !is_held && (edit.kind != EditKind::RenameWithNoGap || !has_value);
         if edit.is_write_once() && !may_assign {
             return None;
         }
@@ -390,7 +390,7 @@ impl Model for MigrationModel {
             let Some(user) = domain.state.user(id) else {
                 continue;
             };
-            if edit.kind == Kind::Discard || holding.latest.is_empty() {
+            if edit.kind == EditKind::Discard || holding.latest.is_empty() {
                 continue;
             }
             let anywhere = self.layout.places(edit, &user.values).anywhere();

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::domain::items;
-use super::migration_case::{Edit, Kind};
+use super::migration_case::{AttributeEdit, EditKind};
 use super::migration_model::MigrationModel;
 use super::migration_places::plain_items;
 use super::verdict::Verdict;
@@ -26,7 +26,7 @@ impl World<MigrationModel> {
         }
         for index in self.model.kept_edits() {
             let edit = self.model.edits[index].clone();
-            if edit.kind == Kind::RenameWithNoGap && is_reverted {
+            if edit.kind == EditKind::RenameWithNoGap && is_reverted {
                 self.check_both_names(index, &edit)?;
             } else {
                 self.check_attribute(index, &edit, edit.final_name(is_reverted))?;
@@ -36,7 +36,7 @@ impl World<MigrationModel> {
         permission_model::check_outcome(&self.domain, &self.model.edits, is_reverted)
     }
 
-    fn check_attribute(&mut self, index: usize, edit: &Edit, name: &str) -> Verdict {
+    fn check_attribute(&mut self, index: usize, edit: &AttributeEdit, name: &str) -> Verdict {
         let Some(attribute) = self.domain.attribute(name).cloned() else {
             return Err(("the attribute is missing", name.to_owned()));
         };
@@ -81,7 +81,7 @@ impl World<MigrationModel> {
     }
 
     /// Both names stay. A rename that had finished is not undone, so its old name is a new attribute.
-    fn check_both_names(&mut self, index: usize, edit: &Edit) -> Verdict {
+    fn check_both_names(&mut self, index: usize, edit: &AttributeEdit) -> Verdict {
         let old = self.domain.attribute(&edit.old_name);
         let is_rolled_back = old.is_some_and(|old| old.contains_key("idcsAuditable"));
         for user in &self.domain.state.users {

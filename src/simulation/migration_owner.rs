@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::migration_case::Version;
 use super::migration_model::MigrationModel;
-use super::migration_places::{Items, plain_items};
+use super::migration_places::{ItemSet, plain_items};
 use super::world::World;
 use crate::sandbox::Reading;
 
@@ -91,7 +91,7 @@ impl World<MigrationModel> {
             let latest = &mut self.model.holdings.get_mut(&key).unwrap().latest;
             let kept = latest.first().or(anywhere.first()).unwrap().clone();
             latest.retain(|item| *item == kept);
-            self.take_out(&key, &(&anywhere - &Items::from([kept])));
+            self.take_out(&key, &(&anywhere - &ItemSet::from([kept])));
             has_shortened = true;
         }
         has_shortened
@@ -150,7 +150,7 @@ impl World<MigrationModel> {
     }
 
     /// Removes the items from each place of the edit, but for its base.
-    fn take_out(&mut self, (id, index): &(String, usize), unwanted: &Items) {
+    fn take_out(&mut self, (id, index): &(String, usize), unwanted: &ItemSet) {
         let places = self.model.places(*index, &self.domain, id);
         let mut user = self.domain.state.user(id).unwrap().clone();
         for (name, held) in places.by_name {

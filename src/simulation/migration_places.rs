@@ -5,14 +5,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::Value;
 
 use super::domain::items;
-use super::migration_case::Edit;
+use super::migration_case::AttributeEdit;
 use crate::sandbox::Domain;
 use crate::stored::Object;
 
-pub type Items = BTreeSet<String>;
+/// The items of a value, in no order. A single value is one item.
+pub type ItemSet = BTreeSet<String>;
 
 /// A renamed value is one value under both its names.
-pub fn plain_items(value: Option<&Value>) -> Items {
+pub fn plain_items(value: Option<&Value>) -> ItemSet {
     let plain = |item: String| {
         if item == "onsite" {
             "office".to_owned()
@@ -25,25 +26,25 @@ pub fn plain_items(value: Option<&Value>) -> Items {
 
 /// What one user holds in the attributes of one edit.
 #[derive(Default, PartialEq)]
-pub struct Places {
+pub struct Whereabouts {
     /// The names in use, and the stand-ins.
-    pub by_name: BTreeMap<String, Items>,
-    /// It only helps to decide, so a value that is nowhere else is lost.
-    pub base: Items,
+    pub by_name: BTreeMap<String, ItemSet>,
+    /// The base only records what was last copied, so a value that is nowhere else is lost.
+    pub base: ItemSet,
     pub base_names: Vec<String>,
 }
 
-impl Places {
-    pub fn under(&self, name: &str) -> Items {
+impl Whereabouts {
+    pub fn under(&self, name: &str) -> ItemSet {
         self.by_name.get(name).cloned().unwrap_or_default()
     }
 
-    pub fn outside(&self, name: &str) -> Items {
+    pub fn outside(&self, name: &str) -> ItemSet {
         let others = self.by_name.iter().filter(|(other, _)| *other != name);
         others.flat_map(|(_, items)| items.clone()).collect()
     }
 
-    pub fn anywhere(&self) -> Items {
+    pub fn anywhere(&self) -> ItemSet {
         self.outside("")
     }
 }
@@ -71,8 +72,8 @@ impl Layout {
         }
     }
 
-    pub fn places(&self, edit: &Edit, values: &Object) -> Places {
-        let mut places = Places::default();
+    pub fn places(&self, edit: &AttributeEdit, values: &Object) -> Whereabouts {
+        let mut places = Whereabouts::default();
         for (name, value) in values {
             let record = self
                 .records
@@ -91,7 +92,7 @@ impl Layout {
     }
 
     /// Whether the latest record says that every value has been in this attribute.
-    pub fn is_complete(&self, edit: &Edit, name: &str) -> bool {
+    pub fn is_complete(&self, edit: &AttributeEdit, name: &str) -> bool {
         let records = self
             .records
             .values()
@@ -102,7 +103,7 @@ impl Layout {
     }
 }
 
-fn concerns(record: &Value, edit: &Edit) -> bool {
+fn concerns(record: &Value, edit: &AttributeEdit) -> bool {
     record["old"]["name"] == edit.old_name.as_str()
         || record["old"]["name"] == edit.new_name.as_str()
 }

@@ -7,7 +7,7 @@ use futures_util::future::join;
 use serde_json::{Value, json};
 
 use super::domain::{desired, new_user, random_domain};
-use super::migration_case::{Edit, Kind, Version, bystanders, manifest};
+use super::migration_case::{AttributeEdit, EditKind, Version, bystanders, manifest};
 use super::migration_model::MigrationModel;
 use super::migration_places::plain_items;
 use super::runner::{Ending, Simulation};
@@ -52,21 +52,23 @@ fn a_migration_puts_every_value_where_the_manifest_says() {
 
 async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     let mut random = Rng::with_seed(seed);
-    let edits: Vec<Edit> = ["a", "b", "c"][..random.usize(1..=3)]
+    let edits: Vec<AttributeEdit> = ["a", "b", "c"][..random.usize(1..=3)]
         .iter()
-        .map(|name| Edit::random(name, &mut random))
+        .map(|name| AttributeEdit::random(name, &mut random))
         .collect();
     let mut attributes: Vec<Value> = edits
         .iter()
-        .flat_map(Edit::live)
+        .flat_map(AttributeEdit::live)
         .chain(bystanders(true))
         .collect();
     let short_searchable = attributes
         .iter()
         .filter(|attribute| attribute["idcsSearchable"] == true)
         .count();
-    let has_no_free_column =
-        random.u8(..4) == 0 && edits.iter().all(|edit| edit.kind != Kind::RenameWithNoGap);
+    let has_no_free_column = random.u8(..4) == 0
+        && edits
+            .iter()
+            .all(|edit| edit.kind != EditKind::RenameWithNoGap);
     if short_searchable > 5 {
         return Ok(Coverage::new());
     }
@@ -79,8 +81,10 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
 
     let has_awkward_values = random.u8(..3) == 0;
     // The remedy for such values may need another column.
-    let has_no_base =
-        !has_awkward_values && edits.len() == 1 && edits[0].kind == Kind::MakeList && random.bool();
+    let has_no_base = !has_awkward_values
+        && edits.len() == 1
+        && edits[0].kind == EditKind::MakeList
+        && random.bool();
     if has_no_base {
         leave_one_column(&mut attributes);
     }
@@ -114,7 +118,7 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     if has_no_free_column
         && edits
             .iter()
-            .any(|edit| edit.kind == Kind::Rename && edit.before["idcsSearchable"] == true)
+            .any(|edit| edit.kind == EditKind::Rename && edit.before["idcsSearchable"] == true)
     {
         world.meet("a rename with no free column");
     }
@@ -124,7 +128,7 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
     }
 
     let simulation = Simulation::start(world);
-    let mut pipeline = Pipeline {
+    let mut pipeline = ApplyJobs {
         simulation: &simulation,
         edits,
         version: Version::default(),
@@ -139,7 +143,11 @@ async fn simulate(seed: u64) -> std::result::Result<Coverage, Violation> {
 }
 
 /// Makes a few users, and tells the model what each holds. The first holds every attribute.
-fn random_users(model: &mut MigrationModel, edits: &[Edit], random: &mut Rng) -> Vec<User> {
+fn random_users(
+    model: &mut MigrationModel,
+    edits: &[AttributeEdit],
+    random: &mut Rng,
+) -> Vec<User> {
     let mut users = Vec::new();
     for number in 0..random.usize(2..9) {
         let mut user = new_user(random, Object::new());
@@ -157,7 +165,7 @@ fn random_users(model: &mut MigrationModel, edits: &[Edit], random: &mut Rng) ->
             let value = model.make_value(index, &edit.before, random);
             let holding = model.holdings.entry((user.id.clone(), index)).or_default();
             holding.latest.extend(plain_items(Some(&value)));
-            if edit.kind == Kind::RenameWithNoGap && random.bool() {
+            if edit.kind == EditKind::RenameWithNoGap && random.bool() {
                 user.values.insert(edit.new_name.clone(), value.clone());
             }
             user.values.insert(edit.old_name.clone(), value);
@@ -212,16 +220,16 @@ fn leave_one_column(attributes: &mut Vec<Value>) {
 
 /// The jobs that apply the manifest, as its owner changes it.
 #[derive(Clone)]
-struct Pipeline<'a> {
+struct ApplyJobs<'a> {
     simulation: &'a Simulation<MigrationModel>,
-    edits: Vec<Edit>,
+    edits: Vec<AttributeEdit>,
     version: Version,
     saved_plan: Option<String>,
     /// Whether another run may be changing the domain when this one ends.
     has_rival: bool,
 }
 
-impl Pipeline<'_> {
+impl ApplyJobs<'_> {
     async fn save_plan(&mut self) {
         let manifest = manifest(&self.edits, self.version);
         let saved = &mut self.saved_plan;

@@ -8,7 +8,7 @@ use super::verdict::{Coverage, Verdict};
 use crate::sandbox::Domain;
 use crate::stored::Object;
 
-/// One of our writes that the domain has carried out, or refused, for one user.
+/// One write by idschema to one user, which the domain has carried out or refused.
 pub struct Landing {
     pub user: String,
     pub before: Object,
@@ -24,6 +24,8 @@ pub struct Landing {
     pub run: u64,
 }
 
+/// A scenario's own account of what the domain should hold. It plays the applications, and judges
+/// each of idschema's writes.
 pub trait Model: Send + 'static {
     /// An application writes one user. Returns what it did, for the trace.
     fn application_writes(

@@ -17,6 +17,7 @@ use crate::client::Cause;
 use crate::client::wire::{HttpReply, Wire};
 use crate::sandbox::Reply;
 
+/// The wire of one simulated process. It delays each request, and may lose it or crash the process.
 pub struct Network<M> {
     pub world: Arc<Mutex<World<M>>>,
     pub run: Arc<Run>,

@@ -24,7 +24,7 @@ use crate::stored::sandbox::{State, User};
 use crate::values::Import;
 use crate::{ApplyOptions, PlanOptions, reconcile};
 
-/// Measures how long users have no value under the name `a`.
+/// A model that measures how long users have no value under the name `a`.
 #[derive(Default)]
 struct Gaps {
     away_since: BTreeMap<String, Instant>,

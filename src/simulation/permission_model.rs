@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::migration_case::{Edit, Kind, PERMISSIONS};
+use super::migration_case::{AttributeEdit, EditKind, PERMISSIONS};
 use super::verdict::Verdict;
 use crate::attribute::user_path;
 use crate::sandbox::Domain;
@@ -33,11 +33,11 @@ fn entry(name: &str, permission: &str) -> Object {
         .clone()
 }
 
-pub fn set_up(domain: &mut Domain, edits: &[Edit]) {
+pub fn set_up(domain: &mut Domain, edits: &[AttributeEdit]) {
     let mut entries = vec![entry(BUILT_IN, "immutable")];
     for edit in edits {
         entries.push(entry(&user_path(&edit.old_name), edit.old_permission));
-        if edit.kind == Kind::RenameWithNoGap {
+        if edit.kind == EditKind::RenameWithNoGap {
             entries.push(entry(&user_path(&edit.new_name), edit.new_permission));
         }
     }
@@ -58,7 +58,7 @@ fn by_mutability(mutability: Option<&Value>) -> usize {
 
 /// A holding attribute must be hidden. If claims read it, or the service has refused to hide it, it
 /// may be no more open than the old attribute was.
-fn allowed_for_hold(hold: &Object, edits: &[Edit], can_hide: bool) -> usize {
+fn allowed_for_hold(hold: &Object, edits: &[AttributeEdit], can_hide: bool) -> usize {
     let record: Value = serde_json::from_str(hold["description"].as_str().unwrap()).unwrap();
     let old = record["old"]["name"].as_str().unwrap();
     let edit = edits
@@ -76,28 +76,32 @@ fn allowed_for_hold(hold: &Object, edits: &[Edit], can_hide: bool) -> usize {
 }
 
 /// The most that users may do with the edit's own attribute, under either of its names.
-fn allowed_for_edit(edit: &Edit, has_two_runs: bool) -> usize {
+fn allowed_for_edit(edit: &AttributeEdit, has_two_runs: bool) -> usize {
     let mutability = if has_two_runs {
         None
     } else {
         edit.before.get("mutability")
     };
     // A revert may add such an attribute afresh.
-    if matches!(edit.kind, Kind::Discard | Kind::RenameWithNoGap) {
+    if matches!(edit.kind, EditKind::Discard | EditKind::RenameWithNoGap) {
         return by_mutability(mutability);
     }
     loosest_permission(edit).min(by_mutability(mutability))
 }
 
 /// The looser of the permissions before and after the edit.
-fn loosest_permission(edit: &Edit) -> usize {
+fn loosest_permission(edit: &AttributeEdit) -> usize {
     freedom(edit.old_permission).max(freedom(edit.final_permission(false)))
 }
 
 /// At no moment may users do more than they could before the edit, or can after it.
 /// A write to the permissions can't be guarded, so with two runs one may set the final permission
 /// while the other has the attribute open.
-pub fn check_meanwhile(domain: &Domain, edits: &[Edit], circumstances: Circumstances) -> Verdict {
+pub fn check_meanwhile(
+    domain: &Domain,
+    edits: &[AttributeEdit],
+    circumstances: Circumstances,
+) -> Verdict {
     let entries = domain
         .state
         .schema
@@ -132,14 +136,15 @@ pub fn check_meanwhile(domain: &Domain, edits: &[Edit], circumstances: Circumsta
     Ok(())
 }
 
-pub fn check_outcome(domain: &Domain, edits: &[Edit], is_reverted: bool) -> Verdict {
+pub fn check_outcome(domain: &Domain, edits: &[AttributeEdit], is_reverted: bool) -> Verdict {
     let entries = domain
         .state
         .schema
         .permission_entries(&domain.behaviour.readings);
     let mut expectations = Vec::new();
     for edit in edits {
-        if edit.kind == Kind::Discard || (edit.kind == Kind::RenameWithNoGap && is_reverted) {
+        if edit.kind == EditKind::Discard || (edit.kind == EditKind::RenameWithNoGap && is_reverted)
+        {
             continue;
         }
         expectations.push((

@@ -7,18 +7,19 @@ use serde_json::Value;
 use tokio::sync::Notify;
 use tokio::time::Instant;
 
-/// What the network has seen of one process.
+/// One simulated process of idschema, as the network knows it.
 pub struct Run {
     pub number: u64,
     pub started: Instant,
     pub crash: Notify,
     pub ended: Notify,
     pub most_requests: u64,
-    seen: Mutex<Seen>,
+    seen: Mutex<Traffic>,
 }
 
+/// The requests that one process has sent, and when it read each user.
 #[derive(Default)]
-pub struct Seen {
+pub struct Traffic {
     pub requests: u64,
     pub bulk_calls: u64,
     pub throttled: u64,
@@ -42,7 +43,7 @@ impl Run {
         }
     }
 
-    pub fn seen(&self) -> MutexGuard<'_, Seen> {
+    pub fn seen(&self) -> MutexGuard<'_, Traffic> {
         self.seen.lock().unwrap()
     }
 
@@ -70,7 +71,7 @@ impl Run {
     }
 }
 
-/// Those of a page, or the one that was asked for.
+/// The users of a page, or the one user who was asked for.
 pub fn users_in(reply: &Value) -> &[Value] {
     match reply["Resources"].as_array() {
         Some(users) => users,

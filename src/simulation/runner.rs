@@ -17,8 +17,10 @@ use crate::{Error, Result};
 /// No run on a few dozen users has a reason to send more.
 const MOST_REQUESTS: u64 = 3000;
 
+/// A running world, shared between the scenario, the network and the applications.
 pub struct Simulation<M>(pub Arc<Mutex<World<M>>>);
 
+/// How one simulated process ended.
 pub enum Ending {
     Done,
     Stopped(Error),

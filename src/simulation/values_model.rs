@@ -18,6 +18,7 @@ pub const SOURCE: &str = "source";
 pub const TARGET: &str = "target";
 pub const DEFAULT: &str = "usual";
 
+/// What the model knows about one user's value.
 #[derive(Default)]
 pub struct Person {
     /// What applications last meant this user to hold.
@@ -33,6 +34,8 @@ pub struct Person {
     pub filled_by_run: Option<u64>,
 }
 
+/// The model for the `values` commands: each user's latest value must be in the domain or in the
+/// backup.
 pub struct ValuesModel {
     pub people: BTreeMap<String, Person>,
     pub backup: PathBuf,
@@ -47,7 +50,7 @@ pub struct ValuesModel {
     parsed: BackupFile,
 }
 
-/// Read with no help from the code under test.
+/// What the backup holds, read with no help from the code under test.
 #[derive(Default)]
 struct BackupFile {
     values: BTreeMap<String, Vec<String>>,

@@ -18,6 +18,8 @@ pub const TIMEOUT: Duration = Duration::from_secs(30);
 pub const ANCHOR: &str = "000000";
 const TRACE_LINES: usize = 60;
 
+/// All the state of one seed: the domain, its model, the faults that may strike, and the trace.
+/// Every choice is drawn from `random`, so a seed always plays the same way.
 pub struct World<M> {
     pub domain: Domain,
     pub model: M,
@@ -27,7 +29,7 @@ pub struct World<M> {
     pub if_match: bool,
     pub settle: Duration,
     pub max_rate: Option<f64>,
-    /// Those that may strike, and how often one does. None may once the domain is calm.
+    /// The faults that may strike. None does while `fault_rate` is zero.
     pub faults: Vec<Fault>,
     pub fault_rate: f64,
     pub is_down_until: Instant,
@@ -86,6 +88,7 @@ impl<M: Model> World<M> {
         self.activity_left = 0;
     }
 
+    /// Adds a line to the trace.
     pub fn note(&mut self, line: impl std::fmt::Display) {
         if self.trace.len() == TRACE_LINES && std::env::var_os("IDSCHEMA_WHOLE_TRACE").is_none() {
             self.trace.pop_front();
@@ -94,10 +97,12 @@ impl<M: Model> World<M> {
             .push_back(format!("{:8.3} {line}", self.began.elapsed().as_secs_f64()));
     }
 
+    /// Counts a situation towards the coverage.
     pub fn meet(&mut self, situation: &'static str) {
         *self.coverage.entry(situation).or_default() += 1;
     }
 
+    /// Keeps the first violation, with the trace that led to it.
     pub fn judge(&mut self, verdict: Verdict) {
         let Err((kind, detail)) = verdict else {
             return;
