@@ -92,8 +92,11 @@ pub async fn run(lab: &Lab<'_>) -> Result<bool> {
         // A write that was under way has to land and show.
         sleep(lab.settle()).await;
         left = find(client, &mut known).await?;
-        left.user_ids
-            .extend(lab.user_id().ok().filter(|_| round == 0).map(str::to_owned));
+        if round == 0
+            && let Ok(id) = lab.user_id()
+        {
+            left.user_ids.insert(id.to_owned());
+        }
         if left.is_empty() {
             return Ok(round > 0);
         }

@@ -3,10 +3,11 @@
 use serde_json::{Value, json};
 
 use super::domain::Domain;
+use super::list;
 use super::reading::Reading;
 use super::reply::{Outcome, Refusal, Reply, require};
 use super::user_search::ocid_of;
-use super::{Object, list};
+use crate::stored::Object;
 
 const MAX_OPERATIONS: usize = 40;
 const MAX_BYTES: usize = 1_000_000;

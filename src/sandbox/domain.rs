@@ -96,12 +96,8 @@ impl Domain {
 
     /// Takes in what another process has written to the state file.
     pub(super) fn refresh(&mut self) -> crate::Result<()> {
-        if let Some(state) = self
-            .file
-            .as_mut()
-            .map(StateFile::load_if_changed)
-            .transpose()?
-            .flatten()
+        if let Some(file) = &mut self.file
+            && let Some(state) = file.load_if_changed()?
         {
             self.state = state;
             self.drop_empty_values();

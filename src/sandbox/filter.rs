@@ -62,14 +62,18 @@ impl Path {
 impl Filter {
     pub fn parse(filter: &str) -> Outcome<Self> {
         let mut parser = Parser { rest: filter };
-        let parsed = parser.any(0).filter(|_| parser.rest.trim().is_empty());
-        parsed.ok_or_else(|| {
+        let invalid = || {
             Refusal::new(
                 400,
                 "invalidFilter",
                 format!("The filter {filter} is not valid."),
             )
-        })
+        };
+        let parsed = parser.any(0).ok_or_else(invalid)?;
+        if !parser.rest.trim().is_empty() {
+            return Err(invalid());
+        }
+        Ok(parsed)
     }
 
     /// The names that it looks at.
@@ -184,11 +188,10 @@ impl<'a> Parser<'a> {
     }
 
     fn enclosed(&mut self, open: char, close: char, depth: usize) -> Option<Filter> {
-        self.rest = self
-            .rest
-            .trim_start()
-            .strip_prefix(open)
-            .filter(|_| depth < MAX_NESTING)?;
+        if depth >= MAX_NESTING {
+            return None;
+        }
+        self.rest = self.rest.trim_start().strip_prefix(open)?;
         let filter = self.any(depth + 1)?;
         self.rest = self.rest.trim_start().strip_prefix(close)?;
         Some(filter)

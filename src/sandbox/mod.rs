@@ -12,11 +12,13 @@ mod permissions;
 mod rate_limit;
 mod reading;
 mod reply;
+mod request;
 mod resources;
 mod routes;
 mod schema_edit;
 mod schema_rules;
 mod schema_view;
+mod schema_write;
 mod server;
 mod state_file;
 mod user_edit;
@@ -28,11 +30,11 @@ pub use rate_limit::DomainType;
 pub use reading::{Reading, Readings};
 pub use server::{Sandbox, Settings};
 #[cfg(test)]
-pub use {domain::Domain, filter::Path, reply::Reply, routes::Request};
+pub use {domain::Domain, filter::Path, reply::Reply, request::Request};
+
+use crate::stored::Object;
 
 const URN: &str = "urn:ietf:params:scim:schemas:idcs:extension:custom:User";
-
-type Object = serde_json::Map<String, serde_json::Value>;
 
 /// A member of a JSON object, by a key in any letter case. Null counts as absent.
 fn member<'a>(object: &'a Object, key: &str) -> Option<&'a serde_json::Value> {

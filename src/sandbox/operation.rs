@@ -3,7 +3,8 @@
 use serde_json::Value;
 
 use super::reply::{Outcome, Refusal, require};
-use super::{Object, list, member, text};
+use super::{list, member, text};
+use crate::stored::Object;
 
 const PATCH_OP: &str = "urn:ietf:params:scim:api:messages:2.0:PatchOp";
 

@@ -7,7 +7,8 @@ use super::filter::Path;
 use super::operation::{Operation, Verb, operations};
 use super::reading::{Reading, Readings};
 use super::reply::{Outcome, Refusal, Reply, require};
-use super::{Object, URN, custom_name, find_attribute, member, name_of, text};
+use super::{URN, custom_name, find_attribute, member, name_of, text};
+use crate::stored::Object;
 use crate::stored::sandbox::StoredSchema;
 
 pub const SETTINGS: &str = "UserAttributesSettings";
@@ -41,11 +42,10 @@ impl StoredSchema {
         } else {
             "readWrite"
         };
-        for attribute in self
-            .attributes
-            .iter()
-            .filter(|_| !readings.has(Reading::NoPermissionEntry))
-        {
+        if readings.has(Reading::NoPermissionEntry) {
+            return entries;
+        }
+        for attribute in &self.attributes {
             let name = format!("{URN}:{}", name_of(attribute));
             if find_attribute(&entries, &name).is_none() {
                 entries.push(entry(name, default));

@@ -4,7 +4,8 @@ use serde_json::{Value, json};
 
 use super::domain::Domain;
 use super::reply::{Outcome, Refusal, Reply};
-use super::{Object, list, text};
+use super::{list, text};
+use crate::stored::Object;
 
 pub const LISTS: [&str; 10] = [
     "Apps",
@@ -65,7 +66,11 @@ impl Domain {
         let mut new_value = None;
         for operation in list(body, "Operations") {
             let is_replace = operation["op"] == "replace" && operation["path"] == "value";
-            new_value = operation["value"].as_str().filter(|_| is_replace);
+            new_value = if is_replace {
+                operation["value"].as_str()
+            } else {
+                None
+            };
             if new_value.is_none() {
                 break;
             }

@@ -1,77 +1,15 @@
-//! From a request to its reply: sign-in, routing, versions, retry tokens and saving.
-
-use std::time::Duration;
-
-use axum::http::request::Parts;
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD;
-use serde_json::{Value, json};
-use tokio::time::Instant;
+//! From a request to its reply: routing, retry tokens and saving.
 
 use super::domain::Domain;
 use super::permissions::SETTINGS;
 use super::reading::Reading;
 use super::reply::{Outcome, Refusal, Reply};
+use super::request::{Request, issue_token};
 use super::resources::{CLAIMS, LISTS, NOTIFICATIONS};
-use super::{Object, URN, bulk, find_attribute, name_of, schema_edit};
-use crate::input::parse_json;
-use crate::stored::sandbox::Actor;
-use crate::text::now;
+use super::{URN, bulk};
+use crate::stored::Object;
 
-pub const TOKEN: &str = "sandbox";
-const CLIENT: &str = "sandbox:sandbox";
-const ISSUED_TOKEN: &str = "issued-by-the-sandbox";
-const SCOPE: &str = "urn:opc:idm:__myscopes__";
-const NAME_RESERVED_FOR: Duration = Duration::from_secs(2);
 const REMEMBERED_WRITES: usize = 256;
-
-pub struct Request<'a> {
-    pub head: &'a Parts,
-    pub body: &'a [u8],
-}
-
-impl Request<'_> {
-    fn header(&self, name: &str) -> Option<&str> {
-        self.head.headers.get(name)?.to_str().ok()
-    }
-
-    fn json(&self) -> Outcome<Object> {
-        match parse_json(self.body) {
-            Ok(Value::Object(body)) => Ok(body),
-            _ => Err(Refusal::new(
-                400,
-                "invalidSyntax",
-                "The body is not a JSON object.",
-            )),
-        }
-    }
-
-    fn query(&self) -> Object {
-        form(self.head.uri.query().unwrap_or_default().as_bytes())
-    }
-
-    fn actor(&self) -> Outcome<Actor> {
-        match self
-            .header("authorization")
-            .and_then(|header| header.split_once(' '))
-        {
-            Some(("Bearer", TOKEN)) => Ok(Actor::new("User", "sandbox admin")),
-            Some(("Bearer", ISSUED_TOKEN)) => Ok(Actor::new("App", "sandbox client")),
-            Some(("Signature", _)) => Ok(Actor::new("User", "sandbox API key")),
-            _ => Err(Refusal::new(
-                401,
-                "notAuthorized",
-                "You are not authorized to perform this action.",
-            )),
-        }
-    }
-}
-
-fn form(encoded: &[u8]) -> Object {
-    url::form_urlencoded::parse(encoded)
-        .map(|(key, value)| (key.into_owned(), value.into()))
-        .collect()
-}
 
 impl Domain {
     pub fn answer(&mut self, request: &Request) -> Reply {
@@ -86,17 +24,18 @@ impl Domain {
             return Ok(issue_token(request));
         }
         let actor = request.actor()?;
-        self.rate_limits
-            .iter_mut()
-            .try_for_each(|limits| limits.admit(path.ends_with("/Bulk")))?;
+        if let Some(limits) = &mut self.rate_limits {
+            limits.admit(path.ends_with("/Bulk"))?;
+        }
         self.refresh()
             .map_err(|error| Refusal::new(500, "state", error.message))?;
         let resource = path
             .strip_prefix("/admin/v1/")
             .ok_or_else(Refusal::not_found)?;
-        let (collection, id) = resource
-            .split_once('/')
-            .map_or((resource, None), |(collection, id)| (collection, Some(id)));
+        let (collection, id) = match resource.split_once('/') {
+            Some((collection, id)) => (collection, Some(id)),
+            None => (resource, None),
+        };
         let found = match (method, collection, id) {
             ("GET", "Schemas", Some(URN)) => {
                 let stale = self.stale_schema.take();
@@ -161,15 +100,17 @@ impl Domain {
         request: &Request,
         write: impl FnOnce(&mut Self) -> Outcome<Reply>,
     ) -> Outcome<Reply> {
-        let token = request
-            .header("opc-retry-token")
-            .filter(|_| !self.reads_as(Reading::NoRetryToken));
+        let token = if self.reads_as(Reading::NoRetryToken) {
+            None
+        } else {
+            request.header("opc-retry-token")
+        };
         if let Some(reply) = token.and_then(|token| self.remembered.get(token)) {
             return Ok(reply.clone());
         }
         let outcome = write(self);
         let has_changed = std::mem::take(&mut self.is_unsaved);
-        if let Some(file) = self.file.as_mut().filter(|_| has_changed) {
+        if has_changed && let Some(file) = &mut self.file {
             file.save(&mut self.state).map_err(|error| {
                 Refusal::new(
                     424,
@@ -185,103 +126,5 @@ impl Domain {
             self.remembered.insert(token.to_owned(), reply.clone());
         }
         outcome
-    }
-
-    fn write_schema(&mut self, request: &Request, actor: Actor) -> Outcome<Reply> {
-        let before = self.state.schema.clone();
-        if let (Some(expected), Some(version)) = (
-            request.header("if-match"),
-            before.version(&self.behaviour.readings),
-        ) && expected != version
-            && expected != "*"
-        {
-            return Err(Refusal::new(
-                412,
-                "versionMismatch",
-                "The schema has changed since it was read.",
-            ));
-        }
-        let is_reserved = |removed: &Instant| {
-            self.reads_as(Reading::SlowNames) && removed.elapsed() < NAME_RESERVED_FOR
-        };
-        let reserved: Vec<&str> = self
-            .removed_names
-            .iter()
-            .filter(|(_, removed)| is_reserved(removed))
-            .map(|(name, _)| name.as_str())
-            .collect();
-        let touched = match request.head.method.as_str() {
-            "PUT" => schema_edit::put(&mut self.state, &request.json()?, &self.behaviour.readings)
-                .map(|()| None),
-            _ => schema_edit::patch(
-                &mut self.state,
-                &request.json()?,
-                &self.behaviour.readings,
-                &reserved,
-            )
-            .map(Some),
-        };
-        let schema = &mut self.state.schema;
-        if touched.is_ok() || schema.attributes != before.attributes {
-            (
-                schema.revision,
-                schema.last_modified,
-                schema.last_modified_by,
-            ) = (before.revision.wrapping_add(1), now(), actor);
-            let removed = before
-                .attributes
-                .iter()
-                .map(name_of)
-                .filter(|name| find_attribute(&schema.attributes, name).is_none());
-            self.removed_names
-                .extend(removed.map(|name| (name.to_owned(), Instant::now())));
-            if !self.behaviour.readings.has(Reading::LastingPermissions) {
-                schema.drop_permissions_of_removed();
-            }
-            self.history.remember_schema(&before);
-            self.is_unsaved = true;
-            self.stale_schema =
-                Some(before).filter(|_| self.behaviour.readings.has(Reading::LaggingReads));
-        }
-        // Oracle's examples answer a PATCH with the touched attributes alone.
-        let mut shown = schema.clone();
-        if let Some(touched) = touched? {
-            shown.attributes.retain(|attribute| {
-                touched
-                    .iter()
-                    .any(|name| name.eq_ignore_ascii_case(name_of(attribute)))
-            });
-        }
-        Ok(Reply::new(
-            200,
-            shown.view(&self.origin, &self.behaviour.readings, &mut self.random),
-        ))
-    }
-}
-
-fn issue_token(request: &Request) -> Reply {
-    let form = form(request.body);
-    let refuse = |status, error: &str, description: &str| {
-        Reply::new(
-            status,
-            json!({"error": error, "error_description": description}),
-        )
-    };
-    if request.header("authorization") != Some(&format!("Basic {}", BASE64_STANDARD.encode(CLIENT)))
-    {
-        refuse(401, "invalid_client", "Client authentication failed.")
-    } else if super::text(&form, "grant_type") != Some("client_credentials") {
-        refuse(
-            400,
-            "unsupported_grant_type",
-            "The grant type must be client_credentials.",
-        )
-    } else if super::text(&form, "scope") != Some(SCOPE) {
-        refuse(400, "invalid_scope", "The scope is not valid.")
-    } else {
-        Reply::new(
-            200,
-            json!({"access_token": ISSUED_TOKEN, "token_type": "Bearer", "expires_in": 3600}),
-        )
     }
 }

@@ -7,7 +7,8 @@ use super::operation::{Operation, Verb, operations};
 use super::reading::{Reading, Readings};
 use super::reply::{Outcome, Refusal, require};
 use super::schema_rules::{COLUMN, READ_ONLY, commit, free_column};
-use super::{Object, member, name_of};
+use super::{member, name_of};
+use crate::stored::Object;
 use crate::stored::sandbox::State;
 
 pub fn put(state: &mut State, body: &Object, readings: &Readings) -> Outcome {
@@ -18,12 +19,12 @@ pub fn put(state: &mut State, body: &Object, readings: &Readings) -> Outcome {
     commit(state, proposed, readings)
 }
 
-/// Returns the names of the attributes that it touched. `reserved` are those that can't be added yet.
+/// Returns the names of the attributes that it touched. The `reserved` names can't be added yet.
 pub fn patch(
     state: &mut State,
     body: &Object,
     readings: &Readings,
-    reserved: &[&str],
+    reserved: &[String],
 ) -> Outcome<Vec<String>> {
     let operations = operations(body)?;
     let mut draft = Draft {
@@ -38,10 +39,9 @@ pub fn patch(
         if readings.has(Reading::Stepwise) || index + 1 == operations.len() {
             commit(state, draft.attributes, readings)?;
             if readings.has(Reading::MovingColumns) {
-                draft
-                    .overwritten
-                    .drain(..)
-                    .for_each(|name| move_column(state, &name));
+                for name in draft.overwritten.drain(..) {
+                    move_column(state, &name);
+                }
             }
             draft.attributes = state.schema.attributes.clone();
         }
@@ -54,7 +54,7 @@ struct Draft<'a> {
     touched: Vec<String>,
     overwritten: Vec<String>,
     readings: &'a Readings,
-    reserved: &'a [&'a str],
+    reserved: &'a [String],
 }
 
 impl Draft<'_> {

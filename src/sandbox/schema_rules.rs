@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 
 use super::reading::{Reading, Readings};
 use super::reply::{Outcome, Refusal, require};
-use super::{Object, find_attribute, flag, integer, list, member, name_of, text};
+use super::{find_attribute, flag, integer, list, member, name_of, text};
+use crate::stored::Object;
 use crate::stored::sandbox::State;
 
 pub const COLUMN: &str = "idcsTargetAttributeName";

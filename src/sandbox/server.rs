@@ -13,7 +13,7 @@ use tokio::sync::Mutex;
 
 use super::domain::{Behaviour, Domain};
 use super::reply::Refusal;
-use super::routes::{self, Request};
+use super::request::{Request, TOKEN};
 use super::state_file::{self, StateFile};
 use crate::input::MIB;
 use crate::{Error, Result};
@@ -46,7 +46,7 @@ struct Shared {
 }
 
 impl Sandbox {
-    pub const TOKEN: &str = routes::TOKEN;
+    pub const TOKEN: &str = TOKEN;
 
     pub async fn bind(address: SocketAddr, settings: Settings) -> Result<Self> {
         if !address.ip().is_loopback() {

@@ -6,7 +6,8 @@ use super::domain::Domain;
 use super::operation::{Operation, Verb, operations};
 use super::reading::Reading;
 use super::reply::{Outcome, Refusal, Reply, require};
-use super::{Object, URN, custom_name, find_attribute, flag, member, name_of, text, value_rules};
+use super::{URN, custom_name, find_attribute, flag, member, name_of, text, value_rules};
+use crate::stored::Object;
 use crate::stored::sandbox::User;
 
 const SELF_CHANGE: &str =
@@ -41,8 +42,9 @@ impl Domain {
         let user = id
             .map(|id| self.state.user(id).cloned().ok_or_else(Refusal::not_found))
             .transpose()?;
-        if let Some((expected, version)) =
-            if_match.zip(user.as_ref().and_then(|user| self.version_of(user)))
+        if let Some(expected) = if_match
+            && let Some(user) = &user
+            && let Some(version) = self.version_of(user)
             && ![version.as_str(), "*"].contains(&expected)
         {
             return Err(Refusal::new(
@@ -86,7 +88,9 @@ impl Domain {
         });
         match (self.state.position(id), user) {
             (Ok(position), Some(user)) => self.state.users[position] = user,
-            (Ok(position), None) => drop(self.state.users.remove(position)),
+            (Ok(position), None) => {
+                self.state.users.remove(position);
+            }
             (Err(position), Some(user)) => self.state.users.insert(position, user),
             (Err(_), None) => {}
         }
@@ -144,7 +148,8 @@ impl Domain {
                 "You can't change your own user.",
             ));
         }
-        let (id, before) = (user.id.clone(), user.values.clone());
+        let id = user.id.clone();
+        let before = user.values.clone();
         self.check_required(&user, &edits)?;
         let outcome = edits.iter().try_for_each(|operation| {
             self.check_lock(&id, operation)?;
@@ -215,19 +220,19 @@ impl Domain {
 
     /// A user's values after one operation.
     pub fn edited(&self, values: &Object, operation: &Operation) -> Outcome<Object> {
-        if let (true, Value::Object(members)) =
-            (operation.path.eq_ignore_ascii_case(URN), &operation.value)
+        if operation.path.eq_ignore_ascii_case(URN)
+            && let Value::Object(members) = &operation.value
         {
-            return members
-                .iter()
-                .try_fold(values.clone(), |values, (name, value)| {
-                    let single = Operation {
-                        verb: operation.verb,
-                        path: format!("{URN}:{name}"),
-                        value: value.clone(),
-                    };
-                    self.edited(&values, &single)
-                });
+            let mut values = values.clone();
+            for (name, value) in members {
+                let single = Operation {
+                    verb: operation.verb,
+                    path: format!("{URN}:{name}"),
+                    value: value.clone(),
+                };
+                values = self.edited(&values, &single)?;
+            }
+            return Ok(values);
         }
         let name = custom_name(&operation.path).ok_or_else(|| {
             Refusal::new(

@@ -7,7 +7,8 @@ use super::filter::Filter;
 use super::reading::Reading;
 use super::reply::{Outcome, Refusal, require};
 use super::schema_rules::COLUMN;
-use super::{Object, URN, custom_name, find_attribute, flag, member, name_of, text};
+use super::{URN, custom_name, find_attribute, flag, member, name_of, text};
+use crate::stored::Object;
 use crate::stored::sandbox::{StoredSchema, User};
 
 const DEFAULT_PAGE: usize = 50;
@@ -145,30 +146,37 @@ impl Domain {
         let shown = |attribute: &&Object| {
             let value = member(&user.values, name_of(attribute))
                 .cloned()
-                .or_else(|| self.stand_in(attribute))?;
+                .or_else(|| self.shown_for_no_value(attribute))?;
             Some((name_of(attribute).to_owned(), value))
         };
         let values: Object = selection.attributes.iter().filter_map(shown).collect();
         if !values.is_empty() {
             view[URN] = values.into();
         }
-        if let Some(version) = selection.has_meta.then(|| self.version_of(user)).flatten() {
+        if selection.has_meta
+            && let Some(version) = self.version_of(user)
+        {
             view["meta"] = json!({"resourceType": "User", "version": version});
         }
         view
     }
 
     /// What is shown for a user who holds no value.
-    fn stand_in(&self, attribute: &Object) -> Option<Value> {
-        let default =
-            member(attribute, "idcsDefaultValue").filter(|_| self.reads_as(Reading::ShownDefaults));
-        let shows_empty =
-            flag(attribute, "idcsReturnEmptyWhenNull") && self.reads_as(Reading::EmptyStrings);
-        match (default, flag(attribute, "multiValued")) {
-            (Some(default), true) => Some(json!([default])),
-            (Some(default), false) => Some(default.clone()),
-            (None, is_list) => shows_empty.then(|| if is_list { json!([]) } else { json!("") }),
+    fn shown_for_no_value(&self, attribute: &Object) -> Option<Value> {
+        let is_list = flag(attribute, "multiValued");
+        if self.reads_as(Reading::ShownDefaults)
+            && let Some(default) = member(attribute, "idcsDefaultValue")
+        {
+            return Some(if is_list {
+                json!([default])
+            } else {
+                default.clone()
+            });
         }
+        if self.reads_as(Reading::EmptyStrings) && flag(attribute, "idcsReturnEmptyWhenNull") {
+            return Some(if is_list { json!([]) } else { json!("") });
+        }
+        None
     }
 
     pub(super) fn version_of(&self, user: &User) -> Option<String> {

@@ -7,7 +7,8 @@ use serde_json::Value;
 use super::reading::{Reading, Readings};
 use super::reply::{Outcome, Refusal, require};
 use super::schema_rules::COLUMN;
-use super::{Object, flag, integer, list, member, name_of, text};
+use super::{flag, integer, list, member, name_of, text};
+use crate::stored::Object;
 
 /// Checks what `values` now holds for the attribute, and leaves it as it would be stored.
 pub fn admit(attribute: &Object, values: &mut Object, readings: &Readings) -> Outcome {
