@@ -1,6 +1,7 @@
 //! What an experiment has shown.
 
-pub struct Answer {
+/// What one experiment has shown about the service.
+pub struct ProbeAnswer {
     /// It names nothing of the domain, so that it can be published.
     pub text: String,
     /// Whether it is among the readings that idschema is built for.
@@ -10,14 +11,14 @@ pub struct Answer {
     pub sandbox: Rehearsal,
 }
 
-/// How to make the sandbox behave the same.
+/// How to make the sandbox behave as the service did.
 pub enum Rehearsal {
     AsItIs,
     Flags(String),
     Impossible,
 }
 
-impl Answer {
+impl ProbeAnswer {
     pub fn known(text: impl Into<String>, meaning: &'static str) -> Self {
         Self {
             text: text.into(),
@@ -50,10 +51,11 @@ impl Answer {
     }
 }
 
+/// One question, with its answer or the error that kept it from being answered.
 pub struct Outcome {
     pub id: &'static str,
     pub question: &'static str,
-    pub answer: crate::Result<Answer>,
+    pub answer: crate::Result<ProbeAnswer>,
 }
 
 impl Outcome {

@@ -5,14 +5,14 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
 
-use super::answer::Answer;
+use super::answer::ProbeAnswer;
 use super::lab::{Lab, addition, attribute_in, is_accepted, removal, schema_path};
 use crate::Result;
 use crate::attribute::{COLUMN_PROPERTY, Permission, Property};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(500);
 
-pub async fn extra_properties(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn extra_properties(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let (name, sent) = ("idschemaProbePlain", addition("", json!({})));
     let added = lab.add(name, json!({})).await?;
     let is_documented = |key: &str| {
@@ -33,8 +33,8 @@ pub async fn extra_properties(lab: &Lab<'_>) -> Result<Answer> {
         .filter(is_plain_word)
         .collect();
     Ok(match extra.is_empty() {
-        true => Answer::known("none", "nothing to do"),
-        false => Answer::known(
+        true => ProbeAnswer::known("none", "nothing to do"),
+        false => ProbeAnswer::known(
             extra.join(", "),
             "idschema leaves these alone; `drift --strict` counts those that a manifest can state",
         )
@@ -42,14 +42,14 @@ pub async fn extra_properties(lab: &Lab<'_>) -> Result<Answer> {
     })
 }
 
-pub async fn bare_add(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn bare_add(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let mut operation = addition("idschemaProbeBare", json!({}));
     if let Some(attribute) = operation["value"][0].as_object_mut() {
         attribute.retain(|key, _| key != "idcsDisplayName" && key != "multiValued");
     }
     Ok(match is_accepted(lab.patch(&[operation]).await)? {
-        true => Answer::known("it needs neither", "a manifest may leave both out"),
-        false => Answer::known(
+        true => ProbeAnswer::known("it needs neither", "a manifest may leave both out"),
+        false => ProbeAnswer::known(
             "it is refused without them",
             "state both for each attribute",
         )
@@ -57,7 +57,7 @@ pub async fn bare_add(lab: &Lab<'_>) -> Result<Answer> {
     })
 }
 
-pub async fn order(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn order(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let (name, listed) = (
         "idschemaProbeOrdered",
         Value::from_iter(('a'..='l').map(String::from)),
@@ -70,13 +70,13 @@ pub async fn order(lab: &Lab<'_>) -> Result<Answer> {
             .iter()
             .all(|read| read.is_null() || read["canonicalValues"] == listed)
         {
-            true => Answer::known("it is kept", meaning),
-            false => Answer::known("it varies", meaning).reading("shuffled"),
+            true => ProbeAnswer::known("it is kept", meaning),
+            false => ProbeAnswer::known("it varies", meaning).reading("shuffled"),
         },
     )
 }
 
-pub async fn remove_and_add(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn remove_and_add(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeAgain";
     lab.add(name, json!({})).await?;
     let meaning = "nothing to do: idschema sends the two apart";
@@ -85,16 +85,16 @@ pub async fn remove_and_add(lab: &Lab<'_>) -> Result<Answer> {
             lab.patch(&[removal(name), addition(name, json!({"multiValued": true}))])
                 .await,
         )? {
-            false => Answer::known("it is refused", meaning).unlike_the_sandbox(),
+            false => ProbeAnswer::known("it is refused", meaning).unlike_the_sandbox(),
             true if lab.attribute(name).await?["multiValued"] == true => {
-                Answer::known("it recreates the attribute", meaning).unlike_the_sandbox()
+                ProbeAnswer::known("it recreates the attribute", meaning).unlike_the_sandbox()
             }
-            true => Answer::known("it is taken for an update", meaning),
+            true => ProbeAnswer::known("it is taken for an update", meaning),
         },
     )
 }
 
-pub async fn name_reuse(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn name_reuse(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeReused";
     lab.add(name, json!({})).await?;
     lab.patch(&[removal(name)]).await?;
@@ -105,7 +105,7 @@ pub async fn name_reuse(lab: &Lab<'_>) -> Result<Answer> {
             break;
         }
         if waited > lab.allowed_lag() {
-            return Ok(Answer::unforeseen(
+            return Ok(ProbeAnswer::unforeseen(
                 format!("not within {} s", waited.as_secs()),
                 "a recreate will fail; pass a longer --settle, here and to apply",
             ));
@@ -114,13 +114,13 @@ pub async fn name_reuse(lab: &Lab<'_>) -> Result<Answer> {
         sleep(RETRY_PAUSE).await;
     }
     Ok(match last_refusal {
-        None => Answer::known("at once", "a recreate needs no wait"),
+        None => ProbeAnswer::known("at once", "a recreate needs no wait"),
         Some(waited) => {
             let text = format!(
                 "after about {:.0} s",
                 (waited + RETRY_PAUSE).as_secs_f64().max(1.0)
             );
-            Answer::known(
+            ProbeAnswer::known(
                 text,
                 "a recreate tries again for --settle seconds, so keep that above this",
             )
@@ -129,7 +129,7 @@ pub async fn name_reuse(lab: &Lab<'_>) -> Result<Answer> {
     })
 }
 
-pub async fn longest_name(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn longest_name(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     // A holding attribute's name has up to 28 characters, and its display name up to 45.
     let name = format!("{:x<28}", "idschemaProbeLong");
     let label = format!("{name} {}", "x".repeat(16));
@@ -139,8 +139,8 @@ pub async fn longest_name(lab: &Lab<'_>) -> Result<Answer> {
     )?;
     Ok(
         match is_added && lab.attribute(&name).await?["idcsDisplayName"] == label {
-            true => Answer::known("it fits", "a migration can add its holding attribute"),
-            false => Answer::unforeseen(
+            true => ProbeAnswer::known("it fits", "a migration can add its holding attribute"),
+            false => ProbeAnswer::unforeseen(
                 "it does not fit",
                 "a migration will stop before it moves a value; use the `values` commands",
             ),
@@ -148,7 +148,7 @@ pub async fn longest_name(lab: &Lab<'_>) -> Result<Answer> {
     )
 }
 
-pub async fn longest_description(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn longest_description(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     const LENGTHS: [usize; 4] = [4000, 2000, 1000, 500];
     let meaning = "a migration whose record is longer stops before it moves a value; use the `values` commands for that one";
     for length in LENGTHS {
@@ -162,23 +162,23 @@ pub async fn longest_description(lab: &Lab<'_>) -> Result<Answer> {
         )? && lab.attribute(&name).await?["description"] == text
         {
             return Ok(match length == LENGTHS[0] {
-                true => Answer::known(
+                true => ProbeAnswer::known(
                     "at least 4000 characters",
                     "the record of a migration fits, unless the attribute has very many canonical values",
                 ),
-                false => Answer::unforeseen(
+                false => ProbeAnswer::unforeseen(
                     format!("at least {length} characters, and under {}", 2 * length),
                     meaning,
                 ),
             });
         }
     }
-    Ok(Answer::unforeseen("under 500 characters", meaning))
+    Ok(ProbeAnswer::unforeseen("under 500 characters", meaning))
 }
 
 const PERMITTED: &str = "idschemaProbePermitted";
 
-pub async fn default_permission(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn default_permission(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     lab.add(PERMITTED, json!({})).await?;
     sleep(lab.settle()).await;
     let entries = lab.context.client.permissions().await?;
@@ -186,19 +186,21 @@ pub async fn default_permission(lab: &Lab<'_>) -> Result<Answer> {
     let is_closed = "state `endUserMutability: readWrite` where users should edit a new attribute";
     Ok(match entries.of(PERMITTED).name() {
         _ if !entries.has(PERMITTED) => {
-            Answer::known("it gets no entry", is_open).reading("no-permission-entry")
+            ProbeAnswer::known("it gets no entry", is_open).reading("no-permission-entry")
         }
-        "readWrite" => Answer::known("readWrite", is_open),
-        "readOnly" => Answer::known("readOnly", is_closed).reading("read-only-permissions"),
-        known @ ("hidden" | "immutable") => Answer::known(known, is_closed).unlike_the_sandbox(),
-        _ => Answer::unforeseen(
+        "readWrite" => ProbeAnswer::known("readWrite", is_open),
+        "readOnly" => ProbeAnswer::known("readOnly", is_closed).reading("read-only-permissions"),
+        known @ ("hidden" | "immutable") => {
+            ProbeAnswer::known(known, is_closed).unlike_the_sandbox()
+        }
+        _ => ProbeAnswer::unforeseen(
             "one that idschema doesn't know",
             "state endUserMutability for each attribute",
         ),
     })
 }
 
-pub async fn permission_patch(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn permission_patch(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let client = lab.context.client;
     let entries = client.permissions().await?;
     let wanted = if entries.of(PERMITTED) == Permission::Hidden {
@@ -212,16 +214,16 @@ pub async fn permission_patch(lab: &Lab<'_>) -> Result<Answer> {
             .patch_permissions(vec![entries.operation_to_set(PERMITTED, &wanted)])
             .await,
     )? {
-        return Ok(Answer::known("it is refused", meaning).reading("fixed-permissions"));
+        return Ok(ProbeAnswer::known("it is refused", meaning).reading("fixed-permissions"));
     }
     sleep(lab.settle()).await;
     Ok(match client.permissions().await?.of(PERMITTED) == wanted {
-        true => Answer::known("it works", "endUserMutability can be applied"),
-        false => Answer::unforeseen("it is accepted, and has no effect", meaning),
+        true => ProbeAnswer::known("it works", "endUserMutability can be applied"),
+        false => ProbeAnswer::unforeseen("it is accepted, and has no effect", meaning),
     })
 }
 
-pub async fn permission_of_read_only(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn permission_of_read_only(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let (name, client) = ("idschemaProbeClosed", lab.context.client);
     lab.add(name, json!({"mutability": "readOnly"})).await?;
     sleep(lab.settle()).await;
@@ -233,18 +235,18 @@ pub async fn permission_of_read_only(lab: &Lab<'_>) -> Result<Answer> {
         is_accepted(client.patch_permissions(vec![operation]).await)
     };
     if set(Permission::Immutable).await? {
-        return Ok(Answer::known("it can", "nothing to do"));
+        return Ok(ProbeAnswer::known("it can", "nothing to do"));
     }
     let meaning = "don't state `endUserMutability: immutable` beside `mutability: readOnly`";
     Ok(match set(Permission::Hidden).await? {
-        true => Answer::known("it is refused", meaning).reading("dependent-permissions"),
-        false => Answer::known("no permission can be set", "see permission-patch"),
+        true => ProbeAnswer::known("it is refused", meaning).reading("dependent-permissions"),
+        false => ProbeAnswer::known("no permission can be set", "see permission-patch"),
     })
 }
 
-pub async fn permission_after_removal(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn permission_after_removal(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     if !lab.context.client.permissions().await?.has(PERMITTED) {
-        return Ok(Answer::known(
+        return Ok(ProbeAnswer::known(
             "it has none, and none can be set",
             "see permission-patch",
         ));
@@ -253,11 +255,11 @@ pub async fn permission_after_removal(lab: &Lab<'_>) -> Result<Answer> {
     sleep(lab.settle()).await;
     Ok(
         match lab.context.client.permissions().await?.has(PERMITTED) {
-            false => Answer::known(
+            false => ProbeAnswer::known(
                 "it goes with the attribute",
                 "nothing to do: a recreate sets it again",
             ),
-            true => Answer::known(
+            true => ProbeAnswer::known(
                 "it stays",
                 "an attribute that is added under an old name gets the old permission",
             )

@@ -14,6 +14,7 @@ use crate::{Error, Result};
 
 const MAX_ROUNDS: usize = 6;
 
+/// What a probe has left in the domain, and has to remove.
 #[derive(Default)]
 struct Traces {
     user_ids: BTreeSet<String>,

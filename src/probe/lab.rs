@@ -21,6 +21,7 @@ pub const ADDRESS: &str = "idschemaProbe@idschema.invalid";
 pub const MARKER: &str = "idschemaProbeMarker";
 const SHORTEST_PAUSE: Duration = Duration::from_millis(50);
 
+/// The test domain during a probe, with the probe's own user and the lags that it has measured.
 pub struct Lab<'a> {
     pub context: &'a Context<'a>,
     user_id: OnceCell<String>,

@@ -3,7 +3,7 @@
 use serde_json::json;
 use tokio::time::{Instant, sleep};
 
-use super::answer::Answer;
+use super::answer::ProbeAnswer;
 use super::lab::{Lab, schema_path};
 use crate::client::Context;
 use crate::input::Source;
@@ -13,7 +13,7 @@ use crate::{Error, Result};
 
 const NAME: &str = "idschemaProbeMoved";
 
-pub async fn run(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn run(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     lab.add(NAME, json!({})).await?;
     lab.store(NAME, "kept")
         .await?
@@ -52,8 +52,8 @@ pub async fn run(lab: &Lab<'_>) -> Result<Answer> {
         .map_err(|error| error.notes(blockers.map(|finding| finding.message().to_owned())))?;
     Applier::new(&context, &plan, &options).run().await?;
     Ok(match lab.value(NAME).await? == json!(["kept"]) {
-        true => Answer::known("it does", "migrations work on this domain"),
-        false => Answer::unforeseen(
+        true => ProbeAnswer::known("it does", "migrations work on this domain"),
+        false => ProbeAnswer::unforeseen(
             "the value is lost or altered",
             "don't migrate on this domain, and report this",
         ),

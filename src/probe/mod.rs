@@ -17,24 +17,25 @@ pub use answer::{Outcome, Rehearsal};
 pub use clean_up::run as clean_up;
 pub use lab::{ADDRESS, Lab, PREFIX};
 
-use self::answer::Answer;
+use self::answer::ProbeAnswer;
 use self::lab::MARKER;
 use crate::Result;
 
-struct Question {
+/// One question about the service, with the function that answers it.
+struct Experiment {
     id: &'static str,
     text: &'static str,
-    ask: for<'a> fn(&'a Lab<'a>) -> LocalBoxFuture<'a, Result<Answer>>,
+    ask: for<'a> fn(&'a Lab<'a>) -> LocalBoxFuture<'a, Result<ProbeAnswer>>,
 }
 
 macro_rules! questions {
     ($($id:literal $ask:path: $text:literal;)*) => {
-        &[$(Question { id: $id, text: $text, ask: |lab| Box::pin($ask(lab)) },)*]
+        &[$(Experiment { id: $id, text: $text, ask: |lab| Box::pin($ask(lab)) },)*]
     };
 }
 
 /// The ids are part of the JSON output. A question may use an attribute that one above it has added.
-const QUESTIONS: &[Question] = questions! {
+const QUESTIONS: &[Experiment] = questions! {
     "schema-patch-atomic" schema_writes::is_atomic: "Is a PATCH of the schema atomic?";
     "ignored-properties" schema_writes::ignored_properties: "Are changes to the properties that Oracle calls fixed ignored?";
     "whole-replace" schema_writes::whole_replace: "What happens when a whole attribute is replaced?";
@@ -87,7 +88,7 @@ pub async fn ask_all(lab: &Lab<'_>, mut report: impl FnMut(Outcome)) -> Result<(
             error.to_string().replace('\n', ";")
         ));
     }
-    for Question { id, text, ask } in QUESTIONS {
+    for Experiment { id, text, ask } in QUESTIONS {
         report(Outcome {
             id,
             question: text,

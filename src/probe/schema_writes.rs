@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::answer::Answer;
+use super::answer::ProbeAnswer;
 use super::lab::{Lab, MARKER, PREFIX, addition, edit, is_accepted};
 use crate::Result;
 use crate::attribute::COLUMN_PROPERTY;
@@ -10,7 +10,7 @@ use crate::client::retry_token;
 
 const NAME: &str = "idschemaProbeEdited";
 
-pub async fn is_atomic(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn is_atomic(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     lab.add(NAME, json!({"description": "first", "idcsMinLength": 1}))
         .await?;
     let operations = [
@@ -18,14 +18,14 @@ pub async fn is_atomic(lab: &Lab<'_>) -> Result<Answer> {
         edit("replace", NAME, "idcsMaxLength", 1),
     ];
     Ok(match is_accepted(lab.patch(&operations).await)? {
-        true => Answer::unforeseen(
+        true => ProbeAnswer::unforeseen(
             "an operation that breaks a rule is accepted",
             "the service checks less than it documents, so rely on plan's checks",
         ),
         false if lab.attribute(NAME).await?["description"] == "first" => {
-            Answer::known("atomic", "a refused apply changes nothing in that request")
+            ProbeAnswer::known("atomic", "a refused apply changes nothing in that request")
         }
-        false => Answer::known(
+        false => ProbeAnswer::known(
             "operations before a refusal stay",
             "a refused apply may be made in part, and says which part",
         )
@@ -33,7 +33,7 @@ pub async fn is_atomic(lab: &Lab<'_>) -> Result<Answer> {
     })
 }
 
-pub async fn ignored_properties(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn ignored_properties(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeFixed";
     let before = lab
         .add(name, json!({"multiValued": false, "idcsSensitive": "none"}))
@@ -73,15 +73,15 @@ pub async fn ignored_properties(lab: &Lab<'_>) -> Result<Answer> {
     }
     let meaning = "idschema recreates an attribute to change its type, idcsSearchable, uniqueness, caseExact, idcsSensitive, multiValued or required";
     Ok(match &departures[..] {
-        [] => Answer::known("all seven are ignored", meaning),
+        [] => ProbeAnswer::known("all seven are ignored", meaning),
         [only] if only == "required changes" => {
-            Answer::known("all but required are ignored", meaning).unlike_the_sandbox()
+            ProbeAnswer::known("all but required are ignored", meaning).unlike_the_sandbox()
         }
-        _ => Answer::unforeseen(departures.join(", "), meaning),
+        _ => ProbeAnswer::unforeseen(departures.join(", "), meaning),
     })
 }
 
-pub async fn whole_replace(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn whole_replace(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeReplaced";
     let column = lab.add(name, json!({})).await?[COLUMN_PROPERTY].clone();
     let mut operation = addition(name, json!({"description": "replaced"}));
@@ -99,45 +99,45 @@ pub async fn whole_replace(lab: &Lab<'_>) -> Result<Answer> {
     }
     let meaning = "idschema changes single properties; another tool that replaces a whole attribute could strand its values";
     Ok(match is_accepted(lab.patch(&[operation]).await)? {
-        false => Answer::unforeseen(
+        false => ProbeAnswer::unforeseen(
             "it is refused",
             "idschema never does this, but Oracle's examples do",
         ),
-        true if lab.attribute(name).await?[COLUMN_PROPERTY] == column => Answer::known(
+        true if lab.attribute(name).await?[COLUMN_PROPERTY] == column => ProbeAnswer::known(
             "the column stays",
             "another tool that does this strands no values",
         ),
-        true => Answer::known("the column moves", meaning).reading("moving-columns"),
+        true => ProbeAnswer::known("the column moves", meaning).reading("moving-columns"),
     })
 }
 
-pub async fn replace_absent(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn replace_absent(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let meaning = "nothing to do: idschema uses add for an absent property";
     Ok(
         match is_accepted(
             lab.patch(&[edit("replace", NAME, "idcsuiRegexp", ".*")])
                 .await,
         )? {
-            false => Answer::known("it is refused", meaning).reading("strict-targets"),
+            false => ProbeAnswer::known("it is refused", meaning).reading("strict-targets"),
             true if lab.attribute(NAME).await?["idcsuiRegexp"] == ".*" => {
-                Answer::known("it adds the property", meaning)
+                ProbeAnswer::known("it adds the property", meaning)
             }
-            true => Answer::unforeseen("it is accepted, and ignored", meaning),
+            true => ProbeAnswer::unforeseen("it is accepted, and ignored", meaning),
         },
     )
 }
 
-pub async fn filter_without_match(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn filter_without_match(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     Ok(
         match is_accepted(
             lab.patch(&[edit("replace", "idschemaProbeAbsent", "description", "x")])
                 .await,
         )? {
-            false => Answer::known(
+            false => ProbeAnswer::known(
                 "it is refused",
                 "a migration's guard stops a second run, and a write that comes late",
             ),
-            true => Answer::known(
+            true => ProbeAnswer::known(
                 "it is passed over",
                 "without an ETag, nothing stops two runs at once; keep one writer for each domain",
             )
@@ -146,7 +146,7 @@ pub async fn filter_without_match(lab: &Lab<'_>) -> Result<Answer> {
     )
 }
 
-pub async fn filter_case(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn filter_case(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     is_accepted(
         lab.patch(&[edit(
             "replace",
@@ -159,18 +159,18 @@ pub async fn filter_case(lab: &Lab<'_>) -> Result<Answer> {
     let meaning = "nothing to do: idschema uses the live spelling";
     Ok(
         match lab.attribute(NAME).await?["description"] == "any case" {
-            true => Answer::known("it ignores case", meaning),
-            false => Answer::known("it tells case apart", meaning).reading("case-sensitive"),
+            true => ProbeAnswer::known("it ignores case", meaning),
+            false => ProbeAnswer::known("it tells case apart", meaning).reading("case-sensitive"),
         },
     )
 }
 
-pub async fn label_filter(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn label_filter(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let path = format!("attributes[idcsDisplayName eq \"{NAME}\"].description");
     let operation = json!({"op": "replace", "path": path, "value": "by label"});
     Ok(match is_accepted(lab.patch(&[operation]).await)? {
-        true => Answer::known("it can", "a migration can guard its writes"),
-        false => Answer::known(
+        true => ProbeAnswer::known("it can", "a migration can guard its writes"),
+        false => ProbeAnswer::known(
             "it is refused",
             "without an ETag, nothing stops two runs at once; keep one writer for each domain",
         )
@@ -178,10 +178,10 @@ pub async fn label_filter(lab: &Lab<'_>) -> Result<Answer> {
     })
 }
 
-pub async fn etag(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn etag(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let Some(version) = lab.context.client.schema().await?.version else {
         let meaning = "a change made between idschema's last read and its write can be overwritten";
-        return Ok(Answer::known("it has none", meaning).reading("no-etag"));
+        return Ok(ProbeAnswer::known("it has none", meaning).reading("no-etag"));
     };
     lab.mark_schema().await?;
     Ok(
@@ -192,12 +192,12 @@ pub async fn etag(lab: &Lab<'_>) -> Result<Answer> {
             )
             .await
         {
-            Err(failure) if failure.is_conflict() => Answer::known(
+            Err(failure) if failure.is_conflict() => ProbeAnswer::known(
                 "it has one, and a stale one is refused",
                 "apply overwrites nobody's change",
             ),
             Err(failure) => return Err(failure.into()),
-            Ok(_) => Answer::unforeseen(
+            Ok(_) => ProbeAnswer::unforeseen(
                 "it has one, and a stale one is accepted",
                 "a change made between idschema's last read and its write can be overwritten",
             ),
@@ -205,7 +205,7 @@ pub async fn etag(lab: &Lab<'_>) -> Result<Answer> {
     )
 }
 
-pub async fn repeated_write(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn repeated_write(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let (token, first) = (
         retry_token(),
         [edit("replace", NAME, "description", "once")],
@@ -220,32 +220,32 @@ pub async fn repeated_write(lab: &Lab<'_>) -> Result<Answer> {
     )?;
     let meaning = "nothing to do: idschema reads before it repeats a write";
     Ok(match lab.attribute(NAME).await?["description"] == "later" {
-        true => Answer::known("it is honoured", meaning),
-        false => Answer::known("it is ignored", meaning).reading("no-retry-token"),
+        true => ProbeAnswer::known("it is honoured", meaning),
+        false => ProbeAnswer::known("it is ignored", meaning).reading("no-retry-token"),
     })
 }
 
-pub async fn minimum_length(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn minimum_length(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     may_update(lab, "replace", "idcsMinLength").await
 }
 
-pub async fn minimum_value(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn minimum_value(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     may_update(lab, "add", "idcsMinValue").await
 }
 
-async fn may_update(lab: &Lab<'_>, verb: &str, property: &str) -> Result<Answer> {
+async fn may_update(lab: &Lab<'_>, verb: &str, property: &str) -> Result<ProbeAnswer> {
     Ok(
         match is_accepted(lab.patch(&[edit(verb, NAME, property, 2)]).await)? {
-            false => Answer::known(
+            false => ProbeAnswer::known(
                 "it is refused",
                 "a plan with the warning disputed-update will fail here",
             )
             .reading("fixed-bounds"),
-            true if lab.attribute(NAME).await?[property] == 2 => Answer::known(
+            true if lab.attribute(NAME).await?[property] == 2 => ProbeAnswer::known(
                 "it can",
                 "the warning disputed-update does not apply to this property here",
             ),
-            true => Answer::unforeseen(
+            true => ProbeAnswer::unforeseen(
                 "it is accepted, and ignored",
                 "such an apply will fail when it reads the result back",
             ),

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::answer::Answer;
+use super::answer::ProbeAnswer;
 use super::lab::{Lab, MARKER, is_accepted, removal, set_value};
 use crate::{Error, Result};
 
@@ -13,7 +13,7 @@ fn refused() -> Error {
     Error::failed("a plain value was refused")
 }
 
-pub async fn removal_while_held(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn removal_while_held(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeHeld";
     lab.add(name, json!({})).await?;
     lab.store(name, "x")
@@ -21,18 +21,18 @@ pub async fn removal_while_held(lab: &Lab<'_>) -> Result<Answer> {
         .filter(|value| value == "x")
         .ok_or_else(refused)?;
     Ok(match is_accepted(lab.patch(&[removal(name)]).await)? {
-        false => Answer::known(
+        false => ProbeAnswer::known(
             "it is refused",
             "a value that idschema can't count, or that comes late, is still safe",
         ),
-        true => Answer::unforeseen(
+        true => ProbeAnswer::unforeseen(
             "it is accepted",
             "a remove or recreate can lose values that idschema has not seen; pause applications, and heed users-unknown",
         ),
     })
 }
 
-pub async fn missing_required(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn missing_required(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeRequired";
     lab.add(name, json!({"required": true})).await?;
     let is_written = lab
@@ -41,8 +41,8 @@ pub async fn missing_required(lab: &Lab<'_>) -> Result<Answer> {
     // While it is there, it may block every write to a user.
     lab.patch(&[removal(name)]).await?;
     Ok(match is_written? {
-        true => Answer::known("yes", "a new required attribute blocks no other write"),
-        false => Answer::known(
+        true => ProbeAnswer::known("yes", "a new required attribute blocks no other write"),
+        false => ProbeAnswer::known(
             "no",
             "add a required attribute only where every user will get a value",
         )
@@ -50,7 +50,7 @@ pub async fn missing_required(lab: &Lab<'_>) -> Result<Answer> {
     })
 }
 
-pub async fn shown_default(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn shown_default(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeDefault";
     lab.add(name, json!({"idcsDefaultValue": "preset"})).await?;
     let shown = lab.value(name).await;
@@ -60,8 +60,8 @@ pub async fn shown_default(lab: &Lab<'_>) -> Result<Answer> {
     ])
     .await?;
     Ok(match shown?.is_null() {
-        true => Answer::known("nothing", "a default is never taken for a value"),
-        false => Answer::known(
+        true => ProbeAnswer::known("nothing", "a default is never taken for a value"),
+        false => ProbeAnswer::known(
             "the default",
             "the `values` commands may ask you to take a default off first",
         )
@@ -69,35 +69,37 @@ pub async fn shown_default(lab: &Lab<'_>) -> Result<Answer> {
     })
 }
 
-pub async fn trimming(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn trimming(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeSpaces";
     lab.add(name, json!({})).await?;
     Ok(
         match lab.store(name, " x ").await?.ok_or_else(refused)?.as_str() {
-            Some(" x ") => Answer::known(
+            Some(" x ") => ProbeAnswer::known(
                 "they are kept",
                 "idschema doesn't rely on that: it moves such a value only if you state `idcsTrimStringValue: false`",
             ),
-            Some("x") => Answer::known(
+            Some("x") => ProbeAnswer::known(
                 "they are dropped",
                 "state `idcsTrimStringValue: false` to keep them",
             )
             .reading("trimming"),
-            _ => Answer::unforeseen("the value changes in another way", CHECKED),
+            _ => ProbeAnswer::unforeseen("the value changes in another way", CHECKED),
         },
     )
 }
 
-pub async fn markup(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn markup(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let (name, text) = ("idschemaProbeMarkup", "<b>x</b> & y");
     lab.add(name, json!({})).await?;
     Ok(match lab.store(name, text).await? {
-        Some(value) if value == text => Answer::known("it is kept", "such values move unaltered"),
-        Some(value) if value.as_str().is_some_and(|text| text.contains("&amp;")) => {
-            Answer::known("it is escaped", CHECKED).reading("escaping")
+        Some(value) if value == text => {
+            ProbeAnswer::known("it is kept", "such values move unaltered")
         }
-        Some(_) => Answer::known("it is altered", CHECKED).reading("sanitizing"),
-        None => Answer::known(
+        Some(value) if value.as_str().is_some_and(|text| text.contains("&amp;")) => {
+            ProbeAnswer::known("it is escaped", CHECKED).reading("escaping")
+        }
+        Some(_) => ProbeAnswer::known("it is altered", CHECKED).reading("sanitizing"),
+        None => ProbeAnswer::known(
             "it is refused",
             "such a value stays where it is; state `idcsSanitize: false`",
         )
@@ -105,15 +107,15 @@ pub async fn markup(lab: &Lab<'_>) -> Result<Answer> {
     })
 }
 
-pub async fn empty_string(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn empty_string(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeEmpty";
     lab.add(name, json!({})).await?;
     Ok(match lab.store(name, "").await? {
-        None => Answer::known("it is refused", "nobody holds one"),
+        None => ProbeAnswer::known("it is refused", "nobody holds one"),
         Some(value) if value.is_null() => {
-            Answer::known("it is dropped", "nobody holds one").unlike_the_sandbox()
+            ProbeAnswer::known("it is dropped", "nobody holds one").unlike_the_sandbox()
         }
-        Some(_) => Answer::known(
+        Some(_) => ProbeAnswer::known(
             "it is stored",
             "it blocks a removal as any value does, and idschema clears it too",
         )
@@ -121,7 +123,7 @@ pub async fn empty_string(lab: &Lab<'_>) -> Result<Answer> {
     })
 }
 
-pub async fn length_unit(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn length_unit(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeLength";
     lab.add(name, json!({"idcsMaxLength": 50})).await?;
     let fits = async |text: String| lab.patch_user(&[set_value("add", name, text)], None).await;
@@ -132,28 +134,28 @@ pub async fn length_unit(lab: &Lab<'_>) -> Result<Answer> {
             fits("é".repeat(50)).await?,
             fits("😀".repeat(50)).await?,
         ) {
-            (true, true, true) => Answer::known("in characters", "plan counts the same way"),
+            (true, true, true) => ProbeAnswer::known("in characters", "plan counts the same way"),
             (true, true, false) => {
-                Answer::known("in UTF-16 units", meaning).reading("utf16-lengths")
+                ProbeAnswer::known("in UTF-16 units", meaning).reading("utf16-lengths")
             }
-            (true, false, false) => Answer::known("in bytes", meaning).reading("byte-lengths"),
-            _ => Answer::unforeseen("in no way that idschema knows", meaning),
+            (true, false, false) => ProbeAnswer::known("in bytes", meaning).reading("byte-lengths"),
+            _ => ProbeAnswer::unforeseen("in no way that idschema knows", meaning),
         },
     )
 }
 
-pub async fn cutting(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn cutting(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let (name, text) = ("idschemaProbeCut", "é".repeat(50));
     lab.add(name, json!({"idcsMaxLength": 50})).await?;
     Ok(match lab.store(name, text.as_str()).await? {
         Some(value) if value != text => {
-            Answer::known("yes, with no error", CHECKED).reading("cut-values")
+            ProbeAnswer::known("yes, with no error", CHECKED).reading("cut-values")
         }
-        _ => Answer::known("no", "a value is stored whole, or refused"),
+        _ => ProbeAnswer::known("no", "a value is stored whole, or refused"),
     })
 }
 
-pub async fn list_add(lab: &Lab<'_>) -> Result<Answer> {
+pub async fn list_add(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeList";
     lab.add(name, json!({"multiValued": true})).await?;
     lab.patch_user(&[set_value("add", name, json!(["a", "b"]))], None)
@@ -167,9 +169,9 @@ pub async fn list_add(lab: &Lab<'_>) -> Result<Answer> {
             .await?
             .and_then(|list| list.as_array().map(Vec::len))
         {
-            Some(3) => Answer::known("it is doubled", meaning),
-            Some(2) => Answer::known("it is skipped", meaning).reading("skipped-items"),
-            _ => Answer::unforeseen(
+            Some(3) => ProbeAnswer::known("it is doubled", meaning),
+            Some(2) => ProbeAnswer::known("it is skipped", meaning).reading("skipped-items"),
+            _ => ProbeAnswer::unforeseen(
                 "it is refused, or replaces the list",
                 "try a migration of a list on this domain before you rely on one",
             ),

@@ -5,14 +5,14 @@ use serde_json::{Value, json};
 use super::domain::Domain;
 use super::list;
 use super::reading::Reading;
-use super::reply::{Outcome, Refusal, Reply, require};
+use super::reply::{OrRefusal, Refusal, Reply, require};
 use super::user_search::ocid_of;
 use crate::stored::Object;
 
 const MAX_OPERATIONS: usize = 40;
 const MAX_BYTES: usize = 1_000_000;
 
-pub fn run(domain: &mut Domain, body: &Object, size: usize) -> Outcome<Reply> {
+pub fn run(domain: &mut Domain, body: &Object, size: usize) -> OrRefusal<Reply> {
     let operations = list(body, "Operations");
     require(!operations.is_empty(), || {
         "Operations must be a list of at least one operation.".to_owned()

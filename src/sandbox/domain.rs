@@ -16,6 +16,7 @@ const LARGEST_PAGE: usize = 1000;
 const SHORT_PAGE: usize = 300;
 const CAPPED_TOTAL: usize = 2000;
 
+/// The ways in which a sandbox is told to be awkward. The default has no lag, limit or lock.
 #[derive(Debug, Clone, Default)]
 pub struct Behaviour {
     pub readings: Readings,
@@ -35,6 +36,7 @@ pub struct Lock {
     pub attribute: Option<String>,
 }
 
+/// One emulated identity domain, which answers one request at a time.
 pub struct Domain {
     pub state: State,
     /// The lag may be lowered between requests, as when one reaches a fresher replica.

@@ -4,10 +4,11 @@ use std::cmp::Ordering;
 
 use serde_json::Value;
 
-use super::reply::{Outcome, Refusal};
+use super::reply::{OrRefusal, Refusal};
 
 const MAX_NESTING: usize = 32;
 
+/// A parsed SCIM filter.
 #[derive(Debug)]
 pub enum Filter {
     Any(Vec<Filter>),
@@ -17,6 +18,7 @@ pub enum Filter {
     Compare(String, Operator, Value),
 }
 
+/// The comparison in a filter, such as `eq` or `sw`.
 #[derive(Debug, Clone, Copy)]
 pub enum Operator {
     Ordered(fn(Ordering) -> bool),
@@ -24,7 +26,7 @@ pub enum Operator {
     NotEqual,
 }
 
-/// `list`, `list[filter]` or `list[filter].property`.
+/// The path of a PATCH operation: `list`, `list[filter]` or `list[filter].property`.
 #[derive(Debug)]
 pub struct Path {
     pub filter: Option<Filter>,
@@ -32,7 +34,7 @@ pub struct Path {
 }
 
 impl Path {
-    pub fn parse(path: &str, list: &str) -> Outcome<Self> {
+    pub fn parse(path: &str, list: &str) -> OrRefusal<Self> {
         let invalid = || Refusal::new(400, "invalidPath", format!("The path {path} is not valid."));
         let mut parser = Parser { rest: path };
         if !parser.keyword(list) {
@@ -60,7 +62,7 @@ impl Path {
 }
 
 impl Filter {
-    pub fn parse(filter: &str) -> Outcome<Self> {
+    pub fn parse(filter: &str) -> OrRefusal<Self> {
         let mut parser = Parser { rest: filter };
         let invalid = || {
             Refusal::new(
@@ -137,6 +139,7 @@ fn compare(value: &Value, operator: Operator, operand: &Value, case_exact: bool)
     }
 }
 
+/// A recursive-descent parser of filters, which holds the text that it has not read yet.
 struct Parser<'a> {
     rest: &'a str,
 }

@@ -7,7 +7,8 @@ use tokio::time::Instant;
 
 use crate::stored::sandbox::{State, StoredSchema, User};
 
-/// Each entry has the time of a write, and what that write replaced.
+/// The recent writes, from which a lagging read is answered. Each entry has the time of a write,
+/// and what that write replaced. The oldest comes first.
 pub struct History {
     longest_lag: Duration,
     users: VecDeque<(Instant, (String, Option<User>))>,

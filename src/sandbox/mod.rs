@@ -30,7 +30,7 @@ pub use rate_limit::DomainType;
 pub use reading::{Reading, Readings};
 pub use server::{Sandbox, Settings};
 #[cfg(test)]
-pub use {domain::Domain, filter::Path, reply::Reply, request::Request};
+pub use {domain::Domain, filter::Path, reply::Reply, request::IncomingRequest};
 
 use crate::stored::Object;
 

@@ -2,12 +2,13 @@
 
 use serde_json::Value;
 
-use super::reply::{Outcome, Refusal, require};
+use super::reply::{OrRefusal, Refusal, require};
 use super::{list, member, text};
 use crate::stored::Object;
 
 const PATCH_OP: &str = "urn:ietf:params:scim:api:messages:2.0:PatchOp";
 
+/// The `op` of a PATCH operation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verb {
     Add,
@@ -15,14 +16,16 @@ pub enum Verb {
     Remove,
 }
 
-pub struct Operation {
+/// One operation of a PATCH. It always has a path: an operation without one is split into one for
+/// each member of its value.
+pub struct PatchOperation {
     pub verb: Verb,
     pub path: String,
     /// Null for a remove.
     pub value: Value,
 }
 
-pub fn operations(body: &Object) -> Outcome<Vec<Operation>> {
+pub fn operations(body: &Object) -> OrRefusal<Vec<PatchOperation>> {
     require(
         list(body, "schemas")
             .iter()
@@ -49,18 +52,18 @@ pub fn operations(body: &Object) -> Outcome<Vec<Operation>> {
             _ => return Err(Refusal::invalid("op must be add, replace or remove.")),
         };
         match (verb, text(operation, "path"), member(operation, "value")) {
-            (Verb::Remove, Some(path), _) => operations.push(Operation {
+            (Verb::Remove, Some(path), _) => operations.push(PatchOperation {
                 verb,
                 path: path.to_owned(),
                 value: Value::Null,
             }),
-            (_, Some(path), Some(value)) => operations.push(Operation {
+            (_, Some(path), Some(value)) => operations.push(PatchOperation {
                 verb,
                 path: path.to_owned(),
                 value: value.clone(),
             }),
             (Verb::Add | Verb::Replace, None, Some(Value::Object(members))) => {
-                operations.extend(members.iter().map(|(path, value)| Operation {
+                operations.extend(members.iter().map(|(path, value)| PatchOperation {
                     verb,
                     path: path.clone(),
                     value: value.clone(),
@@ -76,9 +79,9 @@ pub fn operations(body: &Object) -> Outcome<Vec<Operation>> {
     Ok(operations)
 }
 
-impl Operation {
+impl PatchOperation {
     /// Carries the operation out on one member of an object. `add` on a list appends.
-    pub fn edit(&self, object: &mut Object, key: &str, strict_targets: bool) -> Outcome {
+    pub fn edit(&self, object: &mut Object, key: &str, strict_targets: bool) -> OrRefusal {
         let existing = object
             .keys()
             .find(|name| name.eq_ignore_ascii_case(key))

@@ -4,9 +4,9 @@ use serde_json::{Value, json};
 
 use super::domain::Domain;
 use super::filter::Path;
-use super::operation::{Operation, Verb, operations};
+use super::operation::{PatchOperation, Verb, operations};
 use super::reading::{Reading, Readings};
-use super::reply::{Outcome, Refusal, Reply, require};
+use super::reply::{OrRefusal, Refusal, Reply, require};
 use super::{URN, custom_name, find_attribute, member, name_of, text};
 use crate::stored::Object;
 use crate::stored::sandbox::StoredSchema;
@@ -71,7 +71,7 @@ impl StoredSchema {
 }
 
 impl Domain {
-    pub(super) fn write_permissions(&mut self, body: &Object) -> Outcome<Reply> {
+    pub(super) fn write_permissions(&mut self, body: &Object) -> OrRefusal<Reply> {
         let readings = &self.behaviour.readings;
         require(!readings.has(Reading::FixedPermissions), || {
             format!("{SETTINGS} can't be changed by a PATCH.")
@@ -108,7 +108,7 @@ impl Domain {
     }
 }
 
-fn apply(operation: &Operation, entries: &mut Vec<Object>, readings: &Readings) -> Outcome {
+fn apply(operation: &PatchOperation, entries: &mut Vec<Object>, readings: &Readings) -> OrRefusal {
     let Path { filter, property } = Path::parse(&operation.path, LIST)?;
     let Some(filter) = filter else {
         if operation.verb != Verb::Add {

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::reply::{Outcome, Refusal};
+use super::reply::{OrRefusal, Refusal};
 
+/// The type of a domain, which decides its rate limits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum DomainType {
     /// 20 requests a second and 150 a minute; Bulk 5 and 200
@@ -15,11 +16,13 @@ pub enum DomainType {
     Paid,
 }
 
+/// The rate limits of one domain. Bulk calls are counted apart from other requests.
 pub struct RateLimits {
     bulk: Limit,
     others: Limit,
 }
 
+/// One rate limit, with the requests that count against it.
 struct Limit {
     per_second: usize,
     per_minute: usize,
@@ -44,7 +47,7 @@ impl RateLimits {
         }
     }
 
-    pub fn admit(&mut self, is_bulk: bool) -> Outcome {
+    pub fn admit(&mut self, is_bulk: bool) -> OrRefusal {
         let Limit {
             per_second,
             per_minute,

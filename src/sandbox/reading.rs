@@ -1,5 +1,7 @@
 //! The ways in which the service could behave where Oracle's documentation is unclear.
 
+/// One way in which the service could behave. The order matters: `harsh` turns on each variant up
+/// to `NoIdFilter`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum Reading {
     /// Every reading below, up to no-id-filter
@@ -82,6 +84,7 @@ pub enum Reading {
     OcidLocations,
 }
 
+/// The readings that are turned on. Ask through `has`, since `harsh` stands for many.
 #[derive(Debug, Clone, Default)]
 pub struct Readings(pub Vec<Reading>);
 

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 const ERROR_EXTENSION: &str = "urn:ietf:params:scim:api:oracle:idcs:extension:messages:Error";
 
+/// The sandbox's answer to one request: a status and a JSON body.
 #[derive(Debug, Clone)]
 pub struct Reply {
     pub status: u16,
@@ -16,6 +17,7 @@ impl Reply {
     }
 }
 
+/// The reason why a request is turned down, which becomes an error reply.
 #[derive(Debug)]
 pub struct Refusal {
     pub status: u16,
@@ -23,7 +25,8 @@ pub struct Refusal {
     pub detail: String,
 }
 
-pub type Outcome<T = ()> = Result<T, Refusal>;
+/// The result of a step that may refuse the request.
+pub type OrRefusal<T = ()> = Result<T, Refusal>;
 
 impl Refusal {
     pub fn new(status: u16, kind: &'static str, detail: impl Into<String>) -> Self {
@@ -48,7 +51,7 @@ impl Refusal {
 }
 
 /// Refuses with a 400 unless the rule holds.
-pub fn require(holds: bool, detail: impl FnOnce() -> String) -> Outcome {
+pub fn require(holds: bool, detail: impl FnOnce() -> String) -> OrRefusal {
     if holds {
         Ok(())
     } else {

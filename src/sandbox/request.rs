@@ -5,7 +5,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde_json::{Value, json};
 
-use super::reply::{Outcome, Refusal, Reply};
+use super::reply::{OrRefusal, Refusal, Reply};
 use crate::input::parse_json;
 use crate::stored::Object;
 use crate::stored::sandbox::Actor;
@@ -15,17 +15,18 @@ const CLIENT: &str = "sandbox:sandbox";
 const ISSUED_TOKEN: &str = "issued-by-the-sandbox";
 const SCOPE: &str = "urn:opc:idm:__myscopes__";
 
-pub struct Request<'a> {
+/// An HTTP request to the sandbox, with its whole body read.
+pub struct IncomingRequest<'a> {
     pub head: &'a Parts,
     pub body: &'a [u8],
 }
 
-impl Request<'_> {
+impl IncomingRequest<'_> {
     pub(super) fn header(&self, name: &str) -> Option<&str> {
         self.head.headers.get(name)?.to_str().ok()
     }
 
-    pub(super) fn json(&self) -> Outcome<Object> {
+    pub(super) fn json(&self) -> OrRefusal<Object> {
         match parse_json(self.body) {
             Ok(Value::Object(body)) => Ok(body),
             _ => Err(Refusal::new(
@@ -40,7 +41,7 @@ impl Request<'_> {
         form(self.head.uri.query().unwrap_or_default().as_bytes())
     }
 
-    pub(super) fn actor(&self) -> Outcome<Actor> {
+    pub(super) fn actor(&self) -> OrRefusal<Actor> {
         match self
             .header("authorization")
             .and_then(|header| header.split_once(' '))
@@ -63,7 +64,7 @@ fn form(encoded: &[u8]) -> Object {
         .collect()
 }
 
-pub fn issue_token(request: &Request) -> Reply {
+pub fn issue_token(request: &IncomingRequest) -> Reply {
     let form = form(request.body);
     let refuse = |status, error: &str, description: &str| {
         Reply::new(

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::domain::Domain;
-use super::reply::{Outcome, Refusal, Reply};
+use super::reply::{OrRefusal, Refusal, Reply};
 use super::{list, text};
 use crate::stored::Object;
 
@@ -26,7 +26,7 @@ const RETURNED_ON_REQUEST: &str =
 const DEFAULT_PAGE: usize = 50;
 
 impl Domain {
-    pub(super) fn list_resources(&self, list: &str, query: &Object) -> Outcome<Value> {
+    pub(super) fn list_resources(&self, list: &str, query: &Object) -> OrRefusal<Value> {
         let number = |key, default| match text(query, key) {
             Some(text) => text
                 .parse::<usize>()
@@ -58,7 +58,7 @@ impl Domain {
         }))
     }
 
-    pub(super) fn write_claim(&mut self, id: &str, body: &Object) -> Outcome<Reply> {
+    pub(super) fn write_claim(&mut self, id: &str, body: &Object) -> OrRefusal<Reply> {
         let mut claims = self.state.resources.get_mut(CLAIMS).into_iter().flatten();
         let claim = claims
             .find(|claim| text(claim, "id") == Some(id))

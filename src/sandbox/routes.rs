@@ -3,8 +3,8 @@
 use super::domain::Domain;
 use super::permissions::SETTINGS;
 use super::reading::Reading;
-use super::reply::{Outcome, Refusal, Reply};
-use super::request::{Request, issue_token};
+use super::reply::{OrRefusal, Refusal, Reply};
+use super::request::{IncomingRequest, issue_token};
 use super::resources::{CLAIMS, LISTS, NOTIFICATIONS};
 use super::{URN, bulk};
 use crate::stored::Object;
@@ -12,11 +12,11 @@ use crate::stored::Object;
 const REMEMBERED_WRITES: usize = 256;
 
 impl Domain {
-    pub fn answer(&mut self, request: &Request) -> Reply {
+    pub fn answer(&mut self, request: &IncomingRequest) -> Reply {
         self.route(request).unwrap_or_else(Reply::from)
     }
 
-    fn route(&mut self, request: &Request) -> Outcome<Reply> {
+    fn route(&mut self, request: &IncomingRequest) -> OrRefusal<Reply> {
         let path =
             percent_encoding::percent_decode_str(request.head.uri.path()).decode_utf8_lossy();
         let method = request.head.method.as_str();
@@ -97,9 +97,9 @@ impl Domain {
     /// Makes a write and saves it, unless its retry token shows that it was made before.
     fn write_once(
         &mut self,
-        request: &Request,
-        write: impl FnOnce(&mut Self) -> Outcome<Reply>,
-    ) -> Outcome<Reply> {
+        request: &IncomingRequest,
+        write: impl FnOnce(&mut Self) -> OrRefusal<Reply>,
+    ) -> OrRefusal<Reply> {
         let token = if self.reads_as(Reading::NoRetryToken) {
             None
         } else {

@@ -3,15 +3,15 @@
 use serde_json::Value;
 
 use super::filter::{Filter, Path};
-use super::operation::{Operation, Verb, operations};
+use super::operation::{PatchOperation, Verb, operations};
 use super::reading::{Reading, Readings};
-use super::reply::{Outcome, Refusal, require};
+use super::reply::{OrRefusal, Refusal, require};
 use super::schema_rules::{COLUMN, READ_ONLY, commit, free_column};
 use super::{member, name_of};
 use crate::stored::Object;
 use crate::stored::sandbox::State;
 
-pub fn put(state: &mut State, body: &Object, readings: &Readings) -> Outcome {
+pub fn put(state: &mut State, body: &Object, readings: &Readings) -> OrRefusal {
     require(member(body, "schemas").is_some(), || {
         "schemas is missing.".to_owned()
     })?;
@@ -25,7 +25,7 @@ pub fn patch(
     body: &Object,
     readings: &Readings,
     reserved: &[String],
-) -> Outcome<Vec<String>> {
+) -> OrRefusal<Vec<String>> {
     let operations = operations(body)?;
     let mut draft = Draft {
         attributes: state.schema.attributes.clone(),
@@ -49,6 +49,7 @@ pub fn patch(
     Ok(draft.touched)
 }
 
+/// The schema's attributes part-way through a PATCH, before the rules have been checked.
 struct Draft<'a> {
     attributes: Vec<Object>,
     touched: Vec<String>,
@@ -58,7 +59,7 @@ struct Draft<'a> {
 }
 
 impl Draft<'_> {
-    fn apply(&mut self, operation: &Operation, later: &[Operation]) -> Outcome {
+    fn apply(&mut self, operation: &PatchOperation, later: &[PatchOperation]) -> OrRefusal {
         let Path { filter, property } = Path::parse(&operation.path, "attributes")?;
         let matched = match &filter {
             Some(filter) => self.matching(filter, &operation.path)?,
@@ -102,7 +103,7 @@ impl Draft<'_> {
         Ok(())
     }
 
-    fn matching(&self, filter: &Filter, path: &str) -> Outcome<Vec<usize>> {
+    fn matching(&self, filter: &Filter, path: &str) -> OrRefusal<Vec<usize>> {
         if self.readings.has(Reading::FewFilters) {
             for name in filter.names() {
                 require(["name", "returned", "required"].contains(&name), || {
@@ -124,7 +125,7 @@ impl Draft<'_> {
         }
     }
 
-    fn set_whole(&mut self, whole: Object, verb: Verb) -> Outcome {
+    fn set_whole(&mut self, whole: Object, verb: Verb) -> OrRefusal {
         let name = name_of(&whole).to_owned();
         match self
             .attributes
@@ -156,13 +157,13 @@ impl Draft<'_> {
     }
 }
 
-fn adds(operation: &Operation, name: &str) -> bool {
+fn adds(operation: &PatchOperation, name: &str) -> bool {
     operation.verb == Verb::Add
         && attribute_list(&operation.value)
             .is_ok_and(|added| super::find_attribute(&added, name).is_some())
 }
 
-fn attribute_list(value: &Value) -> Outcome<Vec<Object>> {
+fn attribute_list(value: &Value) -> OrRefusal<Vec<Object>> {
     let listed = value
         .as_array()
         .map_or(std::slice::from_ref(value), Vec::as_slice);

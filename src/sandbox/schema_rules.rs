@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use serde_json::{Value, json};
 
 use super::reading::{Reading, Readings};
-use super::reply::{Outcome, Refusal, require};
+use super::reply::{OrRefusal, Refusal, require};
 use super::{find_attribute, flag, integer, list, member, name_of, text};
 use crate::stored::Object;
 use crate::stored::sandbox::State;
@@ -75,7 +75,7 @@ const CHOICES: [(&str, &[&str]); 5] = [
 ];
 
 /// Makes `proposed` the attribute list, or refuses and changes nothing.
-pub fn commit(state: &mut State, mut proposed: Vec<Object>, readings: &Readings) -> Outcome {
+pub fn commit(state: &mut State, mut proposed: Vec<Object>, readings: &Readings) -> OrRefusal {
     let stored = &state.schema.attributes;
     for name in stored
         .iter()
@@ -111,7 +111,7 @@ pub fn commit(state: &mut State, mut proposed: Vec<Object>, readings: &Readings)
     Ok(())
 }
 
-fn add(attribute: &mut Object, readings: &Readings) -> Outcome {
+fn add(attribute: &mut Object, readings: &Readings) -> OrRefusal {
     let name = name_of(attribute).to_owned();
     let mut characters = name.chars();
     let is_scim_name = characters
@@ -155,7 +155,7 @@ fn add(attribute: &mut Object, readings: &Readings) -> Outcome {
     Ok(())
 }
 
-fn update(old: &Object, new: &mut Object, readings: &Readings) -> Outcome {
+fn update(old: &Object, new: &mut Object, readings: &Readings) -> OrRefusal {
     let name = name_of(old);
     new.retain(|_, value| !value.is_null());
     let fixed_bounds = readings.has(Reading::FixedBounds);
@@ -217,7 +217,7 @@ fn update(old: &Object, new: &mut Object, readings: &Readings) -> Outcome {
     })
 }
 
-fn check_definition(attribute: &Object) -> Outcome {
+fn check_definition(attribute: &Object) -> OrRefusal {
     let name = name_of(attribute);
     let check_type = |keys: &[&str], has_type: fn(&Value) -> bool| {
         keys.iter().try_for_each(|key| {
@@ -274,7 +274,7 @@ fn check_definition(attribute: &Object) -> Outcome {
     Ok(())
 }
 
-fn check_unique(attributes: &[Object]) -> Outcome {
+fn check_unique(attributes: &[Object]) -> OrRefusal {
     let mut seen = HashSet::new();
     let mut claim = |key: &'static str, value: Option<&str>| match value {
         Some(value) => require(seen.insert((key, value.to_owned())), || {
@@ -297,7 +297,7 @@ fn check_unique(attributes: &[Object]) -> Outcome {
 }
 
 /// The lowest column of the right kind that none of `attributes` has.
-pub fn free_column(attributes: &[Object], attribute: &Object) -> Outcome<String> {
+pub fn free_column(attributes: &[Object], attribute: &Object) -> OrRefusal<String> {
     let is_short = integer(attribute, "idcsMaxLength").is_some_and(|length| length <= 40);
     let (prefix, available) = match (flag(attribute, "idcsSearchable"), is_short) {
         (true, true) => ("I_VC_40", 5),

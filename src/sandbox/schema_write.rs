@@ -6,8 +6,8 @@ use tokio::time::Instant;
 
 use super::domain::Domain;
 use super::reading::Reading;
-use super::reply::{Outcome, Refusal, Reply};
-use super::request::Request;
+use super::reply::{OrRefusal, Refusal, Reply};
+use super::request::IncomingRequest;
 use super::{find_attribute, name_of, schema_edit};
 use crate::stored::sandbox::{Actor, StoredSchema};
 use crate::text::now;
@@ -15,7 +15,11 @@ use crate::text::now;
 const NAME_RESERVED_FOR: Duration = Duration::from_secs(2);
 
 impl Domain {
-    pub(super) fn write_schema(&mut self, request: &Request, actor: Actor) -> Outcome<Reply> {
+    pub(super) fn write_schema(
+        &mut self,
+        request: &IncomingRequest,
+        actor: Actor,
+    ) -> OrRefusal<Reply> {
         self.check_schema_version(request.header("if-match"))?;
         let body = request.json()?;
         let before = self.state.schema.clone();
@@ -43,7 +47,7 @@ impl Domain {
         Ok(Reply::new(200, view))
     }
 
-    fn check_schema_version(&self, if_match: Option<&str>) -> Outcome {
+    fn check_schema_version(&self, if_match: Option<&str>) -> OrRefusal {
         if let Some(expected) = if_match
             && let Some(version) = self.state.schema.version(&self.behaviour.readings)
             && expected != version

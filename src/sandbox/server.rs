@@ -13,13 +13,14 @@ use tokio::sync::Mutex;
 
 use super::domain::{Behaviour, Domain};
 use super::reply::Refusal;
-use super::request::{Request, TOKEN};
+use super::request::{IncomingRequest, TOKEN};
 use super::state_file::{self, StateFile};
 use crate::input::MIB;
 use crate::{Error, Result};
 
 const MAX_BODY_BYTES: usize = 16 * MIB;
 
+/// All that a sandbox is started with, but for its address.
 #[derive(Default)]
 pub struct Settings {
     /// Without one, the domain lives in memory.
@@ -33,12 +34,14 @@ pub struct Settings {
     pub log: Option<fn(&str)>,
 }
 
+/// A sandbox that is bound to a loopback port.
 pub struct Sandbox {
     listener: TcpListener,
     url: String,
     shared: Arc<Shared>,
 }
 
+/// The state that all connections to one sandbox share.
 struct Shared {
     domain: Mutex<Domain>,
     latency: Duration,
@@ -103,7 +106,7 @@ impl Sandbox {
 async fn respond(State(shared): State<Arc<Shared>>, request: axum::extract::Request) -> Response {
     let (head, body) = request.into_parts();
     let reply = match axum::body::to_bytes(body, MAX_BODY_BYTES).await {
-        Ok(body) => shared.domain.lock().await.answer(&Request {
+        Ok(body) => shared.domain.lock().await.answer(&IncomingRequest {
             head: &head,
             body: &body,
         }),

@@ -15,6 +15,7 @@ pub fn load(path: &Path) -> Result<State> {
     State::parse(&Source::read(path, MAX_STATE_BYTES)?)
 }
 
+/// The file in which a sandbox keeps its domain. Other processes may write it too.
 pub struct StateFile {
     path: PathBuf,
     /// Tells our own last read or write from that of another process.

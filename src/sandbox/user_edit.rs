@@ -3,9 +3,9 @@
 use serde_json::Value;
 
 use super::domain::Domain;
-use super::operation::{Operation, Verb, operations};
+use super::operation::{PatchOperation, Verb, operations};
 use super::reading::Reading;
-use super::reply::{Outcome, Refusal, Reply, require};
+use super::reply::{OrRefusal, Refusal, Reply, require};
 use super::{URN, custom_name, find_attribute, flag, member, name_of, text, value_rules};
 use crate::stored::Object;
 use crate::stored::sandbox::User;
@@ -14,7 +14,7 @@ const SELF_CHANGE: &str =
     "urn:ietf:params:scim:schemas:oracle:idcs:extension:selfChange:User:allowSelfChange";
 
 /// Whether the operation writes this custom attribute.
-fn names(operation: &Operation, name: &str) -> bool {
+fn names(operation: &PatchOperation, name: &str) -> bool {
     match (custom_name(&operation.path), &operation.value) {
         (Some(written), _) => written.eq_ignore_ascii_case(name),
         (None, Value::Object(members)) => member(members, name).is_some(),
@@ -38,7 +38,7 @@ impl Domain {
         id: Option<&str>,
         body: &Object,
         if_match: Option<&str>,
-    ) -> Outcome<Reply> {
+    ) -> OrRefusal<Reply> {
         let user = id
             .map(|id| self.state.user(id).cloned().ok_or_else(Refusal::not_found))
             .transpose()?;
@@ -96,7 +96,7 @@ impl Domain {
         }
     }
 
-    fn create_user(&mut self, body: &Object) -> Outcome<String> {
+    fn create_user(&mut self, body: &Object) -> OrRefusal<String> {
         let user_name =
             text(body, "userName").ok_or_else(|| Refusal::invalid("userName is missing."))?;
         if self
@@ -135,7 +135,7 @@ impl Domain {
         Ok(id)
     }
 
-    fn patch_user(&mut self, mut user: User, body: &Object) -> Outcome<String> {
+    fn patch_user(&mut self, mut user: User, body: &Object) -> OrRefusal<String> {
         let (consents, edits): (Vec<_>, Vec<_>) = operations(body)?
             .into_iter()
             .partition(|operation| operation.path.eq_ignore_ascii_case(SELF_CHANGE));
@@ -164,7 +164,7 @@ impl Domain {
         outcome.map(|()| id)
     }
 
-    fn check_lock(&self, id: &str, operation: &Operation) -> Outcome {
+    fn check_lock(&self, id: &str, operation: &PatchOperation) -> OrRefusal {
         for lock in self
             .behaviour
             .locks
@@ -181,7 +181,7 @@ impl Domain {
         Ok(())
     }
 
-    fn check_required(&self, user: &User, edits: &[Operation]) -> Outcome {
+    fn check_required(&self, user: &User, edits: &[PatchOperation]) -> OrRefusal {
         if !self.reads_as(Reading::EnforcedRequired) {
             return Ok(());
         }
@@ -197,7 +197,7 @@ impl Domain {
     }
 
     /// `values` is what the user would hold.
-    fn check_uniqueness(&self, user: &User, values: &Object) -> Outcome {
+    fn check_uniqueness(&self, user: &User, values: &Object) -> OrRefusal {
         if !self.reads_as(Reading::EnforcedUniqueness) {
             return Ok(());
         }
@@ -219,13 +219,13 @@ impl Domain {
     }
 
     /// A user's values after one operation.
-    pub fn edited(&self, values: &Object, operation: &Operation) -> Outcome<Object> {
+    pub fn edited(&self, values: &Object, operation: &PatchOperation) -> OrRefusal<Object> {
         if operation.path.eq_ignore_ascii_case(URN)
             && let Value::Object(members) = &operation.value
         {
             let mut values = values.clone();
             for (name, value) in members {
-                let single = Operation {
+                let single = PatchOperation {
                     verb: operation.verb,
                     path: format!("{URN}:{name}"),
                     value: value.clone(),
@@ -255,7 +255,7 @@ impl Domain {
     }
 
     /// A new attribute takes values only once reads show it.
-    fn writable(&self, name: &str) -> Outcome<&Object> {
+    fn writable(&self, name: &str) -> OrRefusal<&Object> {
         let attribute = find_attribute(&self.shown_schema().attributes, name)
             .and(find_attribute(&self.state.schema.attributes, name))
             .ok_or_else(|| Refusal::invalid(format!("There is no attribute {name}.")))?;

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::domain::Domain;
 use super::filter::Filter;
 use super::reading::Reading;
-use super::reply::{Outcome, Refusal, require};
+use super::reply::{OrRefusal, Refusal, require};
 use super::schema_rules::COLUMN;
 use super::{URN, custom_name, find_attribute, flag, member, name_of, text};
 use crate::stored::Object;
@@ -13,13 +13,13 @@ use crate::stored::sandbox::{StoredSchema, User};
 
 const DEFAULT_PAGE: usize = 50;
 
-/// What a reply shows of each user.
-pub struct Selection<'a> {
+/// The attributes and other fields that a reply shows of each user.
+pub struct ShownFields<'a> {
     attributes: Vec<&'a Object>,
     has_meta: bool,
 }
 
-fn number(parameters: &Object, key: &str) -> Outcome<Option<usize>> {
+fn number(parameters: &Object, key: &str) -> OrRefusal<Option<usize>> {
     let Some(value) = member(parameters, key) else {
         return Ok(None);
     };
@@ -36,7 +36,7 @@ pub fn ocid_of(id: &str) -> String {
 
 impl Domain {
     /// `parameters` is the query of a GET, or the body of a POST to `.search`.
-    pub(super) fn search_users(&self, parameters: &Object) -> Outcome<Value> {
+    pub(super) fn search_users(&self, parameters: &Object) -> OrRefusal<Value> {
         let start = number(parameters, "startIndex")?.unwrap_or(1).max(1);
         let count = number(parameters, "count")?.unwrap_or(DEFAULT_PAGE);
         let mut users: Box<dyn ExactSizeIterator<Item = &User>> =
@@ -62,7 +62,7 @@ impl Domain {
         Ok(reply)
     }
 
-    pub(super) fn read_user(&self, id: &str, parameters: &Object) -> Outcome<Value> {
+    pub(super) fn read_user(&self, id: &str, parameters: &Object) -> OrRefusal<Value> {
         let user = self
             .history
             .user(&self.state, self.behaviour.lag, id)
@@ -74,7 +74,7 @@ impl Domain {
         &self,
         users: impl Iterator<Item = &'a User>,
         filter: &Filter,
-    ) -> Outcome<Vec<&'a User>> {
+    ) -> OrRefusal<Vec<&'a User>> {
         for path in filter.names() {
             let Some(name) = custom_name(path) else {
                 let is_allowed = path.eq_ignore_ascii_case("userName")
@@ -110,7 +110,7 @@ impl Domain {
         &self,
         schema: &'a StoredSchema,
         parameters: &Object,
-    ) -> Selection<'a> {
+    ) -> ShownFields<'a> {
         let asked: Vec<&str> = match member(parameters, "attributes") {
             Some(Value::String(paths)) => paths.split(',').map(str::trim).collect(),
             Some(Value::Array(paths)) => paths.iter().filter_map(Value::as_str).collect(),
@@ -128,13 +128,13 @@ impl Domain {
                 _ => is_named || asked.is_empty() || asked.contains(&URN),
             }
         };
-        Selection {
+        ShownFields {
             attributes: schema.attributes.iter().filter(is_shown).collect(),
             has_meta: asked.is_empty() || asked.iter().any(|path| path.starts_with("meta")),
         }
     }
 
-    pub(super) fn view(&self, user: &User, selection: &Selection) -> Value {
+    pub(super) fn view(&self, user: &User, selection: &ShownFields) -> Value {
         let mut view = json!({
             "schemas": ["urn:ietf:params:scim:schemas:core:2.0:User"],
             "id": user.id,

@@ -5,13 +5,13 @@ use std::collections::HashSet;
 use serde_json::Value;
 
 use super::reading::{Reading, Readings};
-use super::reply::{Outcome, Refusal, require};
+use super::reply::{OrRefusal, Refusal, require};
 use super::schema_rules::COLUMN;
 use super::{flag, integer, list, member, name_of, text};
 use crate::stored::Object;
 
 /// Checks what `values` now holds for the attribute, and leaves it as it would be stored.
-pub fn admit(attribute: &Object, values: &mut Object, readings: &Readings) -> Outcome {
+pub fn admit(attribute: &Object, values: &mut Object, readings: &Readings) -> OrRefusal {
     let name = name_of(attribute);
     values.retain(|_, value| !value.is_null() && !value.as_array().is_some_and(Vec::is_empty));
     let Some(value) = values.get_mut(name) else {
@@ -56,7 +56,7 @@ pub fn admit(attribute: &Object, values: &mut Object, readings: &Readings) -> Ou
     Ok(())
 }
 
-fn admit_item(attribute: &Object, item: &mut Value, readings: &Readings) -> Outcome {
+fn admit_item(attribute: &Object, item: &mut Value, readings: &Readings) -> OrRefusal {
     let name = name_of(attribute);
     let Value::String(item) = item else {
         return Err(Refusal::invalid(format!(

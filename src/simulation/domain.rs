@@ -108,7 +108,7 @@ impl Domain {
             .header("authorization", "Bearer sandbox");
         let limits = self.rate_limits.take();
         let caller = self.behaviour.caller.take();
-        let reply = self.answer(&crate::sandbox::Request {
+        let reply = self.answer(&crate::sandbox::IncomingRequest {
             head: &head.body(()).unwrap().into_parts().0,
             body: body.to_string().as_bytes(),
         });

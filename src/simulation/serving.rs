@@ -8,7 +8,7 @@ use super::model::{Landing, Model};
 use super::run::users_in;
 use super::sent::Sent;
 use super::world::World;
-use crate::sandbox::{Reply, Request};
+use crate::sandbox::{IncomingRequest, Reply};
 
 /// Whether the client gets the reply to a request that the domain has served.
 #[derive(Clone, Copy, PartialEq)]
@@ -41,7 +41,7 @@ impl<M: Model> World<M> {
         let values_of =
             |(id, _): &(String, _)| self.domain.state.user(id).map(|user| user.values.clone());
         let before: Vec<_> = sent.users.iter().map(values_of).collect();
-        let reply = self.domain.answer(&Request {
+        let reply = self.domain.answer(&IncomingRequest {
             head: &sent.head,
             body: sent.body.to_string().as_bytes(),
         });
