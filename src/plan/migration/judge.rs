@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::changes::is_foreign;
 use super::hold::{Hold, holds};
 use super::places::Places;
-use super::rules::Snag;
+use super::snag::Snag;
 use super::{kept, losses};
 use crate::attribute::{Attribute, LiveAttribute, Misfit, Obstacle, Property};
 use crate::finding::{Code, Finding, Location, Remedy};

@@ -37,6 +37,7 @@ mod rules;
 #[cfg(test)]
 mod rules_tests;
 mod schema_edits;
+mod snag;
 mod step;
 pub mod version_1;
 
@@ -50,8 +51,9 @@ pub use judge::{Inspection, crossing_moves, findings, of_others, unreadable_reco
 pub use kept::{Keeping, with_names_that_were_kept, without_kept_names};
 pub use moves::{Move, Writes};
 pub use places::{Job, Places};
-pub use rules::{Direction, Memory, Outcome, Snag};
+pub use rules::{Direction, Memory, Outcome};
 pub use schema_edits::is_same_but_opened;
+pub use snag::Snag;
 pub use step::{Deletion, Granting, MigrationStep, RunState, SchemaEdit, Stage, next_step};
 
 use crate::attribute::{AttributeName, OnConflict};

@@ -6,7 +6,8 @@ use super::hold::Hold;
 use super::lookalike::{could_be_altered, has_escape};
 use super::places::Places;
 use super::renamed_values::Translation;
-use super::rules::{self, Decision, Direction, Facts, Held, Memory, Outcome, Place, Snag};
+use super::rules::{self, Decision, Direction, Facts, Held, Memory, Outcome, Place};
+use super::snag::Snag;
 use crate::attribute::{
     Attribute, AttributeName, Items, LiveAttribute, Misfit, OnConflict, Property, UserValue,
 };

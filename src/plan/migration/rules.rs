@@ -1,14 +1,29 @@
 //! What a move does for one user: a three-way merge of the source, the destination and the base.
+//! The base is what the source held when it was last copied, so whatever differs from the base is
+//! an application's later write.
 //!
-//! A PATCH may stop between two operations. So a copy sets the destination before the base, and a
-//! clear removes the base before the source: a base never speaks of a copy that was not made.
-
-use std::fmt;
+//! # Why a kill can't lose a value
+//!
+//! 1. **A copy and a clear are never in one PATCH.** `copy` leaves the source alone. Only
+//!    `keep_destination` empties it: once the record says that every user's value is copied, and
+//!    on a read which shows that the destination has the value, or a write that wins over it.
+//! 2. **A base never speaks of a copy that was not made.** A PATCH may stop between two operations.
+//!    So a copy sets the destination before the base, and a clear removes the base before the
+//!    source. A PATCH that is cut leaves the value in the source.
+//! 3. **A missing value is an application's removal only if the value is known to have been
+//!    there.** `copy_has_arrived` decides that for the destination, and
+//!    `believes_removals_from_source` for the source. In doubt the value is kept, so the worst
+//!    result is that a removed value comes back.
+//! 4. **A kill takes only the [`Memory`].** [`Facts`] and [`Held`] are read from the domain. With
+//!    no memory, the two tests of point 3 believe only the record and the base.
+//!
+//! `rules_tests.rs` checks this for every order of writes, cut PATCHes, kills and reverts.
 
 use serde::{Deserialize, Serialize};
 
 use super::lookalike::has_altered_copy;
-use crate::attribute::{Items, Misfit, OnConflict};
+use super::snag::Snag;
+use crate::attribute::{Items, OnConflict};
 
 /// How often the service may accept a copy that then does not show.
 const MAX_COPIES: u8 = 2;
@@ -16,8 +31,11 @@ const MAX_COPIES: u8 = 2;
 /// What kinds of attribute a move is between. Only idschema writes a stand-in.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Direction {
+    /// A rename, or its rollback. Applications may write both attributes.
     BetweenNames,
+    /// The first move of a recreate. Applications write only the source.
     IntoStandIn,
+    /// The second move of a recreate. Applications write only the destination.
     FromStandIn,
 }
 
@@ -29,19 +47,22 @@ pub enum Place {
     Base,
 }
 
-/// What holds for every user of a move.
+/// What the schema, the record and the manifest say about a move. It is the same for every user.
 #[derive(Debug, Clone)]
 pub struct Facts {
     pub direction: Direction,
     pub is_list: bool,
+    /// Whether the move has a base attribute. Without one, only the run remembers each copy.
     pub has_base: bool,
     /// Whether the record says that the copy is complete, so that the source may be cleared.
     pub is_switched: bool,
     /// Whether no value has left the old attribute yet.
     pub is_undisturbed: bool,
-    /// Whether the record says that each has had every user's value.
+    /// Whether the record says that the source has had every user's value.
     pub source_was_complete: bool,
+    /// Whether the record says the same of the destination.
     pub destination_was_complete: bool,
+    /// Whether both names were live before the rename, so that each may have values of its own.
     pub had_both_names: bool,
     /// Whether the source keeps its values, as the new name does when a revert declares both.
     pub source_stays: bool,
@@ -50,7 +71,7 @@ pub struct Facts {
     pub originals: Option<Place>,
 }
 
-/// What a read shows of one user.
+/// What one read shows of one user. A single value is a set of one item, and no value is empty.
 #[derive(Debug, Clone, Default)]
 pub struct Held {
     pub source: Items,
@@ -63,52 +84,50 @@ pub struct Held {
 pub struct Memory {
     /// What the source held when it was last seen to be copied.
     base: Items,
+    /// Whether a read in this run has shown the copy in the destination.
     saw_copy: bool,
     /// A copy that no read has shown yet.
     sent: Option<SentCopy>,
+    /// How many copies the service has accepted since a read last showed one.
     copies_accepted: u8,
-    clear: Option<Answer>,
+    /// What came of the clear, if one has been sent since the last copy was seen.
+    clear: Option<PatchResult>,
 }
 
+/// What a copy was meant to leave in the destination and the base, and what came of its PATCH.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 struct SentCopy {
     /// Whether the destination had the value already, so that only the base was written.
     was_in_place: bool,
     destination: Items,
     base: Items,
-    answer: Answer,
+    answer: PatchResult,
 }
 
 /// What came of a PATCH. One that failed may have been made in part.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-enum Answer {
+enum PatchResult {
     Accepted,
     Failed,
 }
 
-/// Why a user's value can't be moved.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Snag {
-    Misfit(Misfit),
-    Conflict,
-    Altered,
-    Lookalike,
-    NeverShows,
-    MergeCouldAlter,
-}
-
+/// The kind of thing that one user needs next.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Outcome {
+    /// Nothing is to be written.
     Rest,
+    /// The destination or the base is to be written, and the source stays as it is.
     Copy,
+    /// The base and the source are to be emptied, and the destination stays as it is.
     Clear,
+    /// The value can't move. The source stays as it is, though a bad copy may be taken back.
     Stop(Snag),
 }
 
 /// What to do for one user.
 pub struct Decision {
     pub outcome: Outcome,
-    /// In the order of the PATCH. No items stand for a removal.
+    /// The writes, in the order of the PATCH. An empty set of items removes the value.
     pub edits: Vec<(Place, Items)>,
     /// What the run will know once the edits have been accepted.
     pub memory_after: Memory,
@@ -122,112 +141,119 @@ impl Decision {
     }
 }
 
+impl Held {
+    /// Whether the base is as expected. A move with no base has nothing to show.
+    fn shows_base(&self, expected: &Items, facts: &Facts) -> bool {
+        !facts.has_base || self.base == *expected
+    }
+}
+
+impl SentCopy {
+    /// Whether the read proves that this copy was made.
+    fn is_shown(&self, facts: &Facts, held: &Held) -> bool {
+        let shows_base = held.shows_base(&self.base, facts);
+        let is_equal = held.destination == self.destination;
+        // An application may have added an item since.
+        let is_within = facts.direction != Direction::IntoStandIn
+            && self.destination.is_subset(&held.destination);
+        match self.answer {
+            PatchResult::Accepted => shows_base && (is_equal || is_within || self.was_in_place),
+            PatchResult::Failed => is_equal || (self.was_in_place && shows_base),
+        }
+    }
+}
+
 impl Memory {
     /// Whether a copy has been sent, and no read has shown it.
     pub fn awaits_copy(&self) -> bool {
         self.sent.is_some()
     }
 
+    /// Whether a read has shown the latest copy.
     pub fn has_seen_copy(&self) -> bool {
         self.saw_copy && self.sent.is_none()
     }
 
-    /// For a PATCH that was refused, or got no answer.
+    /// Notes that the last PATCH was refused, or got no answer.
     pub fn note_failure(&mut self) {
         if let Some(sent) = &mut self.sent {
-            if sent.answer == Answer::Accepted {
+            if sent.answer == PatchResult::Accepted {
                 self.copies_accepted = self.copies_accepted.saturating_sub(1);
             }
-            sent.answer = Answer::Failed;
+            sent.answer = PatchResult::Failed;
         } else if self.clear.is_some() {
-            self.clear = Some(Answer::Failed);
+            self.clear = Some(PatchResult::Failed);
         }
     }
 
+    /// Notes the copy as seen, if this read shows it.
     fn learn(&mut self, facts: &Facts, held: &Held) {
-        let shows_base = |base: &Items| !facts.has_base || held.base == *base;
-        let is_shown = |sent: &SentCopy| {
-            let is_equal = held.destination == sent.destination;
-            // An application may have added an item since.
-            let is_within = facts.direction != Direction::IntoStandIn
-                && sent.destination.is_subset(&held.destination);
-            match sent.answer {
-                Answer::Accepted => {
-                    shows_base(&sent.base) && (is_equal || is_within || sent.was_in_place)
-                }
-                Answer::Failed => is_equal || (sent.was_in_place && shows_base(&sent.base)),
+        if let Some(sent) = &self.sent {
+            if sent.is_shown(facts, held) {
+                *self = Self::having_seen_copy_of(sent.base.clone());
             }
-        };
-        let copied = match &self.sent {
-            Some(sent) if is_shown(sent) => sent.base.clone(),
-            None if !held.source.is_empty()
-                && held.source == held.destination
-                && shows_base(&held.source) =>
-            {
-                held.source.clone()
-            }
-            _ => return,
-        };
-        *self = Self {
-            base: copied,
-            saw_copy: true,
-            ..Self::default()
-        };
+        } else if !held.source.is_empty()
+            && held.source == held.destination
+            && held.shows_base(&held.source, facts)
+        {
+            *self = Self::having_seen_copy_of(held.source.clone());
+        }
     }
 
+    fn having_seen_copy_of(source: Items) -> Self {
+        Self {
+            base: source,
+            saw_copy: true,
+            ..Self::default()
+        }
+    }
+
+    /// The copy that the service has accepted, and that no read has shown yet.
     fn accepted_copy(&self) -> Option<&SentCopy> {
         self.sent
             .as_ref()
-            .filter(|sent| sent.answer == Answer::Accepted)
+            .filter(|sent| sent.answer == PatchResult::Accepted)
     }
 }
 
-/// `held` must show the run's last write to the user, or have had the time to.
+/// Decides what one user needs, and notes in `memory` what the read proves. `held` must show the
+/// run's last write to the user, or have had the time to.
 pub fn decide(facts: &Facts, held: &Held, memory: &mut Memory) -> Decision {
     memory.learn(facts, held);
-    let mut decision = User {
+    let decider = Decider {
         facts,
         held,
         memory,
-    }
-    .decide();
+    };
+    let mut decision = decider.decide();
     // With no base to write, this read shows all that the copy would make.
     if decision.outcome == Outcome::Copy && decision.edits.is_empty() {
-        *memory = Memory {
-            base: held.source.clone(),
-            saw_copy: true,
-            ..Memory::default()
-        };
+        *memory = Memory::having_seen_copy_of(held.source.clone());
         decision.outcome = Outcome::Rest;
     }
     decision
 }
 
-struct User<'a> {
+/// All that the decision for one user rests on.
+struct Decider<'a> {
     facts: &'a Facts,
     held: &'a Held,
     memory: &'a Memory,
 }
 
-impl User<'_> {
+impl Decider<'_> {
+    /// The first rule that applies decides.
     fn decide(&self) -> Decision {
-        let (
-            facts,
-            Held {
-                source,
-                destination,
-                base,
-            },
-        ) = (self.facts, self.held);
-        // Only idschema writes a base or a stand-in, so a difference there is the service's doing.
-        if let Some(sent) = self.memory.accepted_copy() {
-            if facts.has_base && *base != sent.base {
-                return self.remove_altered(&(&(base - &sent.base) - &sent.destination), sent);
-            }
-            if facts.direction == Direction::IntoStandIn {
-                return self.remove_altered(&(destination - &sent.destination), sent);
-            }
+        let facts = self.facts;
+        let Held {
+            source,
+            destination,
+            base,
+        } = self.held;
+        if let Some(decision) = self.take_back_altered_copy() {
+            return decision;
         }
+        // The value is in both places. Before the switch, the base has to say so too.
         if source == destination {
             if facts.has_base && base != source && !facts.is_switched {
                 return self.copy(source);
@@ -238,13 +264,15 @@ impl User<'_> {
         if !facts.is_undisturbed && self.may_hold_an_altered_copy() {
             return self.stop_at_lookalike();
         }
+        // Each name had a value before the rename, and no base says which is the later.
         let differed_before = facts.had_both_names
             && !source.is_empty()
             && !destination.is_empty()
             && self.base().is_empty();
         if differed_before && !(facts.is_list && facts.is_switched) {
-            return self.ask_on_conflict();
+            return self.follow_on_conflict();
         }
+        // While the old attribute has every value, the stand-in only mirrors it.
         if facts.direction == Direction::IntoStandIn && facts.is_undisturbed {
             return self.copy(source);
         }
@@ -255,6 +283,7 @@ impl User<'_> {
         if facts.source_stays && !base.is_empty() && !self.memory.awaits_copy() {
             return self.keep_destination();
         }
+        // The original of a write-once attribute wins. Otherwise the later write does.
         match self.place_of_original() {
             Some(Place::Source) if !source.is_empty() => self.copy(source),
             Some(Place::Destination) if !destination.is_empty() => self.keep_destination(),
@@ -263,19 +292,34 @@ impl User<'_> {
         }
     }
 
+    /// Stops if the copy that was just accepted reads back different. Only idschema writes a base
+    /// or a stand-in, so a difference there is the service's doing.
+    fn take_back_altered_copy(&self) -> Option<Decision> {
+        let sent = self.memory.accepted_copy()?;
+        if !self.held.shows_base(&sent.base, self.facts) {
+            let unexpected = &self.held.base - &sent.base;
+            let altered = &unexpected - &sent.destination;
+            return Some(self.remove_altered(&altered, sent));
+        }
+        if self.facts.direction == Direction::IntoStandIn {
+            let altered = &self.held.destination - &sent.destination;
+            return Some(self.remove_altered(&altered, sent));
+        }
+        None
+    }
+
     /// Carries over what the source has gained and lost since the base.
     fn merge_lists(&self) -> Decision {
-        let (
-            Held {
-                source,
-                destination,
-                ..
-            },
-            before,
-        ) = (self.held, self.source_at_last_copy());
+        let Held {
+            source,
+            destination,
+            ..
+        } = self.held;
+        let before = self.source_at_last_copy();
         let mut merged = destination.clone();
         if self.believes_removals_from_source() {
-            merged = &merged - &(&before - source);
+            let removed = &before - source;
+            merged = &merged - &removed;
         }
         // Under `keep-new` a base also has the items that lost to the destination's.
         let has_lost_items = self.facts.on_conflict == Some(OnConflict::KeepNew)
@@ -293,16 +337,17 @@ impl User<'_> {
         self.keep_destination()
     }
 
+    /// For a single value: the side that has changed since the base wins. If both have, a stand-in
+    /// loses.
     fn choose_a_value(&self) -> Decision {
-        let (
-            Held {
-                source,
-                destination,
-                ..
-            },
-            before,
-        ) = (self.held, self.source_at_last_copy());
+        let Held {
+            source,
+            destination,
+            ..
+        } = self.held;
+        let before = self.source_at_last_copy();
         let was_emptied = !before.is_empty() && self.believes_removals_from_source();
+        // An empty source that no application emptied has been cleared, or never had the value.
         if source.is_empty() && !was_emptied {
             return self.keep_destination();
         }
@@ -314,26 +359,29 @@ impl User<'_> {
             Direction::IntoStandIn => self.copy(source),
             Direction::BetweenNames if *source == before => self.keep_destination(),
             Direction::BetweenNames if destination == self.base() => self.copy(source),
-            Direction::BetweenNames => self.ask_on_conflict(),
+            Direction::BetweenNames => self.follow_on_conflict(),
         }
     }
 
     // What is known.
 
-    /// The stored one, or else the one that the run remembers.
+    /// The stored base, or else the one that the run remembers.
     fn base(&self) -> &Items {
+        if !self.held.base.is_empty() {
+            return &self.held.base;
+        }
         match self.memory.accepted_copy() {
-            _ if !self.held.base.is_empty() => &self.held.base,
             Some(sent) => &sent.base,
             None => &self.memory.base,
         }
     }
 
-    /// After its clear a source starts from nothing, and the remembered base only judges the destination.
+    /// What the source is compared with to find an application's writes. After its clear a source
+    /// starts from nothing, and the remembered base only judges the destination.
     fn source_at_last_copy(&self) -> Items {
         let was_cleared = match self.memory.clear {
-            Some(Answer::Accepted) => true,
-            Some(Answer::Failed) => self.held.source != *self.base(),
+            Some(PatchResult::Accepted) => true,
+            Some(PatchResult::Failed) => self.held.source != *self.base(),
             None => false,
         };
         if was_cleared && self.held.base.is_empty() && self.memory.accepted_copy().is_none() {
@@ -342,63 +390,74 @@ impl User<'_> {
         self.base().clone()
     }
 
-    /// If so, what the destination lacks is an application's removal.
+    /// Whether the destination is known to have had the copy. If so, what it lacks now is an
+    /// application's removal. If not, what it lacks is copied again.
     fn copy_has_arrived(&self) -> bool {
         let record_says_so = self.facts.destination_was_complete && !self.held.base.is_empty();
         !self.memory.awaits_copy() && (self.memory.saw_copy || record_says_so)
     }
 
+    /// Whether an item that the source has lost since the base was removed by an application. It
+    /// must be known to have been there, and no application writes a stand-in.
     fn believes_removals_from_source(&self) -> bool {
         let saw_it_there = self.memory.has_seen_copy() && self.memory.clear.is_none();
         (self.facts.source_was_complete || saw_it_there)
             && self.facts.direction != Direction::FromStandIn
     }
 
+    /// For a write-once attribute, the place that has this user's original.
     fn place_of_original(&self) -> Option<Place> {
-        let is_unchanged = self.facts.direction == Direction::BetweenNames
+        let originals = self.facts.originals?;
+        let source_is_unchanged = self.facts.direction == Direction::BetweenNames
             && self.facts.source_was_complete
             && !self.held.base.is_empty()
             && self.held.source == self.held.base;
-        let originals = self.facts.originals?;
-        Some(if is_unchanged && !self.held.destination.is_empty() {
-            Place::Source
-        } else {
-            originals
-        })
+        if source_is_unchanged && !self.held.destination.is_empty() {
+            return Some(Place::Source);
+        }
+        Some(originals)
     }
 
+    /// Whether either side could be a copy that the service altered, and that a killed run had no
+    /// time to take back. Taken for a later write, it would replace the real value.
     fn may_hold_an_altered_copy(&self) -> bool {
-        let (
-            facts,
-            Held {
-                source,
-                destination,
-                base,
-            },
-        ) = (self.facts, self.held);
         if self.memory.has_seen_copy() {
             return false;
         }
-        let is_copy_in = |place: Place, suspect: &Items, other: &Items| {
-            let mut suspects = suspect - other;
-            // What equals the base loses to the other name anyway, unless it is taken for a
-            // write-once original.
-            if facts.direction == Direction::BetweenNames && self.place_of_original() != Some(place)
-            {
-                suspects = &suspects - base;
-            }
-            has_altered_copy(&(other - suspect), &suspects)
-        };
-        // A run in the other direction may have copied into the source. A stand-in loses to the
-        // other side anyway, unless it is taken for the place of a write-once original.
-        let may_win =
-            |stand_in_if: Direction| facts.direction != stand_in_if || facts.originals.is_some();
-        (may_win(Direction::IntoStandIn) && is_copy_in(Place::Destination, destination, source))
-            || (may_win(Direction::FromStandIn) && is_copy_in(Place::Source, source, destination))
+        let Held {
+            source,
+            destination,
+            ..
+        } = self.held;
+        // A stand-in loses to the other side anyway, unless it is taken for the place of a
+        // write-once original.
+        let is_write_once = self.facts.originals.is_some();
+        let destination_may_win = self.facts.direction != Direction::IntoStandIn || is_write_once;
+        let source_may_win = self.facts.direction != Direction::FromStandIn || is_write_once;
+        if destination_may_win && self.looks_altered(Place::Destination, destination, source) {
+            return true;
+        }
+        // A run in the other direction may have copied into the source.
+        source_may_win && self.looks_altered(Place::Source, source, destination)
+    }
+
+    /// Whether an item that is only in `suspect`, which is what `place` holds, looks like an altered
+    /// copy of one that is only in `other`.
+    fn looks_altered(&self, place: Place, suspect: &Items, other: &Items) -> bool {
+        let mut suspects = suspect - other;
+        // What equals the base loses to the other name anyway, unless it is taken for a
+        // write-once original.
+        if self.facts.direction == Direction::BetweenNames
+            && self.place_of_original() != Some(place)
+        {
+            suspects = &suspects - &self.held.base;
+        }
+        has_altered_copy(&(other - suspect), &suspects)
     }
 
     // What can be done.
 
+    /// Writes `value` to the destination, and then what the source holds to the base.
     fn copy(&self, value: &Items) -> Decision {
         let Held {
             source,
@@ -421,7 +480,7 @@ impl User<'_> {
             was_in_place: value == destination,
             destination: value.clone(),
             base: source.clone(),
-            answer: Answer::Accepted,
+            answer: PatchResult::Accepted,
         });
         Decision {
             outcome: Outcome::Copy,
@@ -430,6 +489,8 @@ impl User<'_> {
         }
     }
 
+    /// Accepts what the destination holds. Past the switch it also empties the base and then the
+    /// source, and it is the only decision that writes the source.
     fn keep_destination(&self) -> Decision {
         let Held {
             source,
@@ -437,9 +498,12 @@ impl User<'_> {
             base,
         } = self.held;
         let mut edits = Vec::new();
-        for (place, items) in [(Place::Base, base), (Place::Source, source)] {
-            if self.facts.is_switched && !items.is_empty() {
-                edits.push((place, Items::new()));
+        if self.facts.is_switched {
+            if !base.is_empty() {
+                edits.push((Place::Base, Items::new()));
+            }
+            if !source.is_empty() {
+                edits.push((Place::Source, Items::new()));
             }
         }
         if edits.is_empty() {
@@ -449,15 +513,15 @@ impl User<'_> {
                 memory_after: self.memory.clone(),
             };
         }
+        let last_copied = if source == destination {
+            source
+        } else {
+            self.base()
+        };
         let memory_after = Memory {
-            base: if source == destination {
-                source
-            } else {
-                self.base()
-            }
-            .clone(),
+            base: last_copied.clone(),
             saw_copy: self.memory.saw_copy || self.copy_has_arrived(),
-            clear: Some(Answer::Accepted),
+            clear: Some(PatchResult::Accepted),
             ..Memory::default()
         };
         Decision {
@@ -467,7 +531,8 @@ impl User<'_> {
         }
     }
 
-    fn ask_on_conflict(&self) -> Decision {
+    /// Lets the manifest choose between a user's two values. If it doesn't, both stay.
+    fn follow_on_conflict(&self) -> Decision {
         match self.facts.on_conflict {
             Some(OnConflict::KeepOld) => self.copy(&self.held.source),
             Some(OnConflict::KeepNew) if self.facts.is_switched => self.keep_destination(),
@@ -484,8 +549,9 @@ impl User<'_> {
         }
     }
 
-    /// Someone will remove the wrong one of the two. Beside a base, that would read as an
-    /// application's removal of the value, from an attribute that was complete.
+    /// Stops, and takes the disputed items out of the base. Someone will remove the wrong one of
+    /// the two values. Beside a base, that would read as an application's removal of the value,
+    /// from an attribute that was complete.
     fn stop_at_lookalike(&self) -> Decision {
         let Held {
             source,
@@ -520,45 +586,5 @@ impl User<'_> {
             decision.edits.push((Place::Base, base));
         }
         decision
-    }
-}
-
-impl fmt::Display for Snag {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Misfit(misfit) => return write!(f, "the value does not fit: {misfit}"),
-            Self::Conflict => {
-                "the old name and the new hold different values, and only `onConflict` can choose"
-            }
-            Self::Altered => "the service alters the value when it stores it",
-            Self::Lookalike => {
-                "there are two values, and one looks like an altered copy of the other"
-            }
-            Self::NeverShows => {
-                "the service accepts the copy, and it does not show: the service may alter it"
-            }
-            Self::MergeCouldAlter => {
-                "the list has an item that the service may alter if the list is written again"
-            }
-        })
-    }
-}
-
-impl Snag {
-    /// What the manifest's owner can do about it.
-    pub fn help(&self) -> &'static str {
-        match self {
-            Self::Misfit(Misfit::SeveralItems) => {
-                "leave each user one item, or keep the attribute a list"
-            }
-            Self::Misfit(_) => "correct those values, or the definition",
-            Self::Conflict => "add `onConflict: keep-old` or `keep-new` to the renamed attribute",
-            Self::Lookalike => {
-                "remove the wrong one of each user's two values, and any value that they have in the holding attribute whose name ends in Base. If the service alters the right one, also set `idcsSanitize: false`"
-            }
-            Self::Altered | Self::NeverShows | Self::MergeCouldAlter => {
-                "correct those values, or have the attribute store them as they are: `idcsSanitize: false`, `idcsTrimStringValue: false`, or a greater idcsMaxLength"
-            }
-        }
     }
 }

@@ -5,7 +5,8 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-use super::rules::{Direction, Facts, Held, Memory, Outcome, Place, Snag, decide};
+use super::rules::{Direction, Facts, Held, Memory, Outcome, Place, decide};
+use super::snag::Snag;
 use crate::attribute::{AttributeName, Items};
 use crate::stored::record::Progress;
 

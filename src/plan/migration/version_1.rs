@@ -10,7 +10,7 @@ use serde::Deserialize;
 use super::hold::Hold;
 use super::lookalike::has_altered_copy;
 use super::moves::Writes;
-use super::rules::Snag;
+use super::snag::Snag;
 use crate::attribute::{Attribute, Items, Misfit, Property, UserValue};
 
 #[derive(Deserialize)]
