@@ -18,31 +18,32 @@ pub struct Allocation {
     pub is_lacking: bool,
 }
 
-/// One for each migration. What can't be done without comes first.
-pub fn allocate(all: &[&Places], mut columns: ColumnUse) -> Vec<Allocation> {
+/// Shares out the free columns, with one allocation for each migration. What can't be done without
+/// comes first.
+pub fn allocate(all: &[Places], mut columns: ColumnUse) -> Vec<Allocation> {
     let mut allocations: Vec<Allocation> = all.iter().map(|_| Allocation::default()).collect();
     let mut waiting = Vec::new();
     for (places, allocation) in all.iter().zip(&mut allocations) {
         if let Some(kind) = places.extra_column() {
             allocation.is_lacking = !columns.take(kind);
         }
-        if let (Some(old), Some(_)) = (places.leaving.first(), &places.job.target) {
+        if let Some(old) = places.leaving.first()
+            && places.job.target.is_some()
+        {
             waiting.push((places, *old, allocation));
         }
     }
+    // Those migrations that need a long column choose before the others.
     waiting.sort_by_key(|(places, old, _)| !needs_long_column(old, places.job));
 
     // The record needs a holding attribute. It is the base, unless the next pass makes it the stand-in.
     for (places, old, allocation) in &mut waiting {
-        if !places
-            .record()
-            .is_some_and(|record| record.concerns(&places.job.name))
-        {
-            allocation.base = take_for_hold(&mut columns, places, old);
-            allocation.is_lacking |= allocation.base.is_none();
-            allocation.base.get_or_insert(HOLD_KINDS[0]);
+        if places.own_record().is_none() {
+            let kind = take_for_hold(&mut columns, places, old);
+            allocation.base = Some(allocation.require(kind));
         }
     }
+    // Values that have no home yet need the new attribute beside the old one, or else a stand-in.
     waiting.retain(|(places, ..)| places.home.is_none());
     for (places, old, allocation) in &mut waiting {
         let kind = places.job.target.as_ref().and_then(ColumnKind::chosen_for);
@@ -51,14 +52,14 @@ pub fn allocate(all: &[&Places], mut columns: ColumnUse) -> Vec<Allocation> {
         allocation.is_lacking |=
             places.job.migration.keeps_old() && places.could_be_direct() && !allocation.is_direct;
         if !allocation.is_direct && places.stand_in_for(old).is_none() {
-            allocation.stand_in = allocation
+            let kind = allocation
                 .base
                 .take()
                 .or_else(|| take_for_hold(&mut columns, places, old));
-            allocation.is_lacking |= allocation.stand_in.is_none();
-            allocation.stand_in.get_or_insert(HOLD_KINDS[0]);
+            allocation.stand_in = Some(allocation.require(kind));
         }
     }
+    // A base beside a stand-in is optional, so it gets what is left.
     for (places, old, allocation) in &mut waiting {
         if allocation.stand_in.is_some() && places.holds.is_empty() {
             allocation.base = take_for_hold(&mut columns, places, old);
@@ -67,7 +68,17 @@ pub fn allocate(all: &[&Places], mut columns: ColumnUse) -> Vec<Allocation> {
     allocations
 }
 
-/// The best first. A long one has room however the service counts lengths.
+impl Allocation {
+    /// The column that was taken. If none was free, it notes the lack and gives the best kind, which
+    /// the service may still have.
+    fn require(&mut self, taken: Option<ColumnKind>) -> ColumnKind {
+        self.is_lacking |= taken.is_none();
+        taken.unwrap_or(HOLD_KINDS[0])
+    }
+}
+
+/// The kinds of column for a holding attribute, the best first. A long one has room however the
+/// service counts lengths.
 const HOLD_KINDS: [ColumnKind; 4] = [
     ColumnKind {
         searchable: false,
@@ -109,7 +120,8 @@ impl Places<'_> {
         (self.home.is_none() && !is_given_up).then_some(kind)
     }
 
-    /// A user who lacks a required attribute may refuse every PATCH, so one is added only last.
+    /// Whether the new attribute could be added beside the old one. A user who lacks a required
+    /// attribute may refuse every PATCH, so a required one is added only last.
     pub fn could_be_direct(&self) -> bool {
         let is_required = self
             .job
@@ -124,7 +136,8 @@ impl Places<'_> {
     }
 }
 
-/// While values move, the old attributes and the holding ones need columns at the same time.
+/// Blocks each migration that finds no column. While values move, the old attributes and the
+/// holding ones need columns at the same time.
 pub fn full_columns(plan: &Plan) -> FindingsByChange {
     let is_removed_first = |live: &&LiveAttribute| {
         plan.change(live.name())
@@ -145,7 +158,7 @@ pub fn full_columns(plan: &Plan) -> FindingsByChange {
     }
     let all: Vec<Places> = jobs.iter().map(|(_, job)| job.places(&plan.live)).collect();
     let mut findings = Vec::new();
-    for ((index, _), allocation) in jobs.iter().zip(allocate(&Vec::from_iter(&all), columns)) {
+    for ((index, _), allocation) in jobs.iter().zip(allocate(&all, columns)) {
         if allocation.is_lacking {
             let finding = Finding::new(
                 Code::NoColumnToMigrate,

@@ -1,4 +1,4 @@
-//! Holding attributes.
+//! Holding attributes: the temporary attributes of a migration, whose description is its record.
 
 use super::places::Job;
 
@@ -14,7 +14,8 @@ pub struct Hold<'a> {
     pub record: Record,
 }
 
-/// Those with a sound record, the latest first. Of two that were added together, the stand-in is.
+/// The holding attributes with a sound record, the latest first. Of two that were added together,
+/// the stand-in counts as the later.
 pub fn holds(schema: &Schema) -> Vec<Hold<'_>> {
     let hold = |live| {
         Some(Hold {
@@ -35,16 +36,18 @@ pub fn holds(schema: &Schema) -> Vec<Hold<'_>> {
 
 /// The schema with the permissions that its records keep, in place of those that a migration has set.
 pub fn with_recorded_permissions(schema: Schema) -> Schema {
+    if schema.permissions.is_none() {
+        return schema;
+    }
     let mut recorded = schema.clone();
-    for Hold { record, .. } in holds(&schema)
-        .into_iter()
-        .filter(|hold| schema.permissions.is_some() && !hold.record.is_kept())
-    {
+    for Hold { record, .. } in holds(&schema) {
+        if record.is_kept() {
+            continue;
+        }
         for name in [&record.new_name, record.old.name()] {
-            record
-                .permission()
-                .into_iter()
-                .for_each(|kept| recorded.assume_permission(name, kept));
+            if let Some(kept) = record.permission() {
+                recorded.assume_permission(name, kept);
+            }
         }
     }
     recorded
@@ -54,16 +57,19 @@ pub fn with_recorded_permissions(schema: Schema) -> Schema {
 pub fn as_before_migrations(schema: &Schema) -> Schema {
     let mut attributes: Vec<LiveAttribute> = schema.attributes().cloned().collect();
     for Hold { live, record } in holds(schema) {
-        let added = Some(&record.new_name).filter(|_| !record.had_both_names);
-        let replaced = [Some(live.name()), Some(record.old.name()), added];
-        attributes.retain(|live| !replaced.contains(&Some(live.name())));
+        let mut replaced = vec![live.name(), record.old.name()];
+        if !record.had_both_names {
+            replaced.push(&record.new_name);
+        }
+        attributes.retain(|live| !replaced.contains(&live.name()));
         attributes.push(record.old);
     }
     attributes.into_iter().collect()
 }
 
 impl Hold<'_> {
-    /// One that has the shape of the source, and protects values as well as either definition.
+    /// A new holding attribute. It has the shape of the source, and protects values as well as
+    /// either definition.
     pub fn definition(
         suffix: &str,
         nonce: &str,
@@ -117,9 +123,11 @@ impl Hold<'_> {
         hold
     }
 
-    /// As it should be for the job, which may have another target than when this was added.
+    /// The definition that it should have for the job, which may have another target than when this
+    /// was added.
     pub fn updated_for(&self, job: &Job) -> Attribute {
-        let (before, mut hold) = (self.live.definition(), self.live.definition());
+        let before = self.live.definition();
+        let mut hold = before.clone();
         let capacity = self.live.column_kind().map_or(0, ColumnKind::capacity);
         alter_text_like_target(
             &mut hold,
@@ -136,6 +144,7 @@ impl Hold<'_> {
         hold
     }
 
+    /// Whether it has the shape, the room and the protection that the source's values need.
     pub fn can_take_values_of(&self, source: &LiveAttribute, job: &Job) -> bool {
         let hold = &self.live.stated;
         let keeps_lists = job
@@ -149,7 +158,7 @@ impl Hold<'_> {
             || (has_shape && has_room && !hold.is_less_protected_than(&source.stated.protection()))
     }
 
-    /// It ends the display name, and changes with each write of the run that holds it.
+    /// The word that ends the display name. It changes with each write of the run that holds it.
     pub fn nonce(&self) -> Option<&str> {
         self.live
             .stated
@@ -182,7 +191,8 @@ fn longest_value(job: &Job) -> i64 {
     old_names.fold(allowed.unwrap_or(ColumnKind::LONG_CAPACITY), i64::max)
 }
 
-/// So the first copy shows what the target would do to a value, in a place that nobody else writes.
+/// Makes a holding attribute cut, sanitise and trim as the target would. So the first copy shows
+/// what the target would do to a value, in a place that nobody else writes.
 fn alter_text_like_target(hold: &mut Attribute, job: &Job, shortest: i64, longest: i64) {
     let length = longest_value(job).min(longest).max(shortest);
     if hold.is_string() {

@@ -7,7 +7,7 @@ use super::hold::{Hold, holds};
 use super::places::Places;
 use super::snag::Snag;
 use super::{kept, losses};
-use crate::attribute::{Attribute, LiveAttribute, Misfit, Obstacle, Property};
+use crate::attribute::{LiveAttribute, Misfit, Obstacle, Property};
 use crate::finding::{Code, Finding, Location, Remedy};
 use crate::manifest::Desired;
 use crate::plan::limits::FindingsByChange;
@@ -19,13 +19,13 @@ use crate::text::{count, excerpt};
 #[derive(Debug, Clone)]
 pub struct Inspection {
     pub holders: Count,
-    /// Users who would have no value afterwards.
+    /// How many users would have no value afterwards.
     pub lacking: u64,
     /// Users whose value is an empty string, which can't be copied.
     pub blanks: u64,
     /// Users whose one value has the delimiter of the list that it becomes.
     pub delimited: u64,
-    /// Each with its number of users.
+    /// The reasons why values can't move, each with its number of users.
     pub snags: BTreeMap<Snag, u64>,
     /// Users for whom `onConflict` chooses.
     pub settled_conflicts: u64,
@@ -58,7 +58,8 @@ pub fn findings(
     inspection: &Inspection,
     desired: &Desired,
 ) -> Vec<Finding> {
-    let (job, holders) = (places.job, &inspection.holders);
+    let job = places.job;
+    let holders = &inspection.holders;
     let mut findings = Vec::from_iter(unfinished(places));
     findings.extend(unclear_source(change, places));
     findings.extend(discard_of_mixed_values(places, desired));
@@ -138,7 +139,8 @@ fn names_to_discard(places: &Places) -> String {
     }
 }
 
-/// The name had values of its own, and has been given the other's too.
+/// Blocks the discard of a name that had values of its own, and has been given the other name's
+/// too.
 fn discard_of_mixed_values(places: &Places, desired: &Desired) -> Option<Finding> {
     let name = places
         .leaving
@@ -188,15 +190,15 @@ fn of_move(change: &Change, places: &Places, users: &str) -> Finding {
         )),
         None => {}
     }
-    if let Some(time) = change
-        .time_for(change.writes_to_each_holder())
-        .filter(|_| places.holds.is_empty())
+    if places.holds.is_empty()
+        && let Some(time) = change.time_for(change.writes_to_each_holder())
     {
         message.push_str(&format!(". The run takes {time}"));
     }
-    let help = match places.job.migration.pace.if_match {
-        true => advice::CHECK_IT_IS_MEANT,
-        false => "if applications write the attribute meanwhile, apply with --if-match",
+    let help = if places.job.migration.pace.if_match {
+        advice::CHECK_IT_IS_MEANT
+    } else {
+        "if applications write the attribute meanwhile, apply with --if-match"
     };
     Finding::new(Code::ValuesMove, message, help)
 }
@@ -238,7 +240,8 @@ fn on_conflict_help(old: &str, new: &str) -> String {
     )
 }
 
-/// Nothing in a domain says whether a `renamedFrom` has done its job already.
+/// Blocks a rename between two live names in a shared domain. Nothing in a domain says whether a
+/// `renamedFrom` has done its job already.
 fn name_of_another_team(places: &Places) -> Option<Finding> {
     let (old, new) = (places.leaving.first()?.name(), places.home?.name());
     let migration = &places.job.migration;
@@ -274,30 +277,28 @@ fn users_without_required(places: &Places, inspection: &Inspection) -> Option<Fi
 }
 
 fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> Finding {
-    let help = match (
-        misfit,
-        advice::renamed_values_line(change),
-        places
-            .stand_ins()
-            .next()
-            .filter(|_| !places.is_undisturbed()),
-    ) {
-        (Misfit::NotCanonical(Some(old)), line, _) => {
-            let line = line
+    let stand_in_with_values = if places.is_undisturbed() {
+        None
+    } else {
+        places.stand_ins().next()
+    };
+    let help = match (misfit, stand_in_with_values) {
+        (Misfit::NotCanonical(Some(old)), _) => {
+            let line = advice::renamed_values_line(change)
                 .filter(|line| line.contains(old.as_str()))
                 .unwrap_or_else(|| format!("renamedValues: {{{}: …}}", excerpt(old)));
             format!(
                 "add `{line}` to the attribute, or keep the value among the canonicalValues; -v lists the users"
             )
         }
-        (Misfit::SeveralItems, _, Some(_)) => format!(
+        (Misfit::SeveralItems, Some(_)) => format!(
             "apply a manifest that declares {} with `multiValued: true`, such as the one before this edit. That brings each user's items together. Then leave each user one, and repeat the edit; -v lists the users",
             places
                 .leaving
                 .first()
                 .map_or(change.attribute.as_str(), |list| list.name())
         ),
-        (.., Some(hold)) => format!(
+        (_, Some(hold)) => format!(
             "change the definition, or back those values up with `idschema values clear {}`; -v lists the users",
             hold.live.name()
         ),
@@ -322,13 +323,10 @@ fn of_misfit(change: &Change, places: &Places, misfit: &Misfit, users: u64) -> F
 }
 
 fn unfinished(places: &Places) -> Option<Finding> {
-    let name = places
-        .holds
-        .last()
-        .filter(|_| !places.is_kept())?
-        .record
-        .old
-        .name();
+    if places.is_kept() {
+        return None;
+    }
+    let name = places.holds.last()?.record.old.name();
     let mut message = format!("a migration of {name} is under way or was cut off");
     if places.is_undisturbed() {
         message.push_str(", before it had removed any value");
@@ -338,46 +336,40 @@ fn unfinished(places: &Places) -> Option<Finding> {
             stand_in.live.name()
         ));
     }
-    let help = match places.is_rollback() {
-        true => "once no other run is going, apply rolls it back",
-        false => {
-            "once no other run is going, apply finishes it, into what the manifest declares now"
-        }
+    let help = if places.is_rollback() {
+        "once no other run is going, apply rolls it back"
+    } else {
+        "once no other run is going, apply finishes it, into what the manifest declares now"
     };
     Some(Finding::new(Code::UnfinishedMigration, message, help))
 }
 
-fn obstacles<'a>(places: &'a Places) -> impl Iterator<Item = Obstacle> + 'a {
+/// What in the definitions keeps the values from moving.
+fn obstacles(places: &Places) -> Vec<Obstacle> {
     let is_resumed = !places.holds.is_empty();
-    // What an earlier run has closed, the next opens again.
-    let is_only_closed =
-        move |old: &Attribute| is_resumed && !old.hashes_values() && !old.is(Property::Required);
-    let of_source = move |live: &&LiveAttribute| {
-        let mut obstacle = live
-            .stated
-            .migration_obstacle()
-            .filter(|_| !is_only_closed(&live.stated))?;
-        if is_resumed && live.stated.is(Property::Required) {
+    let mut obstacles = Vec::new();
+    for live in &places.leaving {
+        let old = &live.stated;
+        let Some(mut obstacle) = old.migration_obstacle() else {
+            continue;
+        };
+        if is_resumed && old.is(Property::Required) {
             obstacle.help = "this migration can only be finished: apply the manifest in which the attribute is required";
+        } else if is_resumed && !old.hashes_values() {
+            // What an earlier run has closed, the next opens again.
+            continue;
         }
-        Some(obstacle)
-    };
-    let of_home = places
-        .home
-        .and_then(|live| live.stated.hides_values())
-        .filter(|_| !is_resumed);
-    places
-        .leaving
-        .iter()
-        .filter_map(of_source)
-        .chain(
-            places
-                .job
-                .target
-                .as_ref()
-                .and_then(Attribute::why_values_cannot_be_carried),
-        )
-        .chain(of_home)
+        obstacles.push(obstacle);
+    }
+    if let Some(target) = &places.job.target {
+        obstacles.extend(target.why_values_cannot_be_carried());
+    }
+    if let Some(home) = places.home
+        && !is_resumed
+    {
+        obstacles.extend(home.stated.hides_values());
+    }
+    obstacles
 }
 
 /// A rename needs one old name, and a new one that can take its values as it is.
@@ -450,29 +442,27 @@ pub fn crossing_moves(plan: &Plan) -> FindingsByChange {
 
 /// Notes on migrations that are someone else's.
 pub fn of_others(plan: &Plan) -> Vec<Finding> {
-    let note = |Hold { live, record }: Hold| {
+    let mut notes = Vec::new();
+    for Hold { live, record } in holds(&plan.live) {
+        if !is_foreign(&plan.desired, &[record.old.name().clone(), record.new_name]) {
+            continue;
+        }
         let message = format!(
             "{} belongs to a migration of {}, which this manifest leaves to others",
             live.name(),
             record.old.name()
         );
-        is_foreign(
-            &plan.desired,
-            &[record.old.name().to_owned(), record.new_name],
-        )
-        .then(|| {
-            Finding::new(
-                Code::ForeignMigration,
-                message,
-                "its owner's next apply finishes it",
-            )
-            .at(Location::new(
-                plan.desired.file.clone(),
-                plan.desired.attributes_span,
-            ))
-        })
-    };
-    holds(&plan.live).into_iter().filter_map(note).collect()
+        let note = Finding::new(
+            Code::ForeignMigration,
+            message,
+            "its owner's next apply finishes it",
+        );
+        notes.push(note.at(Location::new(
+            plan.desired.file.clone(),
+            plan.desired.attributes_span,
+        )));
+    }
+    notes
 }
 
 /// A holding attribute whose record can't be read may hold values whose place nobody knows.

@@ -14,6 +14,7 @@ use crate::plan::{Action, Change, Count, compare};
 /// Where a change stands in the life of a kept rename.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Keeping {
+    /// The new name is added, or an unfinished rename is taken up.
     Begins,
     /// The new name is live with no record, so it may have values of its own.
     BeginsBesideLive,
@@ -34,7 +35,7 @@ pub fn interim_label(old: &Attribute) -> Option<String> {
     Some(format!("{} (new)", old.text(Property::DisplayName)?))
 }
 
-/// Less the labels that the old attribute holds.
+/// The wanted definition, less the labels that the old attribute holds.
 fn beside(mut wanted: Attribute, old: &Attribute) -> Attribute {
     let taken: Vec<_> = old.labels().collect();
     let clashes: Vec<Property> = wanted
@@ -43,7 +44,11 @@ fn beside(mut wanted: Attribute, old: &Attribute) -> Attribute {
         .map(|(property, _)| property)
         .collect();
     for property in clashes {
-        let interim = interim_label(old).filter(|_| property == Property::DisplayName);
+        let interim = if property == Property::DisplayName {
+            interim_label(old)
+        } else {
+            None
+        };
         wanted.set(property, interim.map(PropertyValue::Text));
     }
     wanted
@@ -105,12 +110,17 @@ impl Change {
     }
 }
 
+/// The old name, if the job is a rename that keeps it.
+fn kept_name<'a>(places: &Places<'a>) -> Option<&'a AttributeName> {
+    if !places.job.migration.keeps_old() {
+        return None;
+    }
+    Some(places.leaving.first()?.name())
+}
+
+/// Blocks a rename whose old name can't be kept.
 pub fn obstacle(places: &Places) -> Option<Finding> {
-    let old = places
-        .leaving
-        .first()
-        .filter(|_| places.job.migration.keeps_old())?
-        .name();
+    let old = kept_name(places)?;
     let (message, help) = if !places.is_undisturbed() {
         (
             format!("{old} can't be kept, since its rename has begun to remove values"),
@@ -130,13 +140,11 @@ pub fn obstacle(places: &Places) -> Option<Finding> {
     Some(Finding::new(Code::CannotMigrate, message, help))
 }
 
+/// Tells a reviewer what is copied, and that the old name stays.
 pub fn finding(places: &Places, users: &str, holders: &Count) -> Option<Finding> {
-    let (migration, new) = (&places.job.migration, &places.job.name);
-    let old = places
-        .leaving
-        .first()
-        .filter(|_| migration.keeps_old())?
-        .name();
+    let old = kept_name(places)?;
+    let new = &places.job.name;
+    let migration = &places.job.migration;
     let mut message = match migration.keeping {
         Some(Keeping::GoesOn) if *holders == Count::Exactly(0) => return None,
         Some(Keeping::GoesOn) => {
@@ -164,7 +172,8 @@ pub fn without_kept_names(schema: Schema) -> (Schema, BTreeMap<AttributeName, At
         .into_iter()
         .filter(|hold| hold.record.is_kept())
     {
-        let (old, new) = (&hold.record.old, &hold.record.new_name);
+        let old = &hold.record.old;
+        let new = &hold.record.new_name;
         attributes.retain(|live| live.name() != old.name() && live.name() != hold.live.name());
         for live in attributes.iter_mut().filter(|live| live.name() == new) {
             *live = with_labels_of(live.definition(), &old.stated).into();
@@ -174,7 +183,7 @@ pub fn without_kept_names(schema: Schema) -> (Schema, BTreeMap<AttributeName, At
     (schema.with_attributes(attributes), old_names)
 }
 
-/// As it will be once the old attribute has gone.
+/// The new attribute as it will be once the old one has gone, and has left it its labels.
 fn with_labels_of(mut new: Attribute, old: &Attribute) -> Attribute {
     if new.text(Property::DisplayName) == interim_label(old).as_deref() {
         new.set(Property::DisplayName, None);

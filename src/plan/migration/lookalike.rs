@@ -36,7 +36,8 @@ fn could_come_from(suspect: &str, original: &str) -> bool {
     // A text is cut only where it has grown past a limit that its characters kept to.
     let can_grow = !original.is_ascii() || original.contains(is_delicate);
     let is_long_enough_for_a_cut = can_grow && suspect.len() + 3 >= original.chars().count();
-    let (mut text, original_text) = (without_escapes(suspect), without_escapes(original));
+    let mut text = without_escapes(suspect);
+    let original_text = without_escapes(original);
     if is_long_enough_for_a_cut
         && let Some(start) = text.rfind('&')
         && text.len() - start < LONGEST_ESCAPE
@@ -48,7 +49,8 @@ fn could_come_from(suspect: &str, original: &str) -> bool {
         return false;
     }
 
-    let (kept, whole) = (sturdy_part(&text), sturdy_part(&original_text));
+    let kept = sturdy_part(&text);
+    let whole = sturdy_part(&original_text);
     let mut remaining = whole.chars();
     let has_lost_tags = original.contains('<')
         && !suspect.contains('<')

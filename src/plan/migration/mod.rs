@@ -14,7 +14,7 @@
 //! |---|---|
 //! | `changes` | Which changes are migrations? |
 //! | `places` | Which attributes have the values, and which moves are left? |
-//! | `step` | What is the next request? |
+//! | `next_step` | What is the next request? |
 //! | `rules` | What does one user need? |
 //! | `kept` | What does `keepOld` make of a rename? |
 //! | `claims` | Which attribute should custom claims read now? |
@@ -29,6 +29,7 @@ mod kept;
 mod lookalike;
 mod losses;
 mod moves;
+mod next_step;
 mod permissions;
 mod phase;
 mod places;
@@ -50,11 +51,12 @@ pub use hold::{Hold, as_before_migrations, holds, with_recorded_permissions};
 pub use judge::{Inspection, crossing_moves, findings, of_others, unreadable_record};
 pub use kept::{Keeping, with_names_that_were_kept, without_kept_names};
 pub use moves::{Move, Writes};
+pub use next_step::{RunState, next_step};
 pub use places::{Job, Places};
 pub use rules::{Direction, Memory, Outcome};
 pub use schema_edits::is_same_but_opened;
 pub use snag::Snag;
-pub use step::{Deletion, Granting, MigrationStep, RunState, SchemaEdit, Stage, next_step};
+pub use step::{Deletion, Granting, MigrationStep, SchemaEdit, Stage};
 
 use crate::attribute::{AttributeName, OnConflict};
 use crate::plan::Pace;

@@ -38,11 +38,15 @@ impl Places<'_> {
         let Some(target) = &self.job.target else {
             return Vec::new();
         };
-        let mut sources = Vec::from_iter(self.leaving.first().copied());
-        if self.home.is_none() && !sources.is_empty() {
-            let stand_in = self.stand_in_for(sources[0]).map(|hold| hold.live);
-            return vec![self.move_between(sources[0], stand_in, target)];
+        let old = self.leaving.first().copied();
+        // The values have no home yet, so they can only go aside.
+        if let Some(old) = old
+            && self.home.is_none()
+        {
+            let stand_in = self.stand_in_for(old).map(|hold| hold.live);
+            return vec![self.move_between(old, stand_in, target)];
         }
+        let mut sources = Vec::from_iter(old);
         if self.home.is_none() || !self.is_undisturbed() {
             sources.extend(self.stand_ins().map(|hold| hold.live));
             sources.extend(self.staying);
@@ -61,30 +65,12 @@ impl Places<'_> {
     ) -> Move {
         let progress = self.progress();
         let destination_name = destination.map(LiveAttribute::name);
-        let direction = match destination_name {
-            _ if is_holding_name(source.name()) => Direction::FromStandIn,
-            Some(name) if is_holding_name(name) => Direction::IntoStandIn,
-            _ => Direction::BetweenNames,
-        };
-        let latest_complete = progress.complete.last();
-        let originals = match direction {
-            // No value is away in a kept rename, so each write is made in sight of the one before.
-            _ if self.record().is_some_and(|record| record.was_kept) => None,
-            _ if !self
-                .first_definition()
-                .is_some_and(|old| old.stated.is_write_once()) =>
-            {
-                None
-            }
-            Direction::FromStandIn => Some(Place::Source),
-            Direction::IntoStandIn => Some(Place::Destination),
-            Direction::BetweenNames if latest_complete == Some(source.name()) => {
-                Some(Place::Source)
-            }
-            Direction::BetweenNames if latest_complete == destination_name => {
-                Some(Place::Destination)
-            }
-            Direction::BetweenNames => None,
+        let direction = if is_holding_name(source.name()) {
+            Direction::FromStandIn
+        } else if destination_name.is_some_and(|name| is_holding_name(name)) {
+            Direction::IntoStandIn
+        } else {
+            Direction::BetweenNames
         };
         let source_stays = self
             .staying
@@ -109,7 +95,7 @@ impl Places<'_> {
             } else {
                 self.job.migration.on_conflict
             },
-            originals,
+            originals: self.place_of_originals(direction, source.name(), destination_name),
             source_stays,
         };
         Move {
@@ -123,9 +109,37 @@ impl Places<'_> {
             target_names: self.translation_for(target),
         }
     }
+
+    /// For a write-once attribute, the side of the move whose values win.
+    fn place_of_originals(
+        &self,
+        direction: Direction,
+        source: &AttributeName,
+        destination: Option<&AttributeName>,
+    ) -> Option<Place> {
+        // No value is away in a kept rename, so each write is made in sight of the one before.
+        let was_kept = self.record().is_some_and(|record| record.was_kept);
+        if was_kept || !self.first_definition()?.stated.is_write_once() {
+            return None;
+        }
+        let progress = self.progress();
+        let latest_complete = progress.complete.last();
+        match direction {
+            Direction::FromStandIn => Some(Place::Source),
+            Direction::IntoStandIn => Some(Place::Destination),
+            Direction::BetweenNames if latest_complete == Some(source) => Some(Place::Source),
+            Direction::BetweenNames if latest_complete == destination => Some(Place::Destination),
+            Direction::BetweenNames => None,
+        }
+    }
 }
 
 impl Move {
+    /// Whether the move reads or writes the attribute of this name.
+    pub(super) fn involves(&self, name: &AttributeName) -> bool {
+        self.attributes().any(|used| used.name == *name)
+    }
+
     pub fn attributes(&self) -> impl Iterator<Item = &Attribute> {
         [&self.source.stated]
             .into_iter()
@@ -133,7 +147,8 @@ impl Move {
             .chain(&self.base)
     }
 
-    /// `stored` gives what the user holds in an attribute.
+    /// One user's three values, with renamed values under their old names. `stored` gives what the
+    /// user holds in an attribute.
     pub fn read(&self, stored: impl Fn(&Attribute) -> Items) -> Held {
         let base = self.base.as_ref().map(&stored).unwrap_or_default();
         let mut destination = self.destination.as_ref().map(&stored).unwrap_or_default();
@@ -216,6 +231,7 @@ impl Move {
         is_merge.then_some("an application wrote the list while it moved, so the two were merged")
     }
 
+    /// The decision's edits as the attributes store them, in the same order.
     fn writes(&self, decision: &Decision, held: &Held) -> Result<Writes<'_>, Snag> {
         let mut writes = Vec::new();
         for (place, items) in &decision.edits {
@@ -224,7 +240,8 @@ impl Move {
                 let stored = UserValue::from_items(&self.target_names.to_stored(items));
                 if let (Outcome::Copy, Some(stored)) = (&decision.outcome, &stored) {
                     self.check_fit(stored).map_err(Snag::Misfit)?;
-                    self.check_own_items(&(&(items & &held.destination) - &held.source))?;
+                    let written_again = items & &held.destination;
+                    self.check_own_items(&(&written_again - &held.source))?;
                 }
                 if self.facts.direction != Direction::IntoStandIn {
                     value = stored;
@@ -235,25 +252,22 @@ impl Move {
                 Place::Destination => self.destination.as_ref(),
                 Place::Base => self.base.as_ref(),
             };
-            if let Some(attribute) = attribute {
-                let shaped = |value| {
-                    attribute
-                        .in_shape(&value)
-                        .ok_or(Snag::Misfit(Misfit::SeveralItems))
-                };
-                writes.push((attribute, value.map(shaped).transpose()?));
-            }
+            let Some(attribute) = attribute else {
+                continue;
+            };
+            let shaped = value
+                .map(|value| in_shape_of(attribute, &value))
+                .transpose();
+            writes.push((attribute, shaped.map_err(Snag::Misfit)?));
         }
         Ok(writes)
     }
 
-    /// Spaces around a value get a try, since the copy is read back.
+    /// Checks a value against the target. Spaces around it get a try, since the copy is read back.
     fn check_fit(&self, value: &UserValue) -> Result<(), Misfit> {
         self.target.check_rules(value, &self.source.stated)?;
-        self.target
-            .in_shape(value)
-            .map(drop)
-            .ok_or(Misfit::SeveralItems)
+        in_shape_of(&self.target, value)?;
+        Ok(())
     }
 
     /// A merge writes the destination's own items again, and they have no second place.
@@ -270,4 +284,9 @@ impl Move {
         }
         Ok(())
     }
+}
+
+/// The value as one item or as a list, whichever the attribute stores.
+fn in_shape_of(attribute: &Attribute, value: &UserValue) -> Result<UserValue, Misfit> {
+    attribute.in_shape(value).ok_or(Misfit::SeveralItems)
 }

@@ -37,17 +37,19 @@ impl Places<'_> {
         }
     }
 
-    /// A claim may be unable to read what is hidden from end users.
+    /// What a holding attribute must have. It is hidden unless claims read it, since a claim may be
+    /// unable to read what is hidden from end users.
     pub(super) fn permission_of_hold(&self, hold: &Hold) -> Permission {
         let is_read_by_claims = self.job.migration.repoints && hold.record.role == Role::StandIn;
         let mut definitions = [&hold.record.old.stated]
             .into_iter()
             .chain(&self.job.target);
-        match is_read_by_claims
-            && !definitions.any(|definition| working_permission(definition) == Permission::Hidden)
-        {
-            true => Permission::ReadOnly,
-            false => Permission::Hidden,
+        let is_hidden =
+            definitions.any(|definition| working_permission(definition) == Permission::Hidden);
+        if is_read_by_claims && !is_hidden {
+            Permission::ReadOnly
+        } else {
+            Permission::Hidden
         }
     }
 
@@ -68,8 +70,10 @@ impl Places<'_> {
         !permissions.any(|permission| strictest.is_stricter_than(&permission))
     }
 
+    /// The target's permission, if the new attribute does not have it yet.
     pub(super) fn final_grant(&self) -> Option<(AttributeName, Permission)> {
-        let (home, wanted) = (self.home?, self.job.target.as_ref()?.permission()?);
+        let home = self.home?;
+        let wanted = self.job.target.as_ref()?.permission()?;
         (home.stated.permission()? != wanted).then(|| (home.name().to_owned(), wanted))
     }
 }

@@ -26,54 +26,57 @@ impl Places<'_> {
             of,
             text: text.to_owned(),
         };
-        let (job, name) = (self.job, &self.job.name);
+        let job = self.job;
+        let name = &job.name;
         if job.target.is_none() {
             return phase(1, 1, "deleting the values, and then the attribute");
         }
         let has_stand_in =
             self.stand_ins().next().is_some() || (self.home.is_none() && !self.could_be_direct());
-        let of = match has_stand_in {
-            true => 5,
-            false if job.migration.keeps_old() => 2,
-            false => 3,
+        let of = if has_stand_in {
+            5
+        } else if job.migration.keeps_old() {
+            2
+        } else {
+            3
         };
         let Some(next) = self.moves().into_iter().next() else {
             return phase(of, of, "removing the migration's own copies");
         };
         let source = next.source.name();
-        match (
-            next.facts.direction,
-            &next.destination,
-            next.facts.is_switched,
-        ) {
-            (Direction::FromStandIn, None, _) => phase(3, of, &format!("adding {name} again")),
-            _ if self.holds.is_empty() || next.destination.is_none() => {
-                phase(1, of, "preparing the schema")
-            }
-            (Direction::IntoStandIn, _, false) => {
+        let direction = next.facts.direction;
+        let is_switched = next.facts.is_switched;
+        if direction == Direction::FromStandIn && next.destination.is_none() {
+            return phase(3, of, &format!("adding {name} again"));
+        }
+        if self.holds.is_empty() || next.destination.is_none() {
+            return phase(1, of, "preparing the schema");
+        }
+        match direction {
+            Direction::IntoStandIn if !is_switched => {
                 phase(2, of, "copying the values aside, and comparing the copies")
             }
-            (Direction::IntoStandIn, _, true) => phase(
+            Direction::IntoStandIn => phase(
                 3,
                 of,
                 &format!("emptying and replacing {source}; applications see no value until step 4"),
             ),
-            (Direction::FromStandIn, _, false) => phase(
+            Direction::FromStandIn if !is_switched => phase(
                 4,
                 of,
                 &format!("copying the values into {name}, and comparing the copies"),
             ),
-            (Direction::FromStandIn, _, true) => phase(
+            Direction::FromStandIn => phase(
                 5,
                 of,
                 "every value is back; removing the migration's own copies",
             ),
-            (Direction::BetweenNames, _, false) => phase(
+            Direction::BetweenNames if !is_switched => phase(
                 2,
                 of,
                 &format!("copying the values from {source}, and comparing the copies"),
             ),
-            (Direction::BetweenNames, _, true) => phase(
+            Direction::BetweenNames => phase(
                 3,
                 of,
                 &format!("{name} has every value; emptying and removing {source}"),

@@ -24,11 +24,11 @@ pub struct Places<'a> {
     pub job: &'a Job,
     /// The attribute of the job's name, if it can become the target in place.
     pub home: Option<&'a LiveAttribute>,
-    /// Those that have to be emptied and removed.
+    /// The attributes that have to be emptied and removed.
     pub leaving: Vec<&'a LiveAttribute>,
     /// The other name of a rename, if the manifest declares that too or leaves it to others.
     pub staying: Option<&'a LiveAttribute>,
-    /// The latest first.
+    /// The job's holding attributes, the latest first.
     pub holds: Vec<Hold<'a>>,
 }
 
@@ -39,7 +39,12 @@ impl Change {
             .is_some_and(|job| !job.places(live).holds.is_empty())
     }
 
+    /// The job that carries out this change, if it is a migration.
     pub(crate) fn job(&self) -> Option<Job> {
+        if self.rewrites_in_place() {
+            return None;
+        }
+        let migration = self.migration.clone()?;
         // A new name that is live already is changed in place, and must lose what the manifest removes.
         let removed = self.differences.iter().filter(|difference| {
             difference.after.is_none() && difference.property.spec().omitted == Omitted::LeftAlone
@@ -54,15 +59,13 @@ impl Change {
             name: self.attribute.clone(),
             target,
             discards_values: self.discards_values,
-            migration: self
-                .migration
-                .clone()
-                .filter(|_| !self.rewrites_in_place())?,
+            migration,
         })
     }
 }
 
 impl Job {
+    /// Finds the job's attributes in one read of the schema.
     pub fn places<'a>(&'a self, live: &'a Schema) -> Places<'a> {
         let Migration {
             old_names,
@@ -165,7 +168,7 @@ impl<'a> Places<'a> {
             .chain(self.staying)
     }
 
-    /// Those and the stand-ins: wherever a user's only value may be.
+    /// The attributes in use and the stand-ins: wherever a user's only value may be.
     pub fn with_values(&self) -> impl Iterator<Item = &'a LiveAttribute> {
         self.in_use().chain(self.stand_ins().map(|hold| hold.live))
     }
@@ -193,7 +196,7 @@ impl<'a> Places<'a> {
         (self.is_undisturbed() && !self.progress().complete.contains(name)).then_some(name)
     }
 
-    /// The latest first.
+    /// The job's stand-ins, the latest first.
     pub fn stand_ins(&self) -> impl Iterator<Item = &Hold<'a>> {
         self.holds
             .iter()
@@ -212,7 +215,8 @@ impl<'a> Places<'a> {
             .filter(|hold| hold.can_take_values_of(source, self.job))
     }
 
-    /// The base of an earlier move under other names says nothing about this one.
+    /// The base for a move from `source`. That of an earlier move under other names says nothing
+    /// about this one.
     pub fn base_for(&self, source: &LiveAttribute) -> Option<&Hold<'a>> {
         let new_name = &self.record()?.new_name;
         let base = self.bases().next()?;
@@ -220,9 +224,15 @@ impl<'a> Places<'a> {
             .then_some(base)
     }
 
-    /// The latest, which alone says how far the migration has got.
+    /// The latest record, which alone says how far the migration has got.
     pub fn record(&self) -> Option<&Record> {
         Some(&self.holds.first()?.record)
+    }
+
+    /// The latest record, if it is about the name that the job has now.
+    pub(super) fn own_record(&self) -> Option<&Record> {
+        self.record()
+            .filter(|record| record.concerns(&self.job.name))
     }
 
     pub fn progress(&self) -> Progress {
@@ -271,9 +281,9 @@ impl<'a> Places<'a> {
 
     /// Whether applications used the new name before the migration began.
     pub fn had_both_names(&self) -> bool {
-        match self.record() {
-            Some(record) if record.concerns(&self.job.name) => record.had_both_names,
-            _ => self.home.is_some(),
+        match self.own_record() {
+            Some(record) => record.had_both_names,
+            None => self.home.is_some(),
         }
     }
 }

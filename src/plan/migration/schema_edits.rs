@@ -21,15 +21,23 @@ const OPENED: [Property; 4] = [
 /// Starts the display name of an attribute that waits for its own to come free.
 pub const PLACEHOLDER: &str = "idschema swap ";
 
+/// How a run leaves a job.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    Finished,
+    /// The job goes no further in this run, and its record stays for the next.
+    Stopped,
+}
+
 /// Makes the operations for one job, against one read of the schema.
 #[derive(Clone, Copy)]
-pub struct Editor<'a> {
+pub struct SchemaEditor<'a> {
     pub places: &'a Places<'a>,
     pub live: &'a Schema,
 }
 
-impl Editor<'_> {
-    /// `suffix` makes their names unique.
+impl SchemaEditor<'_> {
+    /// Adds the holding attributes, each with the record. `suffix` makes their names unique.
     pub fn add_holds(
         self,
         old: &LiveAttribute,
@@ -37,10 +45,11 @@ impl Editor<'_> {
         suffix: &str,
         nonce: &str,
     ) -> Vec<Operation> {
-        let (places, job) = (self.places, self.places.job);
-        let mut record = match places.record() {
-            Some(record) if record.concerns(&job.name) => record.clone(),
-            _ => Record {
+        let places = self.places;
+        let job = places.job;
+        let mut record = match places.own_record() {
+            Some(record) => record.clone(),
+            None => Record {
                 role: Role::Base,
                 progress: None,
                 old: old.clone(),
@@ -74,7 +83,8 @@ impl Editor<'_> {
         operations
     }
 
-    /// The record goes first, so that it never calls the empty attribute complete.
+    /// Adds the new attribute. The record is written first, so that it never calls the empty
+    /// attribute complete.
     pub fn add_home(self, target: &Attribute) -> Vec<Operation> {
         let mut added = self
             .with_free_labels(&opened(target.clone()))
@@ -94,23 +104,26 @@ impl Editor<'_> {
         operations
     }
 
+    /// Writes the progress to the latest record, unless it says so already.
     pub fn note(self, progress: Progress) -> Vec<Operation> {
-        match self.places.holds.first() {
-            Some(latest) if progress != self.places.progress() => {
-                let mut record = Record {
-                    progress: Some(progress),
-                    ..latest.record.clone()
-                };
-                record.was_kept |= record.is_kept();
-                self.update(latest.live, &described(latest.live.definition(), &record))
-            }
-            _ => Vec::new(),
+        let Some(latest) = self.places.holds.first() else {
+            return Vec::new();
+        };
+        if progress == self.places.progress() {
+            return Vec::new();
         }
+        let mut record = Record {
+            progress: Some(progress),
+            ..latest.record.clone()
+        };
+        record.was_kept |= record.is_kept();
+        self.update(latest.live, &described(latest.live.definition(), &record))
     }
 
     /// Takes a holding attribute into use, and brings it up to date with the manifest.
     pub fn maintain(self, hold: &Hold) -> Vec<Operation> {
-        let (mut wanted, mut record) = (hold.updated_for(self.places.job), hold.record.clone());
+        let mut wanted = hold.updated_for(self.places.job);
+        let mut record = hold.record.clone();
         if record.role == Role::Base || self.places.holds[0].live == hold.live {
             record.sequence = record.sequence.max(1);
         }
@@ -162,7 +175,7 @@ impl Editor<'_> {
     }
 
     /// Gives each attribute in use its final properties, or those that it had before.
-    pub fn close(self, is_stopped: bool) -> Vec<Operation> {
+    pub fn close(self, ending: Ending) -> Vec<Operation> {
         let mut operations = Vec::new();
         for live in &self.places.leaving {
             if let Some(record) = self.places.record()
@@ -181,7 +194,7 @@ impl Editor<'_> {
             let is_unguarded = |shown| working_permission(target).is_stricter_than(&shown);
             if home.stated.mutability() == Mutability::ReadOnly
                 && home.stated.permission().is_some_and(is_unguarded)
-                && is_stopped
+                && ending == Ending::Stopped
             {
                 wanted.set_mutability(Mutability::ReadOnly);
             }
@@ -190,11 +203,26 @@ impl Editor<'_> {
         operations
     }
 
+    /// Removes the holding attributes, the latest last. A kept rename keeps them, and notes that.
+    pub fn end_record(self) -> Vec<Operation> {
+        let job = self.places.job;
+        if let Some(old) = self.places.leaving.first()
+            && job.migration.keeps_old()
+        {
+            return self.note(Progress::keeping(old.name(), &job.name));
+        }
+        let earliest_first = self.places.holds.iter().rev();
+        earliest_first
+            .map(|hold| Operation::remove(hold.live.name()))
+            .collect()
+    }
+
     fn update(self, live: &LiveAttribute, wanted: &Attribute) -> Vec<Operation> {
         order::updates(&[(live, &compare::differences(wanted, live))], self.live)
     }
 
-    /// Less each label that another attribute holds for now. It gets those when they are free.
+    /// The target, less each label that another attribute holds for now. It gets those when they
+    /// are free.
     fn with_free_labels(self, target: &Attribute) -> Attribute {
         let others = self
             .live
@@ -246,7 +274,7 @@ fn described(mut hold: Attribute, record: &Record) -> Attribute {
     hold
 }
 
-/// Writable and readable, and with no default that a read could take for a value.
+/// The attribute made writable and readable, with no default that a read could take for a value.
 fn opened(mut attribute: Attribute) -> Attribute {
     attribute.set_mutability(Mutability::ReadWrite);
     attribute.set(Property::DefaultValue, None);

@@ -13,6 +13,7 @@ use super::moves::Writes;
 use super::snag::Snag;
 use crate::attribute::{Attribute, Items, Misfit, Property, UserValue};
 
+/// The four parts that a holding attribute keeps during a test, in the order given above.
 #[derive(Deserialize)]
 struct Test(
     UserValue,
@@ -38,13 +39,13 @@ pub fn end_test<'a>(
     in_use: &'a [Attribute],
     stored: impl Fn(&Attribute) -> Option<UserValue>,
 ) -> Result<Writes<'a>, Snag> {
-    let (holder, record) = (&hold.live.stated, &hold.record);
+    let holder = &hold.live.stated;
     let Some(Test(original, displaced, tested, earlier)) =
         stored(holder).and_then(|value| test_in(holder, &value))
     else {
         return Ok(Vec::new());
     };
-    let name = tested.as_deref().unwrap_or(&record.new_name);
+    let name = tested.as_deref().unwrap_or(&hold.record.new_name);
     let tested = in_use
         .iter()
         .find(|attribute| attribute.name == name)
@@ -52,7 +53,8 @@ pub fn end_test<'a>(
     let now = stored(tested)
         .map(|value| value.to_items())
         .unwrap_or_default();
-    let (originals, mut displaced) = (original.to_items(), displaced.to_items());
+    let originals = original.to_items();
+    let mut displaced = displaced.to_items();
     if let Some(earlier) = earlier.map(|earlier| earlier.to_items()) {
         // The same result twice is the service's work, so the first test displaced the real value.
         if now == displaced || now == earlier {
@@ -65,10 +67,12 @@ pub fn end_test<'a>(
     if !shows_test {
         displaced.retain(|item| !is_lookalike(&[item.clone()].into()));
     }
-    let wanted = match tested.is(Property::MultiValued) {
-        true => &now | &displaced,
-        false if shows_test || now.is_empty() => displaced,
-        false => now.clone(),
+    let wanted = if tested.is(Property::MultiValued) {
+        &now | &displaced
+    } else if shows_test || now.is_empty() {
+        displaced
+    } else {
+        now.clone()
     };
     let (attribute, items) = if wanted == now {
         (holder, originals)
