@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{Action, Change};
+use super::change::{Action, Change};
 use crate::attribute::{Attribute, LiveAttribute, Obstacle, Property};
 use crate::finding::{Code, Remedy};
 use crate::manifest::yaml_text;

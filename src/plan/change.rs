@@ -4,8 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::migration::{Keeping, Migration};
-use super::{Count, Reference};
+use super::count::Count;
+use super::migration_intent::{Keeping, Migration};
+use super::reference::Reference;
 use crate::attribute::{Attribute, AttributeName, OnConflict, Property, PropertyValue};
 use crate::finding::{Code, Finding};
 
@@ -57,6 +58,23 @@ pub struct Difference {
     /// Why the service can't make it in place.
     pub forces_recreate: Option<String>,
 }
+
+impl Difference {
+    /// Whether a value that was allowed may no longer be.
+    pub(super) fn tightens(&self) -> bool {
+        let number =
+            |value: &Option<PropertyValue>| value.as_ref().and_then(PropertyValue::integer);
+        match self.property {
+            Property::MinLength => number(&self.after) > number(&self.before).or(Some(1)),
+            Property::CanonicalValues => self.before.is_none(),
+            Property::MinValue | Property::MaxValue => true,
+            _ => false,
+        }
+    }
+}
+
+/// Findings, each with the index of its change and the property to point at.
+pub type FindingsByChange = Vec<(usize, Option<Property>, Finding)>;
 
 /// The add, update, recreate or remove of one attribute.
 #[derive(Debug, Clone)]
@@ -300,4 +318,9 @@ impl Change {
             .partition_point(|other| other.severity <= finding.severity);
         self.findings.insert(position, finding);
     }
+}
+
+/// Puts changes in a plan's order: by action, and then by name.
+pub fn sort_changes(changes: &mut [Change]) {
+    changes.sort_by_cached_key(|change| (change.action, change.attribute.clone()));
 }

@@ -1,41 +1,11 @@
-//! Finds the differences between the desired and the live side.
+//! Finds the differences between the desired and the live side of one attribute.
 
 use std::collections::HashSet;
 
-use super::{Action, Change, Difference, migration};
+use super::change::{Action, Change, Difference};
 use crate::attribute::{
-    Attribute, CsvMapping, LiveAttribute, Omitted, Property, PropertyValue, Schema, Update,
+    Attribute, CsvMapping, LiveAttribute, Omitted, Property, PropertyValue, Update,
 };
-use crate::manifest::Desired;
-use crate::stored::record::{Unreadable, record_of};
-
-pub fn changes(desired: &Desired, live: &Schema) -> Vec<Change> {
-    let migrations = migration::changes(desired, live);
-    let is_covered = |attribute: &Attribute| migrations.covered.contains(&attribute.name);
-    let declared = desired
-        .attributes()
-        .filter(|attribute| !is_covered(attribute))
-        .filter_map(|attribute| match live.get(&attribute.name) {
-            Some(live) => alteration(differences(attribute, live), live),
-            None => Some(addition(attribute)),
-        });
-    let undeclared = live.attributes().filter(|live| {
-        // Nothing says whose values wait behind a damaged record, so they may be this manifest's.
-        let is_damaged = matches!(record_of(live), Some(Err(Unreadable::Damaged)));
-        let is_ours = !desired.leaves_to_others(live.name())
-            || (is_damaged && !desired.ignore.matches(live.name()));
-        desired.get(live.name()).is_none() && is_ours && !is_covered(&live.stated)
-    });
-    let mut changes: Vec<Change> = declared.chain(undeclared.map(removal)).collect();
-    changes.extend(
-        migrations
-            .changes
-            .into_iter()
-            .filter(|change| !change.is_idle_rename()),
-    );
-    changes.sort_by_cached_key(|change| (change.action, change.attribute.clone()));
-    changes
-}
 
 pub fn addition(attribute: &Attribute) -> Change {
     let appears = |(&property, value): (_, &PropertyValue)| Difference {

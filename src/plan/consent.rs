@@ -1,24 +1,15 @@
 //! Which destructive changes a run may make, and what would allow the others.
 
-use super::migration::Keeping;
-use super::{Action, Change, Count, Plan};
-use crate::attribute::AttributeName;
+use super::change::{Action, Change};
+use super::count::Count;
+use super::migration_intent::Keeping;
+use super::model::{Consent, Plan};
+
 use crate::finding::{Code, Finding};
 use crate::text::shell_word;
 
 /// How many attributes a suggested flag names.
 const MOST_NAMED: usize = 10;
-
-/// What the flags of a run allow. Its parts add up, and the default allows nothing destructive.
-#[derive(Debug, Clone, Default)]
-pub struct Consent {
-    /// `--allow-destroy`.
-    pub everything: bool,
-    /// `--allow-destroy=NAME`, by the old name or the new.
-    pub names: Vec<AttributeName>,
-    /// `--allow-declared`.
-    pub declared: bool,
-}
 
 impl Consent {
     fn covers(&self, change: &Change, plan: &Plan) -> bool {

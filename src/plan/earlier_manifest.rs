@@ -1,6 +1,6 @@
 //! What a comparison of two manifests must say, though it finds no change in it.
 
-use super::Plan;
+use super::model::Plan;
 use crate::attribute::{Kind, Omitted, Property};
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::{Declared, Desired};

@@ -1,7 +1,10 @@
 //! Judges each change: what blocks it, and what a reviewer should be warned of.
 
 use super::advice::CHECK_IT_IS_MEANT;
-use super::{Action, Change, Count, Options, Plan, limits, migration, permissions, rename_hint};
+use super::change::{Action, Change, Difference};
+use super::count::Count;
+use super::model::{Options, Plan};
+use super::{limits, migration, permissions, rename_hint};
 use crate::attribute::{Attribute, LiveAttribute, Mutability, Property, PropertyValue, Returned};
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::Desired;
@@ -32,8 +35,6 @@ pub fn judge(plan: &mut Plan, options: &Options) {
         }
     }
     plan.findings = [of_manifest(plan), migration::of_others(plan)].concat();
-    // A plan that reads no users, such as that of `drift`, still says what blocks a migration.
-    plan.record_migrations(&Default::default());
 }
 
 fn of_change(change: &Change, plan: &Plan, options: &Options) -> Verdicts {
@@ -280,7 +281,7 @@ fn unstored(change: &Change, desired: &Desired) -> Verdicts {
 }
 
 fn disputed(change: &Change) -> Verdicts {
-    let verdict = |difference: &super::Difference| {
+    let verdict = |difference: &Difference| {
         let message = match difference.property {
             Property::MinLength if difference.tightens() => {
                 "Oracle's API page lets idcsMinLength rise, but its console page does not"

@@ -5,7 +5,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::Difference;
+use super::change::Difference;
 use super::operation::Operation;
 use crate::attribute::{LiveAttribute, Property, PropertyValue, Schema};
 

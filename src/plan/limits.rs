@@ -2,13 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Action, Change, Plan, migration};
+use super::change::{Action, Change, FindingsByChange};
+use super::migration;
+use super::model::Plan;
 use crate::attribute::{AttributeName, ColumnKind, ColumnUse, LiveAttribute, Property};
 use crate::finding::{Code, Finding};
 use crate::text::excerpt;
-
-/// Findings, each with the index of its change and the property to point at.
-pub type FindingsByChange = Vec<(usize, Option<Property>, Finding)>;
 
 pub fn full_columns(plan: &Plan) -> FindingsByChange {
     let mut freed = names(plan, Action::is_destructive);

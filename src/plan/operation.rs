@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use crate::attribute::{
-    Attribute, AttributeName, LiveAttribute, Property, PropertyValue, patch_op,
+    Attribute, AttributeName, LiveAttribute, Permission, Property, PropertyValue, patch_op,
 };
 
 #[derive(Debug, Clone, PartialEq)]
@@ -133,3 +133,6 @@ impl Request {
         patch_op(self.0.iter().map(Operation::to_json).collect())
     }
 }
+
+/// Attributes by name, each with the permission that it is to get.
+pub type Grants = Vec<(AttributeName, Permission)>;

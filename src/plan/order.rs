@@ -1,7 +1,8 @@
 //! Turns changes into requests, ordered so that the schema is valid after every operation.
 
+use super::change::{Action, Change, Difference};
+use super::labels;
 use super::operation::{Operation, Request};
-use super::{Action, Change, Difference, labels};
 use crate::attribute::{LiveAttribute, Property, Schema};
 
 /// Changes that write users have no part in these. If there are any, the attributes that are

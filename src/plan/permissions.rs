@@ -2,16 +2,16 @@
 
 use serde_json::Value;
 
-use super::progress::Stage;
-use super::{Action, Change, Plan, compare, migration};
+use super::change::{Action, Change};
+use super::find_changes::find_changes;
+use super::migration;
+use super::model::Plan;
+use super::operation::Grants;
 use crate::attribute::{
     Attribute, AttributeName, Permission, PermissionEntries, Property, Schema, patch_op, user_path,
 };
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::Desired;
-
-/// Attributes by name, each with the permission that it is to get.
-pub type Grants = Vec<(AttributeName, Permission)>;
 
 /// Whether a plan would have a permission to compare, to keep, or to tighten for a move.
 pub fn needs_permissions(desired: &Desired, live: &Schema) -> bool {
@@ -21,14 +21,14 @@ pub fn needs_permissions(desired: &Desired, live: &Schema) -> bool {
             || (change.action == Action::Update && change.opens_to_users())
     };
     desired.states_permissions()
-        || compare::changes(desired, live).iter().any(is_concerned)
+        || find_changes(desired, live).iter().any(is_concerned)
         || migration::holds(live)
             .iter()
             .any(|hold| hold.record.is_kept() && desired.get(&hold.record.new_name).is_some())
 }
 
 impl Change {
-    fn permission_to_set(&self) -> Option<Permission> {
+    pub(super) fn permission_to_set(&self) -> Option<Permission> {
         let is_set =
             self.action.creates() || self.difference(Property::EndUserMutability).is_some();
         self.target.as_ref()?.permission().filter(|_| is_set)
@@ -141,19 +141,6 @@ impl Plan {
             .collect();
         let can_be_sent = !operations.is_empty() && !self.is_blocked() && !self.writes_users();
         Vec::from_iter(can_be_sent.then(|| patch_op(operations)))
-    }
-
-    /// `None` if the change sets no permission by itself.
-    pub(super) fn permission_stage(&self, change: &Change, live: &Schema) -> Option<Stage> {
-        let wanted = change
-            .permission_to_set()
-            .filter(|_| !change.is_migrated() && live.permissions.is_some())?;
-        let of = |schema: &Schema| schema.get(&change.attribute)?.stated.permission();
-        Some(match of(live) {
-            Some(now) if now == wanted => Stage::Done,
-            now if change.action.creates() || now == of(&self.live) => Stage::NotStarted,
-            _ => Stage::Unexpected,
-        })
     }
 
     /// A permission that a saved plan leaves alone is kept as it is now, if that is stricter or was not read.

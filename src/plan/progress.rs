@@ -6,8 +6,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::change::{Action, Change, Difference};
+use super::compare;
+use super::find_changes::find_changes;
+use super::model::Plan;
 use super::operation::{Operation, Request};
-use super::{Action, Change, Plan, compare};
 use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue, Schema};
 use crate::manifest;
 
@@ -112,7 +115,7 @@ impl Plan {
             .map(steps_of)
             .collect();
         if self.writes_users() {
-            let left = compare::changes(&self.desired, live);
+            let left = find_changes(&self.desired, live);
             for change in self.changes.iter().filter(|change| change.is_migrated()) {
                 let is_done = !left.iter().any(|left| left.attribute == change.attribute);
                 steps.insert(&change.attribute, (Some(usize::from(is_done)), 1));
@@ -123,6 +126,19 @@ impl Plan {
             live,
             steps,
         }
+    }
+
+    /// `None` if the change sets no permission by itself.
+    pub(super) fn permission_stage(&self, change: &Change, live: &Schema) -> Option<Stage> {
+        let wanted = change
+            .permission_to_set()
+            .filter(|_| !change.is_migrated() && live.permissions.is_some())?;
+        let of = |schema: &Schema| schema.get(&change.attribute)?.stated.permission();
+        Some(match of(live) {
+            Some(now) if now == wanted => Stage::Done,
+            now if change.action.creates() || now == of(&self.live) => Stage::NotStarted,
+            _ => Stage::Unexpected,
+        })
     }
 
     pub(super) fn operations_by_attribute(&self) -> BTreeMap<&str, Vec<&Operation>> {
@@ -143,7 +159,7 @@ impl Plan {
                 .as_ref()
                 .map_or("absent".to_owned(), PropertyValue::to_string)
         };
-        let describe = |name: &str, difference: &super::Difference| {
+        let describe = |name: &str, difference: &Difference| {
             format!(
                 "{name}: {} is {}, and should be {}",
                 difference.property,
@@ -158,7 +174,7 @@ impl Plan {
             differences,
             migration,
             ..
-        } in compare::changes(&self.desired, live)
+        } in find_changes(&self.desired, live)
         {
             match action {
                 _ if migration.is_some() && differences.is_empty() => {

@@ -2,7 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::{Action, Plan};
+use super::change::Action;
+use super::model::Plan;
 use crate::attribute::{SCHEMA_URN, Schema, is_read_only};
 use crate::{Error, Result};
 

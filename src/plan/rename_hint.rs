@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::advice::manifest_way;
-use super::limits::FindingsByChange;
-use super::{Action, Change, Plan, compare};
+use super::change::{Action, Change, FindingsByChange};
+use super::compare;
+use super::model::Plan;
 use crate::attribute::{Attribute, LiveAttribute, Property};
 use crate::finding::{Code, Finding, Severity};
 use crate::text::closest;

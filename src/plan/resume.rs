@@ -1,8 +1,11 @@
 //! What is left of a plan that was saved, and perhaps begun.
 
+use super::change::{Action, Change};
+use super::compare;
+use super::find_changes::find_changes;
 use super::migration::is_same_but_opened;
+use super::model::{Options, Plan};
 use super::progress::{Progress, Stage};
-use super::{Action, Change, Options, Plan, compare};
 use crate::attribute::{AttributeName, LiveAttribute, Property, Schema};
 use crate::stored::record::is_holding_name;
 
@@ -17,9 +20,7 @@ impl Plan {
         }
         let lacks_permission =
             |change| self.permission_stage(change, &live) == Some(Stage::NotStarted);
-        if compare::changes(&desired, &live).is_empty()
-            && !self.changes.iter().any(lacks_permission)
-        {
+        if find_changes(&desired, &live).is_empty() && !self.changes.iter().any(lacks_permission) {
             return Ok(Self::unjudged(domain, desired, live));
         }
         if self.has_migrations() && !self.is_blocked() {

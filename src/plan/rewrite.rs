@@ -4,8 +4,11 @@
 use std::collections::BTreeMap;
 
 use super::advice::KEEP_A_COPY;
-use super::migration::Migration;
-use super::{Action, Change, Count, Pace, Plan};
+use super::change::{Action, Change};
+use super::count::Count;
+use super::migration_intent::Migration;
+use super::model::Plan;
+use super::pace::Pace;
 use crate::attribute::{Attribute, Misfit, Property, UserValue};
 use crate::finding::{Code, Finding};
 use crate::text::count;

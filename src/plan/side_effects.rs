@@ -2,7 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::{Change, Count, Difference, Plan};
+use super::change::{Change, Difference};
+use super::count::Count;
+use super::model::Plan;
+use super::reference::Reference;
 use crate::attribute::{Attribute, AttributeName, Mutability, Permission, Property, Schema};
 use crate::finding::{Code, Finding, Location, Severity};
 use crate::manifest::Desired;
@@ -13,16 +16,6 @@ const MOST_NAMED: usize = 10;
 /// The one list that idschema writes.
 pub const CLAIMS: &str = "CustomClaims";
 const SWITCH_OFF: &str = "switch off \"User profile updated by administrator\" under the domain's Notifications in the console, until the run is over";
-
-/// A resource of the domain that names an attribute.
-#[derive(Debug, Clone)]
-pub struct Reference {
-    /// The list that it is in.
-    pub resource: String,
-    /// Its own, or its owner's.
-    pub name: String,
-    pub id: Option<String>,
-}
 
 /// One attribute, as one resource refers to it.
 #[derive(Clone)]

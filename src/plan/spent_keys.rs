@@ -1,7 +1,8 @@
 //! The keys of a manifest that have done their job in a domain. Left in, one would act again if
 //! somebody took the old name.
 
-use super::{Change, Plan};
+use super::change::Change;
+use super::model::Plan;
 use crate::finding::{Code, Finding, Location};
 use crate::manifest::Pattern;
 

@@ -1,6 +1,8 @@
 //! Live properties that the manifest leaves alone, and that a plain add would not give.
 
-use super::{Action, Change, Difference, Plan, compare};
+use super::change::{Action, Change, Difference, sort_changes};
+use super::compare;
+use super::model::Plan;
 use crate::attribute::{
     Attribute, AttributeName, ColumnKind, LiveAttribute, Omitted, Property, PropertyValue,
 };
@@ -83,8 +85,7 @@ impl Plan {
                     .push(Change::new(&name, Action::Update, differences, None)),
             }
         }
-        self.changes
-            .sort_by_cached_key(|change| (change.action, change.attribute.clone()));
+        sort_changes(&mut self.changes);
     }
 
     pub(crate) fn note_unstated(&mut self) {

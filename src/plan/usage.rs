@@ -1,13 +1,14 @@
 //! What a plan needs to know about users, and what it makes of the answers.
 
 use std::collections::BTreeMap;
-use std::fmt;
 
+use super::change::{Action, Change};
+use super::count::Count;
 use super::migration::{self, Inspection};
-use super::{Action, Change, Difference, Plan, advice, judge, order, rename_hint};
-use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue, UserValue};
+use super::model::Plan;
+use super::{advice, judge, order, rename_hint};
+use crate::attribute::{Attribute, LiveAttribute, Property, UserValue};
 use crate::finding::{Code, Finding, Remedy, Severity};
-use crate::text::count;
 
 const COUNT_CODES: [Code; 5] = [
     Code::HoldsUserData,
@@ -59,72 +60,6 @@ impl Question<'_> {
                     target.check_rules(value, &self.attribute.stated).is_err()
                 })
             }
-        }
-    }
-}
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Count {
-    Exactly(u64),
-    AtLeast(u64),
-    /// With the reason.
-    Unknown(String),
-}
-
-impl Count {
-    /// The result of a count that did not see every user. Zero would prove nothing.
-    pub fn partial(found: u64, reason: &str) -> Self {
-        if found == 0 {
-            Self::Unknown(reason.to_owned())
-        } else {
-            Self::AtLeast(found)
-        }
-    }
-
-    /// `cut_short` says why not every user was seen, if not every one was.
-    pub fn of(found: u64, cut_short: Option<&str>) -> Self {
-        cut_short.map_or(Self::Exactly(found), |reason| Self::partial(found, reason))
-    }
-
-    pub fn number(&self) -> Option<u64> {
-        match self {
-            Self::Exactly(number) | Self::AtLeast(number) => Some(*number),
-            Self::Unknown(_) => None,
-        }
-    }
-
-    fn holding(&self) -> String {
-        format!(
-            "{self} {}",
-            if self.number() == Some(1) {
-                "holds"
-            } else {
-                "hold"
-            }
-        )
-    }
-}
-
-impl fmt::Display for Count {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Exactly(number) => f.write_str(&count(*number, "user")),
-            Self::AtLeast(number) => write!(f, "at least {}", count(*number, "user")),
-            Self::Unknown(_) => f.write_str("unknown"),
-        }
-    }
-}
-
-impl Difference {
-    /// Whether a value that was allowed may no longer be.
-    pub(super) fn tightens(&self) -> bool {
-        let number =
-            |value: &Option<PropertyValue>| value.as_ref().and_then(PropertyValue::integer);
-        match self.property {
-            Property::MinLength => number(&self.after) > number(&self.before).or(Some(1)),
-            Property::CanonicalValues => self.before.is_none(),
-            Property::MinValue | Property::MaxValue => true,
-            _ => false,
         }
     }
 }

@@ -1,18 +1,19 @@
 //! The changes that the manifest's consent, or a record in the domain, makes into migrations.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use super::Migration;
-use super::hold::{Hold, holds};
-use super::kept::{Keeping, interim_label, keeping_old};
-use super::places::{Job, can_become};
-use super::schema_edits::{PLACEHOLDER, is_left_open};
-use crate::attribute::{
-    Attribute, AttributeName, CanonicalIndex, LiveAttribute, Permission, Property, PropertyValue,
-    Schema, Update, user_path,
+use super::definitions::{
+    allows_renamed_value, can_become, point_mappings_at_new_name, stating_fixed_properties,
 };
+use super::hold::{Hold, holds};
+use super::job::Job;
+use super::kept::{interim_label, keeping_old};
+use super::schema_edits::{PLACEHOLDER, is_left_open};
+use crate::attribute::{Attribute, AttributeName, LiveAttribute, Permission, Property, Schema};
 use crate::manifest::{Declared, Desired};
-use crate::plan::{Action, Change, compare};
+use crate::plan::change::{Action, Change};
+use crate::plan::compare;
+use crate::plan::migration_intent::{Keeping, Migration};
 
 pub struct Migrations {
     pub changes: Vec<Change>,
@@ -135,15 +136,6 @@ fn consent(declared: &Declared, desired: &Desired) -> Migration {
     }
 }
 
-/// Whether users may hold a value in it that has a new name.
-pub fn allows_renamed_value(
-    live: &LiveAttribute,
-    renamed_values: &BTreeMap<String, String>,
-) -> bool {
-    let index = CanonicalIndex::of(&live.stated);
-    renamed_values.keys().any(|old| index.allows_spelling(old))
-}
-
 fn recreate(declared: &Declared, desired: &Desired, live: &Schema) -> Option<Change> {
     let (live, moves) = (live.get(&declared.attribute.name)?, &declared.moves);
     let mut differences = compare::differences(&declared.attribute, live);
@@ -227,47 +219,6 @@ fn carried_over(declared: &Attribute, old: &LiveAttribute, live: &Schema) -> Cha
             Some(target),
         )
     }
-}
-
-pub fn point_mappings_at_new_name(
-    target: &mut Attribute,
-    declared: &Attribute,
-    old_name: &AttributeName,
-) {
-    let is_stated = |path: &String| match declared.get(Property::CsvMappings) {
-        Some(PropertyValue::Mappings(mappings)) => mappings
-            .iter()
-            .any(|mapping| mapping.maps_to.as_ref() == Some(path)),
-        _ => false,
-    };
-    let Some(PropertyValue::Mappings(mappings)) = target.properties.get_mut(&Property::CsvMappings)
-    else {
-        return;
-    };
-    for path in mappings
-        .iter_mut()
-        .filter_map(|mapping| mapping.maps_to.as_mut())
-        .filter(|path| !is_stated(path))
-    {
-        if path.eq_ignore_ascii_case(&user_path(old_name)) {
-            *path = user_path(&target.name);
-        } else if old_name == path.as_str() {
-            *path = target.name.to_string();
-        }
-    }
-}
-
-/// Left unstated, they would be left alone at whatever an unfinished migration has made of them.
-pub fn stating_fixed_properties(mut target: Attribute) -> Attribute {
-    for &property in Property::ALL
-        .iter()
-        .filter(|property| property.spec().update == Update::Ignored)
-    {
-        if target.get(property).is_none() {
-            target.set(property, property.implied());
-        }
-    }
-    target
 }
 
 /// Finishes a migration into whatever the manifest declares now, which may be the old definition.

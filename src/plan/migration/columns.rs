@@ -4,8 +4,8 @@ use super::hold::needs_long_column;
 use super::places::Places;
 use crate::attribute::{ColumnKind, ColumnUse, LiveAttribute, Property};
 use crate::finding::{Code, Finding};
-use crate::plan::limits::FindingsByChange;
-use crate::plan::{Action, Plan};
+use crate::plan::change::{Action, FindingsByChange};
+use crate::plan::model::Plan;
 
 /// What one migration has yet to add.
 #[derive(Default)]

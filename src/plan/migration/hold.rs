@@ -1,7 +1,6 @@
 //! Holding attributes: the temporary attributes of a migration, whose description is its record.
 
-use super::places::Job;
-
+use super::job::Job;
 use crate::attribute::{
     Attribute, ColumnKind, LiveAttribute, Mutability, Property, PropertyValue, Returned, Schema,
 };

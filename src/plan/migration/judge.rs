@@ -1,55 +1,20 @@
 //! What blocks a migration, and what a reviewer is told of it.
 
-use std::collections::{BTreeMap, BTreeSet};
-
 use super::changes::is_foreign;
 use super::hold::{Hold, holds};
+use super::inspection::Inspection;
 use super::places::Places;
 use super::snag::Snag;
 use super::{kept, losses};
 use crate::attribute::{LiveAttribute, Misfit, Obstacle, Property};
 use crate::finding::{Code, Finding, Location, Remedy};
 use crate::manifest::Desired;
-use crate::plan::limits::FindingsByChange;
-use crate::plan::{Action, Change, Count, Plan, advice};
+use crate::plan::advice;
+use crate::plan::change::{Action, Change, FindingsByChange};
+use crate::plan::count::Count;
+use crate::plan::model::Plan;
 use crate::stored::record::{Unreadable, record_of};
 use crate::text::{count, excerpt};
-
-/// What a read of the users says about one migration.
-#[derive(Debug, Clone)]
-pub struct Inspection {
-    pub holders: Count,
-    /// How many users would have no value afterwards.
-    pub lacking: u64,
-    /// Users whose value is an empty string, which can't be copied.
-    pub blanks: u64,
-    /// Users whose one value has the delimiter of the list that it becomes.
-    pub delimited: u64,
-    /// The reasons why values can't move, each with its number of users.
-    pub snags: BTreeMap<Snag, u64>,
-    /// Users for whom `onConflict` chooses.
-    pub settled_conflicts: u64,
-    /// The new names of values that users hold already.
-    pub merged_values: BTreeSet<String>,
-}
-
-impl Inspection {
-    pub fn of(holders: Count) -> Self {
-        Self {
-            holders,
-            lacking: 0,
-            blanks: 0,
-            delimited: 0,
-            snags: BTreeMap::new(),
-            settled_conflicts: 0,
-            merged_values: BTreeSet::new(),
-        }
-    }
-
-    pub fn unknown(reason: &str) -> Self {
-        Self::of(Count::Unknown(reason.to_owned()))
-    }
-}
 
 /// All that is said about the values of a change that has a migration.
 pub fn findings(

@@ -2,33 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use super::Migration;
-use super::changes::point_mappings_at_new_name;
+use super::definitions::point_mappings_at_new_name;
 use super::hold::holds;
 use super::places::Places;
 use crate::attribute::{Attribute, AttributeName, LiveAttribute, Property, PropertyValue, Schema};
 use crate::finding::{Code, Finding};
 use crate::manifest::{Declared, Desired};
-use crate::plan::{Action, Change, Count, compare};
-
-/// Where a change stands in the life of a kept rename.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Keeping {
-    /// The new name is added, or an unfinished rename is taken up.
-    Begins,
-    /// The new name is live with no record, so it may have values of its own.
-    BeginsBesideLive,
-    /// What has changed under the old name is copied.
-    GoesOn,
-    /// The rename is finished or reverted.
-    Ends,
-}
-
-impl Migration {
-    pub fn keeps_old(&self) -> bool {
-        self.keeping.is_some_and(|keeping| keeping != Keeping::Ends)
-    }
-}
+use crate::plan::change::{Action, Change};
+use crate::plan::compare;
+use crate::plan::count::Count;
+use crate::plan::migration_intent::{Keeping, Migration};
 
 /// What the new attribute is called while the old one has its display name.
 pub fn interim_label(old: &Attribute) -> Option<String> {

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use super::judge::Inspection;
+use super::inspection::Inspection;
 use super::places::Places;
 use crate::attribute::CanonicalIndex;
 use crate::attribute::OnConflict;
 use crate::finding::{Code, Finding};
-use crate::plan::Count;
 use crate::plan::advice::KEEP_A_COPY;
+use crate::plan::count::Count;
 use crate::text::{count, excerpt};
 
 pub fn findings(places: &Places, inspection: &Inspection) -> Vec<Finding> {

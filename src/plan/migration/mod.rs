@@ -15,7 +15,7 @@
 //! | `changes` | Which changes are migrations? |
 //! | `places` | Which attributes have the values, and which moves are left? |
 //! | `next_step` | What is the next request? |
-//! | `rules` | What does one user need? |
+//! | `rules` | What does one user need, and why can a kill lose no value? |
 //! | `kept` | What does `keepOld` make of a rename? |
 //! | `claims` | Which attribute should custom claims read now? |
 //! | `judge` | What blocks the plan, and what is a reviewer told? |
@@ -23,7 +23,10 @@
 mod changes;
 mod claims;
 mod columns;
+mod definitions;
 mod hold;
+mod inspection;
+mod job;
 mod judge;
 mod kept;
 mod lookalike;
@@ -42,44 +45,20 @@ mod snag;
 mod step;
 pub mod version_1;
 
-use std::collections::{BTreeMap, BTreeSet};
-
 pub use changes::{changes, unfinished_jobs};
 pub use claims::Repointing;
 pub use columns::full_columns;
 pub use hold::{Hold, as_before_migrations, holds, with_recorded_permissions};
-pub use judge::{Inspection, crossing_moves, findings, of_others, unreadable_record};
-pub use kept::{Keeping, with_names_that_were_kept, without_kept_names};
+pub use inspection::Inspection;
+pub use job::Job;
+pub use judge::{crossing_moves, findings, of_others, unreadable_record};
+pub use kept::{with_names_that_were_kept, without_kept_names};
 pub use moves::{Move, Writes};
 pub use next_step::{RunState, next_step};
-pub use places::{Job, Places};
+pub use places::Places;
 pub use rules::{Direction, Memory, Outcome};
 pub use schema_edits::is_same_but_opened;
 pub use snag::Snag;
 pub use step::{Deletion, Granting, MigrationStep, SchemaEdit, Stage};
 
-use crate::attribute::{AttributeName, OnConflict};
-use crate::plan::Pace;
-
-/// The manifest's consent to move or delete one attribute's values, or a record that was found.
-#[derive(Debug, Clone, Default)]
-pub struct Migration {
-    /// Its other names, live or not, whose values go where its own do.
-    pub old_names: Vec<AttributeName>,
-    /// The other name of a rename, if the manifest declares that too or leaves it to others.
-    pub staying_name: Option<AttributeName>,
-    pub renamed_values: BTreeMap<String, String>,
-    /// The new names among them that users hold already. Known once apply has read every user.
-    pub merged_values: BTreeSet<String>,
-    pub on_conflict: Option<OnConflict>,
-    /// Whether the domain has a record of it.
-    pub is_resumed: bool,
-    /// Whether the manifest declares the definition that it began with.
-    pub rolls_back: bool,
-    /// Whether custom claims follow the values.
-    pub repoints: bool,
-    /// Whether it only gives a name that stays its properties back. The record is another job's.
-    pub only_closes: bool,
-    pub keeping: Option<Keeping>,
-    pub pace: Pace,
-}
+pub use super::migration_intent::{Keeping, Migration};

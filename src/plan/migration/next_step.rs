@@ -7,15 +7,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::claims::Repointing;
 use super::columns::{Allocation, allocate};
 use super::hold::Hold;
+use super::job::Job;
 use super::moves::Move;
-use super::places::{Job, Places};
+use super::places::Places;
 use super::schema_edits::{Ending, SchemaEditor};
 use super::step::{Deletion, Granting, MigrationStep, SchemaEdit, Stage};
 use crate::attribute::{Attribute, AttributeName, ColumnUse, LiveAttribute, Permission, Schema};
-use crate::plan::Operation;
+use crate::plan::operation::Operation;
 
 /// What this run knows, and the schema can't tell. A run that knows nothing reads the users again.
 #[derive(Default)]

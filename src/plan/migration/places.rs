@@ -1,23 +1,13 @@
 //! The attributes of one migration, as a schema has them.
 
-use super::Migration;
-use super::changes::{allows_renamed_value, stating_fixed_properties};
+use super::definitions::{allows_renamed_value, can_become, stating_fixed_properties};
 use super::hold::{Hold, holds};
-use crate::attribute::{
-    Attribute, AttributeName, LiveAttribute, Omitted, Property, PropertyValue, Schema,
-};
-use crate::plan::{Change, Count, compare};
+use super::job::Job;
+use crate::attribute::{AttributeName, LiveAttribute, Property, Schema};
+use crate::plan::change::Change;
+use crate::plan::count::Count;
+use crate::plan::migration_intent::Migration;
 use crate::stored::record::{Progress, Record, Role};
-
-/// What is to become of one attribute and its values.
-#[derive(Debug, Clone)]
-pub struct Job {
-    pub name: AttributeName,
-    /// `None` if the attribute is to go.
-    pub target: Option<Attribute>,
-    pub discards_values: bool,
-    pub migration: Migration,
-}
 
 /// The attributes that have, or are to get, the values of one job.
 pub struct Places<'a> {
@@ -37,30 +27,6 @@ impl Change {
     pub(crate) fn has_record_in(&self, live: &Schema) -> bool {
         self.job()
             .is_some_and(|job| !job.places(live).holds.is_empty())
-    }
-
-    /// The job that carries out this change, if it is a migration.
-    pub(crate) fn job(&self) -> Option<Job> {
-        if self.rewrites_in_place() {
-            return None;
-        }
-        let migration = self.migration.clone()?;
-        // A new name that is live already is changed in place, and must lose what the manifest removes.
-        let removed = self.differences.iter().filter(|difference| {
-            difference.after.is_none() && difference.property.spec().omitted == Omitted::LeftAlone
-        });
-        let mut target = self.target.clone();
-        if let Some(target) = &mut target {
-            target
-                .properties
-                .extend(removed.map(|difference| (difference.property, PropertyValue::REMOVED)));
-        }
-        Some(Job {
-            name: self.attribute.clone(),
-            target,
-            discards_values: self.discards_values,
-            migration,
-        })
     }
 }
 
@@ -97,16 +63,6 @@ impl Job {
         places
     }
 
-    /// The job that gives an attribute this definition, and moves no value.
-    pub fn keeping(target: Attribute) -> Self {
-        Self {
-            name: target.name.clone(),
-            target: Some(compare::ready_to_add(target)),
-            discards_values: false,
-            migration: Migration::default(),
-        }
-    }
-
     /// The job that brings the values of a recreate back to where this run found them.
     pub fn rolled_back(&self, live: &Schema) -> Option<Self> {
         let places = self.places(live);
@@ -133,15 +89,6 @@ impl Job {
         job.migration.old_names.retain(|name| *name != job.name);
         Some(job)
     }
-}
-
-/// Whether the service could make every difference in place.
-pub fn can_become(live: &LiveAttribute, wanted: &Attribute) -> bool {
-    let differences = compare::differences(wanted, live);
-    *live.name() == wanted.name
-        && differences
-            .iter()
-            .all(|difference| difference.forces_recreate.is_none())
 }
 
 impl<'a> Places<'a> {

@@ -7,7 +7,8 @@ use super::places::Places;
 use crate::attribute::{
     Attribute, LiveAttribute, Mutability, Permission, Property, PropertyValue, Returned, Schema,
 };
-use crate::plan::{Operation, compare, order};
+use crate::plan::operation::Operation;
+use crate::plan::{compare, order};
 use crate::stored::record::{Progress, Record, Role};
 
 /// The properties that a move changes for a while.

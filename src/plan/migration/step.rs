@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::claims::Repointing;
 use super::moves::Move;
 use crate::attribute::{Attribute, AttributeName};
-use crate::plan::{Grants, Operation};
+use crate::plan::operation::{Grants, Operation};
 
 /// What a write to the schema is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
