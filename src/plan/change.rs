@@ -164,7 +164,7 @@ impl Change {
         self.renamed_from().unwrap_or(&self.attribute)
     }
 
-    /// Its own, and those that it had before.
+    /// The attribute's own name first, and then the names that it had before.
     pub(crate) fn names(&self) -> impl Iterator<Item = &AttributeName> {
         let earlier = self
             .migration
@@ -210,7 +210,8 @@ impl Change {
             .is_some_and(|migration| migration.rolls_back)
     }
 
-    /// A move copies each value and then clears it. Values that keep their name make two moves.
+    /// How often each user with a value is written. A move copies each value and then clears it,
+    /// and values that keep their name make two moves.
     pub(crate) fn writes_to_each_holder(&self) -> u64 {
         match &self.target {
             Some(target) if self.action == Action::Recreate => {
@@ -303,15 +304,14 @@ impl Change {
             .differences
             .iter()
             .find(|difference| difference.forces_recreate.is_some());
-        forcing
-            .or(self
-                .differences
-                .first()
-                .filter(|_| self.action == Action::Update))
-            .map(|difference| difference.property)
+        match forcing {
+            Some(difference) => Some(difference.property),
+            None if self.action == Action::Update => Some(self.differences.first()?.property),
+            None => None,
+        }
     }
 
-    /// Keeps the gravest first.
+    /// Adds a finding, and keeps the gravest first.
     pub(super) fn report(&mut self, finding: Finding) {
         let position = self
             .findings

@@ -64,25 +64,25 @@ pub fn applied(differences: &[Difference], live: &LiveAttribute) -> Attribute {
     target
 }
 
+/// The update or the recreate that makes these differences, if there are any.
 pub fn alteration(differences: Vec<Difference>, live: &LiveAttribute) -> Option<Change> {
     if differences.is_empty() {
         return None;
     }
     let target = applied(&differences, live);
-    Some(
-        match differences
-            .iter()
-            .any(|difference| difference.forces_recreate.is_some())
-        {
-            true => Change::new(
-                live.name(),
-                Action::Recreate,
-                differences,
-                Some(ready_to_add(target)),
-            ),
-            false => Change::new(live.name(), Action::Update, differences, Some(target)),
-        },
-    )
+    let needs_recreate = differences
+        .iter()
+        .any(|difference| difference.forces_recreate.is_some());
+    Some(if needs_recreate {
+        Change::new(
+            live.name(),
+            Action::Recreate,
+            differences,
+            Some(ready_to_add(target)),
+        )
+    } else {
+        Change::new(live.name(), Action::Update, differences, Some(target))
+    })
 }
 
 pub fn differences(desired: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
@@ -121,7 +121,8 @@ fn why_not_in_place(
 ) -> Option<String> {
     let new_number = after.and_then(PropertyValue::integer);
     let numbers = before.and_then(PropertyValue::integer).zip(new_number);
-    let (falls, rises) = numbers.map_or((false, false), |(old, new)| (new < old, new > old));
+    let falls = numbers.is_some_and(|(old, new)| new < old);
+    let rises = numbers.is_some_and(|(old, new)| new > old);
     match property.spec().update {
         Update::Free => None,
         Update::Ignored => Some("the service ignores changes to this".to_owned()),

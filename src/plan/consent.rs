@@ -95,7 +95,7 @@ impl Plan {
         }
     }
 
-    /// `None` where no line would do.
+    /// The line of a manifest that would ask for the change, or `None` where no line would do.
     fn line_that_declares(&self, change: &Change) -> Option<String> {
         let live = self.live.get(&change.attribute)?;
         let target = change.target.as_ref();
@@ -122,9 +122,10 @@ impl Plan {
             if change.is_past_consent() {
                 continue;
             }
-            let message = match self.consent.declared && !self.declares(change) {
-                true => "this change is destructive, and --allow-declared does not cover it",
-                false => "this change is destructive, and no flag allows it",
+            let message = if self.consent.declared && !self.declares(change) {
+                "this change is destructive, and --allow-declared does not cover it"
+            } else {
+                "this change is destructive, and no flag allows it"
             };
             let location = self
                 .desired

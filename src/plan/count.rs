@@ -4,11 +4,12 @@ use std::fmt;
 
 use crate::text::count;
 
+/// A number of users, as far as a read could tell. Only `Exactly(0)` proves that there are none.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Count {
     Exactly(u64),
     AtLeast(u64),
-    /// With the reason.
+    /// No number is known, for this reason.
     Unknown(String),
 }
 
@@ -24,7 +25,10 @@ impl Count {
 
     /// `cut_short` says why not every user was seen, if not every one was.
     pub fn of(found: u64, cut_short: Option<&str>) -> Self {
-        cut_short.map_or(Self::Exactly(found), |reason| Self::partial(found, reason))
+        match cut_short {
+            Some(reason) => Self::partial(found, reason),
+            None => Self::Exactly(found),
+        }
     }
 
     pub fn number(&self) -> Option<u64> {
@@ -34,15 +38,14 @@ impl Count {
         }
     }
 
+    /// As in "1 user holds" or "2 users hold".
     pub(super) fn holding(&self) -> String {
-        format!(
-            "{self} {}",
-            if self.number() == Some(1) {
-                "holds"
-            } else {
-                "hold"
-            }
-        )
+        let verb = if self.number() == Some(1) {
+            "holds"
+        } else {
+            "hold"
+        };
+        format!("{self} {verb}")
     }
 }
 

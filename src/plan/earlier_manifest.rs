@@ -45,9 +45,11 @@ fn dropped_guards(earlier: &Desired, now: &Desired) -> Vec<String> {
             "attributes that it matched can now be removed or recreated",
         ),
     ] {
-        let dropped = before
-            .missing_from(after)
-            .filter(|_| key != "ignore" || now.prunes);
+        // With `prune: false`, what is no longer ignored stays all the same.
+        if key == "ignore" && !now.prunes {
+            continue;
+        }
+        let dropped = before.missing_from(after);
         messages.extend(dropped.map(|pattern| {
             format!(
                 "{} is no longer in `{key}`: {consequence}",

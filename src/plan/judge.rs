@@ -51,10 +51,10 @@ fn of_change(change: &Change, plan: &Plan, options: &Options) -> Verdicts {
         return verdicts;
     };
     // An update is not to blame for a rule that the live attribute already breaks.
-    let excused = live
-        .filter(|_| change.action == Action::Update)
-        .map(|live| live.definition().broken_rules())
-        .unwrap_or_default();
+    let excused = match live {
+        Some(live) if change.action == Action::Update => live.definition().broken_rules(),
+        _ => Vec::new(),
+    };
     let broken = target
         .broken_rules()
         .into_iter()
@@ -95,7 +95,8 @@ pub(super) fn data_loss(change: &Change, holders: Option<&Count>) -> Finding {
 }
 
 fn destruction(change: &Change, plan: &Plan) -> Vec<Finding> {
-    let (action, job) = (change.action, change.job());
+    let action = change.action;
+    let job = change.job();
     let mut findings = Vec::new();
     if job.is_none() {
         findings.push(data_loss(change, None));
@@ -108,7 +109,7 @@ fn destruction(change: &Change, plan: &Plan) -> Vec<Finding> {
     if let Some(name) = change
         .names()
         .find(|name| plan.desired.protect.matches(name))
-        .filter(|_| !only_returns_values)
+        && !only_returns_values
     {
         let verb = if change.renamed_from.is_some() {
             "rename".to_owned()
@@ -189,7 +190,8 @@ fn creation(target: &Attribute, options: &Options) -> Verdicts {
     verdicts
 }
 
-/// Those of SCIM's core and enterprise User that nobody would choose for a custom attribute on purpose.
+/// The names in SCIM's core and enterprise User that nobody would choose for a custom attribute on
+/// purpose.
 const BUILT_IN_NAMES: [&str; 16] = [
     "active",
     "addresses",
@@ -227,9 +229,9 @@ fn exposure(
     live: &LiveAttribute,
     target: &Attribute,
 ) -> Option<(Option<Property>, Finding)> {
-    live.stated
-        .hides_values()
-        .filter(|_| target.hides_values().is_none())?;
+    if live.stated.hides_values().is_none() || target.hides_values().is_some() {
+        return None;
+    }
     let is_hiding = |value: &PropertyValue| match value.texts()[..] {
         [text] => {
             Returned::from(text) == Returned::Never
@@ -266,18 +268,17 @@ fn unstored(change: &Change, desired: &Desired) -> Verdicts {
         "values will no longer be stored, and those that users hold may be lost",
         "save them first with `idschema values export`",
     );
-    let protected = desired.protect.matches(&change.attribute).then(|| {
+    let property = Some(Property::ValuePersisted);
+    let mut verdicts = Verdicts::new();
+    if desired.protect.matches(&change.attribute) {
         let message = format!(
             "{} is protected, so its values must stay stored",
             change.attribute
         );
-        Finding::new(Code::Protected, message, UNPROTECT)
-    });
-    protected
-        .into_iter()
-        .chain([warning])
-        .map(|finding| (Some(Property::ValuePersisted), finding))
-        .collect()
+        verdicts.push((property, Finding::new(Code::Protected, message, UNPROTECT)));
+    }
+    verdicts.push((property, warning));
+    verdicts
 }
 
 fn disputed(change: &Change) -> Verdicts {

@@ -9,12 +9,16 @@ use super::change::Difference;
 use super::operation::Operation;
 use crate::attribute::{LiveAttribute, Property, PropertyValue, Schema};
 
+/// A live attribute, and the difference in one of its labels.
 pub type Relabelling<'a> = (&'a LiveAttribute, &'a Difference);
 
+/// How far one relabelling has got in the ordering.
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+enum Turn {
     Untouched,
+    /// It waits for others to give up the labels that it wants.
     Waiting,
+    /// It has given up its old label, and does not have its new one yet.
     Parked,
     Done,
 }
@@ -22,16 +26,16 @@ enum State {
 pub fn operations(relabellings: &[Relabelling], schema: &Schema) -> Vec<Operation> {
     let mut awaited = awaited(relabellings);
     let mut stand_ins = stand_ins(relabellings, schema);
-    let mut states = vec![State::Untouched; relabellings.len()];
+    let mut states = vec![Turn::Untouched; relabellings.len()];
     let mut operations = Vec::new();
     let mut stack: Vec<usize> = (0..relabellings.len()).rev().collect();
     while let Some(&current) = stack.last() {
-        if states[current] == State::Untouched {
-            states[current] = State::Waiting;
+        if states[current] == Turn::Untouched {
+            states[current] = Turn::Waiting;
         }
         match awaited[current].pop() {
-            Some(other) if states[other] == State::Untouched => stack.push(other),
-            Some(other) if states[other] == State::Waiting => {
+            Some(other) if states[other] == Turn::Untouched => stack.push(other),
+            Some(other) if states[other] == Turn::Waiting => {
                 let (live, difference) = relabellings[other];
                 let stand_in = if difference.property == Property::DisplayName {
                     stand_ins.next()
@@ -44,22 +48,20 @@ pub fn operations(relabellings: &[Relabelling], schema: &Schema) -> Vec<Operatio
                     stand_in.as_ref(),
                     false,
                 ));
-                states[other] = State::Parked;
+                states[other] = Turn::Parked;
             }
             Some(_) => {}
             None => {
-                let (
-                    live,
-                    Difference {
-                        property,
-                        before,
-                        after,
-                        ..
-                    },
-                ) = relabellings[current];
+                let (live, difference) = relabellings[current];
+                let Difference {
+                    property,
+                    before,
+                    after,
+                    ..
+                } = difference;
                 let was_dropped =
-                    states[current] == State::Parked && *property != Property::DisplayName;
-                if states[current] != State::Done {
+                    states[current] == Turn::Parked && *property != Property::DisplayName;
+                if states[current] != Turn::Done {
                     operations.push(Operation::edit(
                         live,
                         *property,
@@ -67,7 +69,7 @@ pub fn operations(relabellings: &[Relabelling], schema: &Schema) -> Vec<Operatio
                         before.is_none() || was_dropped,
                     ));
                 }
-                states[current] = State::Done;
+                states[current] = Turn::Done;
                 stack.pop();
             }
         }
@@ -87,9 +89,9 @@ fn awaited(relabellings: &[Relabelling]) -> Vec<Vec<usize>> {
     };
     let mut holders: HashMap<_, Vec<usize>> = HashMap::new();
     for (index, (_, difference)) in relabellings.iter().enumerate() {
-        keys(difference.property, &difference.before)
-            .into_iter()
-            .for_each(|key| holders.entry(key).or_default().push(index));
+        for key in keys(difference.property, &difference.before) {
+            holders.entry(key).or_default().push(index);
+        }
     }
     let awaited_by = |(index, (_, difference)): (usize, &Relabelling)| {
         let wanted = keys(difference.property, &difference.after);

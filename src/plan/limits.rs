@@ -48,15 +48,14 @@ pub fn full_columns(plan: &Plan) -> FindingsByChange {
 }
 
 fn no_free_column(kind: ColumnKind) -> Finding {
-    let way_out = match kind.long {
-        true => "remove an attribute that has one, or change idcsSearchable".to_owned(),
-        false => {
-            let long_ones = ColumnKind { long: true, ..kind }.per_domain();
-            format!(
-                "an idcsMaxLength of {} or more takes a long one, of which there are {long_ones}",
-                kind.capacity() + 1
-            )
-        }
+    let way_out = if kind.long {
+        "remove an attribute that has one, or change idcsSearchable".to_owned()
+    } else {
+        let long_ones = ColumnKind { long: true, ..kind }.per_domain();
+        format!(
+            "an idcsMaxLength of {} or more takes a long one, of which there are {long_ones}",
+            kind.capacity() + 1
+        )
     };
     Finding::new(
         Code::NoFreeColumn,
@@ -68,9 +67,9 @@ fn no_free_column(kind: ColumnKind) -> Finding {
     )
 }
 
-/// The manifest's own labels are known to differ, so a clash is with a label that it doesn't
-/// state: that of an ignored attribute, or a display name that is left alone.
-pub fn taken_labels(plan: &Plan) -> FindingsByChange {
+/// The labels that will still be held and that the manifest doesn't state, each with its attribute:
+/// those of an ignored attribute, and display names that are left alone.
+fn label_holders(plan: &Plan) -> HashMap<(Property, &str), &AttributeName> {
     let mut removed = names(plan, |action| action == Action::Remove);
     removed.extend(
         plan.changes
@@ -114,13 +113,20 @@ pub fn taken_labels(plan: &Plan) -> FindingsByChange {
             .target
             .as_ref()
             .and_then(|target| target.text(Property::DisplayName))
-            .filter(|_| is_left_alone)
+            && is_left_alone
         {
             holders
                 .entry((Property::DisplayName, label))
                 .or_insert(&change.attribute);
         }
     }
+    holders
+}
+
+/// Blocks each change that wants a label which another attribute keeps. The manifest's own labels
+/// are known to differ.
+pub fn taken_labels(plan: &Plan) -> FindingsByChange {
+    let holders = label_holders(plan);
     let mut clashes = FindingsByChange::new();
     for (index, change) in plan.changes.iter().enumerate() {
         for (property, label) in change.target.iter().flat_map(|target| target.labels()) {

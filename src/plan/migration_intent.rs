@@ -8,12 +8,13 @@ use crate::attribute::{AttributeName, OnConflict};
 /// The manifest's consent to move or delete one attribute's values, or a record that was found.
 #[derive(Debug, Clone, Default)]
 pub struct Migration {
-    /// Its other names, live or not, whose values go where its own do.
+    /// The attribute's other names, live or not, whose values go where its own do.
     pub old_names: Vec<AttributeName>,
     /// The other name of a rename, if the manifest declares that too or leaves it to others.
     pub staying_name: Option<AttributeName>,
+    /// The new name of each renamed value, by its old name.
     pub renamed_values: BTreeMap<String, String>,
-    /// The new names among them that users hold already. Known once apply has read every user.
+    /// The new names of values that users hold already. Known once apply has read every user.
     pub merged_values: BTreeSet<String>,
     pub on_conflict: Option<OnConflict>,
     /// Whether the domain has a record of it.
@@ -24,6 +25,7 @@ pub struct Migration {
     pub repoints: bool,
     /// Whether it only gives a name that stays its properties back. The record is another job's.
     pub only_closes: bool,
+    /// Present for a rename that has, or had, `keepOld`.
     pub keeping: Option<Keeping>,
     pub pace: Pace,
 }
@@ -42,6 +44,7 @@ pub enum Keeping {
 }
 
 impl Migration {
+    /// Whether the old name is still live after this change.
     pub fn keeps_old(&self) -> bool {
         self.keeping.is_some_and(|keeping| keeping != Keeping::Ends)
     }

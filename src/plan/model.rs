@@ -15,9 +15,9 @@ pub struct Plan {
     pub(crate) live: Schema,
     pub(crate) basis: Basis,
     pub(crate) changes: Vec<Change>,
-    /// Those that belong to no change.
+    /// The findings that belong to no change.
     pub(crate) findings: Vec<Finding>,
-    /// For the changes that write no user.
+    /// The PATCHes of the changes that write no user.
     pub(crate) requests: Vec<Request>,
     /// Whether columns are left to the service. A saved plan has been judged already.
     pub(crate) ignores_limits: bool,
@@ -25,6 +25,7 @@ pub struct Plan {
     pub(crate) consent: Consent,
 }
 
+/// How a plan is to be judged.
 #[derive(Debug, Clone, Default)]
 pub struct Options {
     pub ignore_limits: bool,
@@ -122,6 +123,7 @@ impl Plan {
         self.changes.iter().any(|change| change.has_record_in(live))
     }
 
+    /// Refuses a plan that writes users, since its requests alone would not make it.
     pub(crate) fn check_can_be_sent_alone(&self) -> crate::Result<()> {
         let Some(change) = self.changes.iter().find(|change| change.writes_users()) else {
             return Ok(());

@@ -6,14 +6,15 @@ use crate::attribute::{
     Attribute, AttributeName, LiveAttribute, Permission, Property, PropertyValue, patch_op,
 };
 
+/// One PatchOp operation on one attribute of the schema.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Operation {
     pub attribute: AttributeName,
     pub step: Step,
 }
 
-/// There is no step that replaces a whole attribute: that may move it to another column, and
-/// strand its values.
+/// What an operation does to its attribute. There is no step that replaces a whole attribute: that
+/// may move it to another column, and strand its values.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Step {
     Add(Attribute),
@@ -48,11 +49,14 @@ impl Operation {
         value: Option<&PropertyValue>,
         was_absent: bool,
     ) -> Self {
-        let step = value.map_or(Step::Unset(property), |value| Step::Set {
-            property,
-            value: value.to_json(),
-            was_absent,
-        });
+        let step = match value {
+            Some(value) => Step::Set {
+                property,
+                value: value.to_json(),
+                was_absent,
+            },
+            None => Step::Unset(property),
+        };
         Self {
             attribute: live.name().clone(),
             step,
@@ -76,8 +80,12 @@ impl Operation {
                     property, value, ..
                 },
                 Some(json),
-            ) => drop(json.insert(property.name().to_owned(), value.clone())),
-            (Step::Unset(property), Some(json)) => drop(json.remove(property.name())),
+            ) => {
+                json.insert(property.name().to_owned(), value.clone());
+            }
+            (Step::Unset(property), Some(json)) => {
+                json.remove(property.name());
+            }
             (Step::Set { .. } | Step::Unset(_), None) => {}
         }
     }
@@ -106,7 +114,7 @@ impl Operation {
     }
 }
 
-/// One PATCH.
+/// The operations of one PATCH, in order.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Request(pub Vec<Operation>);
 

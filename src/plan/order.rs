@@ -5,8 +5,9 @@ use super::labels;
 use super::operation::{Operation, Request};
 use crate::attribute::{LiveAttribute, Property, Schema};
 
-/// Changes that write users have no part in these. If there are any, the attributes that are
-/// removed for good get a request of their own, which goes before the values move.
+/// The PATCHes that make the changes that write no user. If any change does write users, the
+/// attributes that are removed for good get a request of their own, which goes before the values
+/// move.
 pub fn requests(changes: &[Change], live: &Schema) -> Vec<Request> {
     let of = |action| {
         changes
@@ -23,13 +24,13 @@ pub fn requests(changes: &[Change], live: &Schema) -> Vec<Request> {
         |change: &&Change| change.renamed_from.is_some() && live.get(&change.attribute).is_some();
 
     // Removals come first, to free their labels and columns.
-    let (mut before_moves, mut first) = (Vec::new(), Vec::new());
+    let mut before_moves = Vec::new();
+    let mut first = Vec::new();
     if changes.iter().any(Change::writes_users) {
-        &mut before_moves
+        before_moves.extend(removals(Action::Remove));
     } else {
-        &mut first
+        first.extend(removals(Action::Remove));
     }
-    .extend(removals(Action::Remove));
     first.extend(removals(Action::Recreate));
     let updated = of(Action::Update).chain(of(Action::Recreate).filter(is_in_place));
     let updated: Vec<_> = updated
@@ -56,25 +57,21 @@ pub fn requests(changes: &[Change], live: &Schema) -> Vec<Request> {
 
 /// The operations that make differences in place.
 pub fn updates(updated: &[(&LiveAttribute, &Vec<Difference>)], schema: &Schema) -> Vec<Operation> {
-    let (mut operations, mut relabellings) = (Vec::new(), Vec::new());
+    let mut operations = Vec::new();
+    let mut relabellings = Vec::new();
     for &(live, differences) in updated {
         let (of_labels, mut others): (Vec<_>, Vec<_>) = differences
             .iter()
             .filter(|difference| difference.property != Property::EndUserMutability)
             .partition(|difference| Property::LABELS.contains(&difference.property));
         others.sort_by_key(|difference| rank(difference, live));
-        operations.extend(others.iter().map(
-            |Difference {
-                 property, after, ..
-             }| {
-                Operation::edit(
-                    live,
-                    *property,
-                    after.as_ref(),
-                    live.stated.get(*property).is_none(),
-                )
-            },
-        ));
+        for Difference {
+            property, after, ..
+        } in others
+        {
+            let was_absent = live.stated.get(*property).is_none();
+            operations.push(Operation::edit(live, *property, after.as_ref(), was_absent));
+        }
         relabellings.extend(of_labels.into_iter().map(|difference| (live, difference)));
     }
     operations.extend(labels::operations(&relabellings, schema));

@@ -8,7 +8,7 @@ const USERS_PER_CALL: f64 = 40.0;
 /// Other requests: in a free domain, and in the largest paid one.
 const REQUESTS_A_SECOND: [f64; 2] = [150.0 / 60.0, 5000.0 / 60.0];
 
-/// The flags that decide it.
+/// The flags of a run that decide how fast it can write users.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Pace {
     pub if_match: bool,
@@ -18,9 +18,10 @@ pub struct Pace {
 impl Pace {
     /// In the slowest type of domain, and in the fastest.
     fn seconds(self, writes: u64) -> [u64; 2] {
-        let (rates, users_per_request) = match self.if_match {
-            true => (REQUESTS_A_SECOND, 1.0),
-            false => ([BULK_CALLS_A_SECOND; 2], USERS_PER_CALL),
+        let (rates, users_per_request) = if self.if_match {
+            (REQUESTS_A_SECOND, 1.0)
+        } else {
+            ([BULK_CALLS_A_SECOND; 2], USERS_PER_CALL)
         };
         let seconds =
             |rate: f64| writes as f64 / users_per_request / rate.min(self.max_rate.unwrap_or(rate));

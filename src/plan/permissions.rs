@@ -31,11 +31,14 @@ impl Change {
     pub(super) fn permission_to_set(&self) -> Option<Permission> {
         let is_set =
             self.action.creates() || self.difference(Property::EndUserMutability).is_some();
-        self.target.as_ref()?.permission().filter(|_| is_set)
+        if !is_set {
+            return None;
+        }
+        self.target.as_ref()?.permission()
     }
 }
 
-/// Of the permissions under the change's names.
+/// The strictest permission that the schema has under any of the change's names.
 fn strictest(change: &Change, schema: &Schema) -> Option<Permission> {
     change
         .names()
@@ -52,6 +55,9 @@ pub(super) fn loosening(change: &Change, live: &Schema) -> Option<(Option<Proper
     let before = entries
         .chain(strictest(change, live))
         .reduce(Permission::or_stricter)?;
+    if !before.is_stricter_than(&after) {
+        return None;
+    }
     let freedom = match after {
         Permission::ReadOnly => "see",
         Permission::Immutable => "set",
@@ -63,23 +69,17 @@ pub(super) fn loosening(change: &Change, live: &Schema) -> Option<(Option<Proper
         after.name(),
         change.attribute
     );
-    let finding = Finding::new(
-        Code::PermissionLoosened,
-        message,
-        match change.is_resumed() {
-            true => {
-                "the migration may have restricted it, and now puts it back; if you did, state it in the manifest"
-            }
-            false => "check that this is meant, and that no application trusts its value",
-        },
-    );
-    before
-        .is_stricter_than(&after)
-        .then_some((Some(Property::EndUserMutability), finding))
+    let help = if change.is_resumed() {
+        "the migration may have restricted it, and now puts it back; if you did, state it in the manifest"
+    } else {
+        "check that this is meant, and that no application trusts its value"
+    };
+    let finding = Finding::new(Code::PermissionLoosened, message, help);
+    Some((Some(Property::EndUserMutability), finding))
 }
 
 impl Plan {
-    /// For the changes that write no user. A migration sets its own.
+    /// The permissions that the changes which write no user are to set. A migration sets its own.
     pub(crate) fn grants(&self) -> Grants {
         let plain = self.changes.iter().filter(|change| !change.is_migrated());
         plain
@@ -87,7 +87,7 @@ impl Plan {
             .collect()
     }
 
-    /// Those that go before the schema's requests, since these may make an attribute writable.
+    /// The grants that go before the schema's requests, since those may make an attribute writable.
     pub(crate) fn tightening_grants(&self) -> Grants {
         let mut grants = self.grants();
         grants.retain(|(name, permission)| {
@@ -124,14 +124,12 @@ impl Plan {
             let expects_entry = self.live.permissions.is_none()
                 || (self.live.get(&name).is_none()
                     && self.live.attributes().all(|live| entries.has(live.name())));
-            match expects_entry {
-                true => PermissionEntries::from_iter([(
-                    user_path(&name).as_str(),
-                    Permission::ReadWrite,
-                )])
-                .operation_to_set(&name, &permission),
-                false => entries.operation_to_set(&name, &permission),
+            if !expects_entry {
+                return entries.operation_to_set(&name, &permission);
             }
+            let expected =
+                PermissionEntries::from_iter([(user_path(&name).as_str(), Permission::ReadWrite)]);
+            expected.operation_to_set(&name, &permission)
         };
         let operations: Vec<Value> = self
             .grants()
@@ -139,8 +137,10 @@ impl Plan {
             .filter(is_due)
             .map(operation)
             .collect();
-        let can_be_sent = !operations.is_empty() && !self.is_blocked() && !self.writes_users();
-        Vec::from_iter(can_be_sent.then(|| patch_op(operations)))
+        if operations.is_empty() || self.is_blocked() || self.writes_users() {
+            return Vec::new();
+        }
+        vec![patch_op(operations)]
     }
 
     /// A permission that a saved plan leaves alone is kept as it is now, if that is stricter or was not read.

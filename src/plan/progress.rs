@@ -14,34 +14,49 @@ use super::operation::{Operation, Request};
 use crate::attribute::{Attribute, LiveAttribute, Property, PropertyValue, Schema};
 use crate::manifest;
 
+/// How far one change has got in the domain.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stage {
     NotStarted,
     /// For a recreate: removed and not added again, or added and without its permission.
     Partial,
     Done,
+    /// The attribute is in no state that the change leads through.
     Unexpected,
 }
 
-pub struct Progress<'a> {
+/// How far each change of a plan has got, by one read of the schema.
+pub struct PlanProgress<'a> {
     plan: &'a Plan,
     live: &'a Schema,
-    /// By attribute: how many of its operations are done, if that can be told, and how many it has.
-    steps: BTreeMap<&'a str, (Option<usize>, usize)>,
+    steps: BTreeMap<&'a str, OperationsDone>,
 }
 
-impl Progress<'_> {
+/// How many of one attribute's operations have been made.
+struct OperationsDone {
+    /// `None` if the attribute is in no known state.
+    done: Option<usize>,
+    total: usize,
+}
+
+impl OperationsDone {
+    fn stage(&self) -> Stage {
+        match self.done {
+            Some(0) => Stage::NotStarted,
+            Some(done) if done == self.total => Stage::Done,
+            Some(_) => Stage::Partial,
+            None => Stage::Unexpected,
+        }
+    }
+}
+
+impl PlanProgress<'_> {
     pub fn stage(&self, change: &Change) -> Stage {
         let steps = self
             .steps
             .get(change.attribute.as_str())
             .or(self.steps.get(change.old_name()));
-        let in_schema = steps.map(|steps| match steps {
-            (Some(0), _) => Stage::NotStarted,
-            (Some(done), total) if done == total => Stage::Done,
-            (Some(_), _) => Stage::Partial,
-            (None, _) => Stage::Unexpected,
-        });
+        let in_schema = steps.map(OperationsDone::stage);
         match (in_schema, self.plan.permission_stage(change, self.live)) {
             (Some(Stage::Unexpected), _) | (_, Some(Stage::Unexpected)) | (None, None) => {
                 Stage::Unexpected
@@ -60,7 +75,7 @@ impl Progress<'_> {
             for operation in &request.0 {
                 let position = passed.entry(&operation.attribute).or_default();
                 if self.steps[operation.attribute.as_str()]
-                    .0
+                    .done
                     .is_none_or(|done| *position >= done)
                 {
                     remainder.0.push(operation.clone());
@@ -85,7 +100,7 @@ impl Progress<'_> {
             .0
             .iter()
             .map(|operation| operation.attribute.as_str());
-        match names.find(|name| self.steps[name].0.is_none() || behind.contains(name)) {
+        match names.find(|name| self.steps[name].done.is_none() || behind.contains(name)) {
             Some(name) => Err(name.to_owned()),
             None => Ok(remainder),
         }
@@ -93,7 +108,7 @@ impl Progress<'_> {
 }
 
 impl Plan {
-    pub(crate) fn progress<'a>(&'a self, live: &'a Schema) -> Progress<'a> {
+    pub(crate) fn progress<'a>(&'a self, live: &'a Schema) -> PlanProgress<'a> {
         let steps_of = |(name, operations): (_, Vec<&Operation>)| {
             let mut json = self.live.get(name).map(|before| before.json().clone());
             let touched: Vec<Property> = operations
@@ -107,7 +122,8 @@ impl Plan {
                     done = Some(position + 1);
                 }
             }
-            (name, (done, operations.len()))
+            let total = operations.len();
+            (name, OperationsDone { done, total })
         };
         let mut steps: BTreeMap<_, _> = self
             .operations_by_attribute()
@@ -118,10 +134,12 @@ impl Plan {
             let left = find_changes(&self.desired, live);
             for change in self.changes.iter().filter(|change| change.is_migrated()) {
                 let is_done = !left.iter().any(|left| left.attribute == change.attribute);
-                steps.insert(&change.attribute, (Some(usize::from(is_done)), 1));
+                // A whole migration counts as one operation.
+                let done = Some(usize::from(is_done));
+                steps.insert(&change.attribute, OperationsDone { done, total: 1 });
             }
         }
-        Progress {
+        PlanProgress {
             plan: self,
             live,
             steps,
@@ -130,9 +148,10 @@ impl Plan {
 
     /// `None` if the change sets no permission by itself.
     pub(super) fn permission_stage(&self, change: &Change, live: &Schema) -> Option<Stage> {
-        let wanted = change
-            .permission_to_set()
-            .filter(|_| !change.is_migrated() && live.permissions.is_some())?;
+        if change.is_migrated() || live.permissions.is_none() {
+            return None;
+        }
+        let wanted = change.permission_to_set()?;
         let of = |schema: &Schema| schema.get(&change.attribute)?.stated.permission();
         Some(match of(live) {
             Some(now) if now == wanted => Stage::Done,
@@ -200,12 +219,11 @@ impl Plan {
                     .iter()
                     .map(|difference| describe(now.name(), difference)),
             );
-            let before = self
-                .live
-                .get(now.name())
-                .filter(|_| change.action == Action::Update)
-                .and_then(LiveAttribute::column);
-            if let Some(before) = before.filter(|before| now.column() != Some(before)) {
+            let before = self.live.get(now.name()).and_then(LiveAttribute::column);
+            if let Some(before) = before
+                && change.action == Action::Update
+                && now.column() != Some(before)
+            {
                 let after = now.column().unwrap_or("none");
                 mismatches.insert(format!("{}: idcsTargetAttributeName, its column, moved from {before} to {after}, which may strand its values", now.name()));
             }
@@ -226,11 +244,12 @@ impl Plan {
         let lines: Vec<String> = carried
             .flat_map(|(property, value)| manifest::property_lines(*property, value))
             .collect();
-        let name = format!("- name: {}", declared.attribute.name);
-        let name = (!lines.is_empty()).then_some(name);
-        name.into_iter()
-            .chain(lines.iter().map(|line| format!("  {line}")))
-            .collect()
+        if lines.is_empty() {
+            return Vec::new();
+        }
+        let mut yaml = vec![format!("- name: {}", declared.attribute.name)];
+        yaml.extend(lines.iter().map(|line| format!("  {line}")));
+        yaml
     }
 
     /// The old definitions of recreated attributes that are removed and not added again, less the
@@ -247,10 +266,11 @@ impl Plan {
             .filter(|change| change.names().all(|name| live.get(name).is_none()));
         let restorable = |old: &LiveAttribute| {
             let mut definition = old.definition();
-            old.stated
-                .labels()
-                .filter(|label| held.contains(label))
-                .for_each(|(property, _)| definition.set(property, None));
+            for label @ (property, _) in old.stated.labels() {
+                if held.contains(&label) {
+                    definition.set(property, None);
+                }
+            }
             definition
         };
         missing
@@ -260,6 +280,7 @@ impl Plan {
     }
 }
 
+/// Whether the live attribute is in this state. `None` stands for an attribute that is absent.
 fn is_state(
     state: Option<&serde_json::Map<String, serde_json::Value>>,
     live: Option<&LiveAttribute>,

@@ -5,7 +5,7 @@
 pub struct Reference {
     /// The list that it is in.
     pub resource: String,
-    /// Its own, or its owner's.
+    /// The resource's own name, or its owner's.
     pub name: String,
     pub id: Option<String>,
 }

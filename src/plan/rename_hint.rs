@@ -67,10 +67,10 @@ pub fn renames(plan: &Plan) -> FindingsByChange {
 
 /// A `renamedFrom` that matches nothing adds an empty attribute, which is right only in a new domain.
 pub fn misspelt_old_name(change: &Change, plan: &Plan) -> Option<Finding> {
-    let declared = plan
-        .desired
-        .get(&change.attribute)
-        .filter(|_| change.migration.is_none())?;
+    if change.migration.is_some() {
+        return None;
+    }
+    let declared = plan.desired.get(&change.attribute)?;
     let undeclared = plan
         .live
         .attributes()

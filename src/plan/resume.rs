@@ -5,15 +5,17 @@ use super::compare;
 use super::find_changes::find_changes;
 use super::migration::is_same_but_opened;
 use super::model::{Options, Plan};
-use super::progress::{Progress, Stage};
+use super::progress::{PlanProgress, Stage};
 use crate::attribute::{AttributeName, LiveAttribute, Property, Schema};
+use crate::manifest::Desired;
 use crate::stored::record::is_holding_name;
 
 impl Plan {
     /// The part of this plan that is still to do, or the attributes that have changed in ways
     /// that it does not explain.
     pub(crate) fn resume(&self, live: Schema) -> Result<Self, Vec<String>> {
-        let (domain, desired) = (self.domain.clone(), self.desired.clone());
+        let domain = self.domain.clone();
+        let desired = self.desired.clone();
         let restricted = self.restricted_since(&live);
         if !restricted.is_empty() {
             return Err(restricted);
@@ -80,21 +82,7 @@ impl Plan {
     /// A migration passes through too many states to list, and needs none: planning again gives what
     /// is left of it, as long as that is still a part of what was approved.
     fn plan_again(&self, live: Schema) -> Result<Self, Vec<String>> {
-        let mut desired = self.desired.clone();
-        for change in &self.changes {
-            // With the properties that are left alone, which the domain may have lost.
-            let Some(mut target) = change.target.clone() else {
-                continue;
-            };
-            // This plan may have read the permission that another run had just set for its move.
-            let has_begun_since = !change.is_resumed() && change.has_record_in(&live);
-            if has_begun_since && !self.desired.states_permission_of(&target.name) {
-                target = target.with_permission(None);
-            }
-            if let Some(declared) = desired.declared.get_mut(&target.name) {
-                declared.attribute.properties = target.properties;
-            }
-        }
+        let desired = self.desired_with_targets(&live);
         let mut rest = Self::new(
             self.domain.clone(),
             desired,
@@ -104,43 +92,12 @@ impl Plan {
             },
         );
         let progress = self.progress(&rest.live);
-        let is_explained = |name: &AttributeName| {
-            let approved = self
-                .changes
-                .iter()
-                .find(|change| change.names().any(|own| own == name));
-            let Some(approved) = approved else {
-                return is_holding_name(name);
-            };
-            let is_set_last = |property| {
-                Property::LABELS.contains(property) || *property == Property::EndUserMutability
-            };
-            match rest.change(&approved.attribute) {
-                None => true,
-                Some(_) if approved.migration.is_none() => {
-                    self.explains(approved, &progress, &rest.live)
-                }
-                Some(left) if left.keeps_old() && left.is_resumed() => true,
-                Some(left) if left.action == Action::Update => left
-                    .differences
-                    .iter()
-                    .all(|difference| is_set_last(&difference.property)),
-                // What a rename makes of a new name that is live is pinned by its target.
-                Some(left) if left.renamed_from.is_some() && left.attribute == *name => true,
-                Some(left) => {
-                    left.is_resumed()
-                        || (left.discards_values
-                            && is_same_but_opened(self.live.get(name), rest.live.get(name)))
-                        || left.action == Action::Add
-                        || self.explains(approved, &progress, &rest.live)
-                }
-            }
-        };
+
         let changed = self
             .live
             .differences(&rest.live)
             .into_iter()
-            .filter(|name| !is_explained(name));
+            .filter(|name| !self.accounts_for(name, &rest, &progress));
         // A migration that someone else has finished meanwhile can't be rolled back by a plain add.
         let is_unapproved = |left: &&Change| match self.change(&left.attribute) {
             Some(approved) => {
@@ -165,8 +122,67 @@ impl Plan {
         Ok(rest)
     }
 
+    /// The manifest, with each changed attribute declared as this plan's target for it.
+    fn desired_with_targets(&self, live: &Schema) -> Desired {
+        let mut desired = self.desired.clone();
+        for change in &self.changes {
+            // With the properties that are left alone, which the domain may have lost.
+            let Some(mut target) = change.target.clone() else {
+                continue;
+            };
+            // This plan may have read the permission that another run had just set for its move.
+            let has_begun_since = !change.is_resumed() && change.has_record_in(live);
+            if has_begun_since && !self.desired.states_permission_of(&target.name) {
+                target = target.with_permission(None);
+            }
+            if let Some(declared) = desired.declared.get_mut(&target.name) {
+                declared.attribute.properties = target.properties;
+            }
+        }
+        desired
+    }
+
+    /// Whether this plan's own work accounts for an attribute that has changed since it was made.
+    /// `rest` is the plan against the schema as it is now.
+    fn accounts_for(&self, name: &AttributeName, rest: &Self, progress: &PlanProgress) -> bool {
+        let approved = self
+            .changes
+            .iter()
+            .find(|change| change.names().any(|own| own == name));
+        let Some(approved) = approved else {
+            return is_holding_name(name);
+        };
+        let Some(left) = rest.change(&approved.attribute) else {
+            return true;
+        };
+        if approved.migration.is_none() {
+            return self.explains(approved, progress, &rest.live);
+        }
+        if left.keeps_old() && left.is_resumed() {
+            return true;
+        }
+        if left.action == Action::Update {
+            let is_set_last = |property| {
+                Property::LABELS.contains(property) || *property == Property::EndUserMutability
+            };
+            return left
+                .differences
+                .iter()
+                .all(|difference| is_set_last(&difference.property));
+        }
+        // What a rename makes of a new name that is live is pinned by its target.
+        if left.renamed_from.is_some() && left.attribute == *name {
+            return true;
+        }
+        left.is_resumed()
+            || (left.discards_values
+                && is_same_but_opened(self.live.get(name), rest.live.get(name)))
+            || left.action == Action::Add
+            || self.explains(approved, progress, &rest.live)
+    }
+
     /// Whether the attribute is in a state that the change's own requests lead through.
-    fn explains(&self, change: &Change, progress: &Progress, live: &Schema) -> bool {
+    fn explains(&self, change: &Change, progress: &PlanProgress, live: &Schema) -> bool {
         match (change.action, progress.stage(change)) {
             (_, Stage::Partial | Stage::Done) => true,
             // A definition that was put back after a refusal may be in another column.

@@ -105,7 +105,8 @@ impl Change {
                     .is_some_and(was_read_only))
     }
 
-    /// If so, its plan also names what would block the migration that its help suggests.
+    /// Whether users' values block it. If so, its plan also names what would block the migration
+    /// that its help suggests.
     fn lacks_consent_to_migrate(&self) -> bool {
         self.findings
             .iter()
@@ -118,7 +119,8 @@ impl Change {
             || (self.target.is_none() && self.lacks_consent_to_migrate())
     }
 
-    /// What refers to the new name of a rename is waiting for it, and comes to no harm.
+    /// Whether it harms what refers to this name. What refers to the new name of a rename is
+    /// waiting for it, and comes to no harm.
     fn disturbs(&self, name: &str) -> bool {
         let mut names = self.names().skip(usize::from(self.renamed_from.is_some()));
         self.action.is_destructive() && names.any(|own| own == name)
@@ -320,7 +322,9 @@ impl Plan {
                 .filter(|found| change.disturbs(&found.attribute))
                 .collect();
             change.references = uses.iter().map(|found| found.reference.clone()).collect();
-            if let Some(target) = change.target.as_ref().filter(|_| change.opens_to_users()) {
+            if let Some(target) = &change.target
+                && change.opens_to_users()
+            {
                 change.replace_finding(
                     Code::UserEditableClaim,
                     user_editable_claim(target, references),
@@ -358,10 +362,13 @@ impl Plan {
 
     pub(crate) fn record_mail_setting(&mut self, setting: &MailSetting) {
         for change in &mut self.changes {
-            let warning = mail_warning(setting, &change.mails()).filter(|_| {
-                (change.writes_users() || change.lacks_consent_to_migrate())
-                    && change.holders != Some(Count::Exactly(0))
-            });
+            let may_write_users = (change.writes_users() || change.lacks_consent_to_migrate())
+                && change.holders != Some(Count::Exactly(0));
+            let warning = if may_write_users {
+                mail_warning(setting, &change.mails())
+            } else {
+                None
+            };
             let finding = match setting {
                 Ok(_) => warning.map(|warning| change.unless_allowed(warning, &self.desired)),
                 Err(_) => warning,

@@ -47,7 +47,7 @@ fn unstated(declared: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
     differences
 }
 
-/// With those that the manifest leaves alone.
+/// Every difference, also in the properties that the manifest leaves alone.
 pub fn strict_differences(declared: &Attribute, live: &LiveAttribute) -> Vec<Difference> {
     let mut all = [
         compare::differences(declared, live),
@@ -60,15 +60,20 @@ pub fn strict_differences(declared: &Attribute, live: &LiveAttribute) -> Vec<Dif
 
 impl Plan {
     fn unstated(&self) -> Vec<(AttributeName, Vec<Difference>)> {
-        let of = |declared: &Attribute| {
-            let live = self
-                .live
-                .get(&declared.name)
-                .filter(|_| !self.change(&declared.name).is_some_and(Change::is_resumed))?;
-            Some((live.name().clone(), unstated(declared, live)))
-                .filter(|(_, differences)| !differences.is_empty())
-        };
-        self.desired.attributes().filter_map(of).collect()
+        let mut found = Vec::new();
+        for declared in self.desired.attributes() {
+            let Some(live) = self.live.get(&declared.name) else {
+                continue;
+            };
+            if self.change(&declared.name).is_some_and(Change::is_resumed) {
+                continue;
+            }
+            let differences = unstated(declared, live);
+            if !differences.is_empty() {
+                found.push((live.name().clone(), differences));
+            }
+        }
+        found
     }
 
     /// For a report. The plan's requests stay as they are, since apply leaves these alone.

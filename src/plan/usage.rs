@@ -10,6 +10,7 @@ use super::{advice, judge, order, rename_hint};
 use crate::attribute::{Attribute, LiveAttribute, Property, UserValue};
 use crate::finding::{Code, Finding, Remedy, Severity};
 
+/// The findings that a count of users makes, and that the next count replaces.
 const COUNT_CODES: [Code; 5] = [
     Code::HoldsUserData,
     Code::UsersUnknown,
@@ -17,6 +18,7 @@ const COUNT_CODES: [Code; 5] = [
     Code::ValuesFitRule,
     Code::CannotMigrate,
 ];
+/// The findings that an inspection makes, and that the next inspection replaces.
 const MIGRATION_CODES: [Code; 10] = [
     Code::ValuesNotSplit,
     Code::OldNameKept,
@@ -33,18 +35,20 @@ const MIGRATION_CODES: [Code; 10] = [
 /// Which users of an attribute to count.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Counted {
+    /// The users who hold a value.
     Holders,
-    /// Those whose value the new definition would not allow.
+    /// The users whose value the new definition would not allow.
     RuleBreakers,
 }
 
+/// One count of users that a change needs before it can be judged.
 pub struct Question<'a> {
     pub counted: Counted,
     pub attribute: &'a LiveAttribute,
     pub change: &'a Change,
 }
 
-/// By the name of the change, and what was counted.
+/// The answers to a plan's questions, by the name of the change and what was counted.
 pub type Answers = BTreeMap<(String, Counted), Count>;
 
 impl Question<'_> {
@@ -65,22 +69,28 @@ impl Question<'_> {
 }
 
 impl Change {
+    /// The first property whose rule an update makes tighter.
     fn tightened(&self) -> Option<Property> {
+        if self.action != Action::Update {
+            return None;
+        }
         let tightening = self
             .differences
             .iter()
-            .find(|difference| difference.tightens());
-        tightening
-            .filter(|_| self.action == Action::Update)
-            .map(|difference| difference.property)
+            .find(|difference| difference.tightens())?;
+        Some(tightening.property)
     }
 
-    fn counts_needed(&self) -> impl Iterator<Item = Counted> {
+    fn counts_needed(&self) -> Vec<Counted> {
+        let mut needed = Vec::new();
         let may_cost_values = self.action.is_destructive() || self.stops_storing();
-        let holders = (may_cost_values && self.migration.is_none()).then_some(Counted::Holders);
-        holders
-            .into_iter()
-            .chain(self.tightened().map(|_| Counted::RuleBreakers))
+        if may_cost_values && self.migration.is_none() {
+            needed.push(Counted::Holders);
+        }
+        if self.tightened().is_some() {
+            needed.push(Counted::RuleBreakers);
+        }
+        needed
     }
 }
 
@@ -91,11 +101,13 @@ impl Plan {
             let Some(attribute) = self.live.get(&change.attribute) else {
                 continue;
             };
-            questions.extend(change.counts_needed().map(|counted| Question {
-                counted,
-                attribute,
-                change,
-            }));
+            for counted in change.counts_needed() {
+                questions.push(Question {
+                    counted,
+                    attribute,
+                    change,
+                });
+            }
         }
         questions
     }
@@ -112,8 +124,8 @@ impl Plan {
                 continue;
             };
             let answer = |counted| answers.get(&(change.attribute.to_string(), counted));
-            let (holders, rule_breakers) =
-                (answer(Counted::Holders), answer(Counted::RuleBreakers));
+            let holders = answer(Counted::Holders);
+            let rule_breakers = answer(Counted::RuleBreakers);
             let of_holders = holders.and_then(|holders| {
                 migration::unreadable_record(live, holders).or_else(|| {
                     of_destruction(

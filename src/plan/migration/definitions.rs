@@ -17,7 +17,7 @@ pub fn can_become(live: &LiveAttribute, wanted: &Attribute) -> bool {
             .all(|difference| difference.forces_recreate.is_none())
 }
 
-/// Whether users may hold a value in it that has a new name.
+/// Whether users may hold a value in the attribute that `renamedValues` gives a new name.
 pub fn allows_renamed_value(
     live: &LiveAttribute,
     renamed_values: &BTreeMap<String, String>,
@@ -26,6 +26,8 @@ pub fn allows_renamed_value(
     renamed_values.keys().any(|old| index.allows_spelling(old))
 }
 
+/// Makes the CSV mappings that led to the old name lead to the target, unless the manifest states
+/// them.
 pub fn point_mappings_at_new_name(
     target: &mut Attribute,
     declared: &Attribute,
@@ -54,7 +56,8 @@ pub fn point_mappings_at_new_name(
     }
 }
 
-/// Left unstated, they would be left alone at whatever an unfinished migration has made of them.
+/// The target with each property stated that the service never changes. Left unstated, those would
+/// be left alone at whatever an unfinished migration has made of them.
 pub fn stating_fixed_properties(mut target: Attribute) -> Attribute {
     for &property in Property::ALL
         .iter()

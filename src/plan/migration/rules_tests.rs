@@ -14,6 +14,7 @@ use crate::stored::record::Progress;
 const OLD: usize = 0;
 const OTHER: usize = 1;
 
+/// One kind of migration to explore.
 #[derive(Debug, Clone, Copy)]
 struct Case {
     is_rename: bool,
@@ -21,8 +22,9 @@ struct Case {
     has_base: bool,
 }
 
+/// One moment of one user's migration: the domain, the run, and what applications expect.
 #[derive(Debug, Clone)]
-struct State {
+struct Moment {
     // The domain.
     places: [Items; 2],
     base: Items,
@@ -49,7 +51,7 @@ fn name(place: usize) -> AttributeName {
     ["old", "other"][place].into()
 }
 
-impl State {
+impl Moment {
     fn destination(&self) -> usize {
         1 - self.source
     }
@@ -224,12 +226,12 @@ impl State {
 
 /// The states so far. After a failure it prints the way to the latest, backwards.
 #[derive(Default)]
-struct Seen {
+struct Explored {
     parents: HashMap<String, Option<String>>,
     latest: Option<String>,
 }
 
-impl Drop for Seen {
+impl Drop for Explored {
     fn drop(&mut self) {
         while std::thread::panicking()
             && let Some(state) = self.latest.take()
@@ -242,7 +244,7 @@ impl Drop for Seen {
 
 /// Returns how many states there are.
 fn explore(case: Case, original: Items) -> usize {
-    let start = State {
+    let start = Moment {
         places: [original.clone(), Items::new()],
         base: Items::new(),
         progress: Progress::starting_from(&name(OLD)),
@@ -259,7 +261,7 @@ fn explore(case: Case, original: Items) -> usize {
         was_killed: false,
         was_reverted: false,
     };
-    let (mut open, mut seen) = (vec![(start, None)], Seen::default());
+    let (mut open, mut seen) = (vec![(start, None)], Explored::default());
     while let Some((state, parent)) = open.pop() {
         let text = format!("{state:?}");
         if seen.parents.contains_key(&text) {
@@ -274,7 +276,7 @@ fn explore(case: Case, original: Items) -> usize {
         let mut next = state.after_application_writes(case);
         next.extend(state.after_a_step_of_the_run(case));
         if !state.was_killed {
-            next.push(State {
+            next.push(Moment {
                 was_killed: true,
                 ..state.clone().forgetting()
             });
