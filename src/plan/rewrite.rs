@@ -9,7 +9,7 @@ use super::count::Count;
 use super::migration_intent::Migration;
 use super::model::Plan;
 use super::pace::Pace;
-use crate::attribute::{Attribute, Misfit, Property, UserValue};
+use crate::attribute::{Attribute, Items, Misfit, Property, UserValue};
 use crate::finding::{Code, Finding};
 use crate::text::count;
 
@@ -21,7 +21,7 @@ pub struct Rewrite {
 
 /// What a read of the users has found for a [`Rewrite`].
 pub struct Stragglers {
-    /// Those who hold an old name.
+    /// The users who hold an old name.
     pub users: Count,
     /// How many of them hold something else too, which could not be written again.
     pub misfits: BTreeMap<Misfit, u64>,
@@ -30,32 +30,39 @@ pub struct Stragglers {
 impl Rewrite {
     /// The value with its new names. `None` if it has no old one.
     pub fn of(&self, value: &UserValue) -> Option<Result<UserValue, Misfit>> {
-        let new_name = |text: &str| {
-            let mut pairs = self.new_names.iter();
-            let in_any_case = pairs
-                .find(|(old, _)| self.attribute.ignores_case() && old.eq_ignore_ascii_case(text));
-            let new = self.new_names.get(text).or(in_any_case.map(|(_, new)| new));
-            new.filter(|_| !self.attribute.allows_spelling(text))
-        };
-        let mut items = value.to_items();
-        if !items
-            .iter()
-            .any(|item| item.as_str().and_then(new_name).is_some())
-        {
+        let mut has_old_name = false;
+        let mut renamed = Items::new();
+        for item in value.to_items() {
+            match item.as_str().and_then(|text| self.new_name(text)) {
+                Some(new) => {
+                    has_old_name = true;
+                    renamed.insert(new.as_str().into());
+                }
+                None => {
+                    renamed.insert(item);
+                }
+            }
+        }
+        if !has_old_name {
             return None;
         }
-        items = items
-            .iter()
-            .map(|item| {
-                item.as_str()
-                    .and_then(new_name)
-                    .map_or(item.clone(), |new| new.as_str().into())
-            })
-            .collect();
-        Some(
-            self.attribute
-                .fit(&UserValue::from_items(&items)?, &self.attribute),
-        )
+        let renamed = UserValue::from_items(&renamed)?;
+        Some(self.attribute.fit(&renamed, &self.attribute))
+    }
+
+    /// `None` for a text that is not renamed, or that the attribute still allows.
+    fn new_name(&self, text: &str) -> Option<&String> {
+        let mut pairs = self.new_names.iter();
+        let in_any_case =
+            pairs.find(|(old, _)| self.attribute.ignores_case() && old.eq_ignore_ascii_case(text));
+        let new = self
+            .new_names
+            .get(text)
+            .or(in_any_case.map(|(_, new)| new))?;
+        if self.attribute.allows_spelling(text) {
+            return None;
+        }
+        Some(new)
     }
 }
 
@@ -64,7 +71,8 @@ impl Plan {
     pub(crate) fn possible_rewrites(&self) -> Vec<Rewrite> {
         let mut rewrites = Vec::new();
         for (name, declared) in &self.desired.declared {
-            let (change, new_names) = (self.change(name), declared.moves.renamed_values.clone());
+            let change = self.change(name);
+            let new_names = declared.moves.renamed_values.clone();
             let Some(live) = self.live.get(name) else {
                 continue;
             };
@@ -90,7 +98,7 @@ impl Plan {
         rewrites
     }
 
-    /// Those that have users to write.
+    /// The rewrites that have users to write.
     pub(crate) fn rewrites(&self) -> Vec<Rewrite> {
         let mut rewrites = self.possible_rewrites();
         rewrites.retain(|rewrite| {
@@ -110,7 +118,8 @@ impl Plan {
             attribute,
             new_names,
         } = rewrite;
-        let (name, mut findings) = (attribute.name.clone(), Vec::new());
+        let name = attribute.name.clone();
+        let mut findings = Vec::new();
         let location = self.desired.locate(&name, Some(Property::CanonicalValues));
         match &users {
             Count::Exactly(0) => return,

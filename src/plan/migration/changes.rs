@@ -15,6 +15,7 @@ use crate::plan::change::{Action, Change};
 use crate::plan::compare;
 use crate::plan::migration_intent::{Keeping, Migration};
 
+/// The changes that are migrations, and the attributes that no plain change may touch.
 pub struct Migrations {
     pub changes: Vec<Change>,
     /// The names of the attributes that these account for, and of those in others' migrations.
@@ -25,6 +26,30 @@ pub struct Migrations {
 struct Lineage<'a> {
     holds: Vec<Hold<'a>>,
     names: Vec<AttributeName>,
+}
+
+impl Lineage<'_> {
+    /// Nothing says whose values are under which name by now, so a discard has to name each.
+    fn is_discarded(&self, desired: &Desired, live: &Schema) -> bool {
+        let is_discarded = |name: &AttributeName| desired.discard_of(name).is_some();
+        let mut live_names = self.names.iter().filter(|name| live.get(name).is_some());
+        self.names.iter().any(is_discarded) && live_names.all(is_discarded)
+    }
+
+    /// Notes each name other than `own` in the migration, as the name that stays or as one that goes.
+    fn sort_other_names(&self, own: &AttributeName, desired: &Desired, migration: &mut Migration) {
+        let had_both_names = self.holds.iter().any(|hold| hold.record.had_both_names);
+        for name in self.names.iter().filter(|name| *name != own) {
+            // A name that the migration itself added is nobody else's.
+            let is_others =
+                desired.ignore.matches(name) || (had_both_names && desired.leaves_to_others(name));
+            if desired.get(name).is_some() || is_others {
+                migration.staying_name = Some(name.clone());
+            } else if !migration.old_names.contains(name) {
+                migration.old_names.push(name.clone());
+            }
+        }
+    }
 }
 
 fn lineages(live: &Schema) -> Vec<Lineage<'_>> {
@@ -76,8 +101,10 @@ pub fn is_foreign(desired: &Desired, names: &[AttributeName]) -> bool {
             || names.iter().all(|name| desired.leaves_to_others(name)))
 }
 
+/// The unfinished migrations that the domain has a record of, and then the new ones.
 pub fn changes(desired: &Desired, live: &Schema) -> Migrations {
-    let (mut changes, mut covered) = (Vec::new(), BTreeSet::new());
+    let mut changes = Vec::new();
+    let mut covered = BTreeSet::new();
     for lineage in lineages(live) {
         covered.extend(lineage.holds.iter().map(|hold| hold.live.name().clone()));
         if is_foreign(desired, &lineage.names) {
@@ -87,42 +114,45 @@ pub fn changes(desired: &Desired, live: &Schema) -> Migrations {
         let heir = lineage.names.iter().find_map(|name| desired.heir_of(name));
         changes.push(resumption(heir, &lineage, desired, live));
     }
-    let cover = |covered: &mut BTreeSet<AttributeName>, change: &Change| {
-        covered.extend(change.names().cloned())
-    };
-    changes
-        .iter()
-        .for_each(|change| cover(&mut covered, change));
-    let declared = desired
-        .declared
-        .values()
-        .filter(|declared| !covered.contains(&declared.attribute.name));
-    let mut fresh: Vec<Change> = declared
-        .filter_map(|declared| {
-            rename(declared, desired, live).or_else(|| recreate(declared, desired, live))
-        })
-        .collect();
+    covered.extend(changes.iter().flat_map(Change::names).cloned());
+    let fresh = new_migrations(desired, live, &covered);
+    covered.extend(fresh.iter().flat_map(Change::names).cloned());
+    changes.extend(fresh);
+    Migrations { changes, covered }
+}
+
+/// The renames, recreates and discards that the manifest asks for, and that no record covers.
+fn new_migrations(
+    desired: &Desired,
+    live: &Schema,
+    covered: &BTreeSet<AttributeName>,
+) -> Vec<Change> {
+    let mut changes = Vec::new();
+    for declared in desired.declared.values() {
+        if !covered.contains(&declared.attribute.name) {
+            changes.extend(
+                rename(declared, desired, live).or_else(|| recreate(declared, desired, live)),
+            );
+        }
+    }
     let discarded: BTreeSet<AttributeName> = desired
         .discard
         .iter()
         .map(|name| name.text.as_str().into())
         .collect();
-    let discard = |live| Change {
-        discards_values: true,
-        migration: Some(Migration::default()),
-        ..compare::removal(live)
-    };
-    fresh.extend(
-        discarded
-            .difference(&covered)
-            .filter_map(|name| live.get(name))
-            .map(discard),
-    );
-    fresh.iter().for_each(|change| cover(&mut covered, change));
-    changes.extend(fresh);
-    Migrations { changes, covered }
+    for name in discarded.difference(covered) {
+        if let Some(live) = live.get(name) {
+            changes.push(Change {
+                discards_values: true,
+                migration: Some(Migration::default()),
+                ..compare::removal(live)
+            });
+        }
+    }
+    changes
 }
 
+/// The migration that a declared attribute's own keys ask for.
 fn consent(declared: &Declared, desired: &Desired) -> Migration {
     let renamed_from = declared.moves.renamed_from.iter();
     let old_names: Vec<AttributeName> = renamed_from.map(|old| old.text.as_str().into()).collect();
@@ -137,7 +167,8 @@ fn consent(declared: &Declared, desired: &Desired) -> Migration {
 }
 
 fn recreate(declared: &Declared, desired: &Desired, live: &Schema) -> Option<Change> {
-    let (live, moves) = (live.get(&declared.attribute.name)?, &declared.moves);
+    let live = live.get(&declared.attribute.name)?;
+    let moves = &declared.moves;
     let mut differences = compare::differences(&declared.attribute, live);
     for difference in differences
         .iter_mut()
@@ -181,7 +212,11 @@ fn rename(declared: &Declared, desired: &Desired, live: &Schema) -> Option<Chang
 fn carried_over(declared: &Attribute, old: &LiveAttribute, live: &Schema) -> Change {
     let is_renamed = *old.name() != declared.name;
     // A new name that is live already has properties of its own.
-    let new = live.get(&declared.name).filter(|_| is_renamed);
+    let new = if is_renamed {
+        live.get(&declared.name)
+    } else {
+        None
+    };
     let base = new.unwrap_or(old);
     let mut wanted = declared.clone();
     let own_label = base.stated.text(Property::DisplayName);
@@ -204,9 +239,9 @@ fn carried_over(declared: &Attribute, old: &LiveAttribute, live: &Schema) -> Cha
     let mut target = compare::ready_to_add(compare::applied(&differences, base));
     if is_renamed && new.is_none() {
         target.name = declared.name.clone();
-        differences
-            .iter_mut()
-            .for_each(|difference| difference.forces_recreate = None);
+        for difference in &mut differences {
+            difference.forces_recreate = None;
+        }
         point_mappings_at_new_name(&mut target, declared, old.name());
     }
     let renamed_from = is_renamed.then(|| old.name().clone());
@@ -229,7 +264,7 @@ fn resumption(
     live: &Schema,
 ) -> Change {
     let first = &lineage.holds[lineage.holds.len() - 1].record.old;
-    let had_both_names = lineage.holds.iter().any(|hold| hold.record.had_both_names);
+
     let (mut change, mut migration) = match heir {
         Some(declared) => (
             carried_over(&declared.attribute, first, live),
@@ -237,26 +272,9 @@ fn resumption(
         ),
         None => (compare::removal(first), Migration::default()),
     };
-    // Nothing says whose values are under which name by now, so a discard has to name each.
-    let is_discarded = |name: &AttributeName| desired.discard_of(name).is_some();
-    let mut live_names = lineage.names.iter().filter(|name| live.get(name).is_some());
-    change.discards_values =
-        heir.is_none() && lineage.names.iter().any(is_discarded) && live_names.all(is_discarded);
+    change.discards_values = heir.is_none() && lineage.is_discarded(desired, live);
     migration.is_resumed = true;
-    for name in lineage
-        .names
-        .iter()
-        .filter(|name| **name != change.attribute)
-    {
-        // A name that the migration itself added is nobody else's.
-        let is_others =
-            desired.ignore.matches(name) || (had_both_names && desired.leaves_to_others(name));
-        if desired.get(name).is_some() || is_others {
-            migration.staying_name = Some(name.clone());
-        } else if !migration.old_names.contains(name) {
-            migration.old_names.push(name.clone());
-        }
-    }
+    lineage.sort_other_names(&change.attribute, desired, &mut migration);
     // A display name that was passed on to a name that stays is no longer there to leave alone.
     let passed_on = migration
         .staying_name
@@ -275,9 +293,9 @@ fn resumption(
     if change.renamed_from == migration.staying_name {
         change.renamed_from = None;
     }
-    change.renamed_from = change.renamed_from.or(still_live
-        .filter(|_| heir.is_some())
-        .map(|live| live.name().clone()));
+    if change.renamed_from.is_none() && heir.is_some() {
+        change.renamed_from = still_live.map(|live| live.name().clone());
+    }
     let latest = &lineage.holds[0].record;
     migration.repoints |= latest.claims_follow
         || lineage
@@ -291,23 +309,15 @@ fn resumption(
             .as_ref()
             .is_some_and(|target| can_become(first, target));
 
-    match (heir.filter(|declared| declared.moves.keeps_old), still_live) {
-        (Some(declared), Some(old)) => {
-            // A run that was copying later writes may have died with the old name's default off.
-            migration.is_resumed = !latest.is_kept() || is_left_open(old, first);
-            keeping_old(
-                Change {
-                    migration: Some(migration),
-                    ..change
-                },
-                declared,
-                old,
-                live,
-            )
-        }
-        _ => Change {
-            migration: Some(migration),
-            ..change
-        },
+    if let Some(declared) = heir
+        && let Some(old) = still_live
+        && declared.moves.keeps_old
+    {
+        // A run that was copying later writes may have died with the old name's default off.
+        migration.is_resumed = !latest.is_kept() || is_left_open(old, first);
+        change.migration = Some(migration);
+        return keeping_old(change, declared, old, live);
     }
+    change.migration = Some(migration);
+    change
 }

@@ -4,8 +4,7 @@ use std::collections::BTreeSet;
 
 use super::inspection::Inspection;
 use super::places::Places;
-use crate::attribute::CanonicalIndex;
-use crate::attribute::OnConflict;
+use crate::attribute::{CanonicalIndex, OnConflict};
 use crate::finding::{Code, Finding};
 use crate::plan::advice::KEEP_A_COPY;
 use crate::plan::count::Count;
@@ -66,11 +65,9 @@ fn late_discard(places: &Places, inspection: &Inspection) -> Option<String> {
 }
 
 fn settled_conflicts(places: &Places, inspection: &Inspection) -> Option<String> {
-    let (choice, old, new) = (
-        places.job.migration.on_conflict?,
-        places.leaving.first()?,
-        places.home?,
-    );
+    let choice = places.job.migration.on_conflict?;
+    let old = places.leaving.first()?;
+    let new = places.home?;
     let users = match (&inspection.holders, inspection.settled_conflicts) {
         (Count::Exactly(_), 0) => "any user whose two values differ by then".to_owned(),
         (Count::Exactly(_), users) => format!("{} whose two values differ", count(users, "user")),
@@ -93,10 +90,15 @@ fn settled_conflicts(places: &Places, inspection: &Inspection) -> Option<String>
     ))
 }
 
+/// Before a migration begins, a message for each new name that several values end up under.
 fn merges(places: &Places, inspection: &Inspection) -> Vec<String> {
+    if !places.holds.is_empty() || inspection.holders == Count::Exactly(0) {
+        return Vec::new();
+    }
     let renamed = &places.job.migration.renamed_values;
     let is_counted = matches!(inspection.holders, Count::Exactly(_));
-    let (mut seen, mut shared) = (BTreeSet::new(), BTreeSet::new());
+    let mut seen = BTreeSet::new();
+    let mut shared = BTreeSet::new();
     for new in renamed.values() {
         if !seen.insert(new) {
             shared.insert(new);
@@ -112,12 +114,8 @@ fn merges(places: &Places, inspection: &Inspection) -> Vec<String> {
             || shared.contains(*new)
             || (!is_counted && leaving.iter().any(|old| old.canonical_form(new).is_some()))
     };
-    let has_yet_to_begin = places.holds.is_empty() && inspection.holders != Count::Exactly(0);
-    let merged: BTreeSet<&String> = renamed
-        .values()
-        .filter(is_merged)
-        .filter(|_| has_yet_to_begin)
-        .collect();
+
+    let merged: BTreeSet<&String> = renamed.values().filter(is_merged).collect();
     let message = |new: &String| {
         format!(
             "different values become {}, and no revert can tell them apart",

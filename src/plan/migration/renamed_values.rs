@@ -11,11 +11,11 @@ use crate::attribute::{Attribute, CanonicalIndex, Items};
 /// How one attribute stores the values that have been renamed.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Translation {
-    /// By the old name.
+    /// Each new name, by the old name.
     pub new_names: BTreeMap<String, String>,
-    /// By the new name, where only one old name leads to it.
+    /// Each old name by the new name, where only one old name leads to it.
     old_names: BTreeMap<String, String>,
-    /// By the old name in lower case, if the old attribute took values in any.
+    /// Each new name by the old name in lower case, if the old attribute took values in any case.
     in_any_case: BTreeMap<String, String>,
 }
 
@@ -89,6 +89,9 @@ impl Translation {
                 .get(old)
                 .or_else(|| self.in_any_case.get(&old.to_ascii_lowercase()))
         });
-        new_name.map_or_else(|| item.clone(), |new| new.as_str().into())
+        match new_name {
+            Some(new) => new.as_str().into(),
+            None => item.clone(),
+        }
     }
 }
