@@ -6,7 +6,7 @@ use super::hold::Hold;
 use super::lookalike::{could_be_altered, has_escape};
 use super::places::Places;
 use super::renamed_values::Translation;
-use super::rules::{self, Decision, Direction, Facts, Held, Memory, Outcome, Place};
+use super::rules::{self, Decision, Direction, Facts, Held, Memory, MovePlace, Outcome};
 use super::snag::Snag;
 use crate::attribute::{
     Attribute, AttributeName, Items, LiveAttribute, Misfit, OnConflict, Property, UserValue,
@@ -116,7 +116,7 @@ impl Places<'_> {
         direction: Direction,
         source: &AttributeName,
         destination: Option<&AttributeName>,
-    ) -> Option<Place> {
+    ) -> Option<MovePlace> {
         // No value is away in a kept rename, so each write is made in sight of the one before.
         let was_kept = self.record().is_some_and(|record| record.was_kept);
         if was_kept || !self.first_definition()?.stated.is_write_once() {
@@ -125,10 +125,12 @@ impl Places<'_> {
         let progress = self.progress();
         let latest_complete = progress.complete.last();
         match direction {
-            Direction::FromStandIn => Some(Place::Source),
-            Direction::IntoStandIn => Some(Place::Destination),
-            Direction::BetweenNames if latest_complete == Some(source) => Some(Place::Source),
-            Direction::BetweenNames if latest_complete == destination => Some(Place::Destination),
+            Direction::FromStandIn => Some(MovePlace::Source),
+            Direction::IntoStandIn => Some(MovePlace::Destination),
+            Direction::BetweenNames if latest_complete == Some(source) => Some(MovePlace::Source),
+            Direction::BetweenNames if latest_complete == destination => {
+                Some(MovePlace::Destination)
+            }
             Direction::BetweenNames => None,
         }
     }
@@ -187,7 +189,7 @@ impl Move {
         let written = decision
             .edits
             .iter()
-            .find(|(place, _)| *place == Place::Destination);
+            .find(|(place, _)| *place == MovePlace::Destination);
         let items = written.map_or(&held.destination, |(_, items)| items);
         UserValue::from_items(&self.target_names.to_stored(items))
     }
@@ -236,7 +238,7 @@ impl Move {
         let mut writes = Vec::new();
         for (place, items) in &decision.edits {
             let mut value = UserValue::from_items(items);
-            if *place == Place::Destination {
+            if *place == MovePlace::Destination {
                 let stored = UserValue::from_items(&self.target_names.to_stored(items));
                 if let (Outcome::Copy, Some(stored)) = (&decision.outcome, &stored) {
                     self.check_fit(stored).map_err(Snag::Misfit)?;
@@ -248,9 +250,9 @@ impl Move {
                 }
             }
             let attribute = match place {
-                Place::Source => Some(&self.source.stated),
-                Place::Destination => self.destination.as_ref(),
-                Place::Base => self.base.as_ref(),
+                MovePlace::Source => Some(&self.source.stated),
+                MovePlace::Destination => self.destination.as_ref(),
+                MovePlace::Base => self.base.as_ref(),
             };
             let Some(attribute) = attribute else {
                 continue;

@@ -12,7 +12,7 @@ use super::hold::Hold;
 use super::job::Job;
 use super::moves::Move;
 use super::places::Places;
-use super::schema_edits::{Ending, SchemaEditor};
+use super::schema_edits::{JobEnding, SchemaEditor};
 use super::step::{Deletion, Granting, MigrationStep, SchemaEdit, Stage};
 use crate::attribute::{Attribute, AttributeName, ColumnUse, LiveAttribute, Permission, Schema};
 use crate::plan::operation::Operation;
@@ -399,9 +399,9 @@ impl JobGroup<'_> {
         }
         let closing = self.edit(Stage::Finish, |editor, _| {
             if self.state.has_stopped(editor.places.job) {
-                return editor.close(Ending::Stopped);
+                return editor.close(JobEnding::Stopped);
             }
-            let mut operations = editor.close(Ending::Finished);
+            let mut operations = editor.close(JobEnding::Finished);
             if granting.grants.is_empty() {
                 operations.extend(editor.end_record());
             }

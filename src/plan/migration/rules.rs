@@ -17,7 +17,7 @@
 //! 4. **A kill takes only the [`Memory`].** [`Facts`] and [`Held`] are read from the domain. With
 //!    no memory, the two tests of point 3 believe only the record and the base.
 //!
-//! `rules_tests.rs` checks this for every order of writes, cut PATCHes, kills and reverts.
+//! `rules_tests.rs` checks this in every order of two writes, a cut PATCH, a kill and a revert.
 
 use serde::{Deserialize, Serialize};
 
@@ -41,7 +41,7 @@ pub enum Direction {
 
 /// One of the attributes of a move.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Place {
+pub enum MovePlace {
     Source,
     Destination,
     Base,
@@ -68,7 +68,7 @@ pub struct Facts {
     pub source_stays: bool,
     pub on_conflict: Option<OnConflict>,
     /// For a write-once attribute, the place that has the originals.
-    pub originals: Option<Place>,
+    pub originals: Option<MovePlace>,
 }
 
 /// What one read shows of one user. A single value is a set of one item, and no value is empty.
@@ -128,7 +128,7 @@ pub enum Outcome {
 pub struct Decision {
     pub outcome: Outcome,
     /// The writes, in the order of the PATCH. An empty set of items removes the value.
-    pub edits: Vec<(Place, Items)>,
+    pub edits: Vec<(MovePlace, Items)>,
     /// What the run will know once the edits have been accepted.
     pub memory_after: Memory,
 }
@@ -137,7 +137,7 @@ impl Decision {
     pub fn writes_destination(&self) -> bool {
         self.edits
             .iter()
-            .any(|(place, _)| *place == Place::Destination)
+            .any(|(place, _)| *place == MovePlace::Destination)
     }
 }
 
@@ -285,8 +285,8 @@ impl Decider<'_> {
         }
         // The original of a write-once attribute wins. Otherwise the later write does.
         match self.place_of_original() {
-            Some(Place::Source) if !source.is_empty() => self.copy(source),
-            Some(Place::Destination) if !destination.is_empty() => self.keep_destination(),
+            Some(MovePlace::Source) if !source.is_empty() => self.copy(source),
+            Some(MovePlace::Destination) if !destination.is_empty() => self.keep_destination(),
             _ if facts.is_list => self.merge_lists(),
             _ => self.choose_a_value(),
         }
@@ -406,14 +406,14 @@ impl Decider<'_> {
     }
 
     /// For a write-once attribute, the place that has this user's original.
-    fn place_of_original(&self) -> Option<Place> {
+    fn place_of_original(&self) -> Option<MovePlace> {
         let originals = self.facts.originals?;
         let source_is_unchanged = self.facts.direction == Direction::BetweenNames
             && self.facts.source_was_complete
             && !self.held.base.is_empty()
             && self.held.source == self.held.base;
         if source_is_unchanged && !self.held.destination.is_empty() {
-            return Some(Place::Source);
+            return Some(MovePlace::Source);
         }
         Some(originals)
     }
@@ -434,16 +434,16 @@ impl Decider<'_> {
         let is_write_once = self.facts.originals.is_some();
         let destination_may_win = self.facts.direction != Direction::IntoStandIn || is_write_once;
         let source_may_win = self.facts.direction != Direction::FromStandIn || is_write_once;
-        if destination_may_win && self.looks_altered(Place::Destination, destination, source) {
+        if destination_may_win && self.looks_altered(MovePlace::Destination, destination, source) {
             return true;
         }
         // A run in the other direction may have copied into the source.
-        source_may_win && self.looks_altered(Place::Source, source, destination)
+        source_may_win && self.looks_altered(MovePlace::Source, source, destination)
     }
 
     /// Whether an item that is only in `suspect`, which is what `place` holds, looks like an altered
     /// copy of one that is only in `other`.
-    fn looks_altered(&self, place: Place, suspect: &Items, other: &Items) -> bool {
+    fn looks_altered(&self, place: MovePlace, suspect: &Items, other: &Items) -> bool {
         let mut suspects = suspect - other;
         // What equals the base loses to the other name anyway, unless it is taken for a
         // write-once original.
@@ -469,10 +469,10 @@ impl Decider<'_> {
         }
         let mut edits = Vec::new();
         if value != destination {
-            edits.push((Place::Destination, value.clone()));
+            edits.push((MovePlace::Destination, value.clone()));
         }
         if self.facts.has_base && base != source {
-            edits.push((Place::Base, source.clone()));
+            edits.push((MovePlace::Base, source.clone()));
         }
         let mut memory_after = self.memory.clone();
         memory_after.copies_accepted += 1;
@@ -500,10 +500,10 @@ impl Decider<'_> {
         let mut edits = Vec::new();
         if self.facts.is_switched {
             if !base.is_empty() {
-                edits.push((Place::Base, Items::new()));
+                edits.push((MovePlace::Base, Items::new()));
             }
             if !source.is_empty() {
-                edits.push((Place::Source, Items::new()));
+                edits.push((MovePlace::Source, Items::new()));
             }
         }
         if edits.is_empty() {
@@ -561,7 +561,7 @@ impl Decider<'_> {
         let mut decision = self.stop(Snag::Lookalike);
         let undisputed = &(base & source) & destination;
         if undisputed != *base && (self.facts.destination_was_complete || base != source) {
-            decision.edits.push((Place::Base, undisputed));
+            decision.edits.push((MovePlace::Base, undisputed));
             decision.memory_after = Memory::default();
         }
         decision
@@ -580,10 +580,10 @@ impl Decider<'_> {
         }
         let base = &(&self.held.base & &destination) & &sent.base;
         if destination != self.held.destination {
-            decision.edits.push((Place::Destination, destination));
+            decision.edits.push((MovePlace::Destination, destination));
         }
         if base != self.held.base {
-            decision.edits.push((Place::Base, base));
+            decision.edits.push((MovePlace::Base, base));
         }
         decision
     }

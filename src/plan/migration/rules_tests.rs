@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-use super::rules::{Direction, Facts, Held, Memory, Outcome, Place, decide};
+use super::rules::{Direction, Facts, Held, Memory, MovePlace, Outcome, decide};
 use super::snag::Snag;
 use crate::attribute::{AttributeName, Items};
 use crate::stored::record::Progress;
@@ -199,9 +199,9 @@ impl Moment {
                 states.push(cut);
             }
             match place {
-                Place::Source => next.places[self.source] = items,
-                Place::Base => next.base = items,
-                Place::Destination => {
+                MovePlace::Source => next.places[self.source] = items,
+                MovePlace::Base => next.base = items,
+                MovePlace::Destination => {
                     next.places[self.destination()] = items;
                     if self.writes > 0 || facts.destination_was_complete {
                         next.copied_late_into = Some(self.destination());
@@ -347,7 +347,7 @@ fn a_copy_that_was_cut_short_on_the_way_back_does_not_replace_its_original() {
         &mut Memory::default(),
     );
     assert_eq!(decision.outcome, Outcome::Stop(Snag::Lookalike));
-    assert_eq!(decision.edits, [(Place::Base, Items::new())]);
+    assert_eq!(decision.edits, [(MovePlace::Base, Items::new())]);
 }
 
 #[test]
@@ -355,7 +355,7 @@ fn a_revert_leaves_a_write_once_original_whatever_its_copy_has_become() {
     let facts = Facts {
         is_switched: false,
         source_was_complete: false,
-        originals: Some(Place::Destination),
+        originals: Some(MovePlace::Destination),
         ..switched(Direction::BetweenNames)
     };
     let held = Held {
@@ -373,7 +373,7 @@ fn a_revert_leaves_a_write_once_original_whatever_its_copy_has_become() {
 fn no_part_of_a_write_once_list_stays_as_its_copy() {
     let facts = Facts {
         is_list: true,
-        originals: Some(Place::Destination),
+        originals: Some(MovePlace::Destination),
         ..switched(Direction::IntoStandIn)
     };
     let mut held = Held {
@@ -386,8 +386,8 @@ fn no_part_of_a_write_once_list_stays_as_its_copy() {
     assert_eq!(
         edits,
         [
-            (Place::Destination, Items::new()),
-            (Place::Base, Items::new())
+            (MovePlace::Destination, Items::new()),
+            (MovePlace::Base, Items::new())
         ]
     );
 }
@@ -396,7 +396,7 @@ fn no_part_of_a_write_once_list_stays_as_its_copy() {
 fn an_altered_copy_is_not_taken_for_a_write_once_original() {
     for direction in [Direction::IntoStandIn, Direction::BetweenNames] {
         let facts = Facts {
-            originals: Some(Place::Destination),
+            originals: Some(MovePlace::Destination),
             ..switched(direction)
         };
         let held = Held {

@@ -24,7 +24,7 @@ pub const PLACEHOLDER: &str = "idschema swap ";
 
 /// How a run leaves a job.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Ending {
+pub enum JobEnding {
     Finished,
     /// The job goes no further in this run, and its record stays for the next.
     Stopped,
@@ -176,7 +176,7 @@ impl SchemaEditor<'_> {
     }
 
     /// Gives each attribute in use its final properties, or those that it had before.
-    pub fn close(self, ending: Ending) -> Vec<Operation> {
+    pub fn close(self, ending: JobEnding) -> Vec<Operation> {
         let mut operations = Vec::new();
         for live in &self.places.leaving {
             if let Some(record) = self.places.record()
@@ -195,7 +195,7 @@ impl SchemaEditor<'_> {
             let is_unguarded = |shown| working_permission(target).is_stricter_than(&shown);
             if home.stated.mutability() == Mutability::ReadOnly
                 && home.stated.permission().is_some_and(is_unguarded)
-                && ending == Ending::Stopped
+                && ending == JobEnding::Stopped
             {
                 wanted.set_mutability(Mutability::ReadOnly);
             }
