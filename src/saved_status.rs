@@ -10,7 +10,7 @@ use crate::attribute::{DomainId, LiveAttribute, Schema};
 use crate::input::Source;
 use crate::plan::{Count, Reference, References, UncheckedList, Use};
 use crate::reconcile::{Inventory, KeptRename};
-use crate::stored::{Domain, Object, check_version};
+use crate::stored::{Object, StoredDomain, check_version};
 use crate::text::excerpt;
 use crate::{Error, Result};
 
@@ -36,7 +36,7 @@ impl SavedStatus {
 /// The fields of one domain's status that a plan needs.
 #[derive(Deserialize)]
 struct StoredStatus {
-    domain: Domain,
+    domain: StoredDomain,
     time: String,
     users: Option<u64>,
     users_at_least: bool,
@@ -122,7 +122,7 @@ fn is_status(entry: &Value) -> bool {
 
 fn load(mut entry: Value) -> Result<SavedStatus, String> {
     if entry.get("error").is_some() {
-        let domain = Domain::deserialize(entry["domain"].take());
+        let domain = StoredDomain::deserialize(entry["domain"].take());
         return Ok(SavedStatus::Failed(
             domain.map_err(|error| error.to_string())?.into(),
         ));

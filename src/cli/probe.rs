@@ -3,7 +3,7 @@ use super::console;
 use super::exit::Exit;
 use super::format::Format;
 use super::interrupt::unless_interrupted;
-use crate::probe::{self, ADDRESS, Lab, Outcome, PREFIX};
+use crate::probe::{self, ADDRESS, Lab, PREFIX, ProbeResult};
 use crate::{Error, Result, render};
 
 /// Find out how a test domain behaves where Oracle's documentation is unclear
@@ -71,7 +71,7 @@ pub async fn run(args: &Args) -> Result<Exit> {
         })?;
     }
     cleaned.and(asked)?;
-    Ok(if outcomes.iter().all(Outcome::is_safe) {
+    Ok(if outcomes.iter().all(ProbeResult::is_safe) {
         Exit::Done
     } else {
         Exit::Failed
@@ -79,7 +79,7 @@ pub async fn run(args: &Args) -> Result<Exit> {
 }
 
 /// With JSON, standard error still shows progress, and why a question has no answer.
-fn tell(outcome: &Outcome, format: Format) {
+fn tell(outcome: &ProbeResult, format: Format) {
     match format {
         Format::Json if outcome.is_safe() => console::note(&format!("answered: {}", outcome.id)),
         Format::Json => console::eprint(&render::probe::answer(outcome, console::error_width())),

@@ -46,7 +46,7 @@ pub use model::{Basis, Consent, Options, Plan};
 pub use operation::{Grants, Operation, Request, Step};
 pub use pace::Pace;
 pub use permissions::needs_permissions;
-pub use progress::Stage;
+pub use progress::ChangeStage;
 pub use reference::Reference;
 pub use rewrite::{Rewrite, Stragglers};
 pub use side_effects::{

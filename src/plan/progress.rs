@@ -16,7 +16,7 @@ use crate::manifest;
 
 /// How far one change has got in the domain.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Stage {
+pub enum ChangeStage {
     NotStarted,
     /// For a recreate: removed and not added again, or added and without its permission.
     Partial,
@@ -40,29 +40,31 @@ struct OperationsDone {
 }
 
 impl OperationsDone {
-    fn stage(&self) -> Stage {
+    fn stage(&self) -> ChangeStage {
         match self.done {
-            Some(0) => Stage::NotStarted,
-            Some(done) if done == self.total => Stage::Done,
-            Some(_) => Stage::Partial,
-            None => Stage::Unexpected,
+            Some(0) => ChangeStage::NotStarted,
+            Some(done) if done == self.total => ChangeStage::Done,
+            Some(_) => ChangeStage::Partial,
+            None => ChangeStage::Unexpected,
         }
     }
 }
 
 impl PlanProgress<'_> {
-    pub fn stage(&self, change: &Change) -> Stage {
+    pub fn stage(&self, change: &Change) -> ChangeStage {
         let steps = self
             .steps
             .get(change.attribute.as_str())
             .or(self.steps.get(change.old_name()));
         let in_schema = steps.map(OperationsDone::stage);
         match (in_schema, self.plan.permission_stage(change, self.live)) {
-            (Some(Stage::Unexpected), _) | (_, Some(Stage::Unexpected)) | (None, None) => {
-                Stage::Unexpected
+            (Some(ChangeStage::Unexpected), _)
+            | (_, Some(ChangeStage::Unexpected))
+            | (None, None) => ChangeStage::Unexpected,
+            (Some(ChangeStage::NotStarted), _) if change.action.creates() => {
+                ChangeStage::NotStarted
             }
-            (Some(Stage::NotStarted), _) if change.action.creates() => Stage::NotStarted,
-            (Some(one), Some(other)) if one != other => Stage::Partial,
+            (Some(one), Some(other)) if one != other => ChangeStage::Partial,
             (Some(stage), _) | (_, Some(stage)) => stage,
         }
     }
@@ -147,16 +149,16 @@ impl Plan {
     }
 
     /// `None` if the change sets no permission by itself.
-    pub(super) fn permission_stage(&self, change: &Change, live: &Schema) -> Option<Stage> {
+    pub(super) fn permission_stage(&self, change: &Change, live: &Schema) -> Option<ChangeStage> {
         if change.is_migrated() || live.permissions.is_none() {
             return None;
         }
         let wanted = change.permission_to_set()?;
         let of = |schema: &Schema| schema.get(&change.attribute)?.stated.permission();
         Some(match of(live) {
-            Some(now) if now == wanted => Stage::Done,
-            now if change.action.creates() || now == of(&self.live) => Stage::NotStarted,
-            _ => Stage::Unexpected,
+            Some(now) if now == wanted => ChangeStage::Done,
+            now if change.action.creates() || now == of(&self.live) => ChangeStage::NotStarted,
+            _ => ChangeStage::Unexpected,
         })
     }
 

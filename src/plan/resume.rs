@@ -5,7 +5,7 @@ use super::compare;
 use super::find_changes::find_changes;
 use super::migration::is_same_but_opened;
 use super::model::{Options, Plan};
-use super::progress::{PlanProgress, Stage};
+use super::progress::{ChangeStage, PlanProgress};
 use crate::attribute::{AttributeName, LiveAttribute, Property, Schema};
 use crate::manifest::Desired;
 use crate::stored::record::is_holding_name;
@@ -21,7 +21,7 @@ impl Plan {
             return Err(restricted);
         }
         let lacks_permission =
-            |change| self.permission_stage(change, &live) == Some(Stage::NotStarted);
+            |change| self.permission_stage(change, &live) == Some(ChangeStage::NotStarted);
         if find_changes(&desired, &live).is_empty() && !self.changes.iter().any(lacks_permission) {
             return Ok(Self::unjudged(domain, desired, live));
         }
@@ -54,12 +54,12 @@ impl Plan {
             &change.target,
             live.get(&change.attribute),
         ) {
-            (Stage::Done, ..) => None,
-            (Stage::Partial, Some(target), None) => Some(compare::addition(target)),
-            (Stage::Partial, Some(target), Some(live)) if change.action.creates() => {
+            (ChangeStage::Done, ..) => None,
+            (ChangeStage::Partial, Some(target), None) => Some(compare::addition(target)),
+            (ChangeStage::Partial, Some(target), Some(live)) if change.action.creates() => {
                 compare::alteration(compare::differences(target, live), live)
             }
-            (Stage::Partial, Some(target), Some(live)) => Some(Change {
+            (ChangeStage::Partial, Some(target), Some(live)) => Some(Change {
                 differences: compare::differences(target, live),
                 ..change.clone()
             }),
@@ -184,9 +184,9 @@ impl Plan {
     /// Whether the attribute is in a state that the change's own requests lead through.
     fn explains(&self, change: &Change, progress: &PlanProgress, live: &Schema) -> bool {
         match (change.action, progress.stage(change)) {
-            (_, Stage::Partial | Stage::Done) => true,
+            (_, ChangeStage::Partial | ChangeStage::Done) => true,
             // A definition that was put back after a refusal may be in another column.
-            (Action::Recreate, Stage::NotStarted) => {
+            (Action::Recreate, ChangeStage::NotStarted) => {
                 let definition = |schema: &Schema, name| {
                     schema
                         .get(name)

@@ -52,13 +52,13 @@ impl ProbeAnswer {
 }
 
 /// One question, with its answer or the error that kept it from being answered.
-pub struct Outcome {
+pub struct ProbeResult {
     pub id: &'static str,
     pub question: &'static str,
     pub answer: crate::Result<ProbeAnswer>,
 }
 
-impl Outcome {
+impl ProbeResult {
     pub fn is_safe(&self) -> bool {
         self.answer.as_ref().is_ok_and(|answer| answer.is_safe)
     }

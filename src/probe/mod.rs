@@ -13,7 +13,7 @@ mod values;
 use futures_util::future::LocalBoxFuture;
 use serde_json::json;
 
-pub use answer::{Outcome, Rehearsal};
+pub use answer::{ProbeResult, Rehearsal};
 pub use clean_up::run as clean_up;
 pub use lab::{ADDRESS, Lab, PREFIX};
 
@@ -80,7 +80,7 @@ const QUESTIONS: &[Experiment] = questions! {
 };
 
 /// Hands over each outcome as it comes. Only a failure to begin is an error.
-pub async fn ask_all(lab: &Lab<'_>, mut report: impl FnMut(Outcome)) -> Result<()> {
+pub async fn ask_all(lab: &Lab<'_>, mut report: impl FnMut(ProbeResult)) -> Result<()> {
     lab.add(MARKER, json!({"description": "0"})).await?;
     if let Err(error) = lab.create_user().await {
         lab.context.reporter.notice(&format!(
@@ -89,7 +89,7 @@ pub async fn ask_all(lab: &Lab<'_>, mut report: impl FnMut(Outcome)) -> Result<(
         ));
     }
     for Experiment { id, text, ask } in QUESTIONS {
-        report(Outcome {
+        report(ProbeResult {
             id,
             question: text,
             answer: ask(lab).await,

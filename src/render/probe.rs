@@ -6,10 +6,10 @@ use serde_json::{Value, json};
 
 use super::Width;
 use super::style::{ADDED, FAINT, REMOVED, STRONG, paint};
-use crate::probe::{Outcome, Rehearsal};
+use crate::probe::{ProbeResult, Rehearsal};
 use crate::text::{count, inert, json_document};
 
-pub fn answer(outcome: &Outcome, width: Width) -> String {
+pub fn answer(outcome: &ProbeResult, width: Width) -> String {
     let verdict = if outcome.is_safe() {
         paint(ADDED, "safe")
     } else {
@@ -50,7 +50,7 @@ pub fn answer(outcome: &Outcome, width: Width) -> String {
         + "\n"
 }
 
-pub fn summary(outcomes: &[Outcome]) -> String {
+pub fn summary(outcomes: &[ProbeResult]) -> String {
     let flags =
         outcomes
             .iter()
@@ -81,8 +81,8 @@ pub fn summary(outcomes: &[Outcome]) -> String {
 }
 
 /// With no address, id or name of the domain.
-pub fn json(outcomes: &[Outcome]) -> String {
-    let entry = |outcome: &Outcome| {
+pub fn json(outcomes: &[ProbeResult]) -> String {
+    let entry = |outcome: &ProbeResult| {
         (
             outcome.id,
             json!({"answer": outcome.answer.as_ref().ok().map(|answer| &answer.text), "safe": outcome.is_safe()}),

@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::stored::sandbox::{State, StoredSchema, User};
+use crate::stored::sandbox::{State, StoredSchema, StoredUser};
 
 /// The recent writes, from which a lagging read is answered. Each entry has the time of a write,
 /// and what that write replaced. The oldest comes first.
 pub struct History {
     longest_lag: Duration,
-    users: VecDeque<(Instant, (String, Option<User>))>,
+    users: VecDeque<(Instant, (String, Option<StoredUser>))>,
     schemas: VecDeque<(Instant, StoredSchema)>,
 }
 
@@ -24,7 +24,7 @@ impl History {
         }
     }
 
-    pub fn remember_user(&mut self, id: &str, before: Option<&User>) {
+    pub fn remember_user(&mut self, id: &str, before: Option<&StoredUser>) {
         remember(&mut self.users, self.longest_lag, || {
             (id.to_owned(), before.cloned())
         });
@@ -39,9 +39,9 @@ impl History {
     }
 
     /// In order of id. `None` if reads have caught up.
-    pub fn users<'a>(&'a self, state: &'a State, lag: Duration) -> Option<Vec<&'a User>> {
+    pub fn users<'a>(&'a self, state: &'a State, lag: Duration) -> Option<Vec<&'a StoredUser>> {
         // Of several writes to one user, the earliest has what was there before them all.
-        let earlier: BTreeMap<&str, Option<&User>> = unseen(&self.users, lag)
+        let earlier: BTreeMap<&str, Option<&StoredUser>> = unseen(&self.users, lag)
             .rev()
             .map(|(id, user)| (id.as_str(), user.as_ref()))
             .collect();
@@ -52,14 +52,14 @@ impl History {
             .users
             .iter()
             .filter(|user| !earlier.contains_key(user.id.as_str()));
-        let mut users: Vec<&User> = unchanged
+        let mut users: Vec<&StoredUser> = unchanged
             .chain(earlier.values().flatten().copied())
             .collect();
         users.sort_by_key(|user| &user.id);
         Some(users)
     }
 
-    pub fn user<'a>(&'a self, state: &'a State, lag: Duration, id: &str) -> Option<&'a User> {
+    pub fn user<'a>(&'a self, state: &'a State, lag: Duration, id: &str) -> Option<&'a StoredUser> {
         match unseen(&self.users, lag).find(|(written, _)| written == id) {
             Some((_, before)) => before.as_ref(),
             None => state.user(id),

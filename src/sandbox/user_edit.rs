@@ -8,7 +8,7 @@ use super::reading::Reading;
 use super::reply::{OrRefusal, Refusal, Reply, require};
 use super::{URN, custom_name, find_attribute, flag, member, name_of, text, value_rules};
 use crate::stored::Object;
-use crate::stored::sandbox::User;
+use crate::stored::sandbox::StoredUser;
 
 const SELF_CHANGE: &str =
     "urn:ietf:params:scim:schemas:oracle:idcs:extension:selfChange:User:allowSelfChange";
@@ -79,10 +79,10 @@ impl Domain {
     }
 
     /// Every change to a user ends here. `None` deletes one.
-    pub fn store_user(&mut self, id: &str, values: Option<User>) {
+    pub fn store_user(&mut self, id: &str, values: Option<StoredUser>) {
         self.history.remember_user(id, self.state.user(id));
         self.is_unsaved = true;
-        let user = values.map(|user| User {
+        let user = values.map(|user| StoredUser {
             version: user.version.wrapping_add(1),
             ..user
         });
@@ -125,7 +125,7 @@ impl Domain {
         let id = format!("{:032x}", fastrand::u128(..));
         self.store_user(
             &id,
-            Some(User {
+            Some(StoredUser {
                 id: id.clone(),
                 user_name: user_name.to_owned(),
                 version: 0,
@@ -135,7 +135,7 @@ impl Domain {
         Ok(id)
     }
 
-    fn patch_user(&mut self, mut user: User, body: &Object) -> OrRefusal<String> {
+    fn patch_user(&mut self, mut user: StoredUser, body: &Object) -> OrRefusal<String> {
         let (consents, edits): (Vec<_>, Vec<_>) = operations(body)?
             .into_iter()
             .partition(|operation| operation.path.eq_ignore_ascii_case(SELF_CHANGE));
@@ -181,7 +181,7 @@ impl Domain {
         Ok(())
     }
 
-    fn check_required(&self, user: &User, edits: &[PatchOperation]) -> OrRefusal {
+    fn check_required(&self, user: &StoredUser, edits: &[PatchOperation]) -> OrRefusal {
         if !self.reads_as(Reading::EnforcedRequired) {
             return Ok(());
         }
@@ -197,7 +197,7 @@ impl Domain {
     }
 
     /// `values` is what the user would hold.
-    fn check_uniqueness(&self, user: &User, values: &Object) -> OrRefusal {
+    fn check_uniqueness(&self, user: &StoredUser, values: &Object) -> OrRefusal {
         if !self.reads_as(Reading::EnforcedUniqueness) {
             return Ok(());
         }

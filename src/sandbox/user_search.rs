@@ -9,7 +9,7 @@ use super::reply::{OrRefusal, Refusal, require};
 use super::schema_rules::COLUMN;
 use super::{URN, custom_name, find_attribute, flag, member, name_of, text};
 use crate::stored::Object;
-use crate::stored::sandbox::{StoredSchema, User};
+use crate::stored::sandbox::{StoredSchema, StoredUser};
 
 const DEFAULT_PAGE: usize = 50;
 
@@ -39,7 +39,7 @@ impl Domain {
     pub(super) fn search_users(&self, parameters: &Object) -> OrRefusal<Value> {
         let start = number(parameters, "startIndex")?.unwrap_or(1).max(1);
         let count = number(parameters, "count")?.unwrap_or(DEFAULT_PAGE);
-        let mut users: Box<dyn ExactSizeIterator<Item = &User>> =
+        let mut users: Box<dyn ExactSizeIterator<Item = &StoredUser>> =
             match self.history.users(&self.state, self.behaviour.lag) {
                 Some(earlier) => Box::new(earlier.into_iter()),
                 None => Box::new(self.state.users.iter()),
@@ -72,9 +72,9 @@ impl Domain {
 
     fn matching<'a>(
         &self,
-        users: impl Iterator<Item = &'a User>,
+        users: impl Iterator<Item = &'a StoredUser>,
         filter: &Filter,
-    ) -> OrRefusal<Vec<&'a User>> {
+    ) -> OrRefusal<Vec<&'a StoredUser>> {
         for path in filter.names() {
             let Some(name) = custom_name(path) else {
                 let is_allowed = path.eq_ignore_ascii_case("userName")
@@ -96,7 +96,7 @@ impl Domain {
                 format!("The attribute {name} is not searchable.")
             })?;
         }
-        let lookup = |user: &User, path: &str| match custom_name(path) {
+        let lookup = |user: &StoredUser, path: &str| match custom_name(path) {
             Some(name) => member(&user.values, name).cloned(),
             None if path.eq_ignore_ascii_case("id") => Some(user.id.as_str().into()),
             None => Some(user.user_name.as_str().into()),
@@ -134,7 +134,7 @@ impl Domain {
         }
     }
 
-    pub(super) fn view(&self, user: &User, selection: &ShownFields) -> Value {
+    pub(super) fn view(&self, user: &StoredUser, selection: &ShownFields) -> Value {
         let mut view = json!({
             "schemas": ["urn:ietf:params:scim:schemas:core:2.0:User"],
             "id": user.id,
@@ -179,7 +179,7 @@ impl Domain {
         None
     }
 
-    pub(super) fn version_of(&self, user: &User) -> Option<String> {
+    pub(super) fn version_of(&self, user: &StoredUser) -> Option<String> {
         (!self.reads_as(Reading::NoUserVersions)).then(|| format!("W/\"{}\"", user.version))
     }
 }

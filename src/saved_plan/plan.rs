@@ -9,7 +9,7 @@ use super::operation::Operation;
 use super::schema::Schema;
 use super::twin::{Stored, load_all, store_all};
 use crate::finding::{self, Code};
-use crate::stored::Domain;
+use crate::stored::StoredDomain;
 use crate::{manifest, plan};
 
 macro_rules! serialise_as {
@@ -33,7 +33,7 @@ serialise_as!(plan::Plan => Plan, plan::Change => Change, manifest::Desired => D
 /// The stored form of [`plan::Plan`]. It holds no consent, which each apply gives afresh.
 #[derive(Serialize, Deserialize)]
 struct Plan {
-    domain: Domain,
+    domain: StoredDomain,
     desired: Desired,
     live: Schema,
     changes: Vec<Change>,

@@ -13,7 +13,7 @@ use crate::input::Source;
 use crate::manifest::{Desired, Manifest, Variables};
 use crate::sandbox::{Behaviour, Domain, DomainType, Reading, Readings, Reply};
 use crate::stored::Object;
-use crate::stored::sandbox::{State, User};
+use crate::stored::sandbox::{State, StoredUser};
 
 /// A lag in time stands in for the one that counts reads, which no wait can outlast. The others
 /// refuse what the simulated manifests ask for.
@@ -43,9 +43,9 @@ pub fn desired(manifest: &Value) -> Result<Desired> {
     .desired(None, &Variables::new())
 }
 
-pub fn new_user(random: &mut Rng, values: Object) -> User {
+pub fn new_user(random: &mut Rng, values: Object) -> StoredUser {
     let id = format!("{:06x}", random.u32(..1 << 24));
-    User {
+    StoredUser {
         user_name: format!("{id}@example.com"),
         id,
         version: 0,
@@ -56,7 +56,7 @@ pub fn new_user(random: &mut Rng, values: Object) -> User {
 /// A domain with a random subset of the readings, and pages so small that a few users fill several.
 pub fn random_domain(
     attributes: &[Value],
-    mut users: Vec<User>,
+    mut users: Vec<StoredUser>,
     excluded: &[Reading],
     random: &mut Rng,
 ) -> Domain {
@@ -90,7 +90,7 @@ pub fn random_domain(
 }
 
 /// Half of the time, idschema signs in as one of the users whom it may have to write.
-fn random_caller(users: &[User], random: &mut Rng) -> Option<String> {
+fn random_caller(users: &[StoredUser], random: &mut Rng) -> Option<String> {
     let user = random.choice(users)?;
     random.bool().then(|| user.id.clone())
 }

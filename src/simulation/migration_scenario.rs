@@ -20,7 +20,7 @@ use crate::input::Source;
 use crate::sandbox::{Lock, Reading};
 use crate::saved_plan;
 use crate::stored::Object;
-use crate::stored::sandbox::User;
+use crate::stored::sandbox::StoredUser;
 use crate::{ApplyOptions, Error, PlanOptions, Result, reconcile};
 
 const UNDONE: &str = "a change that was undone";
@@ -147,7 +147,7 @@ fn random_users(
     model: &mut MigrationModel,
     edits: &[AttributeEdit],
     random: &mut Rng,
-) -> Vec<User> {
+) -> Vec<StoredUser> {
     let mut users = Vec::new();
     for number in 0..random.usize(2..9) {
         let mut user = new_user(random, Object::new());

@@ -20,7 +20,7 @@ use super::world::{TIMEOUT, World};
 use crate::attribute::user_path;
 use crate::client::{Context, Selection};
 use crate::sandbox::{Behaviour, Domain, DomainType};
-use crate::stored::sandbox::{State, User};
+use crate::stored::sandbox::{State, StoredUser};
 use crate::values::Import;
 use crate::{ApplyOptions, PlanOptions, reconcile};
 
@@ -113,7 +113,7 @@ fn paid_domain(
             .iter()
             .filter_map(|name| Some(((*name).to_owned(), value(number)?)))
             .collect();
-        User {
+        StoredUser {
             id: format!("{number:032x}"),
             user_name: format!("user{number}"),
             version: 0,

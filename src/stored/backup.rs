@@ -11,7 +11,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Domain, Object, check_version};
+use super::{Object, StoredDomain, check_version};
 use crate::attribute::{DomainId, LiveAttribute, Protection, UserValue};
 use crate::input::{MIB, parse_json};
 use crate::text::{json_line, now};
@@ -43,7 +43,7 @@ struct HeaderLine {
     clearing: bool,
     users: Option<u64>,
     kind: String,
-    domain: Domain,
+    domain: StoredDomain,
     attribute: Object,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     made: Option<String>,

@@ -34,12 +34,12 @@ pub fn check_version(file: &str, version: Option<u64>, newest: u64) -> Result<u6
 
 /// The domain that a stored file belongs to.
 #[derive(Serialize, Deserialize)]
-pub struct Domain {
+pub struct StoredDomain {
     name: Option<String>,
     url: Option<String>,
 }
 
-impl From<&DomainId> for Domain {
+impl From<&DomainId> for StoredDomain {
     fn from(domain: &DomainId) -> Self {
         Self {
             name: domain.name.clone(),
@@ -48,8 +48,8 @@ impl From<&DomainId> for Domain {
     }
 }
 
-impl From<Domain> for DomainId {
-    fn from(Domain { name, url }: Domain) -> Self {
+impl From<StoredDomain> for DomainId {
+    fn from(StoredDomain { name, url }: StoredDomain) -> Self {
         Self { name, url }
     }
 }

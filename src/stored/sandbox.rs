@@ -19,7 +19,7 @@ pub struct State {
     pub schema: StoredSchema,
     /// In order of id.
     #[serde(default)]
-    pub users: Vec<User>,
+    pub users: Vec<StoredUser>,
     /// Apps, claims and so on, by the name of their list. Since format version 2.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub resources: BTreeMap<String, Vec<Object>>,
@@ -50,7 +50,7 @@ pub struct Actor {
 /// One user of a sandbox, with their custom values.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct User {
+pub struct StoredUser {
     pub id: String,
     #[serde(rename = "userName")]
     pub user_name: String,
@@ -131,7 +131,7 @@ impl State {
         file.write_all(b"\n")
     }
 
-    pub fn user(&self, id: &str) -> Option<&User> {
+    pub fn user(&self, id: &str) -> Option<&StoredUser> {
         self.position(id).ok().map(|position| &self.users[position])
     }
 

@@ -7,7 +7,7 @@ use tokio::time::Instant;
 use super::applier::{Applier, LAST_LOOK};
 use crate::Error;
 use crate::client::retry_token;
-use crate::plan::{Action, Change, Request, Stage};
+use crate::plan::{Action, Change, ChangeStage, Request};
 use crate::reconcile::migrate::standing;
 use crate::text::count;
 
@@ -83,7 +83,7 @@ impl Applier<'_> {
         let progress = self.plan.progress(&self.live);
         let (done, not_done): (Vec<&Change>, Vec<&Change>) =
             self.plan.changes().iter().partition(|change| {
-                progress.stage(change) == Stage::Done && !change.rewrites_in_place()
+                progress.stage(change) == ChangeStage::Done && !change.rewrites_in_place()
             });
         let names = |changes: &[&Change]| match changes {
             [] => "nothing".to_owned(),
@@ -114,7 +114,7 @@ impl Applier<'_> {
         let is_plain_recreate =
             |change: &&&Change| change.action == Action::Recreate && !change.writes_users();
         for change in not_done.iter().filter(is_plain_recreate) {
-            if progress.stage(change) == Stage::Partial
+            if progress.stage(change) == ChangeStage::Partial
                 && self.live.get(&change.attribute).is_none()
             {
                 notes.push(format!(
