@@ -132,6 +132,28 @@ fn choices<T: ValueEnum>(heading: &str, flag: &str) -> String {
     format!("## {heading}\n\n| `{flag}` | Meaning |\n|---|---|\n{rows}")
 }
 
+/// A command's purpose, and the names of its arguments and flags. `--help` has the rest.
+fn summary(name: &str, command: &Command) -> String {
+    let mut arguments = Vec::new();
+    for argument in command.get_positionals() {
+        arguments.push(format!("`{argument}`"));
+    }
+    for flag in command.get_arguments() {
+        let is_everywhere = flag.is_global_set() || flag.get_id() == "help";
+        if let Some(long) = flag.get_long()
+            && !is_everywhere
+            && !flag.is_hide_set()
+        {
+            arguments.push(format!("`--{long}`"));
+        }
+    }
+    let purpose = command.get_about().unwrap();
+    format!(
+        "## {name}\n\n{purpose}.\n\nIt takes {}.\n",
+        arguments.join(", ")
+    )
+}
+
 #[test]
 fn command_reference_is_current() {
     let mut root = Cli::command();
@@ -155,49 +177,17 @@ fn command_reference_is_current() {
         choices::<Format>("Formats", "--format"),
     ];
     for (name, command) in &commands {
-        let is_listed_above = |flag: &Arg| describe(flag).is_some_and(|flag| is_shared(&flag));
-        let taken = command
-            .get_arguments()
-            .filter(|flag| is_listed_above(flag) && !flag.is_global_set());
-        let taken: Vec<String> = taken
-            .map(|flag| format!("`--{}`", flag.get_long().unwrap()))
-            .collect();
-        let shorter = |flag: Arg| {
-            let (is_hidden, has_table) = (
-                is_listed_above(&flag) || flag.get_id() == "help",
-                flag.get_id() == "readings",
-            );
-            flag.hide(is_hidden).hide_possible_values(has_table)
-        };
-        let about = command
-            .get_long_about()
-            .or(command.get_about())
-            .unwrap()
-            .clone();
-        let help = command
-            .clone()
-            .mut_args(shorter)
-            .about(about)
-            .term_width(100)
-            .render_help()
-            .to_string();
+        let help = command.clone().render_long_help().to_string();
         assert!(
             help.contains("Example:\n  idschema "),
             "{name} has no example"
         );
-        let help: Vec<&str> = help.lines().map(str::trim_end).collect();
-        let also = if taken.is_empty() {
-            String::new()
-        } else {
-            format!("\nIt also takes {}.\n", taken.join(", "))
-        };
-        sections.push(format!(
-            "## {name}\n\n```text\n{}\n```\n{also}",
-            help.join("\n")
-        ));
+        if !command.has_subcommands() {
+            sections.push(summary(name, command));
+        }
     }
     sections.push(choices::<Reading>("Readings", "--reading"));
-    check_tail("docs/commands.md", &sections.join("\n"));
+    check_tail("docs/reference/commands.md", &sections.join("\n"));
 }
 
 #[test]
@@ -228,7 +218,7 @@ fn property_table_is_current() {
     };
     let rows: String = Property::ALL.iter().map(row).collect();
     check_tail(
-        "docs/manifest.md",
+        "docs/reference/manifest.md",
         &format!(
             "| Property | Holds | Changes in place | Left out | Meaning |\n|---|---|---|---|---|\n{rows}"
         ),
@@ -248,7 +238,7 @@ fn findings_table_is_current() {
     };
     let rows: String = Code::ALL.iter().map(row).collect();
     check_tail(
-        "docs/findings.md",
+        "docs/reference/findings.md",
         &format!("| Code | Severity | Cause | Fix |\n|---|---|---|---|\n{rows}"),
     );
 }
