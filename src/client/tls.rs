@@ -18,7 +18,7 @@ pub fn config(address: &Address) -> Result<ClientConfig> {
     // aws-lc, the usual provider, spends some 35 ms of each process on gathering entropy.
     #[expect(
         deprecated,
-        reason = "it lacks post-quantum key exchange, which docs/authentication.md says"
+        reason = "it lacks post-quantum key exchange, which docs/reference/authentication.md says"
     )]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let builder = ClientConfig::builder_with_provider(provider)

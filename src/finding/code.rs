@@ -1,4 +1,4 @@
-//! The table of every kind of finding. `docs/findings.md` and SARIF's rules are made from it.
+//! The table of every kind of finding. `docs/reference/findings.md` and SARIF's rules are made from it.
 //!
 //! A row of the table reads:
 //!
@@ -25,7 +25,7 @@
 //! 3. If a plan that uses no new key can have it, list it in `version_of` in `saved_plan`, because an
 //!    older release can't open a saved plan with a code that it doesn't know.
 //! 4. Add a test under `tests/cli/` that shows its message.
-//! 5. Run `UPDATE_GENERATED=1 cargo test --lib reference`, which rewrites `docs/findings.md`.
+//! 5. Run `UPDATE_GENERATED=1 cargo test --lib reference`, which rewrites `docs/reference/findings.md`.
 
 use super::Severity;
 
