@@ -1,4 +1,4 @@
-# A step of docs/moving-values.md.
+# A step of docs/guides/recover.md.
 attributes:
   - name: nickName
     idcsMaxLength: 200

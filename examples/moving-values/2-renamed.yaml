@@ -1,4 +1,4 @@
-# A step of docs/moving-values.md.
+# A step of docs/guides/rename.md.
 attributes:
   - name: preferredName
     renamedFrom: nickName
