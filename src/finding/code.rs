@@ -16,16 +16,9 @@
 //! - The cause and the fix go into the docs and SARIF. They are not a finding's message and help,
 //!   which are written where it is raised, and name the attribute or value at hand.
 //!
-//! To add a finding:
-//!
-//! 1. Add a row beside those on the same subject. The docs list the rows in this order.
-//! 2. Raise it with `Finding::new(Code::Variant, message, help)`. A mistake that the manifest alone
-//!    shows belongs in `manifest`, and one that takes the live schema to see belongs in `plan`.
-//!    Pass text from a file or a server through `text::excerpt`.
-//! 3. If a plan that uses no new key can have it, list it in `version_of` in `saved_plan`, because an
-//!    older release can't open a saved plan with a code that it doesn't know.
-//! 4. Add a test under `tests/cli/` that shows its message.
-//! 5. Run `UPDATE_GENERATED=1 cargo test --lib reference`, which rewrites `docs/reference/findings.md`.
+//! The docs list the rows in this order. A finding is raised with
+//! `Finding::new(Code::Variant, message, help)`, and `docs/contributing/extending.md` has the steps
+//! for adding one.
 
 use super::Severity;
 

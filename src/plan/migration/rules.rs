@@ -9,7 +9,8 @@
 //!    on a read which shows that the destination has the value, or a write that wins over it.
 //! 2. **A base never speaks of a copy that was not made.** A PATCH may stop between two operations.
 //!    So a copy sets the destination before the base, and a clear removes the base before the
-//!    source. A PATCH that is cut leaves the value in the source.
+//!    source. A PATCH that is cut leaves the value in the source. The run's trial of a removal,
+//!    `rehearse_removal`, is the exception, and is made only while no base counts as proof.
 //! 3. **A missing value is an application's removal only if the value is known to have been
 //!    there.** `copy_has_arrived` decides that for the destination, and
 //!    `believes_removals_from_source` for the source. In doubt the value is kept, so the worst
