@@ -13,23 +13,27 @@ pub struct ColumnKind {
 }
 
 impl ColumnKind {
+    const SHORT_SEARCHABLE: Self = Self {
+        searchable: true,
+        long: false,
+    };
+    const LONG_SEARCHABLE: Self = Self {
+        searchable: true,
+        long: true,
+    };
+    const SHORT_NON_SEARCHABLE: Self = Self {
+        searchable: false,
+        long: false,
+    };
+    const LONG_NON_SEARCHABLE: Self = Self {
+        searchable: false,
+        long: true,
+    };
     pub const ALL: [Self; 4] = [
-        Self {
-            searchable: true,
-            long: false,
-        },
-        Self {
-            searchable: true,
-            long: true,
-        },
-        Self {
-            searchable: false,
-            long: false,
-        },
-        Self {
-            searchable: false,
-            long: true,
-        },
+        Self::SHORT_SEARCHABLE,
+        Self::LONG_SEARCHABLE,
+        Self::SHORT_NON_SEARCHABLE,
+        Self::LONG_NON_SEARCHABLE,
     ];
     pub const SHORT_CAPACITY: i64 = 40;
     pub const LONG_CAPACITY: i64 = 4000;
@@ -65,11 +69,11 @@ impl ColumnKind {
     }
 
     pub fn per_domain(self) -> usize {
-        match (self.searchable, self.long) {
-            (true, false) => 5,
-            (true, true) => 84,
-            (false, false) => 15,
-            (false, true) => 36,
+        match self {
+            Self::SHORT_SEARCHABLE => 5,
+            Self::LONG_SEARCHABLE => 84,
+            Self::SHORT_NON_SEARCHABLE => 15,
+            Self::LONG_NON_SEARCHABLE => 36,
         }
     }
 }
@@ -90,9 +94,11 @@ impl ColumnUse {
     /// Takes one, or returns false if none is free.
     pub fn take(&mut self, kind: ColumnKind) -> bool {
         let taken = self.0.entry(kind).or_default();
-        let is_free = *taken < kind.per_domain();
-        *taken += usize::from(is_free);
-        is_free
+        if *taken >= kind.per_domain() {
+            return false;
+        }
+        *taken += 1;
+        true
     }
 }
 

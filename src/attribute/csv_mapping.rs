@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::{Map, Value};
 
 use super::property_value::{is_empty, scalar_text};
+use crate::text::shorten;
 
 /// How one column of Oracle's CSV import and export maps to an attribute.
 #[derive(Debug, Clone, Default)]
@@ -35,31 +36,27 @@ impl CsvMapping {
                 .and_then(scalar_text)
                 .filter(|text| !text.is_empty())
         };
-        let unknown = json
-            .as_object()?
-            .iter()
-            .filter(|(key, value)| !Self::KEYS.contains(&key.as_str()) && !is_empty(value));
+        let mut unknown = BTreeMap::new();
+        for (key, value) in json.as_object()? {
+            if !Self::KEYS.contains(&key.as_str()) && !is_empty(value) {
+                unknown.insert(key.clone(), value.clone());
+            }
+        }
         Some(Self {
             header: text(Self::HEADER)?,
             delimiter: text(Self::DELIMITER),
             maps_to: text(Self::MAPS_TO),
             default_value: text(Self::DEFAULT_VALUE),
-            unknown: unknown
-                .map(|(key, value)| (key.clone(), value.clone()))
-                .collect(),
+            unknown,
         })
     }
 
     pub fn to_json(&self) -> Value {
-        let known = self
-            .stated()
-            .map(|(key, text)| (key.to_owned(), text.into()));
-        self.unknown
-            .clone()
-            .into_iter()
-            .chain(known)
-            .collect::<Map<_, _>>()
-            .into()
+        let mut json = Map::from_iter(self.unknown.clone());
+        for (key, text) in self.stated() {
+            json.insert(key.to_owned(), text.into());
+        }
+        json.into()
     }
 
     /// The known keys that have a value, the header first.
@@ -84,35 +81,36 @@ impl CsvMapping {
     /// The desired mappings, each with the keys that it leaves alone. A column whose header is
     /// new takes them from the likeliest of the columns that are going.
     pub fn completed(desired: &[Self], live: &[Self]) -> Vec<Self> {
-        let is_desired = |old: &&Self| desired.iter().any(|new| new.header == old.header);
-        let (staying, mut going): (Vec<&Self>, Vec<&Self>) = live.iter().partition(is_desired);
-        let complete = |new: &Self| {
-            let likeness = |old: &Self| {
-                let [old, new] =
-                    [old, new].map(|mapping| crate::text::shorten(&mapping.header, 64));
-                strsim::normalized_levenshtein(&old, &new)
-            };
-            let old = staying
-                .iter()
-                .copied()
-                .find(|old| old.header == new.header)
-                .or_else(|| {
-                    let likeliest = (0..going.len())
-                        .max_by(|a, b| likeness(going[*a]).total_cmp(&likeness(going[*b])));
-                    likeliest.map(|index| going.remove(index))
-                });
-            let Some(old) = old else { return new.clone() };
-            Self {
-                maps_to: new.maps_to.clone().or_else(|| old.maps_to.clone()),
-                default_value: new
-                    .default_value
-                    .clone()
-                    .or_else(|| old.default_value.clone()),
-                unknown: old.unknown.clone(),
-                ..new.clone()
+        let mut going: Vec<&Self> = live.iter().collect();
+        going.retain(|old| desired.iter().all(|new| new.header != old.header));
+        let mut completed = desired.to_vec();
+        for new in &mut completed {
+            let same_column = live.iter().find(|old| old.header == new.header);
+            if let Some(old) = same_column.or_else(|| new.take_likeliest(&mut going)) {
+                new.inherit(old);
             }
+        }
+        completed
+    }
+
+    /// Takes out the candidate whose header is most like this one's.
+    fn take_likeliest<'a>(&self, candidates: &mut Vec<&'a Self>) -> Option<&'a Self> {
+        let likeness = |index: &usize| {
+            let theirs = shorten(&candidates[*index].header, 64);
+            strsim::normalized_levenshtein(&theirs, &shorten(&self.header, 64))
         };
-        desired.iter().map(complete).collect()
+        let likeliest = (0..candidates.len()).max_by(|a, b| likeness(a).total_cmp(&likeness(b)))?;
+        Some(candidates.remove(likeliest))
+    }
+
+    fn inherit(&mut self, old: &Self) {
+        if self.maps_to.is_none() {
+            self.maps_to = old.maps_to.clone();
+        }
+        if self.default_value.is_none() {
+            self.default_value = old.default_value.clone();
+        }
+        self.unknown = old.unknown.clone();
     }
 }
 

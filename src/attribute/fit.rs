@@ -48,13 +48,8 @@ impl Attribute {
     /// The value of `source` in the shape that this attribute takes, if it would be stored unaltered.
     pub fn fit(&self, value: &UserValue, source: &Self) -> Result<UserValue, Misfit> {
         self.check_rules(value, source)?;
-        if self.may_be(Property::Trim)
-            && value
-                .items()
-                .iter()
-                .filter_map(Value::as_str)
-                .any(|text| text.trim() != text)
-        {
+        let has_outer_spaces = |item: &Value| item.as_str().is_some_and(|text| text.trim() != text);
+        if self.may_be(Property::Trim) && value.items().iter().any(has_outer_spaces) {
             return Err(Misfit::OuterSpaces);
         }
         self.in_shape(value).ok_or(Misfit::SeveralItems)
@@ -168,19 +163,13 @@ impl Attribute {
         let Some(PropertyValue::List(canonical)) = self.get(Property::CanonicalValues) else {
             return None;
         };
-        let in_any_case = || {
-            if !self.ignores_case() {
-                return None;
-            }
-            canonical
+        let mut found = canonical.iter().find(|allowed| *allowed == text);
+        if found.is_none() && self.ignores_case() {
+            found = canonical
                 .iter()
-                .find(|allowed| allowed.eq_ignore_ascii_case(text))
-        };
-        canonical
-            .iter()
-            .find(|allowed| *allowed == text)
-            .or_else(in_any_case)
-            .map(String::as_str)
+                .find(|allowed| allowed.eq_ignore_ascii_case(text));
+        }
+        found.map(String::as_str)
     }
 
     fn check_range(
@@ -189,14 +178,20 @@ impl Attribute {
         subject: &str,
         [minimum, maximum]: [Property; 2],
     ) -> Result<(), Misfit> {
-        match (self.integer(minimum), self.integer(maximum)) {
-            (Some(low), _) if measure < low => Err(Misfit::OutOfRange(format!(
+        if let Some(low) = self.integer(minimum)
+            && measure < low
+        {
+            return Err(Misfit::OutOfRange(format!(
                 "{subject} below {minimum} {low}"
-            ))),
-            (_, Some(high)) if measure > high => Err(Misfit::OutOfRange(format!(
-                "{subject} above {maximum} {high}"
-            ))),
-            _ => Ok(()),
+            )));
         }
+        if let Some(high) = self.integer(maximum)
+            && measure > high
+        {
+            return Err(Misfit::OutOfRange(format!(
+                "{subject} above {maximum} {high}"
+            )));
+        }
+        Ok(())
     }
 }

@@ -36,11 +36,11 @@ impl LiveAttribute {
 
     /// With the permission, which the schema does not have.
     pub fn whole_json(&self) -> Map<String, Value> {
-        let permission = self
-            .stated
-            .permission()
-            .map(|permission| (PERMISSION.name().to_owned(), permission.name().into()));
-        self.json.clone().into_iter().chain(permission).collect()
+        let mut json = self.json.clone();
+        if let Some(permission) = self.stated.permission() {
+            json.insert(PERMISSION.name().to_owned(), permission.name().into());
+        }
+        json
     }
 
     pub fn with_permission(self, permission: Option<Permission>) -> Self {
@@ -52,12 +52,10 @@ impl LiveAttribute {
 
     /// In the schema, or in a permission that both were read with.
     pub fn differs_from(&self, other: &Self) -> bool {
-        self != other
-            || self
-                .stated
-                .permission()
-                .zip(other.stated.permission())
-                .is_some_and(|(ours, theirs)| ours != theirs)
+        match (self.stated.permission(), other.stated.permission()) {
+            (Some(ours), Some(theirs)) if ours != theirs => true,
+            _ => self != other,
+        }
     }
 
     pub fn column(&self) -> Option<&str> {
@@ -73,18 +71,17 @@ impl LiveAttribute {
 
     /// The stated value, or the one that its absence implies.
     pub fn effective(&self, property: Property) -> Option<PropertyValue> {
-        self.stated
-            .get(property)
-            .cloned()
-            .or_else(|| match property {
-                Property::Searchable => Some(PropertyValue::Flag(
-                    self.column_kind().is_some_and(|kind| kind.searchable),
-                )),
-                Property::MaxLength => self
-                    .column_kind()
-                    .map(|kind| PropertyValue::Integer(kind.capacity())),
-                other => other.implied(),
-            })
+        if let Some(stated) = self.stated.get(property) {
+            return Some(stated.clone());
+        }
+        match property {
+            Property::Searchable => {
+                let is_searchable = self.column_kind().is_some_and(|kind| kind.searchable);
+                Some(PropertyValue::Flag(is_searchable))
+            }
+            Property::MaxLength => Some(PropertyValue::Integer(self.column_kind()?.capacity())),
+            other => other.implied(),
+        }
     }
 
     /// What to add to get this attribute again, in the same kind of column.

@@ -75,13 +75,13 @@ impl Attribute {
             .and_then(Value::as_str)
             .filter(|name| !name.is_empty());
         let mut attribute = Self::new(name.ok_or("an attribute has no name")?);
-        for (key, json) in json
-            .iter()
-            .filter(|(_, json)| !property_value::is_empty(json))
-        {
+        for (key, json) in json {
             let Some(property) = Property::named(key) else {
                 continue;
             };
+            if property_value::is_empty(json) {
+                continue;
+            }
             let value = PropertyValue::from_json(property.spec().kind, json).ok_or_else(|| {
                 format!(
                     "{property} of {} has the wrong type",

@@ -61,19 +61,23 @@ impl Attribute {
 
     /// Why values can't be written and then checked.
     pub fn write_obstacle(&self) -> Option<Obstacle> {
-        self.read_obstacle().or_else(|| match self.mutability() {
-            Mutability::ReadOnly => self.obstacle(
+        if let Some(obstacle) = self.read_obstacle() {
+            Some(obstacle)
+        } else if self.mutability() == Mutability::ReadOnly {
+            self.obstacle(
                 Property::Mutability,
                 "which forbids the write",
                 MAKE_WRITABLE,
-            ),
-            _ if !self.stores_values() => self.obstacle(
+            )
+        } else if !self.stores_values() {
+            self.obstacle(
                 Property::ValuePersisted,
                 "so no value would be kept",
                 "first apply `idcsValuePersisted: true` as an update of its own",
-            ),
-            _ => None,
-        })
+            )
+        } else {
+            None
+        }
     }
 
     /// Why values that were cleared could not be restored into this desired definition.
@@ -117,13 +121,12 @@ impl Attribute {
 
     /// Why a value that a user holds can't be replaced.
     pub fn rewrite_obstacle(&self) -> Option<Obstacle> {
-        let frozen = self.obstacle(
-            Property::Mutability,
-            "which forbids the write",
-            MAKE_WRITABLE,
-        );
         match self.write_obstacle() {
-            None if self.is_immutable() => frozen,
+            None if self.is_immutable() => self.obstacle(
+                Property::Mutability,
+                "which forbids the write",
+                MAKE_WRITABLE,
+            ),
             obstacle => obstacle,
         }
     }

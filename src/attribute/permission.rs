@@ -96,11 +96,8 @@ impl<'a> FromIterator<(&'a str, Permission)> for PermissionEntries {
             let Some(key) = custom_name(full_name).map(AttributeName::from) else {
                 continue;
             };
-            if entries
-                .0
-                .get(&key)
-                .is_none_or(|(_, known)| known.is_stricter_than(&permission))
-            {
+            let known = entries.0.get(&key);
+            if known.is_none_or(|(_, known)| known.is_stricter_than(&permission)) {
                 entries.0.insert(key, (full_name.to_owned(), permission));
             }
         }

@@ -8,7 +8,8 @@ use serde_json::Value;
 use super::{CsvMapping, Kind};
 use crate::text::excerpt;
 
-/// Never empty, but for [`Self::REMOVED`]: an empty text or list is the same as an absent property.
+/// The setting of one property. It is never empty, but for [`Self::REMOVED`], because an empty text
+/// or list is the same as an absent property.
 #[derive(Debug, Clone)]
 pub enum PropertyValue {
     Flag(bool),

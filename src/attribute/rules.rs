@@ -3,7 +3,7 @@
 
 use super::{Attribute, Property, PropertyValue};
 use crate::finding::{Code, Finding};
-use crate::text::excerpt;
+use crate::text::{excerpt, suggestion};
 
 /// A rule between an attribute's properties that its definition does not meet.
 pub struct BrokenRule {
@@ -26,7 +26,10 @@ impl Attribute {
     fn inverted_range(&self, minimum: Property, maximum: Property) -> Option<BrokenRule> {
         let low = self.integer(minimum)?;
         let high = self.integer(maximum)?;
-        (low > high).then(|| BrokenRule {
+        if low <= high {
+            return None;
+        }
+        Some(BrokenRule {
             property: minimum,
             finding: Finding::new(
                 Code::InvertedRange,
@@ -39,33 +42,37 @@ impl Attribute {
     fn default_not_canonical(&self) -> Option<BrokenRule> {
         let default = self.text(Property::DefaultValue)?;
         let canonical = self.get(Property::CanonicalValues)?.texts();
-        (!canonical.contains(&default)).then(|| BrokenRule {
+        if canonical.contains(&default) {
+            return None;
+        }
+        let message = format!(
+            "idcsDefaultValue {} is not among the canonicalValues",
+            excerpt(default)
+        );
+        let help = suggestion(
+            default,
+            canonical,
+            "add it to canonicalValues, or choose one of them",
+        );
+        // As a manifest must spell it.
+        let help = help.replace("${", "$${");
+        Some(BrokenRule {
             property: Property::DefaultValue,
-            finding: Finding::new(
-                Code::DefaultNotCanonical,
-                format!(
-                    "idcsDefaultValue {} is not among the canonicalValues",
-                    excerpt(default)
-                ),
-                crate::text::suggestion(
-                    default,
-                    canonical,
-                    "add it to canonicalValues, or choose one of them",
-                )
-                // As a manifest must spell it.
-                .replace("${", "$${"),
-            ),
+            finding: Finding::new(Code::DefaultNotCanonical, message, help),
         })
     }
 
     fn missing_delimiter(&self) -> Option<BrokenRule> {
+        if !self.is(Property::MultiValued) {
+            return None;
+        }
         let PropertyValue::Mappings(mappings) = self.get(Property::CsvMappings)? else {
             return None;
         };
         let bare = mappings
             .iter()
             .find(|mapping| mapping.delimiter.is_none())?;
-        self.is(Property::MultiValued).then(|| BrokenRule {
+        Some(BrokenRule {
             property: Property::CsvMappings,
             finding: Finding::new(
                 Code::MissingDelimiter,

@@ -25,8 +25,16 @@ impl JsonError {
 
 pub fn parse_json(bytes: &[u8]) -> Result<serde_json::Value, JsonError> {
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-    let (mut depth, mut containers, mut values) = (0_usize, 0, 0);
-    let (mut in_string, mut escaped) = (false, false);
+    check_size(bytes)?;
+    Ok(serde_json::from_slice(bytes)?)
+}
+
+fn check_size(bytes: &[u8]) -> Result<(), JsonError> {
+    let mut depth = 0_usize;
+    let mut containers = 0;
+    let mut values = 0;
+    let mut in_string = false;
+    let mut escaped = false;
     for &byte in bytes {
         match byte {
             _ if escaped => escaped = false,
@@ -34,7 +42,10 @@ pub fn parse_json(bytes: &[u8]) -> Result<serde_json::Value, JsonError> {
             b'"' => in_string = !in_string,
             _ if in_string => {}
             b'[' | b'{' if depth == MAX_DEPTH => return Err(JsonError::TooDeep),
-            b'[' | b'{' => (depth, containers) = (depth + 1, containers + 1),
+            b'[' | b'{' => {
+                depth += 1;
+                containers += 1;
+            }
             b']' | b'}' => depth = depth.saturating_sub(1),
             b',' => values += 1,
             _ => {}
@@ -43,7 +54,7 @@ pub fn parse_json(bytes: &[u8]) -> Result<serde_json::Value, JsonError> {
     if containers > MAX_CONTAINERS || values > MAX_VALUES {
         return Err(JsonError::TooManyValues);
     }
-    Ok(serde_json::from_slice(bytes)?)
+    Ok(())
 }
 
 /// Where a `//` or `/* */` comment stands, if that is the first thing that keeps a text from being JSON.
