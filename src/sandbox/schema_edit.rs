@@ -65,9 +65,10 @@ impl Draft<'_> {
             Some(filter) => self.matching(filter, &operation.path)?,
             None if operation.verb == Verb::Remove => (0..self.attributes.len()).collect(),
             None => {
-                return attribute_list(&operation.value)?
-                    .into_iter()
-                    .try_for_each(|whole| self.set_whole(whole, operation.verb));
+                for whole in attribute_list(&operation.value)? {
+                    self.set_whole(whole, operation.verb)?;
+                }
+                return Ok(());
             }
         };
         for index in matched.into_iter().rev() {
@@ -85,10 +86,12 @@ impl Draft<'_> {
                         self.readings.has(Reading::StrictTargets),
                     )?;
                 }
-                // A remove and an add of one name in one PATCH are seen as an update.
-                (None, Verb::Remove, _) if later.iter().any(|operation| adds(operation, &name)) => {
+                (None, Verb::Remove, _) => {
+                    // A remove and an add of one name in one PATCH are seen as an update.
+                    if !later.iter().any(|operation| adds(operation, &name)) {
+                        self.attributes.remove(index);
+                    }
                 }
-                (None, Verb::Remove, _) => drop(self.attributes.remove(index)),
                 (None, _, Value::Object(properties)) => {
                     self.attributes[index].extend(properties.clone())
                 }
@@ -127,20 +130,20 @@ impl Draft<'_> {
 
     fn set_whole(&mut self, whole: Object, verb: Verb) -> OrRefusal {
         let name = name_of(&whole).to_owned();
-        match self
+        let is_reserved = self
+            .reserved
+            .iter()
+            .any(|reserved| reserved.eq_ignore_ascii_case(&name));
+        let existing = self
             .attributes
             .iter_mut()
-            .find(|attribute| name_of(attribute).eq_ignore_ascii_case(&name))
-        {
+            .find(|attribute| name_of(attribute).eq_ignore_ascii_case(&name));
+        match existing {
             Some(existing) => {
                 self.overwritten.push(name_of(existing).to_owned());
                 *existing = whole;
             }
-            None if self
-                .reserved
-                .iter()
-                .any(|reserved| reserved.eq_ignore_ascii_case(&name)) =>
-            {
+            None if is_reserved => {
                 return Err(Refusal::invalid(format!(
                     "The name {name} is still in use."
                 )));
@@ -186,8 +189,7 @@ fn move_column(state: &mut State, name: &str) {
         return;
     };
     attributes[index].insert(COLUMN.to_owned(), column.into());
-    state
-        .users
-        .iter_mut()
-        .for_each(|user| drop(user.values.remove(name)));
+    for user in &mut state.users {
+        user.values.remove(name);
+    }
 }

@@ -77,11 +77,10 @@ const CHOICES: [(&str, &[&str]); 5] = [
 /// Makes `proposed` the attribute list, or refuses and changes nothing.
 pub fn commit(state: &mut State, mut proposed: Vec<Object>, readings: &Readings) -> OrRefusal {
     let stored = &state.schema.attributes;
-    for name in stored
-        .iter()
-        .map(name_of)
-        .filter(|name| find_attribute(&proposed, name).is_none())
-    {
+    for name in stored.iter().map(name_of) {
+        if find_attribute(&proposed, name).is_some() {
+            continue;
+        }
         let in_use = state
             .users
             .iter()
@@ -158,8 +157,7 @@ fn add(attribute: &mut Object, readings: &Readings) -> OrRefusal {
 fn update(old: &Object, new: &mut Object, readings: &Readings) -> OrRefusal {
     let name = name_of(old);
     new.retain(|_, value| !value.is_null());
-    let fixed_bounds = readings.has(Reading::FixedBounds);
-    let bounds: &[&str] = if fixed_bounds {
+    let bounds: &[&str] = if readings.has(Reading::FixedBounds) {
         &["idcsMinValue", "idcsMaxValue"]
     } else {
         &[]
@@ -181,12 +179,13 @@ fn update(old: &Object, new: &mut Object, readings: &Readings) -> OrRefusal {
         }
     }
     new.insert("name".to_owned(), name.into());
+    check_limits_of_update(old, new, readings)
+}
 
-    let capacity = if text(old, COLUMN).is_some_and(|column| column.contains("_40_")) {
-        40
-    } else {
-        4000
-    };
+/// Some limits may move only one way, and none past the column.
+fn check_limits_of_update(old: &Object, new: &Object, readings: &Readings) -> OrRefusal {
+    let name = name_of(old);
+    let capacity = column_capacity(old);
     for key in ["idcsMinLength", "idcsMaxLength"] {
         let fits = integer(new, key).is_none_or(|length| length <= capacity);
         require(fits, || {
@@ -198,9 +197,10 @@ fn update(old: &Object, new: &mut Object, readings: &Readings) -> OrRefusal {
         format!("idcsMaxLength of {name} can't be decreased.")
     })?;
     let raises_minimum = integer(new, "idcsMinLength") > integer(old, "idcsMinLength");
-    require(!(fixed_bounds && raises_minimum), || {
-        format!("idcsMinLength of {name} can't be increased.")
-    })?;
+    require(
+        !(readings.has(Reading::FixedBounds) && raises_minimum),
+        || format!("idcsMinLength of {name} can't be increased."),
+    )?;
     let keeps_values = list(old, "canonicalValues")
         .iter()
         .all(|value| list(new, "canonicalValues").contains(value));
@@ -215,6 +215,11 @@ fn update(old: &Object, new: &mut Object, readings: &Readings) -> OrRefusal {
     require(highest(new) <= highest(old), || {
         format!("idcsMaxValue of {name} can't be increased.")
     })
+}
+
+pub fn column_capacity(attribute: &Object) -> i64 {
+    let is_short = text(attribute, COLUMN).is_some_and(|column| column.contains("_40_"));
+    if is_short { 40 } else { 4000 }
 }
 
 fn check_definition(attribute: &Object) -> OrRefusal {
@@ -299,11 +304,18 @@ fn check_unique(attributes: &[Object]) -> OrRefusal {
 /// The lowest column of the right kind that none of `attributes` has.
 pub fn free_column(attributes: &[Object], attribute: &Object) -> OrRefusal<String> {
     let is_short = integer(attribute, "idcsMaxLength").is_some_and(|length| length <= 40);
-    let (prefix, available) = match (flag(attribute, "idcsSearchable"), is_short) {
-        (true, true) => ("I_VC_40", 5),
-        (true, false) => ("I_VC_4K", 84),
-        (false, true) => ("U_VC_40", 15),
-        (false, false) => ("U_VC_4K", 36),
+    let size = if is_short { "40" } else { "4K" };
+    let index = if flag(attribute, "idcsSearchable") {
+        "I"
+    } else {
+        "U"
+    };
+    let prefix = format!("{index}_VC_{size}");
+    let available = match prefix.as_str() {
+        "I_VC_40" => 5,
+        "I_VC_4K" => 84,
+        "U_VC_40" => 15,
+        _ => 36,
     };
     let taken: HashSet<&str> = attributes
         .iter()

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::reading::{Reading, Readings};
 use super::reply::{OrRefusal, Refusal, require};
-use super::schema_rules::COLUMN;
+use super::schema_rules::column_capacity;
 use super::{flag, integer, list, member, name_of, text};
 use crate::stored::Object;
 
@@ -42,9 +42,9 @@ pub fn admit(attribute: &Object, values: &mut Object, readings: &Readings) -> Or
         }
         return Ok(());
     };
-    items
-        .iter_mut()
-        .try_for_each(|item| admit_item(attribute, item, readings))?;
+    for item in items.iter_mut() {
+        admit_item(attribute, item, readings)?;
+    }
     if readings.has(Reading::SkippedItems) {
         let mut seen = HashSet::new();
         items.retain(|item| seen.insert(item.to_string()));
@@ -66,12 +66,7 @@ fn admit_item(attribute: &Object, item: &mut Value, readings: &Readings) -> OrRe
     if item.is_empty() && readings.has(Reading::EmptyStrings) {
         return Ok(());
     }
-    let capacity = if text(attribute, COLUMN).is_some_and(|column| column.contains("_40_")) {
-        40
-    } else {
-        4000
-    };
-    let longest = integer(attribute, "idcsMaxLength").unwrap_or(capacity);
+    let longest = integer(attribute, "idcsMaxLength").unwrap_or(column_capacity(attribute));
     let lengths = integer(attribute, "idcsMinLength").unwrap_or(1)..=longest;
     let is_on = |property| member(attribute, property).is_none_or(|setting| *setting == true);
     if readings.has(Reading::Trimming) && is_on("idcsTrimStringValue") {
@@ -80,10 +75,12 @@ fn admit_item(attribute: &Object, item: &mut Value, readings: &Readings) -> OrRe
     if readings.has(Reading::Sanitizing) && is_on("idcsSanitize") {
         item.retain(|character| !"<>".contains(character));
     }
-    let length = match () {
-        () if readings.has(Reading::ByteLengths) => item.len(),
-        () if readings.has(Reading::Utf16Lengths) => item.encode_utf16().count(),
-        () => item.chars().count(),
+    let length = if readings.has(Reading::ByteLengths) {
+        item.len()
+    } else if readings.has(Reading::Utf16Lengths) {
+        item.encode_utf16().count()
+    } else {
+        item.chars().count()
     };
     require(lengths.contains(&(length as i64)), || {
         format!(
