@@ -19,6 +19,8 @@ use crate::client::proof::{Proof, Signer};
 use crate::input::{Source, parse_json};
 use crate::{Error, Result};
 
+const METADATA_VARIABLE: &str = "OCI_METADATA_BASE_URL";
+const FEDERATION_VARIABLE: &str = "OCI_CLI_FEDERATION_ENDPOINT";
 const METADATA_URL: &str = "http://169.254.169.254/opc/v2";
 const METADATA_HELP: &str = "instance_principal and instance_obo_user need the metadata service of an OCI instance or Cloud Shell; elsewhere, choose another --oci-auth";
 const FEDERATION_HELP: &str = "instance_principal and instance_obo_user need a token from OCI's auth service; check that the instance can reach it, or set OCI_CLI_FEDERATION_ENDPOINT";
@@ -32,16 +34,18 @@ pub struct InstancePrincipal {
 
 impl InstancePrincipal {
     pub fn from_environment() -> Result<Self> {
-        let named =
-            |name: &'static str| move |error: Error| error.note(format!("it comes from {name}"));
-        let (metadata, federation) = ("OCI_METADATA_BASE_URL", "OCI_CLI_FEDERATION_ENDPOINT");
+        let metadata_url = variable(METADATA_VARIABLE).unwrap_or_else(|| METADATA_URL.to_owned());
+        let metadata = Address::of_metadata(&metadata_url)
+            .map_err(|error| error.note(format!("it comes from {METADATA_VARIABLE}")))?;
+        let mut federation = None;
+        if let Some(url) = variable(FEDERATION_VARIABLE) {
+            let address = Address::parse(&url)
+                .map_err(|error| error.note(format!("it comes from {FEDERATION_VARIABLE}")))?;
+            federation = Some(address);
+        }
         Ok(Self {
-            metadata: Address::of_metadata(variable(metadata).as_deref().unwrap_or(METADATA_URL))
-                .map_err(named(metadata))?,
-            federation: variable(federation)
-                .map(|url| Address::parse(&url))
-                .transpose()
-                .map_err(named(federation))?,
+            metadata,
+            federation,
         })
     }
 
@@ -49,21 +53,17 @@ impl InstancePrincipal {
     pub async fn signer(&self, courier: &dyn Courier) -> Result<(Signer, String), Failure> {
         // The certificate and its key change every few hours, so each renewal reads them again.
         let leaf = self
-            .read("/identity/cert.pem", courier, |text| {
-                certificates(text)?.into_iter().next()
-            })
+            .read("/identity/cert.pem", courier, first_certificate)
             .await?;
-        let read_key = |text: &str| {
-            private_key(
-                &Source {
+        let key = self
+            .read("/identity/key.pem", courier, |text| {
+                let source = Source {
                     name: String::new(),
                     text: text.to_owned(),
-                },
-                None,
-            )
-            .ok()
-        };
-        let key = self.read("/identity/key.pem", courier, read_key).await?;
+                };
+                private_key(&source, None).ok()
+            })
+            .await?;
         let intermediates = self
             .read("/identity/intermediate.pem", courier, certificates)
             .await?;
@@ -75,10 +75,10 @@ impl InstancePrincipal {
                     .await?
             }
         };
-        let unusable =
-            |message: &str| Failure::of_credentials(Error::failed(message).help(METADATA_HELP));
-        let key_id =
-            key_id(&leaf).ok_or_else(|| unusable("the instance's certificate names no tenancy"))?;
+        let Some(key_id) = key_id(&leaf) else {
+            let error = Error::failed("the instance's certificate names no tenancy");
+            return Err(Failure::of_credentials(error.help(METADATA_HELP)));
+        };
         let session_key = SessionKey::new()?;
         let call = Call::read(reqwest::Method::POST, String::new()).with_json(&json!({
             "certificate": BASE64_STANDARD.encode(&leaf),
@@ -87,20 +87,12 @@ impl InstancePrincipal {
         }));
         let mut signer = Signer::new(key, key_id);
         signer.signs_host = false;
-        let reply = courier
-            .deliver(Some(address), &call, &signer.into())
+        let token = request_token(address, &call, signer, courier)
             .await
-            .and_then(|reply| reply.json(&call));
-        let token = reply.and_then(|reply| {
-            let token = reply["token"].as_str().filter(|token| is_token(token));
-            token
-                .map(str::to_owned)
-                .ok_or_else(|| call.bad_reply("it holds no token"))
-        });
-        let token = token.map_err(|failure| Failure {
-            request: format!("POST {address}"),
-            ..failure.while_signing_in(Some(FEDERATION_HELP))
-        })?;
+            .map_err(|failure| Failure {
+                request: format!("POST {address}"),
+                ..failure.while_signing_in(Some(FEDERATION_HELP))
+            })?;
         Ok((session_key.signer(&token, courier), token))
     }
 
@@ -136,13 +128,36 @@ impl Method for InstancePrincipal {
     }
 }
 
-/// In DER form.
+async fn request_token(
+    address: &Address,
+    call: &Call,
+    signer: Signer,
+    courier: &dyn Courier,
+) -> Result<String, Failure> {
+    let reply = courier.deliver(Some(address), call, &signer.into()).await?;
+    match reply.json(call)?["token"].as_str() {
+        Some(token) if is_token(token) => Ok(token.to_owned()),
+        _ => Err(call.bad_reply("it holds no token")),
+    }
+}
+
+fn first_certificate(text: &str) -> Option<Vec<u8>> {
+    certificates(text)?.into_iter().next()
+}
+
+/// In DER form. `None` if there is none.
 fn certificates(text: &str) -> Option<Vec<Vec<u8>>> {
-    let blocks = pem::parse_many(text)
-        .ok()?
-        .into_iter()
-        .filter(|block| block.tag() == "CERTIFICATE");
-    Some(blocks.map(pem::Pem::into_contents).collect::<Vec<_>>()).filter(|all| !all.is_empty())
+    let mut certificates = Vec::new();
+    for block in pem::parse_many(text).ok()? {
+        if block.tag() == "CERTIFICATE" {
+            certificates.push(block.into_contents());
+        }
+    }
+    if certificates.is_empty() {
+        None
+    } else {
+        Some(certificates)
+    }
 }
 
 fn key_id(der: &[u8]) -> Option<String> {

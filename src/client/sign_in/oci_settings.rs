@@ -80,12 +80,9 @@ impl OciChoice {
 
     /// Whether the variables of Oracle's CLI say how to sign in.
     pub fn is_in_environment() -> bool {
-        let names = VARIABLES.into_iter().map(|(_, name)| name).chain([
-            "OCI_CLI_AUTH",
-            "OCI_CLI_PROFILE",
-            "OCI_CLI_CONFIG_FILE",
-        ]);
-        names.filter_map(variable).next().is_some()
+        let choosers = ["OCI_CLI_AUTH", "OCI_CLI_PROFILE", "OCI_CLI_CONFIG_FILE"];
+        !settings_in_environment().is_empty()
+            || choosers.into_iter().any(|name| variable(name).is_some())
     }
 }
 
@@ -93,6 +90,17 @@ impl OciChoice {
 pub fn variable(name: &str) -> Option<String> {
     Some(std::env::var_os(name)?.to_string_lossy().trim().to_owned())
         .filter(|text| !text.is_empty())
+}
+
+/// The settings that the variables of Oracle's CLI give, by their keys in a profile.
+fn settings_in_environment() -> BTreeMap<String, String> {
+    let mut settings = BTreeMap::new();
+    for (key, name) in VARIABLES {
+        if let Some(value) = variable(name) {
+            settings.insert(key.to_owned(), value);
+        }
+    }
+    settings
 }
 
 /// The settings of an OCI sign-in, merged from a profile and the variables of Oracle's CLI.
@@ -127,48 +135,56 @@ impl OciSettings {
     pub fn resolve(choice: &OciChoice) -> Result<Self> {
         let config_file =
             variable("OCI_CLI_CONFIG_FILE").unwrap_or_else(|| "~/.oci/config".to_owned());
-        let variables = VARIABLES
-            .into_iter()
-            .filter_map(|(key, name)| Some((key.to_owned(), variable(name)?)));
-        if let Some(name) = &choice.profile {
-            let mut settings = Self::of_profile(config_file.as_ref(), name, choice.method)?;
-            for (key, value) in variables.filter(|(key, _)| COMPLETING.contains(&key.as_str())) {
+        match &choice.profile {
+            Some(name) => Self::of_chosen_profile(config_file.as_ref(), name, choice.method),
+            None => Self::of_environment(config_file.as_ref(), choice.method),
+        }
+    }
+
+    /// The variables of Oracle's CLI only fill harmless gaps in the profile.
+    fn of_chosen_profile(
+        config_file: &Path,
+        name: &str,
+        method: Option<OciMethod>,
+    ) -> Result<Self> {
+        let mut settings = Self::of_profile(config_file, name, method)?;
+        for (key, value) in settings_in_environment() {
+            if COMPLETING.contains(&key.as_str()) {
                 settings.values.entry(key).or_insert(value);
             }
-            // Cloud Shell's profiles have no key, and its environment names the method.
-            if choice.method.is_none() && !settings.values.contains_key("key_file") {
-                settings.method =
-                    OciMethod::from_variable("OCI_CLI_AUTH")?.unwrap_or(settings.method);
-            }
-            return Ok(settings);
         }
-        let variables: BTreeMap<String, String> = variables.collect();
-        let (named, has_key) = (
-            variable("OCI_CLI_PROFILE"),
-            variables.contains_key("key_file") || variables.contains_key("key_content"),
-        );
-        let method = choice.method.map_or_else(
-            || OciMethod::from_variable("OCI_CLI_AUTH"),
-            |method| Ok(Some(method)),
-        )?;
-        let method = method.or((named.is_none() && has_key).then_some(OciMethod::ApiKey));
-        // The variables may be enough, so a profile that can't be read matters only once something is missing.
-        let mut settings = Self::of_profile(
-            config_file.as_ref(),
-            named.as_deref().unwrap_or(DEFAULT),
-            method,
-        )
-        .unwrap_or_else(|error| Self {
-            method: method.unwrap_or(OciMethod::ApiKey),
-            values: BTreeMap::new(),
-            origin: Err(error),
-            takes_variables: true,
-        });
+        // Cloud Shell's profiles have no key, and its environment names the method.
+        if method.is_none() && !settings.values.contains_key("key_file") {
+            settings.method = OciMethod::from_variable("OCI_CLI_AUTH")?.unwrap_or(settings.method);
+        }
+        Ok(settings)
+    }
+
+    /// As Oracle's CLI does it: the variables choose a profile, and override it.
+    fn of_environment(config_file: &Path, mut method: Option<OciMethod>) -> Result<Self> {
+        let variables = settings_in_environment();
+        let profile = variable("OCI_CLI_PROFILE");
+        if method.is_none() {
+            method = OciMethod::from_variable("OCI_CLI_AUTH")?;
+        }
+        let has_key = variables.contains_key("key_file") || variables.contains_key("key_content");
+        if method.is_none() && profile.is_none() && has_key {
+            method = Some(OciMethod::ApiKey);
+        }
+        let profile = profile.as_deref().unwrap_or(DEFAULT);
+        let mut settings = match Self::of_profile(config_file, profile, method) {
+            Ok(settings) => settings,
+            // The variables may be enough, so this error matters only once something is missing.
+            Err(error) => Self {
+                method: method.unwrap_or(OciMethod::ApiKey),
+                values: BTreeMap::new(),
+                origin: Err(error),
+                takes_variables: true,
+            },
+        };
         settings.values.extend(variables);
-        Ok(Self {
-            takes_variables: true,
-            ..settings
-        })
+        settings.takes_variables = true;
+        Ok(settings)
     }
 
     pub fn required(&self, key: &str) -> Result<&str> {
@@ -196,30 +212,25 @@ impl OciSettings {
     }
 
     fn missing(&self, key: &str) -> Error {
-        let (method, name) = (
-            self.method,
-            VARIABLES
-                .iter()
-                .find(|(own, _)| *own == key)
-                .map_or("", |(_, name)| name),
-        );
+        let method = self.method;
+        let name = VARIABLES
+            .iter()
+            .find(|(own, _)| *own == key)
+            .map_or("", |(_, name)| name);
         let or_content = if key == "key_file" {
             " or OCI_CLI_KEY_CONTENT"
         } else {
             ""
         };
-        let help = match self.takes_variables || COMPLETING.contains(&key) {
-            _ if method != OciMethod::InstanceOboUser
-                && self.values.contains_key("delegation_token_file") =>
-            {
-                "this looks like Cloud Shell; pass --oci-auth instance_obo_user".to_owned()
-            }
-            true => {
-                format!(
-                    "set {name}{or_content}, or add `{key}=…` to a profile that OCI_CLI_PROFILE names"
-                )
-            }
-            false => format!("add `{key}=…` to it, or to [{DEFAULT}]"),
+        let is_cloud_shell = self.values.contains_key("delegation_token_file");
+        let help = if is_cloud_shell && method != OciMethod::InstanceOboUser {
+            "this looks like Cloud Shell; pass --oci-auth instance_obo_user".to_owned()
+        } else if self.takes_variables || COMPLETING.contains(&key) {
+            format!(
+                "set {name}{or_content}, or add `{key}=…` to a profile that OCI_CLI_PROFILE names"
+            )
+        } else {
+            format!("add `{key}=…` to it, or to [{DEFAULT}]")
         };
         match &self.origin {
             Ok(profile) => {

@@ -39,17 +39,14 @@ impl Session {
     /// Signs in first, if that is due.
     pub async fn grant(&self, courier: &dyn Courier) -> Result<Arc<Grant>, Failure> {
         let mut state = self.state.lock().await;
-        match state
-            .current
-            .clone()
-            .filter(|grant| grant.renew_at.is_none_or(|time| Instant::now() < time))
+        if let Some(grant) = &state.current
+            && grant.renew_at.is_none_or(|time| Instant::now() < time)
         {
-            Some(grant) => Ok(grant),
-            None => Ok(state
-                .current
-                .insert(Arc::new(self.method.authorise(courier).await?))
-                .clone()),
+            return Ok(grant.clone());
         }
+        let grant = Arc::new(self.method.authorise(courier).await?);
+        state.current = Some(grant.clone());
+        Ok(grant)
     }
 
     /// After a 401: whether another grant is worth a try.
@@ -88,22 +85,19 @@ impl Session {
     /// Servers and gateways sometimes echo a request's headers in an error.
     pub fn redact(&self, text: &str, authorization: &str) -> String {
         let known = self.secrets.lock().unwrap_or_else(PoisonError::into_inner);
-        let signature = authorization
-            .rsplit_once("signature=")
-            .map(|(_, signature)| signature.trim_matches('"'));
-        let signatures = signature
-            .into_iter()
-            .flat_map(|signature| [signature.to_owned(), encode(signature).to_string()]);
-        let mut secrets: Vec<String> = known
-            .iter()
-            .cloned()
-            .chain(signatures)
-            .filter(|secret| !secret.is_empty())
-            .collect();
+        let mut secrets: Vec<String> = known.iter().cloned().collect();
+        if let Some((_, quoted)) = authorization.rsplit_once("signature=") {
+            let signature = quoted.trim_matches('"');
+            secrets.push(signature.to_owned());
+            secrets.push(encode(signature).to_string());
+        }
+        secrets.retain(|secret| !secret.is_empty());
         // One may be a part of another.
         secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
-        secrets.iter().fold(text.to_owned(), |text, secret| {
-            text.replace(secret, "[redacted]")
-        })
+        let mut text = text.to_owned();
+        for secret in secrets {
+            text = text.replace(&secret, "[redacted]");
+        }
+        text
     }
 }
