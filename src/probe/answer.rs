@@ -14,7 +14,8 @@ pub struct ProbeAnswer {
 /// How to make the sandbox behave as the service did.
 pub enum Rehearsal {
     AsItIs,
-    Flags(String),
+    Reading(&'static str),
+    Lag { milliseconds: u128 },
     Impossible,
 }
 
@@ -36,9 +37,9 @@ impl ProbeAnswer {
         }
     }
 
-    pub fn reading(self, name: &str) -> Self {
+    pub fn reading(self, name: &'static str) -> Self {
         Self {
-            sandbox: Rehearsal::Flags(format!("--reading {name}")),
+            sandbox: Rehearsal::Reading(name),
             ..self
         }
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 use tokio::time::{Instant, sleep};
 
 use super::answer::ProbeAnswer;
@@ -13,25 +13,22 @@ use crate::attribute::{COLUMN_PROPERTY, Permission, Property};
 const RETRY_PAUSE: Duration = Duration::from_millis(500);
 
 pub async fn extra_properties(lab: &Lab<'_>) -> Result<ProbeAnswer> {
-    let (name, sent) = ("idschemaProbePlain", addition("", json!({})));
-    let added = lab.add(name, json!({})).await?;
-    let is_documented = |key: &str| {
-        key == COLUMN_PROPERTY
+    let sent = addition("", json!({}));
+    let added = lab.add("idschemaProbePlain", json!({})).await?;
+    let mut extra = Vec::new();
+    for key in added.as_object().into_iter().flat_map(Map::keys) {
+        let was_sent = sent["value"][0].get(key).is_some();
+        let is_documented = key == COLUMN_PROPERTY
             || Property::FILLED_IN
                 .iter()
-                .any(|property| property.name() == key)
-    };
-    let keys = added
-        .as_object()
-        .into_iter()
-        .flat_map(|added| added.keys().map(String::as_str));
-    let is_plain_word = |key: &&str| {
-        key.len() <= 60 && key.chars().all(|character| character.is_ascii_alphabetic())
-    };
-    let extra: Vec<&str> = keys
-        .filter(|key| sent["value"][0].get(key).is_none() && !is_documented(key))
-        .filter(is_plain_word)
-        .collect();
+                .any(|property| property.name() == key);
+        // The answer can be published, so it must not carry any text that a server chooses.
+        let is_plain_word =
+            key.len() <= 60 && key.chars().all(|character| character.is_ascii_alphabetic());
+        if !was_sent && !is_documented && is_plain_word {
+            extra.push(key.as_str());
+        }
+    }
     Ok(match extra.is_empty() {
         true => ProbeAnswer::known("none", "nothing to do"),
         false => ProbeAnswer::known(
@@ -47,7 +44,7 @@ pub async fn bare_add(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     if let Some(attribute) = operation["value"][0].as_object_mut() {
         attribute.retain(|key, _| key != "idcsDisplayName" && key != "multiValued");
     }
-    Ok(match is_accepted(lab.patch(&[operation]).await)? {
+    Ok(match lab.accepts(&[operation]).await? {
         true => ProbeAnswer::known("it needs neither", "a manifest may leave both out"),
         false => ProbeAnswer::known(
             "it is refused without them",
@@ -58,50 +55,43 @@ pub async fn bare_add(lab: &Lab<'_>) -> Result<ProbeAnswer> {
 }
 
 pub async fn order(lab: &Lab<'_>) -> Result<ProbeAnswer> {
-    let (name, listed) = (
-        "idschemaProbeOrdered",
-        Value::from_iter(('a'..='l').map(String::from)),
-    );
+    let name = "idschemaProbeOrdered";
+    let listed = Value::from_iter(('a'..='l').map(String::from));
     let first = lab.add(name, json!({"canonicalValues": listed})).await?;
     let second = attribute_in(&lab.context.client.get(&schema_path(), &[]).await?, name);
     let meaning = "nothing to do: idschema compares lists as sets";
-    Ok(
-        match [first, second]
-            .iter()
-            .all(|read| read.is_null() || read["canonicalValues"] == listed)
-        {
-            true => ProbeAnswer::known("it is kept", meaning),
-            false => ProbeAnswer::known("it varies", meaning).reading("shuffled"),
-        },
-    )
+    let is_kept = [first, second]
+        .iter()
+        .all(|read| read.is_null() || read["canonicalValues"] == listed);
+    Ok(match is_kept {
+        true => ProbeAnswer::known("it is kept", meaning),
+        false => ProbeAnswer::known("it varies", meaning).reading("shuffled"),
+    })
 }
 
 pub async fn remove_and_add(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeAgain";
     lab.add(name, json!({})).await?;
     let meaning = "nothing to do: idschema sends the two apart";
-    Ok(
-        match is_accepted(
-            lab.patch(&[removal(name), addition(name, json!({"multiValued": true}))])
-                .await,
-        )? {
-            false => ProbeAnswer::known("it is refused", meaning).unlike_the_sandbox(),
-            true if lab.attribute(name).await?["multiValued"] == true => {
-                ProbeAnswer::known("it recreates the attribute", meaning).unlike_the_sandbox()
-            }
-            true => ProbeAnswer::known("it is taken for an update", meaning),
-        },
-    )
+    let operations = [removal(name), addition(name, json!({"multiValued": true}))];
+    Ok(match lab.accepts(&operations).await? {
+        false => ProbeAnswer::known("it is refused", meaning).unlike_the_sandbox(),
+        true if lab.attribute(name).await?["multiValued"] == true => {
+            ProbeAnswer::known("it recreates the attribute", meaning).unlike_the_sandbox()
+        }
+        true => ProbeAnswer::known("it is taken for an update", meaning),
+    })
 }
 
 pub async fn name_reuse(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeReused";
     lab.add(name, json!({})).await?;
     lab.patch(&[removal(name)]).await?;
-    let (removed, mut last_refusal) = (Instant::now(), None);
+    let removed = Instant::now();
+    let mut last_refusal = None;
     loop {
         let waited = removed.elapsed();
-        if is_accepted(lab.patch(&[addition(name, json!({}))]).await)? {
+        if lab.accepts(&[addition(name, json!({}))]).await? {
             break;
         }
         if waited > lab.allowed_lag() {
@@ -133,10 +123,9 @@ pub async fn longest_name(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     // A holding attribute's name has up to 28 characters, and its display name up to 45.
     let name = format!("{:x<28}", "idschemaProbeLong");
     let label = format!("{name} {}", "x".repeat(16));
-    let is_added = is_accepted(
-        lab.patch(&[addition(&name, json!({"idcsDisplayName": label}))])
-            .await,
-    )?;
+    let is_added = lab
+        .accepts(&[addition(&name, json!({"idcsDisplayName": label}))])
+        .await?;
     Ok(
         match is_added && lab.attribute(&name).await?["idcsDisplayName"] == label {
             true => ProbeAnswer::known("it fits", "a migration can add its holding attribute"),
@@ -152,15 +141,10 @@ pub async fn longest_description(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     const LENGTHS: [usize; 4] = [4000, 2000, 1000, 500];
     let meaning = "a migration whose record is longer stops before it moves a value; use the `values` commands for that one";
     for length in LENGTHS {
-        let (name, text) = (
-            format!("idschemaProbe{length}"),
-            format!("{:x<length$}", r#"{"a":["\u003c"]}"#),
-        );
-        if is_accepted(
-            lab.patch(&[addition(&name, json!({"description": text}))])
-                .await,
-        )? && lab.attribute(&name).await?["description"] == text
-        {
+        let name = format!("idschemaProbe{length}");
+        let text = format!("{:x<length$}", r#"{"a":["\u003c"]}"#);
+        let operation = addition(&name, json!({"description": text}));
+        if lab.accepts(&[operation]).await? && lab.attribute(&name).await?["description"] == text {
             return Ok(match length == LENGTHS[0] {
                 true => ProbeAnswer::known(
                     "at least 4000 characters",
@@ -224,7 +208,8 @@ pub async fn permission_patch(lab: &Lab<'_>) -> Result<ProbeAnswer> {
 }
 
 pub async fn permission_of_read_only(lab: &Lab<'_>) -> Result<ProbeAnswer> {
-    let (name, client) = ("idschemaProbeClosed", lab.context.client);
+    let name = "idschemaProbeClosed";
+    let client = lab.context.client;
     lab.add(name, json!({"mutability": "readOnly"})).await?;
     sleep(lab.settle()).await;
     let set = async |permission| {

@@ -115,6 +115,11 @@ impl<'a> Lab<'a> {
         self.patch_with(operations, None).await
     }
 
+    /// Whether the domain accepts this change of the schema.
+    pub async fn accepts(&self, operations: &[Value]) -> Result<bool> {
+        is_accepted(self.patch(operations).await)
+    }
+
     pub async fn patch_with(
         &self,
         operations: &[Value],

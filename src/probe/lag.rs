@@ -24,10 +24,9 @@ fn of(lag: Option<Duration>, lab: &Lab) -> ProbeAnswer {
         ),
     };
     ProbeAnswer {
-        sandbox: Rehearsal::Flags(format!(
-            "--lag {}",
-            lag.as_millis().max(1).next_multiple_of(100)
-        )),
+        sandbox: Rehearsal::Lag {
+            milliseconds: lag.as_millis().max(1).next_multiple_of(100),
+        },
         ..answer
     }
 }

@@ -17,7 +17,7 @@ pub async fn is_atomic(lab: &Lab<'_>) -> Result<ProbeAnswer> {
         edit("replace", NAME, "description", "second"),
         edit("replace", NAME, "idcsMaxLength", 1),
     ];
-    Ok(match is_accepted(lab.patch(&operations).await)? {
+    Ok(match lab.accepts(&operations).await? {
         true => ProbeAnswer::unforeseen(
             "an operation that breaks a rule is accepted",
             "the service checks less than it documents, so rely on plan's checks",
@@ -54,27 +54,29 @@ pub async fn ignored_properties(lab: &Lab<'_>) -> Result<ProbeAnswer> {
         } else {
             "replace"
         };
-        accepted.push(is_accepted(
-            lab.patch(&[edit(verb, name, property, value.clone())])
-                .await,
-        )?);
+        accepted.push(
+            lab.accepts(&[edit(verb, name, property, value.clone())])
+                .await?,
+        );
     }
     let after = lab.attribute(name).await;
     // If it has become required, it would block every write to a user.
     lab.patch(&[super::lab::removal(name)]).await?;
-    let (after, mut departures) = (after?, Vec::new());
+    let after = after?;
+    let mut departures = Vec::new();
+    let mut required_changes = false;
     for ((property, value), is_accepted) in changes.iter().zip(accepted) {
-        let fate = if is_accepted {
-            (after[property] == *value).then_some("changes")
-        } else {
-            Some("is refused")
-        };
-        departures.extend(fate.map(|fate| format!("{property} {fate}")));
+        if !is_accepted {
+            departures.push(format!("{property} is refused"));
+        } else if after[property] == *value {
+            departures.push(format!("{property} changes"));
+            required_changes |= *property == "required";
+        }
     }
     let meaning = "idschema recreates an attribute to change its type, idcsSearchable, uniqueness, caseExact, idcsSensitive, multiValued or required";
     Ok(match &departures[..] {
         [] => ProbeAnswer::known("all seven are ignored", meaning),
-        [only] if only == "required changes" => {
+        [_] if required_changes => {
             ProbeAnswer::known("all but required are ignored", meaning).unlike_the_sandbox()
         }
         _ => ProbeAnswer::unforeseen(departures.join(", "), meaning),
@@ -91,14 +93,15 @@ pub async fn whole_replace(lab: &Lab<'_>) -> Result<ProbeAnswer> {
             .as_str()
             .is_some_and(|name| name.starts_with(PREFIX))
     };
-    if lab.schema().await?["attributes"]
+    let schema = lab.schema().await?;
+    if schema["attributes"]
         .as_array()
         .is_some_and(|all| all.iter().all(is_ours))
     {
         operation["op"] = "replace".into();
     }
     let meaning = "idschema changes single properties; another tool that replaces a whole attribute could strand its values";
-    Ok(match is_accepted(lab.patch(&[operation]).await)? {
+    Ok(match lab.accepts(&[operation]).await? {
         false => ProbeAnswer::unforeseen(
             "it is refused",
             "idschema never does this, but Oracle's examples do",
@@ -114,10 +117,10 @@ pub async fn whole_replace(lab: &Lab<'_>) -> Result<ProbeAnswer> {
 pub async fn replace_absent(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let meaning = "nothing to do: idschema uses add for an absent property";
     Ok(
-        match is_accepted(
-            lab.patch(&[edit("replace", NAME, "idcsuiRegexp", ".*")])
-                .await,
-        )? {
+        match lab
+            .accepts(&[edit("replace", NAME, "idcsuiRegexp", ".*")])
+            .await?
+        {
             false => ProbeAnswer::known("it is refused", meaning).reading("strict-targets"),
             true if lab.attribute(NAME).await?["idcsuiRegexp"] == ".*" => {
                 ProbeAnswer::known("it adds the property", meaning)
@@ -129,10 +132,10 @@ pub async fn replace_absent(lab: &Lab<'_>) -> Result<ProbeAnswer> {
 
 pub async fn filter_without_match(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     Ok(
-        match is_accepted(
-            lab.patch(&[edit("replace", "idschemaProbeAbsent", "description", "x")])
-                .await,
-        )? {
+        match lab
+            .accepts(&[edit("replace", "idschemaProbeAbsent", "description", "x")])
+            .await?
+        {
             false => ProbeAnswer::known(
                 "it is refused",
                 "a migration's guard stops a second run, and a write that comes late",
@@ -147,15 +150,13 @@ pub async fn filter_without_match(lab: &Lab<'_>) -> Result<ProbeAnswer> {
 }
 
 pub async fn filter_case(lab: &Lab<'_>) -> Result<ProbeAnswer> {
-    is_accepted(
-        lab.patch(&[edit(
-            "replace",
-            "idschemaProbeEDITED",
-            "description",
-            "any case",
-        )])
-        .await,
-    )?;
+    lab.accepts(&[edit(
+        "replace",
+        "idschemaProbeEDITED",
+        "description",
+        "any case",
+    )])
+    .await?;
     let meaning = "nothing to do: idschema uses the live spelling";
     Ok(
         match lab.attribute(NAME).await?["description"] == "any case" {
@@ -168,7 +169,7 @@ pub async fn filter_case(lab: &Lab<'_>) -> Result<ProbeAnswer> {
 pub async fn label_filter(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let path = format!("attributes[idcsDisplayName eq \"{NAME}\"].description");
     let operation = json!({"op": "replace", "path": path, "value": "by label"});
-    Ok(match is_accepted(lab.patch(&[operation]).await)? {
+    Ok(match lab.accepts(&[operation]).await? {
         true => ProbeAnswer::known("it can", "a migration can guard its writes"),
         false => ProbeAnswer::known(
             "it is refused",
@@ -184,32 +185,24 @@ pub async fn etag(lab: &Lab<'_>) -> Result<ProbeAnswer> {
         return Ok(ProbeAnswer::known("it has none", meaning).reading("no-etag"));
     };
     lab.mark_schema().await?;
-    Ok(
-        match lab
-            .patch_with(
-                &[edit("replace", MARKER, "description", "stale")],
-                Some(("if-match", &version)),
-            )
-            .await
-        {
-            Err(failure) if failure.is_conflict() => ProbeAnswer::known(
-                "it has one, and a stale one is refused",
-                "apply overwrites nobody's change",
-            ),
-            Err(failure) => return Err(failure.into()),
-            Ok(_) => ProbeAnswer::unforeseen(
-                "it has one, and a stale one is accepted",
-                "a change made between idschema's last read and its write can be overwritten",
-            ),
-        },
-    )
+    let stale = [edit("replace", MARKER, "description", "stale")];
+    let outcome = lab.patch_with(&stale, Some(("if-match", &version))).await;
+    Ok(match outcome {
+        Err(failure) if failure.is_conflict() => ProbeAnswer::known(
+            "it has one, and a stale one is refused",
+            "apply overwrites nobody's change",
+        ),
+        Err(failure) => return Err(failure.into()),
+        Ok(_) => ProbeAnswer::unforeseen(
+            "it has one, and a stale one is accepted",
+            "a change made between idschema's last read and its write can be overwritten",
+        ),
+    })
 }
 
 pub async fn repeated_write(lab: &Lab<'_>) -> Result<ProbeAnswer> {
-    let (token, first) = (
-        retry_token(),
-        [edit("replace", NAME, "description", "once")],
-    );
+    let token = retry_token();
+    let first = [edit("replace", NAME, "description", "once")];
     lab.patch_with(&first, Some(("opc-retry-token", &token)))
         .await?;
     lab.patch(&[edit("replace", NAME, "description", "later")])
@@ -234,21 +227,19 @@ pub async fn minimum_value(lab: &Lab<'_>) -> Result<ProbeAnswer> {
 }
 
 async fn may_update(lab: &Lab<'_>, verb: &str, property: &str) -> Result<ProbeAnswer> {
-    Ok(
-        match is_accepted(lab.patch(&[edit(verb, NAME, property, 2)]).await)? {
-            false => ProbeAnswer::known(
-                "it is refused",
-                "a plan with the warning disputed-update will fail here",
-            )
-            .reading("fixed-bounds"),
-            true if lab.attribute(NAME).await?[property] == 2 => ProbeAnswer::known(
-                "it can",
-                "the warning disputed-update does not apply to this property here",
-            ),
-            true => ProbeAnswer::unforeseen(
-                "it is accepted, and ignored",
-                "such an apply will fail when it reads the result back",
-            ),
-        },
-    )
+    Ok(match lab.accepts(&[edit(verb, NAME, property, 2)]).await? {
+        false => ProbeAnswer::known(
+            "it is refused",
+            "a plan with the warning disputed-update will fail here",
+        )
+        .reading("fixed-bounds"),
+        true if lab.attribute(NAME).await?[property] == 2 => ProbeAnswer::known(
+            "it can",
+            "the warning disputed-update does not apply to this property here",
+        ),
+        true => ProbeAnswer::unforeseen(
+            "it is accepted, and ignored",
+            "such an apply will fail when it reads the result back",
+        ),
+    })
 }

@@ -45,19 +45,23 @@ pub async fn versions(lab: &Lab<'_>) -> Result<ProbeAnswer> {
         lab.patch_user(&[set_value("replace", MARKER, text)], Some(version))
             .await
     };
-    Ok(match (write("current").await?, write("stale").await?) {
-        (true, false) => ProbeAnswer::known(
-            "they have one, and a stale one is refused",
-            "--if-match overwrites no application's write",
-        ),
-        (true, true) => ProbeAnswer::unforeseen(
-            "they have one, and a stale one is accepted",
-            "--if-match protects nothing, so pause applications while values move",
-        ),
-        (false, _) => ProbeAnswer::unforeseen(
+    let takes_current = write("current").await?;
+    let takes_stale = write("stale").await?;
+    Ok(if !takes_current {
+        ProbeAnswer::unforeseen(
             "they have one, and a current one is refused",
             "--if-match won't work, so pause applications while values move",
-        ),
+        )
+    } else if takes_stale {
+        ProbeAnswer::unforeseen(
+            "they have one, and a stale one is accepted",
+            "--if-match protects nothing, so pause applications while values move",
+        )
+    } else {
+        ProbeAnswer::known(
+            "they have one, and a stale one is refused",
+            "--if-match overwrites no application's write",
+        )
     })
 }
 

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::answer::ProbeAnswer;
-use super::lab::{Lab, MARKER, is_accepted, removal, set_value};
+use super::lab::{Lab, MARKER, removal, set_value};
 use crate::{Error, Result};
 
 const CHECKED: &str =
@@ -16,11 +16,10 @@ fn refused() -> Error {
 pub async fn removal_while_held(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeHeld";
     lab.add(name, json!({})).await?;
-    lab.store(name, "x")
-        .await?
-        .filter(|value| value == "x")
-        .ok_or_else(refused)?;
-    Ok(match is_accepted(lab.patch(&[removal(name)]).await)? {
+    if lab.store(name, "x").await? != Some(json!("x")) {
+        return Err(refused());
+    }
+    Ok(match lab.accepts(&[removal(name)]).await? {
         false => ProbeAnswer::known(
             "it is refused",
             "a value that idschema can't count, or that comes late, is still safe",
@@ -89,7 +88,8 @@ pub async fn trimming(lab: &Lab<'_>) -> Result<ProbeAnswer> {
 }
 
 pub async fn markup(lab: &Lab<'_>) -> Result<ProbeAnswer> {
-    let (name, text) = ("idschemaProbeMarkup", "<b>x</b> & y");
+    let name = "idschemaProbeMarkup";
+    let text = "<b>x</b> & y";
     lab.add(name, json!({})).await?;
     Ok(match lab.store(name, text).await? {
         Some(value) if value == text => {
@@ -128,24 +128,23 @@ pub async fn length_unit(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     lab.add(name, json!({"idcsMaxLength": 50})).await?;
     let fits = async |text: String| lab.patch_user(&[set_value("add", name, text)], None).await;
     let meaning = "a value that passes a plan may be refused, and then stays where it is; leave room in idcsMaxLength";
-    Ok(
-        match (
-            fits("x".repeat(50)).await?,
-            fits("é".repeat(50)).await?,
-            fits("😀".repeat(50)).await?,
-        ) {
-            (true, true, true) => ProbeAnswer::known("in characters", "plan counts the same way"),
-            (true, true, false) => {
-                ProbeAnswer::known("in UTF-16 units", meaning).reading("utf16-lengths")
-            }
-            (true, false, false) => ProbeAnswer::known("in bytes", meaning).reading("byte-lengths"),
-            _ => ProbeAnswer::unforeseen("in no way that idschema knows", meaning),
-        },
-    )
+    let fits_one_byte = fits("x".repeat(50)).await?;
+    let fits_two_bytes = fits("é".repeat(50)).await?;
+    let fits_surrogates = fits("😀".repeat(50)).await?;
+    Ok(if !fits_one_byte || (fits_surrogates && !fits_two_bytes) {
+        ProbeAnswer::unforeseen("in no way that idschema knows", meaning)
+    } else if fits_surrogates {
+        ProbeAnswer::known("in characters", "plan counts the same way")
+    } else if fits_two_bytes {
+        ProbeAnswer::known("in UTF-16 units", meaning).reading("utf16-lengths")
+    } else {
+        ProbeAnswer::known("in bytes", meaning).reading("byte-lengths")
+    })
 }
 
 pub async fn cutting(lab: &Lab<'_>) -> Result<ProbeAnswer> {
-    let (name, text) = ("idschemaProbeCut", "é".repeat(50));
+    let name = "idschemaProbeCut";
+    let text = "é".repeat(50);
     lab.add(name, json!({"idcsMaxLength": 50})).await?;
     Ok(match lab.store(name, text.as_str()).await? {
         Some(value) if value != text => {
@@ -158,23 +157,18 @@ pub async fn cutting(lab: &Lab<'_>) -> Result<ProbeAnswer> {
 pub async fn list_add(lab: &Lab<'_>) -> Result<ProbeAnswer> {
     let name = "idschemaProbeList";
     lab.add(name, json!({"multiValued": true})).await?;
-    lab.patch_user(&[set_value("add", name, json!(["a", "b"]))], None)
-        .await?
-        .then_some(())
-        .ok_or_else(refused)?;
+    let first_items = [set_value("add", name, json!(["a", "b"]))];
+    if !lab.patch_user(&first_items, None).await? {
+        return Err(refused());
+    }
     let meaning = "nothing to do: idschema treats lists as sets";
-    Ok(
-        match lab
-            .store(name, json!(["a"]))
-            .await?
-            .and_then(|list| list.as_array().map(Vec::len))
-        {
-            Some(3) => ProbeAnswer::known("it is doubled", meaning),
-            Some(2) => ProbeAnswer::known("it is skipped", meaning).reading("skipped-items"),
-            _ => ProbeAnswer::unforeseen(
-                "it is refused, or replaces the list",
-                "try a migration of a list on this domain before you rely on one",
-            ),
-        },
-    )
+    let list = lab.store(name, json!(["a"])).await?;
+    Ok(match list.and_then(|list| list.as_array().map(Vec::len)) {
+        Some(3) => ProbeAnswer::known("it is doubled", meaning),
+        Some(2) => ProbeAnswer::known("it is skipped", meaning).reading("skipped-items"),
+        _ => ProbeAnswer::unforeseen(
+            "it is refused, or replaces the list",
+            "try a migration of a list on this domain before you rely on one",
+        ),
+    })
 }
