@@ -14,8 +14,10 @@ use crate::text::{inert, json_document};
 /// One finding, change or failure, in the form that GitHub's commands and SARIF are both made from.
 pub struct Annotation {
     rule: String,
-    /// What the rule means, and what to do about it, whatever the case at hand.
-    description: [String; 2],
+    /// What the rule means, whatever the case at hand.
+    cause: String,
+    /// What to do about it, likewise.
+    fix: &'static str,
     severity: Severity,
     /// Inert, but for its own line breaks.
     message: String,
@@ -32,40 +34,46 @@ pub fn of_findings(findings: &[Finding]) -> Vec<Annotation> {
 pub fn of_plans(plans: &[Planned]) -> Vec<Annotation> {
     let mut annotations = Vec::new();
     for planned in plans {
-        match planned.as_ref().map_err(Box::as_ref) {
-            Ok(plan) => {
-                let prefix = domain_prefix(&plan.domain);
-                for change in plan.changes() {
-                    annotations.push(of_change(change, plan, &prefix));
-                    annotations.extend(change.findings().iter().map(|finding| {
-                        of_finding(finding, &format!("{prefix}{}: ", change.attribute))
-                    }));
-                }
-                annotations.extend(
-                    plan.findings
-                        .iter()
-                        .map(|finding| of_finding(finding, &prefix)),
-                );
-            }
-            Err(Unplanned { error, .. }) if !error.findings.is_empty() => {
-                annotations.extend(of_findings(&error.findings))
-            }
-            Err(Unplanned { domain, error }) => annotations.push(Annotation {
-                rule: "failed".to_owned(),
-                description: [
-                    "The domain could not be planned.",
-                    "Remove the cause that the message names.",
-                ]
-                .map(str::to_owned),
-                severity: Severity::Error,
-                message: format!("{}{error}", inert(&domain_prefix(domain))),
-                location: None,
-            }),
-        }
+        annotations.extend(match planned {
+            Ok(plan) => of_plan(plan),
+            Err(failed) => of_failure(failed),
+        });
     }
     // GitHub shows only the first few.
     annotations.sort_by_key(|annotation| annotation.severity);
     annotations
+}
+
+fn of_plan(plan: &Plan) -> Vec<Annotation> {
+    let prefix = domain_prefix(&plan.domain);
+    let mut annotations = Vec::new();
+    for change in plan.changes() {
+        annotations.push(of_change(change, plan, &prefix));
+        for finding in change.findings() {
+            annotations.push(of_finding(
+                finding,
+                &format!("{prefix}{}: ", change.attribute),
+            ));
+        }
+    }
+    for finding in &plan.findings {
+        annotations.push(of_finding(finding, &prefix));
+    }
+    annotations
+}
+
+fn of_failure(Unplanned { domain, error }: &Unplanned) -> Vec<Annotation> {
+    if !error.findings.is_empty() {
+        return of_findings(&error.findings);
+    }
+    vec![Annotation {
+        rule: "failed".to_owned(),
+        cause: "The domain could not be planned.".to_owned(),
+        fix: "Remove the cause that the message names.",
+        severity: Severity::Error,
+        message: format!("{}{error}", inert(&domain_prefix(domain))),
+        location: None,
+    }]
 }
 
 fn domain_prefix(domain: &DomainId) -> String {
@@ -79,7 +87,8 @@ fn domain_prefix(domain: &DomainId) -> String {
 fn of_finding(finding: &Finding, prefix: &str) -> Annotation {
     Annotation {
         rule: finding.code().to_owned(),
-        description: [finding.code.cause(), finding.code.fix()].map(str::to_owned),
+        cause: finding.code.cause().to_owned(),
+        fix: finding.code.fix(),
         severity: finding.severity,
         message: format!(
             "{}\nhelp: {}",
@@ -91,33 +100,23 @@ fn of_finding(finding: &Finding, prefix: &str) -> Annotation {
 }
 
 fn of_change(change: &Change, plan: &Plan, prefix: &str) -> Annotation {
-    let old = change
-        .renamed_from()
-        .map(|old| format!("{old} to "))
-        .unwrap_or_default();
-    let mut message = format!(
-        "{prefix}{} {old}{}",
-        super::diff::verb(change),
-        change.attribute
-    );
-    if matches!(change.action, Action::Update | Action::Recreate) && !change.differences.is_empty()
-    {
-        message += &format!(
-            ": {}",
-            change
-                .differences
-                .iter()
-                .map(|difference| difference.property.name())
-                .collect::<Vec<_>>()
-                .join(", ")
-        );
+    let mut message = format!("{prefix}{} ", super::diff::verb(change));
+    if let Some(old_name) = change.renamed_from() {
+        message += &format!("{old_name} to ");
+    }
+    message += change.attribute();
+    let properties: Vec<&str> = change
+        .differences
+        .iter()
+        .map(|difference| difference.property.name())
+        .collect();
+    if matches!(change.action, Action::Update | Action::Recreate) && !properties.is_empty() {
+        message += &format!(": {}", properties.join(", "));
     }
     Annotation {
         rule: change.action.to_string(),
-        description: [
-            format!("The plan will {} this attribute.", change.action),
-            "Check that this is meant.".to_owned(),
-        ],
+        cause: format!("The plan will {} this attribute.", change.action),
+        fix: "Check that this is meant.",
         severity: Severity::Note,
         message: inert(&message).into_owned(),
         location: Some(
@@ -128,30 +127,31 @@ fn of_change(change: &Change, plan: &Plan, prefix: &str) -> Annotation {
 }
 
 pub fn github(annotations: &[Annotation]) -> String {
-    let data = |text: &str| text.replace('%', "%25").replace('\n', "%0A");
-    let command = |annotation: &Annotation| {
-        let level = if annotation.severity == Severity::Note {
-            "notice".to_owned()
-        } else {
-            annotation.severity.to_string()
-        };
-        let place = annotation
-            .location
-            .as_ref()
-            .map(|Location { file, span, .. }| {
-                let file = data(&inert(repository_path(file)))
-                    .replace(':', "%3A")
-                    .replace(',', "%2C");
-                format!("file={file},line={},col={},", span.line, span.column)
-            });
-        format!(
-            "::{level} {}title=idschema {}::{}\n",
-            place.unwrap_or_default(),
-            annotation.rule,
-            data(&annotation.message)
-        )
+    annotations.iter().map(workflow_command).collect()
+}
+
+fn workflow_command(annotation: &Annotation) -> String {
+    let level = match annotation.severity {
+        Severity::Error => "error",
+        Severity::Warning => "warning",
+        Severity::Note => "notice",
     };
-    annotations.iter().map(command).collect()
+    let mut place = String::new();
+    if let Some(Location { file, span, .. }) = &annotation.location {
+        let file = command_data(&inert(repository_path(file)))
+            .replace(':', "%3A")
+            .replace(',', "%2C");
+        place = format!("file={file},line={},col={},", span.line, span.column);
+    }
+    let message = command_data(&annotation.message);
+    format!(
+        "::{level} {place}title=idschema {}::{message}\n",
+        annotation.rule
+    )
+}
+
+fn command_data(text: &str) -> String {
+    text.replace('%', "%25").replace('\n', "%0A")
 }
 
 fn repository_path(file: &str) -> &str {
@@ -160,28 +160,29 @@ fn repository_path(file: &str) -> &str {
 
 /// GitHub refuses a whole upload if one result has no location, so those point at the `manifest`.
 pub fn sarif(annotations: &[Annotation], manifest: &str) -> String {
-    let descriptions: BTreeMap<&String, &[String; 2]> = annotations
-        .iter()
-        .map(|annotation| (&annotation.rule, &annotation.description))
-        .collect();
-    let rules: Vec<Value> = descriptions
-        .into_iter()
-        .map(|(id, [cause, fix])| {
-            json!({
-                "id": id,
-                "shortDescription": {"text": cause},
-                "fullDescription": {"text": format!("{cause} {fix}")},
-                "help": {"text": fix},
-            })
-        })
-        .collect();
+    let mut rules = BTreeMap::new();
+    let mut results = Vec::new();
+    for annotation in annotations {
+        let Annotation {
+            rule, cause, fix, ..
+        } = annotation;
+        let description = json!({
+            "id": rule,
+            "shortDescription": {"text": cause},
+            "fullDescription": {"text": format!("{cause} {fix}")},
+            "help": {"text": fix},
+        });
+        rules.insert(rule, description);
+        results.push(sarif_result(annotation, manifest));
+    }
+    let rules: Vec<Value> = rules.into_values().collect();
     json_document(&json!({
         "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
         "version": "2.1.0",
         "runs": [{
             "tool": {"driver": {"name": "idschema", "version": env!("CARGO_PKG_VERSION"), "rules": rules}},
             "columnKind": "unicodeCodePoints",
-            "results": annotations.iter().map(|annotation| sarif_result(annotation, manifest)).collect::<Vec<_>>(),
+            "results": results,
         }],
     }))
 }
@@ -196,9 +197,15 @@ fn sarif_result(annotation: &Annotation, manifest: &str) -> Value {
         .location
         .clone()
         .unwrap_or_else(|| Location::new(manifest, Span::START));
+    let path = repository_path(&file).replace('\\', "/");
     let location = json!({"physicalLocation": {
-        "artifactLocation": {"uri": utf8_percent_encode(&repository_path(&file).replace('\\', "/"), IN_PATH).to_string()},
-        "region": {"startLine": span.line, "startColumn": span.column, "endLine": span.line, "endColumn": span.column.saturating_add(span.length)},
+        "artifactLocation": {"uri": utf8_percent_encode(&path, IN_PATH).to_string()},
+        "region": {
+            "startLine": span.line,
+            "startColumn": span.column,
+            "endLine": span.line,
+            "endColumn": span.column.saturating_add(span.length),
+        },
     }});
     // SARIF reads `[text](target)` in a plain message as a link.
     let text = annotation
@@ -206,5 +213,10 @@ fn sarif_result(annotation: &Annotation, manifest: &str) -> Value {
         .replace('\\', "\\\\")
         .replace('[', "\\[")
         .replace(']', "\\]");
-    json!({"ruleId": annotation.rule, "level": annotation.severity, "message": {"text": text}, "locations": [location]})
+    json!({
+        "ruleId": annotation.rule,
+        "level": annotation.severity,
+        "message": {"text": text},
+        "locations": [location],
+    })
 }

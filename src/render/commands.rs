@@ -54,22 +54,19 @@ impl Invocation {
     /// Turns the remedies of each finding into commands.
     pub fn spell_out(&self, mut plan: Plan) -> Plan {
         let commands = self.commands(&plan.domain);
-        for finding in plan
-            .changes
-            .iter_mut()
-            .flat_map(|change| &mut change.findings)
-        {
-            if !finding.remedies.is_empty()
-                && let Some(preparation) = self.preparation()
-            {
-                finding.commands.push(format!("# {preparation}"));
+        for change in &mut plan.changes {
+            for finding in &mut change.findings {
+                if !finding.remedies.is_empty()
+                    && let Some(preparation) = self.preparation()
+                {
+                    finding.commands.push(format!("# {preparation}"));
+                }
+                for remedy in finding.remedies.drain(..) {
+                    finding
+                        .commands
+                        .extend(commands.for_remedy(&remedy, &plan.live));
+                }
             }
-            finding.commands.extend(
-                finding
-                    .remedies
-                    .drain(..)
-                    .flat_map(|remedy| commands.for_remedy(&remedy, &plan.live)),
-            );
         }
         plan
     }
@@ -106,17 +103,15 @@ impl Commands<'_> {
 
     /// As comments, since restoring a backup a second time brings back what was removed since.
     pub fn restore_earlier(&self, beside: &Path, live: &LiveAttribute) -> Vec<String> {
-        let lines = |backup: &PathBuf| {
-            let caveat = format!(
+        let mut lines = Vec::new();
+        for backup in (self.invocation.earlier_backups)(beside, live, self.domain) {
+            lines.push(format!(
                 "# {} is from an earlier clear. Unless it has been restored, end with:",
                 backup.display()
-            );
-            [caveat, format!("#   {}", self.restore(backup, true))]
-        };
-        (self.invocation.earlier_backups)(beside, live, self.domain)
-            .iter()
-            .flat_map(lines)
-            .collect()
+            ));
+            lines.push(format!("#   {}", self.restore(&backup, true)));
+        }
+        lines
     }
 
     fn for_remedy(&self, remedy: &Remedy, live: &Schema) -> Vec<String> {
@@ -133,14 +128,11 @@ impl Commands<'_> {
             )),
             Remedy::Restore { attribute } => {
                 let backup = PathBuf::from(self.backup(attribute, live));
-                let earlier = live
-                    .get(attribute)
-                    .map(|live| self.restore_earlier(&backup, live));
-                return [
-                    vec![self.restore(&backup, false)],
-                    earlier.unwrap_or_default(),
-                ]
-                .concat();
+                let mut lines = vec![self.restore(&backup, false)];
+                if let Some(live) = live.get(attribute) {
+                    lines.extend(self.restore_earlier(&backup, live));
+                }
+                return lines;
             }
         };
         vec![command]
@@ -148,22 +140,19 @@ impl Commands<'_> {
 
     /// Never the backup of an earlier move, whose values a restore would bring back.
     fn backup(&self, attribute: &str, live: &Schema) -> String {
-        let domain = self
-            .domain
-            .name
-            .as_ref()
-            .map(|name| format!(".{name}"))
-            .unwrap_or_default();
-        let numbered = (2..).map(|number| format!("{attribute}{domain}.{number}.jsonl"));
-        let mut names = [format!("{attribute}{domain}.jsonl")]
-            .into_iter()
-            .chain(numbered);
-        names
-            .find(|name| {
-                live.get(attribute).is_none_or(|live| {
-                    (self.invocation.can_back_up_to)(Path::new(name), live, self.domain)
-                })
-            })
-            .unwrap_or_default()
+        let stem = match &self.domain.name {
+            Some(domain) => format!("{attribute}.{domain}"),
+            None => attribute.to_owned(),
+        };
+        let mut name = format!("{stem}.jsonl");
+        let Some(live) = live.get(attribute) else {
+            return name;
+        };
+        let mut number = 1;
+        while !(self.invocation.can_back_up_to)(Path::new(&name), live, self.domain) {
+            number += 1;
+            name = format!("{stem}.{number}.jsonl");
+        }
+        name
     }
 }

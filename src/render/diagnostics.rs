@@ -27,18 +27,14 @@ pub fn error(error: &Error, width: Width) -> String {
         paint(style::of_severity(Severity::Error), label),
         paint(STRONG, &error.message)
     );
-    let notes = error.notes.iter().map(|note| format!("  {note}\n"));
-    let help = error
-        .help
-        .iter()
-        .map(|help| format!("  {}: {}\n", paint(HELP, "help"), inert(help)));
-    text.extend(
-        [headline]
-            .into_iter()
-            .chain(notes)
-            .chain(help)
-            .map(|part| width.wrap(&part, "    ")),
-    );
+    text += &width.wrap(&headline, "    ");
+    for note in &error.notes {
+        text += &width.wrap(&format!("  {note}\n"), "    ");
+    }
+    if let Some(help) = &error.help {
+        let line = format!("  {}: {}\n", paint(HELP, "help"), inert(help));
+        text += &width.wrap(&line, "    ");
+    }
     text
 }
 
@@ -107,12 +103,9 @@ fn window(line: &str, span: Span) -> [String; 3] {
         .collect();
     // An escape never reaches back, so the inert form of a tail is a tail of the inert whole.
     let whole = inert(&shown);
-    let offset = |characters: usize| {
-        whole.len()
-            - shown
-                .char_indices()
-                .nth(characters)
-                .map_or(0, |(at, _)| inert(&shown[at..]).len())
+    let offset = |characters: usize| match shown.char_indices().nth(characters) {
+        Some((at, _)) => whole.len() - inert(&shown[at..]).len(),
+        None => whole.len(),
     };
     let from = offset(start - skipped);
     let to = offset(start - skipped + span.length as usize);

@@ -2,7 +2,7 @@
 
 use similar::{ChangeTag, TextDiff};
 
-use crate::attribute::PropertyValue;
+use crate::attribute::{Property, PropertyValue};
 use crate::manifest::yaml_text;
 use crate::plan::{Action, Change, Difference};
 
@@ -19,6 +19,7 @@ pub struct DiffLine<'a> {
 }
 
 /// A stretch of a line's text.
+#[derive(Clone)]
 pub struct Piece {
     pub text: String,
     /// Whether this is a part in which the old line and the new one differ.
@@ -26,15 +27,21 @@ pub struct Piece {
 }
 
 impl DiffLine<'_> {
-    fn whole(sign: char, text: &str) -> Self {
+    fn empty(sign: char) -> Self {
         Self {
             sign,
-            pieces: vec![Piece {
-                text: text.to_owned(),
-                differs: false,
-            }],
+            pieces: Vec::new(),
             reason: None,
         }
+    }
+
+    fn whole(sign: char, text: &str) -> Self {
+        let mut line = Self::empty(sign);
+        line.pieces.push(Piece {
+            text: text.to_owned(),
+            differs: false,
+        });
+        line
     }
 
     pub fn text(&self) -> String {
@@ -107,24 +114,20 @@ pub fn lines(change: &Change) -> Vec<DiffLine<'_>> {
 }
 
 fn of_difference(difference: &Difference) -> Vec<DiffLine<'_>> {
-    let yaml = |value: &Option<PropertyValue>| {
-        value
-            .as_ref()
-            .map(|value| yaml_text::lines(difference.property, value, yaml_text::scalar))
-            .unwrap_or_default()
-    };
-    let mut lines = match (&yaml(&difference.before)[..], &yaml(&difference.after)[..]) {
-        ([old], [new]) => by_word(old, new),
-        ([old_key, old @ ..], [_, new @ ..]) => [DiffLine::whole(' ', old_key)]
-            .into_iter()
-            .chain(by_line(old, new))
-            .collect(),
-        (old, new) => old
-            .iter()
-            .map(|line| DiffLine::whole('-', line))
-            .chain(new.iter().map(|line| DiffLine::whole('+', line)))
-            .collect(),
-    };
+    let before = as_yaml(difference.property, difference.before.as_ref());
+    let after = as_yaml(difference.property, difference.after.as_ref());
+    let mut lines = Vec::new();
+    match (&before[..], &after[..]) {
+        ([old], [new]) => lines.extend(by_word(old, new)),
+        ([key, old_entries @ ..], [_, new_entries @ ..]) => {
+            lines.push(DiffLine::whole(' ', key));
+            lines.extend(by_line(old_entries, new_entries));
+        }
+        (old, new) => {
+            lines.extend(old.iter().map(|line| DiffLine::whole('-', line)));
+            lines.extend(new.iter().map(|line| DiffLine::whole('+', line)));
+        }
+    }
     // The reason stands beside the new value of a scalar, and beside the key of a list.
     let marked = if matches!(
         lines[..],
@@ -140,24 +143,31 @@ fn of_difference(difference: &Difference) -> Vec<DiffLine<'_>> {
     lines
 }
 
-fn by_word<'a>(old: &str, new: &str) -> Vec<DiffLine<'a>> {
-    let diff = TextDiff::from_words(old, new);
-    let side = |sign, other_side| {
-        let words = diff
-            .iter_all_changes()
-            .filter(|word| word.tag() != other_side);
-        DiffLine {
-            sign,
-            pieces: words
-                .map(|word| Piece {
-                    text: word.value().to_owned(),
-                    differs: word.tag() != ChangeTag::Equal,
-                })
-                .collect(),
-            reason: None,
+fn as_yaml(property: Property, value: Option<&PropertyValue>) -> Vec<String> {
+    match value {
+        Some(value) => yaml_text::lines(property, value, yaml_text::scalar),
+        None => Vec::new(),
+    }
+}
+
+fn by_word<'a>(old: &str, new: &str) -> [DiffLine<'a>; 2] {
+    let mut removed = DiffLine::empty('-');
+    let mut added = DiffLine::empty('+');
+    for word in TextDiff::from_words(old, new).iter_all_changes() {
+        let piece = Piece {
+            text: word.value().to_owned(),
+            differs: word.tag() != ChangeTag::Equal,
+        };
+        match word.tag() {
+            ChangeTag::Delete => removed.pieces.push(piece),
+            ChangeTag::Insert => added.pieces.push(piece),
+            ChangeTag::Equal => {
+                removed.pieces.push(piece.clone());
+                added.pieces.push(piece);
+            }
         }
-    };
-    vec![side('-', ChangeTag::Insert), side('+', ChangeTag::Delete)]
+    }
+    [removed, added]
 }
 
 fn by_line<'a>(old: &[String], new: &[String]) -> Vec<DiffLine<'a>> {
@@ -170,15 +180,14 @@ fn by_line<'a>(old: &[String], new: &[String]) -> Vec<DiffLine<'a>> {
             lines.push(DiffLine::whole(' ', "  …"));
         }
         shown = operation.old_range().end;
-        lines.extend(
-            operation
-                .iter_changes(&old, &new)
-                .map(|entry| match entry.tag() {
-                    ChangeTag::Equal => DiffLine::whole(' ', entry.value()),
-                    ChangeTag::Delete => DiffLine::whole('-', entry.value()),
-                    ChangeTag::Insert => DiffLine::whole('+', entry.value()),
-                }),
-        );
+        for entry in operation.iter_changes(&old, &new) {
+            let sign = match entry.tag() {
+                ChangeTag::Equal => ' ',
+                ChangeTag::Delete => '-',
+                ChangeTag::Insert => '+',
+            };
+            lines.push(DiffLine::whole(sign, entry.value()));
+        }
     }
     if shown < old.len() {
         lines.push(DiffLine::whole(' ', "  …"));

@@ -2,16 +2,15 @@
 
 use serde::Serialize;
 
-use super::commands::Invocation;
-use super::markdown_domains::Comment;
-use super::markdown_text::{as_many_as_fit, code, fenced, opening, prose};
+use super::commands::{Commands, Invocation};
+use super::markdown_domains::comment;
+use super::markdown_text::{Fitted, Topic, as_many_as_fit, code, fenced, opening, prose};
 use super::style::{ADDED, CHANGED, HELP, REMOVED, STRONG, paint};
 use super::{Planned, Width, markdown, terminal};
 use crate::attribute::{LastChange, Property, PropertyValue};
-use crate::finding::Severity;
 use crate::manifest::yaml_text;
-use crate::plan::{Action, Change, Difference, Plan};
-use crate::text::{count, inert};
+use crate::plan::{Action, Change, Plan};
+use crate::text::{count, inert, quote};
 
 /// How an attribute in the domain departs from the manifest.
 #[derive(Clone, Copy, PartialEq, Serialize, schemars::JsonSchema)]
@@ -70,49 +69,31 @@ pub fn text(plan: &Plan, invocation: &Invocation, width: Width) -> String {
             paint(style.bold(), &format!("  {sign} {}", change.attribute)),
             phrase(change)
         );
-        text.extend(
-            details(plan, change)
-                .map(|line| width.wrap(&format!("      {}\n", inert(&line)), "        ")),
-        );
+        for line in details(plan, change) {
+            text += &width.wrap(&format!("      {}\n", inert(&line)), "        ");
+        }
         text.push('\n');
     }
     let author = last_change(&plan.live.last_change, |text| inert(text).into_owned());
     text += &findings;
-    text += &width.wrap(
-        &format!(
-            "{} {author}\n",
-            paint(STRONG, &format!("{}.", verdict(plan)))
-        ),
-        "",
-    );
-    for (purpose, command) in remedies(plan, invocation) {
-        text += &width.wrap(
-            &format!("{}\n    {}\n", paint(HELP, &purpose), inert(&command)),
-            "",
-        );
+    let verdict = paint(STRONG, &format!("{}.", verdict(plan)));
+    text += &width.wrap(&format!("{verdict} {author}\n"), "");
+    for Suggestion { purpose, command } in suggestions(plan, invocation) {
+        let purpose = paint(HELP, &purpose);
+        text += &width.wrap(&format!("{purpose}\n    {}\n", inert(&command)), "");
     }
     text
 }
 
 pub fn markdown(plans: &[Planned], invocation: &Invocation) -> String {
-    let is_quiet = |plan: &Plan| {
-        plan.is_empty()
-            && plan
-                .findings
-                .iter()
-                .all(|finding| finding.severity == Severity::Note)
-    };
-    Comment {
-        command: "drift",
-        subject: "Drift",
-        is_quiet,
-    }
-    .render(plans, |planned, budget| match planned {
-        Ok(plan) if plan.is_empty() => {
-            with_findings(opening("drift", &plan.domain, "✅ No drift"), plan, budget)
-        }
+    comment(Topic::Drift, plans, |planned, budget| match planned {
+        Ok(plan) if plan.is_empty() => with_findings(
+            opening(Topic::Drift, &plan.domain, "✅ No drift"),
+            plan,
+            budget,
+        ),
         Ok(plan) => with_findings(markdown_section(plan, invocation, budget), plan, budget),
-        Err(failed) => markdown::of_failure("drift", failed, budget),
+        Err(failed) => markdown::of_failure(Topic::Drift, failed, budget),
     })
 }
 
@@ -121,41 +102,39 @@ fn with_findings(section: String, plan: &Plan, budget: usize) -> String {
         .findings
         .iter()
         .map(|finding| format!("- {}: {}\n", finding.severity, prose(&finding.message)));
-    match as_many_as_fit(lines, budget.saturating_sub(section.len() + 1)).0 {
-        listed if listed.is_empty() => section,
-        listed => format!("{}\n\n{listed}", section.trim_end()),
+    let listed = as_many_as_fit(lines, budget.saturating_sub(section.len() + 1)).text;
+    if listed.is_empty() {
+        return section;
     }
+    format!("{}\n\n{listed}", section.trim_end())
 }
 
 fn markdown_section(plan: &Plan, invocation: &Invocation, budget: usize) -> String {
     const ROOM_FOR_COUNT: usize = 100;
-    let head = opening("drift", &plan.domain, &format!("⚠️ {}", verdict(plan)))
+    let head = opening(Topic::Drift, &plan.domain, &format!("⚠️ {}", verdict(plan)))
         + &last_change(&plan.live.last_change, code)
         + "\n\n";
-    let remedies = remedies(plan, invocation)
-        .into_iter()
-        .map(|(purpose, command)| format!("\n{purpose}\n{}", fenced("sh", [command], "")))
-        .collect::<String>();
-    let budget = budget.saturating_sub(head.len() + remedies.len() + ROOM_FOR_COUNT);
-    let title = |change: &Change| format!("- {} {}\n", code(&change.attribute), phrase(change));
-    let block = |change: &Change| {
-        if change.differences.is_empty() {
-            String::new()
-        } else {
-            fenced("text", details(plan, change), "  ")
-        }
-    };
-    let detailed: String = plan
-        .changes()
-        .iter()
-        .map(|change| title(change) + &block(change))
-        .collect();
-    if detailed.len() <= budget {
-        return head + &detailed + &remedies;
+    let mut tail = String::new();
+    for Suggestion { purpose, command } in suggestions(plan, invocation) {
+        tail += &format!("\n{purpose}\n{}", fenced("sh", [command], ""));
     }
-    let (titles, left_out) = as_many_as_fit(plan.changes().iter().map(title), budget);
+    let mut titles = Vec::new();
+    let mut detailed = String::new();
+    for change in plan.changes() {
+        let title = format!("- {} {}\n", code(&change.attribute), phrase(change));
+        detailed += &title;
+        if !change.differences.is_empty() {
+            detailed += &fenced("text", details(plan, change), "  ");
+        }
+        titles.push(title);
+    }
+    let budget = budget.saturating_sub(head.len() + tail.len() + ROOM_FOR_COUNT);
+    if detailed.len() <= budget {
+        return head + &detailed + &tail;
+    }
+    let Fitted { text, left_out } = as_many_as_fit(titles, budget);
     format!(
-        "{head}{titles}\n_Shortened to fit a comment: no values, and {left_out} not listed._\n{remedies}"
+        "{head}{text}\n_Shortened to fit a comment: no values, and {left_out} not listed._\n{tail}"
     )
 }
 
@@ -166,106 +145,119 @@ fn verdict(plan: &Plan) -> String {
     )
 }
 
-fn details<'a>(plan: &'a Plan, change: &'a Change) -> impl Iterator<Item = String> {
-    let shown = |value: &Option<PropertyValue>| match value {
+/// One line for each property that differs.
+fn details(plan: &Plan, change: &Change) -> Vec<String> {
+    let drift = Drift::of(change);
+    let mut lines = Vec::new();
+    for difference in &change.differences {
+        let property = difference.property;
+        let live = shown(difference.before.as_ref(), drift);
+        let desired = shown(difference.after.as_ref(), drift);
+        lines.push(match drift {
+            Drift::Added => format!("{property}: {live}"),
+            Drift::Missing => format!("{property}: {desired}"),
+            Drift::Changed
+                if property == Property::CsvMappings || plan.is_stated(change, difference) =>
+            {
+                format!("{property}: {live} in the domain, {desired} in the manifest")
+            }
+            Drift::Changed => {
+                format!("{property}: {live} in the domain, left alone by the manifest")
+            }
+        });
+    }
+    lines
+}
+
+fn shown(value: Option<&PropertyValue>, drift: Drift) -> String {
+    match value {
         None => "absent".to_owned(),
-        Some(PropertyValue::Text(text)) if Drift::of(change) == Drift::Changed => {
-            crate::text::quote(text)
-        }
+        // It stands in a sentence.
+        Some(PropertyValue::Text(text)) if drift == Drift::Changed => quote(text),
         Some(PropertyValue::Text(text)) => yaml_text::scalar(text),
         Some(other) => other.clone().sorted().to_json().to_string(),
-    };
-    change.differences.iter().map(
-        move |difference @ Difference {
-                  property,
-                  before,
-                  after,
-                  ..
-              }| {
-            match Drift::of(change) {
-                Drift::Added => format!("{property}: {}", shown(before)),
-                Drift::Missing => format!("{property}: {}", shown(after)),
-                Drift::Changed
-                    if *property != Property::CsvMappings
-                        && !plan.is_stated(change, difference) =>
-                {
-                    format!(
-                        "{property}: {} in the domain, left alone by the manifest",
-                        shown(before)
-                    )
-                }
-                Drift::Changed => {
-                    format!(
-                        "{property}: {} in the domain, {} in the manifest",
-                        shown(before),
-                        shown(after)
-                    )
-                }
-            }
-        },
-    )
+    }
 }
 
 fn last_change(change: &LastChange, escape: fn(&str) -> String) -> String {
-    let part = |before: &str, text: &Option<String>, after: &str| {
-        text.as_ref()
-            .map(|text| format!("{before}{}{after}", escape(text)))
-            .unwrap_or_default()
-    };
-    match [
-        part(" at ", &change.at, ""),
-        part(" by ", &change.by, ""),
-        part(" (", &change.by_type, ")"),
-    ]
-    .concat()
+    let mut facts = String::new();
+    if let Some(time) = &change.at {
+        facts += &format!(" at {}", escape(time));
+    }
+    if let Some(author) = &change.by {
+        facts += &format!(" by {}", escape(author));
+    }
+    if let Some(kind) = &change.by_type {
+        facts += &format!(" ({})", escape(kind));
+    }
+    if facts.is_empty() {
+        return "The service does not say who changed the schema last, or when.".to_owned();
+    }
+    format!("The schema was last changed{facts}.")
+}
+
+/// A command that would end the drift, and the sentence that leads up to it.
+struct Suggestion {
+    purpose: String,
+    command: String,
+}
+
+fn suggestions(plan: &Plan, invocation: &Invocation) -> Vec<Suggestion> {
+    let commands = invocation.commands(&plan.domain);
+    let mut suggestions = Vec::new();
+    if !plan.changes().is_empty() {
+        suggestions.push(towards_the_manifest(plan, &commands));
+    }
+    if !plan.changes().iter().any(Change::is_resumed) {
+        suggestions.push(Suggestion {
+            purpose: "To make the manifest match the domain:".to_owned(),
+            command: commands.with_manifest("pull"),
+        });
+    }
+    if let Some(preparation) = invocation.preparation()
+        && let Some(first) = suggestions.first_mut()
     {
-        facts if facts.is_empty() => {
-            "The service does not say who changed the schema last, or when.".to_owned()
-        }
-        facts => format!("The schema was last changed{facts}."),
+        first.purpose = format!("{preparation} {}", first.purpose);
+    }
+    suggestions
+}
+
+fn towards_the_manifest(plan: &Plan, commands: &Commands) -> Suggestion {
+    let purpose;
+    let command;
+    if plan
+        .changes()
+        .iter()
+        .all(|change| is_left_alone(plan, change))
+    {
+        purpose = "To undo this in the domain, state the old values in the manifest, and then:";
+        command = commands.with_manifest("apply");
+    } else if plan.is_blocked() {
+        purpose = "The plan that would make the domain match the manifest is blocked. To see why:";
+        command = commands.with_manifest("plan");
+    } else if plan.is_destructive() {
+        // Drift reads no users, whose values may block the plan.
+        purpose = "To make the domain match the manifest, unless the plan is blocked:";
+        command = format!(
+            "{} && {}",
+            commands.with_manifest("plan"),
+            commands.with_manifest("apply --allow-destroy")
+        );
+    } else {
+        purpose = "To make the domain match the manifest:";
+        command = commands.with_manifest("apply");
+    }
+    Suggestion {
+        purpose: purpose.to_owned(),
+        command,
     }
 }
 
-fn remedies(plan: &Plan, invocation: &Invocation) -> Vec<(String, String)> {
-    let command = |words| invocation.commands(&plan.domain).with_manifest(words);
-    let is_applied = |change: &Change| {
-        change.action != Action::Update
-            || change
-                .differences
-                .iter()
-                .any(|difference| plan.is_stated(change, difference))
-    };
-    let towards_manifest = match plan {
-        _ if plan.changes().is_empty() => None,
-        _ if !plan.changes().iter().any(is_applied) => Some((
-            "To undo this in the domain, state the old values in the manifest, and then:",
-            command("apply"),
-        )),
-        _ if plan.is_blocked() => Some((
-            "The plan that would make the domain match the manifest is blocked. To see why:",
-            command("plan"),
-        )),
-        // Drift reads no users, whose values may block it.
-        _ if plan.is_destructive() => Some((
-            "To make the domain match the manifest, unless the plan is blocked:",
-            format!(
-                "{} && {}",
-                command("plan"),
-                command("apply --allow-destroy")
-            ),
-        )),
-        _ => Some(("To make the domain match the manifest:", command("apply"))),
-    };
-    let can_pull = !plan.changes().iter().any(Change::is_resumed);
-    let towards_domain =
-        can_pull.then(|| ("To make the manifest match the domain:", command("pull")));
-    let mut preparation = invocation.preparation();
-    let mut remedies = Vec::new();
-    for (purpose, command) in towards_manifest.into_iter().chain(towards_domain) {
-        match preparation.take() {
-            Some(preparation) => remedies.push((format!("{preparation} {purpose}"), command)),
-            None => remedies.push((purpose.to_owned(), command)),
-        }
-    }
-    remedies
+/// Whether only `--strict` sees the change, so that an apply would not make it.
+fn is_left_alone(plan: &Plan, change: &Change) -> bool {
+    change.action == Action::Update
+        && !change
+            .differences
+            .iter()
+            .any(|difference| plan.is_stated(change, difference))
 }

@@ -14,26 +14,25 @@ pub fn unified(name: &str, before: &str, after: &str) -> String {
     if !diff.is_empty() {
         diff.insert_str(0, &format!("--- {name}\n+++ {name}\n"));
     }
-    let shown = |line: &str| {
-        let style = match line.chars().next() {
-            Some('+') => ADDED,
-            Some('-') => REMOVED,
-            Some('@') => HELP,
-            _ => PLAIN,
-        };
-        // A CI runner obeys a line that starts with these, however far it is indented.
-        let line = if line.trim_start().starts_with("::") {
-            line.replacen("::", "\\u003a:", 1)
-        } else {
-            line.to_owned()
-        };
-        line.split('\t')
-            .map(|part| paint(style, part))
-            .collect::<Vec<_>>()
-            .join("\t")
-            + "\n"
+    diff.lines().map(painted).collect()
+}
+
+fn painted(line: &str) -> String {
+    let style = match line.chars().next() {
+        Some('+') => ADDED,
+        Some('-') => REMOVED,
+        Some('@') => HELP,
+        _ => PLAIN,
     };
-    diff.lines().map(shown).collect()
+    // A CI runner obeys a line that starts with these, however far it is indented.
+    let line = if line.trim_start().starts_with("::") {
+        line.replacen("::", "\\u003a:", 1)
+    } else {
+        line.to_owned()
+    };
+    // Painting would escape the tabs.
+    let parts: Vec<String> = line.split('\t').map(|part| paint(style, part)).collect();
+    parts.join("\t") + "\n"
 }
 
 fn hunks(before: &str, after: &str) -> String {

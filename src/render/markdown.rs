@@ -3,8 +3,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::markdown_domains::Comment;
-use super::markdown_text::{as_many_as_fit, code, fenced, opening, prose};
+use super::markdown_domains::comment;
+use super::markdown_text::{Topic, as_many_as_fit, code, fenced, opening, prose};
 use super::{Planned, Unplanned, diff, terminal};
 use crate::finding::{Code, Finding, Severity};
 use crate::plan::{Basis, Change, Count, Plan};
@@ -13,15 +13,11 @@ use crate::text::count;
 const SHORTENED: &str = "\n_Shortened to fit a comment. Run `idschema plan` for the rest._\n";
 
 pub fn plans(plans: &[Planned]) -> String {
-    let comment = Comment {
-        command: "plan",
-        subject: "Changes",
-        is_quiet: |plan| plan.is_empty() && plan.findings.is_empty(),
-    };
-    comment.render(plans, |planned, budget| match planned {
+    let body = comment(Topic::Plan, plans, |planned, budget| match planned {
         Ok(plan) => of_plan(plan, budget),
-        Err(failed) => of_failure("plan", failed, budget),
-    }) + &footer(plans)
+        Err(failed) => of_failure(Topic::Plan, failed, budget),
+    });
+    body + &footer(plans)
 }
 
 /// What the plans could not see, once for all domains.
@@ -44,7 +40,7 @@ fn footer(plans: &[Planned]) -> String {
             String::new()
         } else {
             let names = unseen.iter().map(|name| format!(" {}", code(name)));
-            format!(" for{}", as_many_as_fit(names, 200).0)
+            format!(" for{}", as_many_as_fit(names, 200).text)
         };
         footer += &format!(
             "\n_With no status{subject}, this compares files. It can't see users, what refers to an attribute, or changes made by hand, and any of those can block the apply._\n"
@@ -53,19 +49,17 @@ fn footer(plans: &[Planned]) -> String {
     footer
 }
 
-pub fn of_failure(command: &str, Unplanned { domain, error }: &Unplanned, budget: usize) -> String {
-    let head = opening(command, domain, &format!("❌ The {command} failed"));
-    let text = error.to_string();
+pub fn of_failure(topic: Topic, failed: &Unplanned, budget: usize) -> String {
+    let head = opening(topic, &failed.domain, &format!("❌ The {topic} failed"));
+    let text = failed.error.to_string();
     // The fence may grow as long as the text, on both sides.
-    let (shown, _) = as_many_as_fit(
-        text.lines().map(|line| format!("| {line}\n")),
-        budget.saturating_sub(head.len() + 20) / 3,
-    );
+    let room = budget.saturating_sub(head.len() + 20) / 3;
+    let shown = as_many_as_fit(text.lines().map(|line| format!("| {line}\n")), room).text;
     head + &fenced("text", shown.lines().map(str::to_owned), "")
 }
 
 fn of_plan(plan: &Plan, budget: usize) -> String {
-    let mut head = opening("plan", &plan.domain, &verdict(plan));
+    let mut head = opening(Topic::Plan, &plan.domain, &verdict(plan));
     if !plan.is_empty() {
         head += &format!("**{}.**", plan.summary());
         if let Some(flag) = plan.missing_flag() {
@@ -93,7 +87,7 @@ fn of_plan(plan: &Plan, budget: usize) -> String {
         head.clone() + &brief,
     ];
     let text = match candidates.into_iter().find(|text| text.len() <= budget) {
-        Some(text) => text.clone() + &as_many_as_fit(diffs, budget - text.len()).0,
+        Some(text) => text.clone() + &as_many_as_fit(diffs, budget - text.len()).text,
         None => head.clone() + &grouped_findings(plan, budget.saturating_sub(head.len())),
     };
     text + SHORTENED
@@ -144,7 +138,9 @@ fn table(plan: &Plan) -> String {
     if plan.is_empty() {
         return String::new();
     }
-    let row = |change: &Change| {
+    let mut table =
+        "| Attribute | Change | Values held by | Status |\n|---|---|---|---|\n".to_owned();
+    for change in plan.changes() {
         let holders = change
             .holders
             .as_ref()
@@ -159,38 +155,62 @@ fn table(plan: &Plan) -> String {
         } else {
             "⚠️ destructive"
         };
-        format!(
+        table += &format!(
             "| {} | {} | {holders} | {status} |\n",
             names(change),
             diff::verb(change)
-        )
-    };
-    let rows: String = plan.changes().iter().map(row).collect();
-    format!("| Attribute | Change | Values held by | Status |\n|---|---|---|---|\n{rows}\n")
+        );
+    }
+    table + "\n"
 }
 
-/// Each finding with the attribute that it is about, the gravest first.
-fn all_findings(plan: &Plan) -> Vec<(Option<&str>, &Finding)> {
-    let of_changes = plan.changes().iter().flat_map(|change| {
-        change
-            .findings()
-            .iter()
-            .map(|finding| (Some(change.attribute()), finding))
-    });
-    let mut all: Vec<_> = of_changes
-        .chain(plan.findings.iter().map(|finding| (None, finding)))
-        .collect();
-    all.sort_by_key(|(_, finding)| (finding.severity, finding.code != Code::DataLoss));
+/// Each finding with the change that it is about, the gravest first.
+fn all_findings(plan: &Plan) -> Vec<(Option<&Change>, &Finding)> {
+    let mut all = Vec::new();
+    for change in plan.changes() {
+        for finding in change.findings() {
+            all.push((Some(change), finding));
+        }
+    }
+    for finding in &plan.findings {
+        all.push((None, finding));
+    }
+    all.sort_by_key(|(_, finding)| FindingKind::of(finding).gravity());
     all
 }
 
-fn label(severity: Severity, code: Code) -> &'static str {
-    match (severity, code) {
-        (Severity::Error, _) => "⛔ **Blocked**",
-        (_, Code::DataLoss) => "⚠️ **Data loss**",
-        (Severity::Warning, _) => "⚠️ **Warning**",
-        (Severity::Note, _) => "ℹ️ **Note**",
+/// The findings that a shortened comment puts on one line.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct FindingKind {
+    severity: Severity,
+    code: Code,
+}
+
+impl FindingKind {
+    fn of(finding: &Finding) -> Self {
+        Self {
+            severity: finding.severity,
+            code: finding.code,
+        }
     }
+
+    /// Sorts by severity, and puts a loss of data first among its equals.
+    fn gravity(self) -> (Severity, bool) {
+        (self.severity, self.code != Code::DataLoss)
+    }
+
+    fn label(self) -> &'static str {
+        match (self.severity, self.code) {
+            (Severity::Error, _) => "⛔ **Blocked**",
+            (_, Code::DataLoss) => "⚠️ **Data loss**",
+            (Severity::Warning, _) => "⚠️ **Warning**",
+            (Severity::Note, _) => "ℹ️ **Note**",
+        }
+    }
+}
+
+fn has_no_value_to_lose(change: &Change) -> bool {
+    change.migration.is_none() && change.holders == Some(Count::Exactly(0))
 }
 
 /// How much a list of findings says.
@@ -206,29 +226,20 @@ pub fn findings(plan: &Plan, detail: Detail) -> String {
     let with_help = detail == Detail::Full;
     let mut text = String::new();
     let mut helps = BTreeSet::new();
-    for (attribute, finding) in all_findings(plan) {
+    for (change, finding) in all_findings(plan) {
         if detail == Detail::Brief && finding.severity == Severity::Note {
             continue;
         }
-        let is_harmless = finding.code == Code::DataLoss
-            && attribute
-                .and_then(|name| plan.change(name))
-                .is_some_and(|change| {
-                    change.migration.is_none() && change.holders == Some(Count::Exactly(0))
-                });
-        let subject = attribute
-            .map(|name| format!(" {}", code(name)))
-            .unwrap_or_default();
-        text += &format!(
-            "- {}{subject}: {} (`{}`)",
-            if is_harmless {
-                "⚠️ **Warning**"
-            } else {
-                label(finding.severity, finding.code)
-            },
-            prose(&finding.message),
-            finding.code()
-        );
+        let label = if finding.code == Code::DataLoss && change.is_some_and(has_no_value_to_lose) {
+            "⚠️ **Warning**"
+        } else {
+            FindingKind::of(finding).label()
+        };
+        text += &format!("- {label}");
+        if let Some(change) = change {
+            text += &format!(" {}", code(change.attribute()));
+        }
+        text += &format!(": {} (`{}`)", prose(&finding.message), finding.code());
         let is_new_help = helps.insert(&finding.help) || !finding.commands.is_empty();
         if with_help && is_new_help {
             text += &format!("  \n  Help: {}", prose(&finding.help));
@@ -243,71 +254,62 @@ pub fn findings(plan: &Plan, detail: Detail) -> String {
 
 /// One line for each kind of warning, with as many of its attributes as there is room for.
 fn grouped_findings(plan: &Plan, budget: usize) -> String {
-    let mut groups: BTreeMap<_, Vec<Option<&str>>> = BTreeMap::new();
-    for (attribute, finding) in all_findings(plan)
-        .into_iter()
-        .filter(|(_, finding)| finding.severity != Severity::Note)
-    {
-        groups
-            .entry((
-                finding.severity,
-                finding.code != Code::DataLoss,
-                finding.code,
-            ))
-            .or_default()
-            .push(attribute);
+    const CUT_SHORT: &str = " …\n";
+    let mut groups: BTreeMap<_, Vec<Option<&Change>>> = BTreeMap::new();
+    for (change, finding) in all_findings(plan) {
+        if finding.severity != Severity::Note {
+            let kind = FindingKind::of(finding);
+            groups
+                .entry((kind.gravity(), kind))
+                .or_default()
+                .push(change);
+        }
     }
-    let openings: Vec<String> = groups
-        .iter()
-        .map(|((severity, _, code), names)| {
-            format!(
-                "- {} `{}` × {}:",
-                label(*severity, *code),
-                code.name(),
-                names.len()
-            )
-        })
-        .collect();
-    let mut left = budget.saturating_sub(
-        openings
-            .iter()
-            .map(|opening| opening.len() + " …\n".len())
-            .sum(),
-    );
-    let line = |(opening, names): (String, Vec<Option<&str>>)| {
-        let (listed, left_out) = as_many_as_fit(
-            names
-                .into_iter()
-                .flatten()
-                .map(|name| format!(" {}", code(name))),
-            left,
+    // Every line gets its opening, and the attributes share what is left.
+    let mut lines = Vec::new();
+    let mut left = budget;
+    for ((_, kind), changes) in groups {
+        let opening = format!(
+            "- {} `{}` × {}:",
+            kind.label(),
+            kind.code.name(),
+            changes.len()
         );
-        left -= listed.len();
-        opening + &listed + if left_out > 0 { " …\n" } else { "\n" }
-    };
-    openings
-        .into_iter()
-        .zip(groups.into_values())
-        .map(line)
-        .collect()
+        left = left.saturating_sub(opening.len() + CUT_SHORT.len());
+        lines.push((opening, changes));
+    }
+    let mut text = String::new();
+    for (opening, changes) in lines {
+        let names = changes
+            .into_iter()
+            .flatten()
+            .map(|change| format!(" {}", code(change.attribute())));
+        let listed = as_many_as_fit(names, left);
+        left -= listed.text.len();
+        text += &opening;
+        text += &listed.text;
+        text += if listed.left_out > 0 { CUT_SHORT } else { "\n" };
+    }
+    text
 }
 
 fn diff_of(change: &Change) -> String {
-    let lines = diff::lines(change).into_iter().map(|line| {
-        let reason = line
-            .reason
-            .map(|reason| format!("  # forces recreate: {reason}"))
-            .unwrap_or_default();
-        format!("{} {}{reason}", line.sign, line.text())
-    });
+    let mut lines = Vec::new();
+    for line in diff::lines(change) {
+        let mut text = format!("{} {}", line.sign, line.text());
+        if let Some(reason) = line.reason {
+            text += &format!("  # forces recreate: {reason}");
+        }
+        lines.push(text);
+    }
     let block = fenced("diff", lines, "");
     format!("**{}** {}\n{block}\n", diff::verb(change), names(change))
 }
 
 fn names(change: &Change) -> String {
-    change
-        .renamed_from()
-        .map(|old| code(old) + " → ")
-        .unwrap_or_default()
-        + &code(&change.attribute)
+    let name = code(&change.attribute);
+    match change.renamed_from() {
+        Some(old_name) => format!("{} → {name}", code(old_name)),
+        None => name,
+    }
 }

@@ -1,11 +1,30 @@
 //! Foreign text in Markdown. Code is the one place where links, HTML and @mentions are inert.
 
+use std::fmt;
+
 use crate::attribute::DomainId;
 use crate::text::{inert, shorten};
 
 /// GitHub's limit on a comment, less room for a footer and for what a job adds. GitHub counts
 /// characters, and bytes are never fewer.
 pub const COMMENT_LIMIT: usize = 65_536 - 1500;
+
+/// The command that a comment reports on.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Topic {
+    Plan,
+    Drift,
+}
+
+/// Jobs find their comments by these names.
+impl fmt::Display for Topic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Plan => "plan",
+            Self::Drift => "drift",
+        })
+    }
+}
 
 fn longest_run_of_backticks(text: &str) -> usize {
     text.split(|character| character != '`')
@@ -26,7 +45,8 @@ pub fn code(text: &str) -> String {
 /// A sentence in which every word that could be markup is a code span.
 pub fn prose(text: &str) -> String {
     let text = shorten(text, 600);
-    let (mut rest, mut words) = (&*text, Vec::new());
+    let mut rest = &*text;
+    let mut words = Vec::new();
     while !rest.is_empty() {
         // Our own messages put `two words` in backticks. A foreign pair only makes more code.
         let quoted = rest
@@ -47,11 +67,10 @@ fn word(word: &str) -> String {
     let is_hyphenated = core
         .split('-')
         .all(|part| !part.is_empty() && part.chars().all(|letter| letter.is_ascii_lowercase()));
-    if is_hyphenated
-        || core
-            .chars()
-            .all(|character| character.is_ascii_alphanumeric() || "'\",()".contains(character))
-    {
+    let is_plain = core
+        .chars()
+        .all(|character| character.is_ascii_alphanumeric() || "'\",()".contains(character));
+    if is_hyphenated || is_plain {
         return word.to_owned();
     }
     let inside = core
@@ -76,22 +95,22 @@ fn label(domain: &DomainId) -> Option<&str> {
 }
 
 /// The hidden line by which a job finds its own comment.
-pub fn marker(command: &str, domain: &DomainId) -> String {
+pub fn marker(topic: Topic, domain: &DomainId) -> String {
     let key: String = label(domain)
         .unwrap_or("default")
         .chars()
         .filter(|character| character.is_ascii_alphanumeric() || "._:/-".contains(*character))
         .take(200)
         .collect();
-    format!("<!-- idschema:{command}:{key} -->\n")
+    format!("<!-- idschema:{topic}:{key} -->\n")
 }
 
 /// The marker, and the heading with the verdict.
-pub fn opening(command: &str, domain: &DomainId, verdict: &str) -> String {
+pub fn opening(topic: Topic, domain: &DomainId, verdict: &str) -> String {
     let place = label(domain)
         .map(|label| format!(" · {}", code(label)))
         .unwrap_or_default();
-    format!("{}### {verdict}{place}\n\n", marker(command, domain))
+    format!("{}### {verdict}{place}\n\n", marker(topic, domain))
 }
 
 /// Several sections in `limit` bytes. `render` must stay within the bytes that it is given, and
@@ -101,37 +120,39 @@ pub fn within_limit<T>(
     limit: usize,
     render: impl Fn(&T, usize) -> String,
 ) -> String {
-    let mut rendered: Vec<(usize, String)> = sections
+    let mut texts: Vec<String> = sections
         .iter()
         .map(|section| render(section, usize::MAX))
-        .enumerate()
         .collect();
-    rendered.sort_by_key(|(_, text)| text.len());
+    let mut shortest_first: Vec<usize> = (0..sections.len()).collect();
+    shortest_first.sort_by_key(|index| texts[*index].len());
     let mut left = limit.saturating_sub(sections.len());
-    for (done, (index, text)) in rendered.iter_mut().enumerate() {
+    for (done, index) in shortest_first.into_iter().enumerate() {
         let share = left / (sections.len() - done);
-        if text.len() > share {
-            *text = render(&sections[*index], share);
+        if texts[index].len() > share {
+            texts[index] = render(&sections[index], share);
         }
-        left = left.saturating_sub(text.len());
+        left = left.saturating_sub(texts[index].len());
     }
-    rendered.sort();
-    rendered
-        .into_iter()
-        .map(|(_, text)| text)
-        .collect::<Vec<_>>()
-        .join("\n")
+    texts.join("\n")
 }
 
-/// The items that fit in the budget, joined, and how many were left out.
-pub fn as_many_as_fit(items: impl IntoIterator<Item = String>, budget: usize) -> (String, usize) {
-    let (mut text, mut left_out) = (String::new(), 0);
+/// The part of a list that fits in a budget of bytes.
+pub struct Fitted {
+    /// The items that fit, joined.
+    pub text: String,
+    pub left_out: usize,
+}
+
+pub fn as_many_as_fit(items: impl IntoIterator<Item = String>, budget: usize) -> Fitted {
+    let mut text = String::new();
+    let mut left_out = 0;
     for item in items {
         if text.len() + item.len() <= budget {
-            text += &item
+            text += &item;
         } else {
-            left_out += 1
+            left_out += 1;
         }
     }
-    (text, left_out)
+    Fitted { text, left_out }
 }

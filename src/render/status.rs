@@ -16,13 +16,8 @@ pub const COMMAND: &str = "idschema apply --allow-declared";
 pub fn text(status: &Status, width: Width) -> String {
     let inventory = &status.inventory;
     let mut text = terminal::heading(&inventory.domain);
-    let row = |[name, definition, users, permission]: [&str; 4]| {
-        format!("{name:NAME_WIDTH$}  {definition:26}  {users:>10}  {permission}")
-    };
-    text += &(paint(
-        STRONG,
-        &row(["Attribute", "Definition", "Held by", "Users may"]),
-    ) + "\n");
+    let header = row("Attribute", "Definition", "Held by", "Users may");
+    text += &(paint(STRONG, &header) + "\n");
     for live in inventory.schema.attributes() {
         let mut name = inert(live.name()).to_string();
         if name.chars().count() > NAME_WIDTH {
@@ -33,7 +28,7 @@ pub fn text(status: &Status, width: Width) -> String {
             Count::AtLeast(users) => number(users) + "+",
             Count::Unknown(_) => "unknown".to_owned(),
         };
-        text += &(row([&name, &in_brief(live), &users, freedom(live)]) + "\n");
+        text += &(row(&name, &in_brief(live), &users, freedom(live)) + "\n");
         for found in inventory.references.to(live.name()) {
             text += &width.wrap(
                 &format!("    used by {}\n", inert(&found.description)),
@@ -69,14 +64,17 @@ pub fn text(status: &Status, width: Width) -> String {
     text
 }
 
-fn lines_of(
-    Unfinished {
+fn row(name: &str, definition: &str, users: &str, permission: &str) -> String {
+    format!("{name:NAME_WIDTH$}  {definition:26}  {users:>10}  {permission}")
+}
+
+fn lines_of(migration: &Unfinished) -> [String; 3] {
+    let Unfinished {
         attribute,
         new_name,
         step,
         users_away,
-    }: &Unfinished,
-) -> [String; 3] {
+    } = migration;
     let renamed = if new_name == attribute {
         String::new()
     } else {
@@ -102,19 +100,17 @@ fn lines_of(
 
 fn in_brief(live: &LiveAttribute) -> String {
     let definition = live.definition();
-    let mut parts = vec![match definition.integer(Property::MaxLength) {
+    let mut text = match definition.integer(Property::MaxLength) {
         Some(length) if definition.is_string() => format!("text({length})"),
         _ => "not text".to_owned(),
-    }];
-    for (property, word) in [
-        (Property::MultiValued, " list"),
-        (Property::Searchable, " searchable"),
-    ] {
-        if definition.is(property) {
-            parts.push(word.to_owned());
-        }
+    };
+    if definition.is(Property::MultiValued) {
+        text += " list";
     }
-    parts.concat()
+    if definition.is(Property::Searchable) {
+        text += " searchable";
+    }
+    text
 }
 
 fn freedom(live: &LiveAttribute) -> &'static str {

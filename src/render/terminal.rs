@@ -75,13 +75,12 @@ fn of_change(change: &Change, width: Width) -> String {
         ),
         "    ",
     );
-    text.extend(diff::lines(change).iter().map(|line| of_line(line, width)));
-    text.extend(
-        change
-            .findings()
-            .iter()
-            .map(|finding| of_finding(finding, "    ", width)),
-    );
+    for line in diff::lines(change) {
+        text += &of_line(&line, width);
+    }
+    for finding in change.findings() {
+        text += &of_finding(finding, "    ", width);
+    }
     text
 }
 
@@ -99,11 +98,11 @@ fn of_line(line: &DiffLine, width: Width) -> String {
     if let Some(reason) = line.reason {
         let gap = " ".repeat(REASON_COLUMN.saturating_sub(line.text().chars().count()) + 2);
         let comment = paint(FAINT, &format!("# forces recreate: {reason}"));
-        text += if width.holds(&format!("{text}{gap}{comment}")) {
-            &gap
+        if width.holds(&format!("{text}{gap}{comment}")) {
+            text += &gap;
         } else {
-            "\n      "
-        };
+            text += "\n      ";
+        }
         text += &comment;
     }
     text + "\n"
@@ -115,13 +114,10 @@ pub fn of_finding(finding: &Finding, indent: &str, width: Width) -> String {
         &format!("{}[{}]", finding.severity, finding.code()),
     );
     let help = finding.full_help().replace('\n', &format!("\n{indent}"));
-    let parts = [
-        format!("{indent}{label}: {}\n", inert(&finding.message)),
-        format!("{indent}{}: {help}\n", paint(HELP, "help")),
-    ];
-    parts
-        .map(|part| width.wrap(&part, &format!("{indent}  ")))
-        .concat()
+    let message_line = format!("{indent}{label}: {}\n", inert(&finding.message));
+    let help_line = format!("{indent}{}: {help}\n", paint(HELP, "help"));
+    let hanging = format!("{indent}  ");
+    width.wrap(&message_line, &hanging) + &width.wrap(&help_line, &hanging)
 }
 
 /// The line that ends a successful apply.
