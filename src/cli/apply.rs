@@ -6,7 +6,7 @@ use super::console;
 use super::exit::Exit;
 use super::format::Format;
 use super::interrupt::unless_interrupted;
-use super::manifest_args::{ManifestArgs, PlanningArgs};
+use super::manifest_args::{ManifestArgs, PlanningArgs, Scope};
 use crate::Result;
 use crate::client::Client;
 use crate::manifest::Resolved;
@@ -56,11 +56,7 @@ pub async fn run(args: &Args) -> Result<Exit> {
         .spell_out(plan);
     // JSON is printed last, since it says how the apply ended.
     if args.format != Format::Json {
-        console::print(
-            &args
-                .format
-                .plans(&[Ok(plan.clone())], &[], &plan.desired.file, false)?,
-        )?;
+        console::print(&args.format.plan(&plan)?)?;
     }
     let outcome = if plan.is_empty() {
         Ok(())
@@ -87,7 +83,7 @@ async fn plan_afresh(args: &Args, options: &PlanOptions) -> Result<(Client, Plan
     let Resolved {
         mut domains,
         warnings,
-    } = args.manifest.resolve(domain, false)?;
+    } = args.manifest.resolve(domain, Scope::OneDomain)?;
     console::warn(&warnings);
     let client = args.connection.connect(domain).await?;
     let plan = reconcile::plan(&args.write.context(&client), domains.remove(0), options).await?;

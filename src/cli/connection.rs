@@ -4,16 +4,16 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::console;
+use super::domain_variables::DomainVariables;
+use crate::Result;
 use crate::attribute::DomainId;
 use crate::client::{
     Client, Connector, Context, Credentials, DEFAULT_SETTLE, DEFAULT_TIMEOUT_SECONDS, OciChoice,
-    OciMethod, variable,
+    OciMethod,
 };
-use crate::manifest::variable_prefix;
 use crate::output::folder_of;
 use crate::sandbox::{Sandbox, Settings};
-use crate::text::{excerpt, flag_words};
-use crate::{Error, Result};
+use crate::text::flag_words;
 
 /// The flags that choose a domain and say how to reach it.
 #[derive(clap::Args)]
@@ -111,13 +111,11 @@ fn seconds(text: &str) -> Result<f64, &'static str> {
 }
 
 fn timeout(text: &str) -> Result<f64, &'static str> {
-    seconds(text).and_then(|seconds| {
-        if seconds > 0.0 {
-            Ok(seconds)
-        } else {
-            Err("a timeout must be more than 0")
-        }
-    })
+    let seconds = seconds(text)?;
+    if seconds == 0.0 {
+        return Err("a timeout must be more than 0");
+    }
+    Ok(seconds)
 }
 
 fn present(text: &str) -> Option<String> {
@@ -127,32 +125,17 @@ fn present(text: &str) -> Option<String> {
 impl ConnectionArgs {
     /// Whether anything says where the domain is.
     pub fn is_configured(&self, name: Option<&str>) -> bool {
-        let prefix = name.map_or(Some("IDSCHEMA_".to_owned()), variable_prefix);
-        let has_variable = prefix.is_some_and(|prefix| variable(&format!("{prefix}URL")).is_some());
+        let has_variable =
+            DomainVariables::of(name).is_ok_and(|variables| variables.get("URL").is_some());
         has_variable || self.url.is_some() || self.sandbox.is_some()
     }
 
-    /// A named domain never falls back to the plain variables, which may point elsewhere.
     pub async fn connect(&self, name: Option<&str>) -> Result<Client> {
-        let prefix = name.map_or(Ok("IDSCHEMA_".to_owned()), |name| {
-            variable_prefix(name).ok_or_else(|| {
-                Error::failed(format!(
-                    "{} is not a valid name for a domain",
-                    excerpt(name)
-                ))
-                .help("use letters, digits, `_` and `-`")
-            })
-        })?;
+        let variables = DomainVariables::of(name)?;
         let (client, url) = match &self.sandbox {
             Some(file) => (self.start_sandbox(file).await?, Some(sandbox_url(file))),
             None => {
-                let url = self.url.as_deref().and_then(present).or_else(|| variable(&format!("{prefix}URL"))).ok_or_else(|| {
-                    Error::failed(format!("no domain: {prefix}URL is not set"))
-                        .help("set it to the domain's URL, or pass --url; to try idschema with no account, pass --sandbox FILE")
-                })?;
-                let client = self
-                    .connector
-                    .client(&url, self.credentials(&prefix, name.is_some())?)?;
+                let client = self.remote_client(&variables)?;
                 let url = client.domain().url.clone();
                 (client, url)
             }
@@ -167,6 +150,18 @@ impl ConnectionArgs {
             .with_reporter(console::reporter(name)))
     }
 
+    fn remote_client(&self, variables: &DomainVariables) -> Result<Client> {
+        let url = match self.url.as_deref().and_then(present) {
+            Some(url) => url,
+            None => variables.url()?,
+        };
+        let flags = OciChoice {
+            method: self.oci_auth,
+            profile: self.oci_profile.as_deref().and_then(present),
+        };
+        self.connector.client(&url, variables.credentials(flags)?)
+    }
+
     async fn start_sandbox(&self, file: &Path) -> Result<Client> {
         let settings = Settings {
             state_file: Some(file.to_owned()),
@@ -178,64 +173,6 @@ impl ConnectionArgs {
             .client(sandbox.url(), Credentials::token(Sandbox::TOKEN)?);
         tokio::spawn(sandbox.serve());
         client
-    }
-
-    fn credentials(&self, prefix: &str, is_named: bool) -> Result<Credentials> {
-        let setting = |name: &str| variable(&format!("{prefix}{name}"));
-        let half = |set: &str, unset: &str| {
-            Err(
-                Error::failed(format!("{prefix}{set} is set, but {prefix}{unset} is not"))
-                    .help("set both"),
-            )
-        };
-        let flags = OciChoice {
-            method: self.oci_auth,
-            profile: self.oci_profile.as_deref().and_then(present),
-        };
-        // The exchange has a client too, which must not be taken for the OAuth client.
-        let named_method = OciMethod::from_variable(&format!("{prefix}OCI_AUTH"));
-        let is_exchange = match flags.method {
-            Some(method) => method == OciMethod::TokenExchange,
-            None => {
-                let is_outranked = flags.is_made() || setting("TOKEN").is_some();
-                !is_outranked && matches!(named_method, Ok(Some(OciMethod::TokenExchange)))
-            }
-        };
-        if is_exchange {
-            return Credentials::token_exchange(prefix);
-        }
-        match (
-            setting("TOKEN"),
-            setting("CLIENT_ID"),
-            setting("CLIENT_SECRET"),
-        ) {
-            _ if flags.is_made() => {}
-            (Some(token), ..) => {
-                return Credentials::token(&token)
-                    .map_err(|error| error.note(format!("it comes from {prefix}TOKEN")));
-            }
-            (_, Some(id), Some(secret)) => return Ok(Credentials::oauth_client(&id, &secret)),
-            (_, Some(_), None) => return half("CLIENT_ID", "CLIENT_SECRET"),
-            (_, None, Some(_)) => return half("CLIENT_SECRET", "CLIENT_ID"),
-            (None, None, None) => {}
-        }
-        let method = match flags.method {
-            None => named_method?,
-            chosen => chosen,
-        };
-        let choice = OciChoice {
-            method,
-            profile: flags.profile.or(setting("OCI_PROFILE")),
-        };
-        if choice.is_made() || (!is_named && OciChoice::is_in_environment()) {
-            return Credentials::oci(&choice);
-        }
-        let unused = OciChoice::is_in_environment().then(|| {
-            format!("with --domain, the OCI_CLI_ variables count only once {prefix}OCI_AUTH is set")
-        });
-        Err(Error::failed("no credentials for the domain").notes(unused).help(format!(
-            "set one of these: {prefix}TOKEN; {prefix}CLIENT_ID and {prefix}CLIENT_SECRET; {prefix}OCI_PROFILE, such as DEFAULT; {prefix}OCI_AUTH"
-        )))
     }
 
     /// The flags that a suggested command must repeat.

@@ -33,11 +33,11 @@ pub fn print(text: &str) -> Result<()> {
     let mut buffer =
         anstream::AutoStream::new(Vec::new(), anstream::AutoStream::choice(&io::stdout()));
     let mut stdout = io::stdout().lock();
-    match buffer
+    let outcome = buffer
         .write_all(text.as_bytes())
         .and_then(|()| stdout.write_all(&buffer.into_inner()))
-        .and_then(|()| stdout.flush())
-    {
+        .and_then(|()| stdout.flush());
+    match outcome {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::failed(format!("can't write the output: {error}")))
         }

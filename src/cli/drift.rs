@@ -1,7 +1,7 @@
 use super::connection::{ConnectionArgs, ONE_DOMAIN_FLAGS};
 use super::exit::Exit;
 use super::format::Format;
-use super::manifest_args::ManifestArgs;
+use super::manifest_args::{ManifestArgs, Scope};
 use super::{console, survey};
 use crate::Result;
 use crate::client::Client;
@@ -35,9 +35,10 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args) -> Result<Exit> {
+    let domain = args.connection.domain.as_deref();
     let domains = args
         .manifest
-        .resolve(args.connection.domain.as_deref(), args.all_domains)?
+        .resolve(domain, Scope::of_flag(args.all_domains))?
         .domains;
     let options = plan::Options {
         ignore_limits: args.ignore_limits,

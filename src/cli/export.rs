@@ -32,7 +32,10 @@ pub async fn run(args: &Args) -> Result<Exit> {
     let domain = args.connection.domain.as_deref();
     let text = match &args.from {
         Some(path) => of_file(Source::read(path, MAX_FILE_BYTES)?, args)?,
-        None => as_declared(read(&args.connection.connect(domain).await?).await?).to_text(),
+        None => {
+            let client = args.connection.connect(domain).await?;
+            as_declared(read(&client).await?).to_text()
+        }
     };
     console::print(&text)?;
     warn_if_invalid("the export", text);
@@ -100,8 +103,8 @@ fn schema_of_status(
     if domain.is_some() && !names.is_empty() {
         statuses.retain(|status| status.domain().name.as_deref() == domain);
     }
-    match (statuses.pop(), statuses.is_empty()) {
-        (Some(SavedStatus::Read(inventory)), true) => {
+    match <[SavedStatus; 1]>::try_from(statuses) {
+        Ok([SavedStatus::Read(inventory)]) => {
             if inventory.schema.permissions.is_none() {
                 console::warning(
                     "the status has no end-user permissions, so this lacks endUserMutability",
@@ -109,15 +112,17 @@ fn schema_of_status(
             }
             Ok(inventory.schema)
         }
-        (Some(SavedStatus::Failed(domain)), true) => Err(Error::failed(format!(
-            "the status in {file} says that {domain} could not be read"
-        ))
-        .help("save the status again, or export from the domain")),
-        _ => Err(Error::failed(format!(
-            "{file} has the status of {}",
-            shorten(&names.join(", "), 600)
-        ))
-        .help("choose one with --domain NAME")),
+        Ok([SavedStatus::Failed(domain)]) => {
+            let message = format!("the status in {file} says that {domain} could not be read");
+            Err(Error::failed(message).help("save the status again, or export from the domain"))
+        }
+        Err(_) => {
+            let message = format!(
+                "{file} has the status of {}",
+                shorten(&names.join(", "), 600)
+            );
+            Err(Error::failed(message).help("choose one with --domain NAME"))
+        }
     }
 }
 

@@ -4,10 +4,12 @@ use clap::ValueEnum;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::console;
+use super::manifest_args::Scope;
 use crate::finding::Finding;
 use crate::plan::Plan;
+use crate::render::annotations::{self, Annotation};
 use crate::render::json::{self, View};
-use crate::render::{Planned, annotations, markdown, terminal};
+use crate::render::{Planned, markdown, terminal};
 use crate::text::json_document;
 use crate::{Error, Result};
 
@@ -47,35 +49,48 @@ impl Format {
         }
     }
 
-    /// `warnings` are the manifest's. With `as_list`, JSON is an array even for one domain.
+    /// One plan, without its manifest's warnings.
+    pub fn plan(self, plan: &Plan) -> Result<String> {
+        self.plans(
+            &[Ok(plan.clone())],
+            &[],
+            &plan.desired.file,
+            Scope::OneDomain,
+        )
+    }
+
+    /// `warnings` are the manifest's.
     pub fn plans(
         self,
         plans: &[Planned],
         warnings: &[Finding],
         manifest: &str,
-        as_list: bool,
+        scope: Scope,
     ) -> Result<String> {
-        let made = || plans.iter().flatten();
-        let annotations = || {
-            annotations::of_findings(warnings)
-                .into_iter()
-                .chain(annotations::of_plans(plans))
-                .collect::<Vec<_>>()
-        };
+        let made = plans.iter().flatten();
         Ok(match self {
-            Self::Text => made()
-                .map(|plan| terminal::plan(plan, console::output_width()))
-                .collect::<Vec<_>>()
-                .join("\n"),
+            Self::Text => {
+                let texts: Vec<String> = made
+                    .map(|plan| terminal::plan(plan, console::output_width()))
+                    .collect();
+                texts.join("\n")
+            }
             Self::Markdown => markdown::plans(plans),
-            Self::Json if as_list => json::plans(plans, View::Plan),
-            Self::Json => made().map(|plan| json::plan(plan, View::Plan)).collect(),
-            Self::Patch => made().map(patch).collect::<Result<_>>()?,
-            Self::Put => made().map(put).collect::<Result<_>>()?,
-            Self::Github => annotations::github(&annotations()),
-            Self::Sarif => annotations::sarif(&annotations(), manifest),
+            // An array, even if the manifest has one domain.
+            Self::Json if scope == Scope::AllDomains => json::plans(plans, View::Plan),
+            Self::Json => made.map(|plan| json::plan(plan, View::Plan)).collect(),
+            Self::Patch => made.map(patch).collect::<Result<_>>()?,
+            Self::Put => made.map(put).collect::<Result<_>>()?,
+            Self::Github => annotations::github(&annotate(plans, warnings)),
+            Self::Sarif => annotations::sarif(&annotate(plans, warnings), manifest),
         })
     }
+}
+
+fn annotate(plans: &[Planned], warnings: &[Finding]) -> Vec<Annotation> {
+    let mut all = annotations::of_findings(warnings);
+    all.extend(annotations::of_plans(plans));
+    all
 }
 
 fn patch(plan: &Plan) -> Result<String> {

@@ -40,6 +40,23 @@ pub struct PlanningArgs {
     max_scan: u64,
 }
 
+/// Whether a command has `--all-domains`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scope {
+    OneDomain,
+    AllDomains,
+}
+
+impl Scope {
+    pub fn of_flag(all_domains: bool) -> Self {
+        if all_domains {
+            Self::AllDomains
+        } else {
+            Self::OneDomain
+        }
+    }
+}
+
 fn assignment(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) = text
         .split_once('=')
@@ -78,38 +95,30 @@ impl ManifestArgs {
         let Some(missing) = error.findings.first_mut() else {
             return error;
         };
-        let mut siblings = ["yaml", "yml", "json", "yaml.txt"]
-            .map(|ending| self.path().with_extension(ending))
-            .into_iter();
-        match (siblings.find(|sibling| sibling.is_file()), &self.file) {
-            (Some(sibling), _) => {
-                missing.help = format!(
-                    "{} is there; pass `-f {}`, or rename it",
-                    sibling.display(),
-                    path_word(&sibling)
-                );
-            }
-            (None, None) => {
-                missing.help = format!(
-                    "name a manifest with -f, or start one with `idschema export > {DEFAULT_FILE}`"
-                )
-            }
-            (None, Some(_)) => {}
+        let siblings =
+            ["yaml", "yml", "json", "yaml.txt"].map(|ending| self.path().with_extension(ending));
+        if let Some(sibling) = siblings.iter().find(|sibling| sibling.is_file()) {
+            missing.help = format!(
+                "{} is there; pass `-f {}`, or rename it",
+                sibling.display(),
+                path_word(sibling)
+            );
+        } else if self.file.is_none() {
+            missing.help = format!(
+                "name a manifest with -f, or start one with `idschema export > {DEFAULT_FILE}`"
+            );
         }
         error
     }
 
     /// The manifest, for the chosen domain or for all of them.
-    pub fn resolve(&self, domain: Option<&str>, all_domains: bool) -> Result<Resolved> {
+    pub fn resolve(&self, domain: Option<&str>, scope: Scope) -> Result<Resolved> {
         let manifest = self.load()?;
-        manifest.resolve(
-            &if all_domains {
-                manifest.every_domain()
-            } else {
-                vec![domain]
-            },
-            &self.variables.values(),
-        )
+        let domains = match scope {
+            Scope::OneDomain => vec![domain],
+            Scope::AllDomains => manifest.every_domain(),
+        };
+        manifest.resolve(&domains, &self.variables.values())
     }
 
     pub fn invocation(&self, connection: &ConnectionArgs, ignore_limits: bool) -> Invocation {

@@ -5,6 +5,7 @@ mod completions;
 mod connection;
 mod consent;
 mod console;
+mod domain_variables;
 mod drift;
 mod exit;
 mod export;

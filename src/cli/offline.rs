@@ -101,17 +101,13 @@ impl Baseline {
             )))
         };
         if own.is_empty() {
-            let others: Vec<String> = self
-                .statuses
-                .iter()
-                .map(|status| {
-                    status
-                        .domain()
-                        .name
-                        .as_deref()
-                        .map_or("a domain with no name".to_owned(), excerpt)
-                })
-                .collect();
+            let mut others = Vec::new();
+            for status in &self.statuses {
+                others.push(match &status.domain().name {
+                    Some(name) => excerpt(name),
+                    None => "a domain with no name".to_owned(),
+                });
+            }
             return absent(format!(
                 "there is no status of {subject}, only of {}",
                 others.join(", ")

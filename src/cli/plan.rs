@@ -6,7 +6,7 @@ use super::connection::{ConnectionArgs, ONE_DOMAIN_FLAGS, context};
 use super::consent::ConsentArgs;
 use super::exit::Exit;
 use super::format::Format;
-use super::manifest_args::{ManifestArgs, PlanningArgs};
+use super::manifest_args::{ManifestArgs, PlanningArgs, Scope};
 use super::offline::{Baseline, OfflineOptions};
 use super::{console, survey};
 use crate::manifest::{Desired, Resolved};
@@ -62,19 +62,12 @@ pub async fn run(args: &Args) -> Result<Exit> {
     if args.all_domains {
         args.format.check_for_several_domains()?;
     }
-    let (plans, warnings) = match args
-        .manifest
-        .resolve(args.connection.domain.as_deref(), args.all_domains)
-    {
+    let domain = args.connection.domain.as_deref();
+    let scope = Scope::of_flag(args.all_domains);
+    let (plans, warnings) = match args.manifest.resolve(domain, scope) {
         Ok(Resolved { domains, warnings }) => (plan_each(args, domains).await, warnings),
         // As a failed plan, an invalid manifest reaches the comment or the annotations too.
-        Err(error) => (
-            vec![Err(Unplanned::unconnected(
-                args.connection.domain.as_deref(),
-                error,
-            ))],
-            Vec::new(),
-        ),
+        Err(error) => (vec![Err(Unplanned::unconnected(domain, error))], Vec::new()),
     };
     let invocation = args
         .manifest
@@ -95,21 +88,21 @@ pub async fn run(args: &Args) -> Result<Exit> {
         }
     }
     console::warn(&warnings);
-    let rendered = args.format.plans(
-        &plans,
-        &warnings,
-        &args.manifest.path().to_string_lossy(),
-        args.all_domains,
-    )?;
+    let manifest = args.manifest.path().to_string_lossy();
+    let rendered = args.format.plans(&plans, &warnings, &manifest, scope)?;
     if let Some((path, plan)) = to_save {
         save(&plan, path, args)?;
     }
     console::print(&rendered)?;
     survey::report_failures(&plans);
-    Ok(Exit::over_domains(&plans, |plan| match plan {
-        _ if plan.is_blocked() => Exit::Refused,
-        _ if args.detailed_exitcode && !plan.is_empty() => Exit::Changes,
-        _ => Exit::Done,
+    Ok(Exit::over_domains(&plans, |plan| {
+        if plan.is_blocked() {
+            Exit::Refused
+        } else if args.detailed_exitcode && !plan.is_empty() {
+            Exit::Changes
+        } else {
+            Exit::Done
+        }
     }))
 }
 

@@ -59,13 +59,12 @@ pub async fn run(args: &Args) -> Result<Exit> {
         save(path, &original, &text)?;
     }
     console::print(&file_diff::unified(&source.name, &source.text, &text))?;
-    match (has_changed, args.dry_run) {
-        (true, true) => console::tell(&format!("Dry run: {} was not changed.", source.name)),
-        (true, false) => console::tell(&format!("{} was updated.", source.name)),
-        (false, _) if leftovers.is_empty() => {
-            console::tell("Nothing to pull. The manifest matches the domain.")
-        }
-        (false, _) => {}
+    if has_changed && args.dry_run {
+        console::tell(&format!("Dry run: {} was not changed.", source.name));
+    } else if has_changed {
+        console::tell(&format!("{} was updated.", source.name));
+    } else if leftovers.is_empty() {
+        console::tell("Nothing to pull. The manifest matches the domain.");
     }
     if leftovers.is_empty() {
         Ok(Exit::Done)
@@ -96,14 +95,12 @@ fn save(path: &Path, original: &[u8], text: &str) -> Result<()> {
 }
 
 fn left_to_edit(leftovers: Vec<Leftover>) -> Error {
-    let error = Error::failed(format!(
+    let mut error = Error::failed(format!(
         "{} must be edited by hand",
         count(leftovers.len() as u64, "attribute")
     ));
-    let listed = leftovers
-        .into_iter()
-        .fold(error, |error, Leftover { name, reason, yaml }| {
-            error.listing(&format!("{name}: {reason}. To match the domain"), yaml)
-        });
-    listed.help("merge these keys into the entries, and delete any `discard` or `renamedFrom` that stands against them. For one domain alone, use a variable, or two entries with `only`")
+    for Leftover { name, reason, yaml } in leftovers {
+        error = error.listing(&format!("{name}: {reason}. To match the domain"), yaml);
+    }
+    error.help("merge these keys into the entries, and delete any `discard` or `renamedFrom` that stands against them. For one domain alone, use a variable, or two entries with `only`")
 }

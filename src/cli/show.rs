@@ -23,29 +23,27 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Exit> {
     let plan = load(&args.plan)?;
-    let manifest = plan.desired.file.clone();
-    console::print(&args.format.plans(&[Ok(plan)], &[], &manifest, false)?)?;
+    console::print(&args.format.plan(&plan)?)?;
     Ok(Exit::Done)
 }
 
 pub fn load(path: &Path) -> Result<Plan> {
     let source = Source::read(path, saved_plan::MAX_BYTES)?;
-    saved_plan::read(&source).map_err(|error| {
-        let name = source.name.clone();
-        let help = format!(
-            "a manifest goes after -f: `-f {}`",
-            if path == "-" {
-                "-".to_owned()
-            } else {
-                path_word(path)
-            }
-        );
-        let is_manifest =
-            Manifest::parse(source).is_ok_and(|manifest| manifest.has_attributes_key());
-        if is_manifest {
-            Error::failed(format!("{name} is a manifest, not a saved plan")).help(help)
-        } else {
-            error
-        }
-    })
+    let error = match saved_plan::read(&source) {
+        Ok(plan) => return Ok(plan),
+        Err(error) => error,
+    };
+    let name = source.name.clone();
+    if !Manifest::parse(source).is_ok_and(|manifest| manifest.has_attributes_key()) {
+        return Err(error);
+    }
+    let file = if path == "-" {
+        "-".to_owned()
+    } else {
+        path_word(path)
+    };
+    Err(
+        Error::failed(format!("{name} is a manifest, not a saved plan"))
+            .help(format!("a manifest goes after -f: `-f {file}`")),
+    )
 }

@@ -36,18 +36,14 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args) -> Result<Exit> {
-    let manifest = args
-        .all_domains
-        .then(|| Manifest::load(&args.file))
-        .transpose()?;
-    let names = manifest.as_ref().map_or(
-        vec![args.connection.domain.as_deref()],
-        Manifest::every_domain,
-    );
-    let domains = names
-        .into_iter()
-        .map(|name| (name.map(str::to_owned), ()))
-        .collect();
+    let mut domains = Vec::new();
+    if args.all_domains {
+        for name in Manifest::load(&args.file)?.every_domain() {
+            domains.push((name.map(str::to_owned), ()));
+        }
+    } else {
+        domains.push((args.connection.domain.clone(), ()));
+    }
     let read = async |client: &Client, ()| status::read(&context(client), args.max_scan).await;
     let statuses = survey::in_each(domains, &args.connection, read).await;
 
@@ -56,8 +52,11 @@ pub async fn run(args: &Args) -> Result<Exit> {
         Format::Json if args.all_domains => render::status_json::json_of_several(&statuses),
         Format::Json => read.map(render::status_json::json).collect(),
         _ => {
-            Vec::from_iter(read.map(|status| render::status::text(status, console::output_width())))
-                .join("\n")
+            let width = console::output_width();
+            let tables: Vec<String> = read
+                .map(|status| render::status::text(status, width))
+                .collect();
+            tables.join("\n")
         }
     })?;
     survey::report_failures(&statuses);

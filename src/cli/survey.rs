@@ -30,39 +30,48 @@ pub async fn in_each<I, T>(
     connection: &ConnectionArgs,
     work: impl AsyncFn(&Client, I) -> Result<T>,
 ) -> Vec<Result<T, Box<Unplanned>>> {
-    let plan_one = async |(index, (name, input)): (usize, (Option<String>, I))| {
-        let planned = match connection.connect(name.as_deref()).await {
-            Ok(client) => work(&client, input).await.map_err(|error| {
-                Box::new(Unplanned {
-                    domain: client.domain().clone(),
-                    error,
-                })
-            }),
-            Err(error) => Err(Unplanned::unconnected(name.as_deref(), error)),
-        };
-        (index, planned)
-    };
-    let pending = futures_util::stream::iter(domains.into_iter().enumerate()).map(&plan_one);
-    let mut results: Vec<(usize, _)> = pending.buffer_unordered(CONCURRENT_DOMAINS).collect().await;
-    results.sort_by_key(|(index, _)| *index);
-    results.into_iter().map(|(_, planned)| planned).collect()
+    let mut pending = Vec::new();
+    for (position, (name, input)) in domains.into_iter().enumerate() {
+        let work = &work;
+        pending.push(async move {
+            (
+                position,
+                in_one(name.as_deref(), input, connection, work).await,
+            )
+        });
+    }
+    // In any order, so that a slow domain holds up no other.
+    let mut results: Vec<_> = futures_util::stream::iter(pending)
+        .buffer_unordered(CONCURRENT_DOMAINS)
+        .collect()
+        .await;
+    results.sort_by_key(|(position, _)| *position);
+    results.into_iter().map(|(_, result)| result).collect()
 }
 
-pub fn report_failures<T>(plans: &[Result<T, Box<Unplanned>>]) {
-    for Unplanned { domain, error } in plans
-        .iter()
-        .filter_map(|planned| planned.as_ref().err())
-        .map(Box::as_ref)
-    {
-        let mut error = error.clone();
-        error.message.insert_str(
-            0,
-            &domain
-                .name
-                .as_ref()
-                .map(|name| format!("{name}: "))
-                .unwrap_or_default(),
-        );
+async fn in_one<I, T>(
+    name: Option<&str>,
+    input: I,
+    connection: &ConnectionArgs,
+    work: impl AsyncFn(&Client, I) -> Result<T>,
+) -> Result<T, Box<Unplanned>> {
+    let client = connection
+        .connect(name)
+        .await
+        .map_err(|error| Unplanned::unconnected(name, error))?;
+    work(&client, input).await.map_err(|error| {
+        let domain = client.domain().clone();
+        Box::new(Unplanned { domain, error })
+    })
+}
+
+pub fn report_failures<T>(results: &[Result<T, Box<Unplanned>>]) {
+    for result in results {
+        let Err(failed) = result else { continue };
+        let mut error = failed.error.clone();
+        if let Some(name) = &failed.domain.name {
+            error.message = format!("{name}: {}", error.message);
+        }
         console::report(&error);
     }
 }

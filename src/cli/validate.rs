@@ -31,8 +31,10 @@ pub fn run(args: &Args) -> Result<Exit> {
     if manifests.is_empty() {
         manifests.push(args.manifest.load());
     }
-    let (mut findings, mut domains) = (Vec::new(), Vec::new());
-    let (mut summaries, mut errors) = (String::new(), Vec::new());
+    let mut findings = Vec::new();
+    let mut domains = Vec::new();
+    let mut summaries = String::new();
+    let mut errors = Vec::new();
     for manifest in manifests {
         match manifest.and_then(|manifest| resolve(&manifest, args)) {
             Ok(resolved) => {
@@ -41,12 +43,9 @@ pub fn run(args: &Args) -> Result<Exit> {
                 }
                 summaries += &summary(&resolved);
                 findings.extend(resolved.warnings);
-                domains.extend(
-                    resolved
-                        .domains
-                        .into_iter()
-                        .filter_map(|desired| desired.domain),
-                );
+                for desired in resolved.domains {
+                    domains.extend(desired.domain);
+                }
             }
             Err(error) if error.findings.is_empty() => return Err(error),
             Err(error) => {
@@ -83,16 +82,13 @@ fn resolve(manifest: &Manifest, args: &Args) -> Result<Resolved> {
 }
 
 fn summary(resolved: &Resolved) -> String {
-    let sizes = resolved.domains.iter().map(|desired| {
-        let place = desired
-            .domain
-            .as_ref()
-            .map(|name| format!(" in {name}"))
-            .unwrap_or_default();
-        count(desired.declared.len() as u64, "attribute") + &place
-    });
-    format!(
-        "The manifest is valid: {}.\n",
-        inert(&sizes.collect::<Vec<_>>().join(", "))
-    )
+    let mut sizes = Vec::new();
+    for desired in &resolved.domains {
+        let size = count(desired.declared.len() as u64, "attribute");
+        sizes.push(match &desired.domain {
+            Some(name) => format!("{size} in {name}"),
+            None => size,
+        });
+    }
+    format!("The manifest is valid: {}.\n", inert(&sizes.join(", ")))
 }

@@ -4,7 +4,7 @@ use super::{JobArgs, interrupted, part_way, say, tell_problems};
 use crate::attribute::{LiveAttribute, Misfit};
 use crate::cli::console;
 use crate::cli::interrupt::unless_interrupted;
-use crate::cli::manifest_args::ManifestArgs;
+use crate::cli::manifest_args::{ManifestArgs, Scope};
 use crate::client::Client;
 use crate::plan::Action;
 use crate::reconcile::{self, ClearOptions};
@@ -39,7 +39,7 @@ pub async fn run(args: &Args) -> Result<()> {
     let resolved = args
         .manifest
         .is_at_hand()
-        .then(|| args.manifest.resolve(domain, false))
+        .then(|| args.manifest.resolve(domain, Scope::OneDomain))
         .transpose()?;
     let client = args.job.connect().await?;
     let context = args.job.write.context(&client);

@@ -1,7 +1,7 @@
 use crate::attribute::LiveAttribute;
 use crate::cli::connection::{ConnectionArgs, context};
 use crate::cli::console;
-use crate::cli::manifest_args::ManifestArgs;
+use crate::cli::manifest_args::{ManifestArgs, Scope};
 use crate::cli::usage::attribute_name;
 use crate::client::Context;
 use crate::manifest::Desired;
@@ -57,7 +57,11 @@ pub async fn run(args: &Args) -> Result<()> {
     let domain = args.connection.domain.as_deref();
     let mut desired = None;
     if args.misfits {
-        desired = args.manifest.resolve(domain, false)?.domains.pop();
+        desired = args
+            .manifest
+            .resolve(domain, Scope::OneDomain)?
+            .domains
+            .pop();
     }
     if console::is_output_shown() {
         console::hide_progress();
