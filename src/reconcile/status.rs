@@ -115,14 +115,12 @@ pub async fn read(context: &Context<'_>, max_scan: u64) -> Result<Status> {
         holders.insert(live.name().clone(), counts.holders_of(live, cut_short));
     }
     let mut users_away = BTreeMap::new();
+    let mut migrations = Vec::new();
     for (places, away) in &counts.away {
-        users_away.insert(places.job.name.clone(), Count::of(*away, cut_short));
+        let away = Count::of(*away, cut_short);
+        users_away.insert(places.job.name.clone(), away.clone());
+        migrations.push(unfinished(places, &schema, away));
     }
-    let migrations = counts
-        .away
-        .iter()
-        .map(|(places, _)| unfinished(places, users_away[&places.job.name].clone()))
-        .collect();
     let mut kept_renames = Vec::new();
     for (base, behind) in &counts.behind {
         kept_renames.push(KeptRename {
@@ -181,12 +179,15 @@ fn findings(
 }
 
 /// With no manifest to say where the values are going, the record says how far they have got.
-fn unfinished(places: &Places, users_away: Count) -> Unfinished {
+fn unfinished(places: &Places, schema: &Schema, users_away: Count) -> Unfinished {
     let (job, progress) = (places.job, places.progress());
     let step = match &progress.clearing {
         _ if places.is_undisturbed() => "copying the values; none has been removed".to_owned(),
         Some(source) if is_holding_name(source) => {
             "every value is back; removing the migration's own copies".to_owned()
+        }
+        Some(source) if schema.get(source).is_none() => {
+            format!("every value has been copied, and {source} has been removed")
         }
         Some(source) => format!("every value has been copied; emptying and removing {source}"),
         None => "copying the values out of their holding attribute".to_owned(),

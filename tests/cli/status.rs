@@ -93,6 +93,29 @@ fn after_a_kill_it_says_how_many_users_are_without_their_value_within_80_columns
 }
 
 #[test]
+fn it_does_not_say_that_an_attribute_is_being_emptied_once_it_is_gone() {
+    let scene = widening();
+    let removes_nick = |_, request: &Request| {
+        let removal = json!({"op": "remove", "path": "attributes[name eq \"nick\"]"});
+        request.is_patch()
+            && request.json()["Operations"]
+                .as_array()
+                .is_some_and(|operations| operations.contains(&removal))
+    };
+    scene
+        .proxy
+        .signal_after(&scene.project, APPLY, Signal::SIGKILL, removes_nick);
+    scene
+        .domain
+        .wait_until(|domain| !domain.attributes().contains_key("nick"));
+    let status = scene.project.expect(0, "status --format json").json();
+    assert_eq!(
+        status["migrations"][0]["step"],
+        "every value has been copied, and nick has been removed"
+    );
+}
+
+#[test]
 fn a_domain_that_fails_hides_no_other() {
     let domain = Domain::new(&[plain("a")]);
     let project = Project::new()
