@@ -60,6 +60,25 @@ pub fn refuse_during_migration(schema: &Schema, names: &[&str]) -> Result<()> {
     Ok(())
 }
 
+/// Refuses to clear either name of a kept rename. The next apply would take each missing value for
+/// an application's removal, and remove it under the other name too.
+pub fn refuse_clear_of_kept_name(schema: &Schema, name: &str) -> Result<()> {
+    for live in schema.attributes() {
+        if let Some(Ok(record)) = record_of(live)
+            && record.concerns(name)
+            && record.is_kept()
+        {
+            let (old, new) = (record.old.name(), &record.new_name);
+            let message =
+                format!("{old} is kept beside its new name, {new}, so nothing was written");
+            return Err(Error::refused(message)
+                .note("an apply would carry the clear over to the other name")
+                .help(format!("to remove {old} and keep the values, delete `keepOld` and apply; to delete the values, list both names in `discard`")));
+        }
+    }
+    Ok(())
+}
+
 pub fn refuse_if(obstacle: Option<Obstacle>) -> Result<()> {
     match obstacle {
         Some(obstacle) => Err(Error::refused(obstacle.reason).help(obstacle.help)),

@@ -27,7 +27,7 @@ mod tally;
 mod target;
 mod write_history;
 
-pub use checks::{find, refuse_during_migration, refuse_if};
+pub use checks::{find, refuse_clear_of_kept_name, refuse_during_migration, refuse_if};
 pub use clear::{Clear, Outlook};
 pub use defaults::may_be_filled_in;
 pub use engine::{Engine, no_versions};

@@ -8,7 +8,7 @@ use crate::side_effects::{claim, scene};
 use crate::support::*;
 use crate::values::{Scene, nick};
 
-const APPLY_WITHOUT_CONSENT: &str = "apply --auto-approve --settle 0.05 --timeout 3";
+pub const APPLY_WITHOUT_CONSENT: &str = "apply --auto-approve --settle 0.05 --timeout 3";
 
 /// The name of the attribute that the first claim reads.
 fn claimed(domain: &Address) -> String {
@@ -22,11 +22,11 @@ fn claimed(domain: &Address) -> String {
         .to_owned()
 }
 
-fn merge(scene: &Scene, edit: Value, more: Value) {
+pub fn merge(scene: &Scene, edit: Value, more: Value) {
     declare(&scene.project, &[nick(edit), plain("nick2")], more);
 }
 
-fn first_pull_request(scene: &Scene) {
+pub fn first_pull_request(scene: &Scene) {
     merge(
         scene,
         json!({"name": "alias", "renamedFrom": "nick", "keepOld": true}),
@@ -34,7 +34,7 @@ fn first_pull_request(scene: &Scene) {
     );
 }
 
-fn second_pull_request(scene: &Scene) {
+pub fn second_pull_request(scene: &Scene) {
     merge(
         scene,
         json!({"name": "alias", "renamedFrom": "nick"}),

@@ -17,6 +17,7 @@ mod gitops;
 mod half_done;
 mod init;
 mod input;
+mod kept_rename_guards;
 mod kept_renames;
 mod live_values;
 mod long_lists;

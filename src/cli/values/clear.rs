@@ -45,6 +45,7 @@ pub async fn run(args: &Args) -> Result<()> {
     let context = args.job.write.context(&client);
     let schema = client.schema().await?;
     values::refuse_during_migration(&schema, &[&args.attribute])?;
+    values::refuse_clear_of_kept_name(&schema, &args.attribute)?;
     let live = values::find(&schema, &args.attribute)?;
     let name = live.name();
     let backup = args.backup.display();

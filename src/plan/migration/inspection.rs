@@ -13,6 +13,8 @@ pub struct Inspection {
     pub lacking: u64,
     /// Users whose value is an empty string, which can't be copied.
     pub blanks: u64,
+    /// Users whose value is removed, because it has been removed under the other name.
+    pub emptied: u64,
     /// Users whose one value has the delimiter of the list that it becomes.
     pub delimited: u64,
     /// The reasons why values can't move, each with its number of users.
@@ -29,6 +31,7 @@ impl Inspection {
             holders,
             lacking: 0,
             blanks: 0,
+            emptied: 0,
             delimited: 0,
             snags: BTreeMap::new(),
             settled_conflicts: 0,

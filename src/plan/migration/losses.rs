@@ -13,6 +13,7 @@ use crate::text::{count, excerpt};
 pub fn findings(places: &Places, inspection: &Inspection) -> Vec<Finding> {
     let mut messages = Vec::from_iter(late_discard(places, inspection));
     messages.extend(settled_conflicts(places, inspection));
+    messages.extend(carried_removals(places, inspection));
     messages.extend(merges(places, inspection));
     if inspection.blanks > 0 && !places.job.migration.keeps_old() && places.job.target.is_some() {
         let users = count(inspection.blanks, "user");
@@ -59,6 +60,17 @@ fn late_discard(places: &Places, inspection: &Inspection) -> Option<String> {
     (places.job.discards_values && inspection.holders == Count::Exactly(0)).then(|| {
         format!(
             "this discard deletes {}, and any value that a user has in it by then",
+            places.job.name
+        )
+    })
+}
+
+fn carried_removals(places: &Places, inspection: &Inspection) -> Option<String> {
+    let source = places.leaving.first()?.name();
+    (inspection.emptied > 0).then(|| {
+        format!(
+            "{source} has been emptied for {} since the last copy, so their value in {} is removed too",
+            count(inspection.emptied, "user"),
             places.job.name
         )
     })

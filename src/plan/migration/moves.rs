@@ -194,6 +194,13 @@ impl Move {
         UserValue::from_items(&self.target_names.to_stored(items))
     }
 
+    /// Whether the user's value has been removed from the source, and the destination is to follow.
+    pub fn carries_a_removal(&self, held: &Held) -> bool {
+        self.facts.direction == Direction::BetweenNames
+            && held.source.is_empty()
+            && rules::decide(&self.facts, held, &mut Memory::default()).writes_destination()
+    }
+
     /// Whether it is `onConflict` that chooses between the user's two values.
     pub fn settles_conflict(&self, held: &Held) -> bool {
         let undecided = Facts {

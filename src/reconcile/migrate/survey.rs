@@ -158,7 +158,12 @@ impl<'a> Survey<'a> {
         if self.places.is_kept() && self.places.job.migration.keeps_old() {
             is_holder = self.needs_copy(reader, user);
         }
-        self.holders += u64::from(is_holder);
+        let is_emptied = self.moves.iter().any(|next| {
+            let held = next.read(|attribute| reader.selection.items_of(user, &attribute.name));
+            next.carries_a_removal(&held)
+        });
+        self.found.emptied += u64::from(is_emptied);
+        self.holders += u64::from(is_holder || is_emptied);
         self.found.lacking += u64::from(!has_value);
     }
 

@@ -1,0 +1,56 @@
+//! What a kept rename refuses, and what it says, where a value is at stake.
+
+use serde_json::json;
+
+use crate::kept_renames::{APPLY_WITHOUT_CONSENT, first_pull_request, merge, second_pull_request};
+use crate::migrations::APPLY;
+use crate::support::*;
+use crate::values::{Scene, nick};
+
+/// Two users, whose `nick` has been copied to `alias` and kept.
+fn kept() -> Scene {
+    let users = vec![json!({"nick": "Wren"}), json!({"nick": "Finch"})];
+    let scene = Scene::new(&[nick(json!({})), plain("nick2")], users);
+    first_pull_request(&scene);
+    scene.project.expect(0, APPLY_WITHOUT_CONSENT);
+    scene
+}
+
+#[test]
+fn neither_name_can_be_cleared() {
+    let scene = kept();
+    for name in ["nick", "alias"] {
+        let clear = format!("values clear {name} --backup b.jsonl --auto-approve --settle 0");
+        scene
+            .project
+            .expect(3, &clear)
+            .complains("nick is kept beside its new name, alias");
+        assert_eq!(scene.domain.values(name).len(), 2);
+    }
+}
+
+#[test]
+fn a_plan_counts_the_values_that_go_because_the_other_name_was_emptied() {
+    let scene = kept();
+    let Scene {
+        domain, project, ..
+    } = &scene;
+    domain.remove_value(0, "nick");
+    domain.remove_value(1, "nick");
+    domain.wait_until(|domain| domain.values("nick").is_empty());
+    let warning = "warning[data-loss]: nick has been emptied for 2 users since the last copy, so their value in alias is removed too";
+    project.expect(0, "plan").prints(warning);
+    second_pull_request(&scene);
+    project
+        .expect(0, "plan")
+        .prints(warning)
+        .never_says("no user holds");
+
+    domain.set_value(0, "nick", json!("Wren"));
+    domain.remove_value(0, "alias");
+    domain.wait_until(|domain| domain.values("alias").len() == 1);
+    merge(&scene, json!({}), json!({}));
+    project
+        .expect(0, APPLY)
+        .prints("alias has been emptied for 1 user");
+}
