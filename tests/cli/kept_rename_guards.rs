@@ -54,3 +54,36 @@ fn a_plan_counts_the_values_that_go_because_the_other_name_was_emptied() {
         .expect(0, APPLY)
         .prints("alias has been emptied for 1 user");
 }
+
+#[test]
+fn an_edit_that_a_kept_rename_could_not_carry_out_is_blocked() {
+    let scene = kept();
+    let edits = [
+        (
+            json!({"idcsValuePersisted": false}),
+            "so no value would be kept",
+        ),
+        (json!({"returned": "never"}), "declare alias as readable"),
+        (
+            json!({"mutability": "writeOnly"}),
+            "declare alias as readable",
+        ),
+        (json!({"idcsSearchable": false}), "a rename is under way"),
+        (
+            json!({"name": "nick", "renamedFrom": "alias"}),
+            "to go back to nick, leave `keepOld` out",
+        ),
+    ];
+    for (edit, reason) in edits {
+        let rename = json!({"name": "alias", "renamedFrom": "nick", "keepOld": true});
+        merge(&scene, overlay(rename, &edit), json!({}));
+        scene
+            .project
+            .expect(3, "plan")
+            .prints(reason)
+            .never_says("alias is copied to alias");
+    }
+    merge(&scene, json!({"renamedFrom": "alias"}), json!({}));
+    scene.project.expect(0, APPLY);
+    assert_eq!(scene.domain.values("nick").len(), 2);
+}

@@ -41,11 +41,14 @@ pub fn findings(
         counted => counted.to_string(),
     };
     findings.extend(kept::finding(places, &users, holders));
+    // The count of a kept rename leaves out the values that are in place, and those still to come.
+    if *holders != Count::Exactly(0) || places.is_kept() || job.migration.keeps_old() {
+        for Obstacle { reason, help } in obstacles(places) {
+            findings.push(Finding::new(Code::CannotMigrate, reason, help));
+        }
+    }
     if *holders == Count::Exactly(0) {
         return findings;
-    }
-    for Obstacle { reason, help } in obstacles(places) {
-        findings.push(Finding::new(Code::CannotMigrate, reason, help));
     }
     findings.extend(users_without_required(places, inspection));
     if inspection.delimited > 0 {

@@ -98,33 +98,55 @@ fn kept_name<'a>(places: &Places<'a>) -> Option<&'a AttributeName> {
     if !places.job.migration.keeps_old() {
         return None;
     }
-    Some(places.leaving.first()?.name())
+    // A new name that needs a recreate is leaving too, which is blocked elsewhere.
+    let name = places.leaving.first()?.name();
+    (*name != places.job.name).then_some(name)
 }
 
 /// Blocks a rename whose old name can't be kept.
 pub fn obstacle(places: &Places) -> Option<Finding> {
     let old = kept_name(places)?;
-    let (message, help) = if !places.is_undisturbed() {
+    let new = &places.job.name;
+    let is_reversed = places
+        .record()
+        .is_some_and(|record| record.old.name() == new && record.new_name == *old);
+    let (message, help) = if is_reversed {
+        (
+            format!("{old} can't be kept, since {new} is being renamed to it"),
+            format!("to go back to {new}, leave `keepOld` out"),
+        )
+    } else if !places.is_undisturbed() {
         (
             format!("{old} can't be kept, since its rename has begun to remove values"),
-            "first finish that rename without `keepOld`, or roll it back",
+            format!(
+                "first finish that rename without `keepOld`, or roll it back by declaring {old} in place of {new}"
+            ),
         )
     } else if places.home.is_none() && !places.could_be_direct() {
         (
             format!(
-                "{} can't be added beside {old}: it is required, or an unfinished migration has a stand-in",
-                places.job.name
+                "{new} can't be added beside {old}: it is required, or an unfinished migration has a stand-in"
             ),
-            "leave `keepOld` out, or first roll that migration back",
+            "leave `keepOld` out, or first roll that migration back".to_owned(),
         )
     } else {
-        return None;
+        let hidden = places.job.target.as_ref()?.hides_values()?;
+        (
+            format!(
+                "as desired, {}, and each later apply has to compare them with those in {old}",
+                hidden.reason
+            ),
+            format!("declare {new} as readable, and hide its values when you delete `keepOld`"),
+        )
     };
     Some(Finding::new(Code::CannotMigrate, message, help))
 }
 
 /// Tells a reviewer what is copied, and that the old name stays.
 pub fn finding(places: &Places, users: &str, holders: &Count) -> Option<Finding> {
+    if obstacle(places).is_some() {
+        return None;
+    }
     let old = kept_name(places)?;
     let new = &places.job.name;
     let migration = &places.job.migration;
