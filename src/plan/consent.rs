@@ -5,6 +5,7 @@ use super::count::Count;
 use super::migration_intent::Keeping;
 use super::model::{Consent, Plan};
 
+use crate::attribute::AttributeName;
 use crate::finding::{Code, Finding};
 use crate::text::shell_word;
 
@@ -13,7 +14,8 @@ const MOST_NAMED: usize = 10;
 
 impl Consent {
     fn covers(&self, change: &Change, plan: &Plan) -> bool {
-        let is_named = change.names().any(|name| self.names.contains(name));
+        let is_given = |name: &AttributeName| self.names.contains(name);
+        let is_named = change.names().any(is_given) && plan.discarded_by(change).all(is_given);
         self.everything || is_named || (self.declared && plan.declares(change))
     }
 }
@@ -49,6 +51,25 @@ impl Plan {
         migration.is_resumed || self.desired.prunes || !is_beside_live
     }
 
+    /// The live attributes whose values a discard deletes. In the middle of a rename they are two.
+    fn discarded_by<'a>(&'a self, change: &'a Change) -> impl Iterator<Item = &'a AttributeName> {
+        change
+            .names()
+            .filter(|name| change.discards_values && self.live.get(name).is_some())
+    }
+
+    /// What `--allow-destroy=` takes to allow the change.
+    fn names_to_allow(&self, change: &Change) -> String {
+        let names: Vec<String> = self
+            .discarded_by(change)
+            .map(|name| shell_word(name))
+            .collect();
+        if names.is_empty() {
+            return shell_word(change.old_name());
+        }
+        names.join(",")
+    }
+
     /// The destructive changes that the consent does not cover.
     pub(crate) fn unconsented(&self, consent: &Consent) -> Vec<&Change> {
         self.changes
@@ -71,14 +92,14 @@ impl Plan {
         }
         let names: Vec<String> = changes
             .iter()
-            .map(|change| shell_word(change.old_name()))
+            .map(|change| self.names_to_allow(change))
             .collect();
         Some(format!("--allow-destroy={}", names.join(",")))
     }
 
     /// What would allow a change that lacks consent.
     pub(crate) fn way_to_allow(&self, change: &Change, consent: &Consent) -> String {
-        let by_flag = format!("pass --allow-destroy={}", shell_word(change.old_name()));
+        let by_flag = format!("pass --allow-destroy={}", self.names_to_allow(change));
         if self.declares(change) {
             return format!("pass --allow-declared, or {by_flag}");
         }

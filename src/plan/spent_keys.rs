@@ -29,7 +29,7 @@ impl Plan {
             }
         }
         for name in &self.desired.discard {
-            if self.changes_of(name).next().is_none() {
+            if self.changes_of(name).next().is_none() && self.live.get(name.text.trim()).is_none() {
                 spent.push((format!("{} in `discard`", name.text), name));
             }
         }

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::kept_renames::{APPLY_WITHOUT_CONSENT, first_pull_request, merge, second_pull_request};
-use crate::migrations::APPLY;
+use crate::migrations::{APPLY, declare};
 use crate::support::*;
 use crate::values::{Scene, nick};
 
@@ -86,4 +86,37 @@ fn an_edit_that_a_kept_rename_could_not_carry_out_is_blocked() {
     merge(&scene, json!({"renamedFrom": "alias"}), json!({}));
     scene.project.expect(0, APPLY);
     assert_eq!(scene.domain.values("nick").len(), 2);
+}
+
+#[test]
+fn a_discard_of_both_names_needs_consent_to_each() {
+    let scene = kept();
+    let Scene {
+        domain, project, ..
+    } = &scene;
+    declare(
+        project,
+        &[],
+        json!({"discard": ["alias"], "ignore": ["nick*"]}),
+    );
+    project.expect(0, "plan").never_says("spent-key");
+
+    declare(
+        project,
+        &[],
+        json!({"discard": ["nick", "alias"], "prune": false}),
+    );
+    for name in ["nick", "alias"] {
+        project
+            .expect(
+                3,
+                &format!("{APPLY_WITHOUT_CONSENT} --allow-destroy={name}"),
+            )
+            .complains("--allow-destroy=nick,alias");
+    }
+    project.expect(
+        0,
+        &format!("{APPLY_WITHOUT_CONSENT} --allow-destroy=nick,alias"),
+    );
+    assert_eq!(domain.names(), ["nick2"]);
 }
