@@ -181,6 +181,21 @@ impl Change {
         self.migration.as_ref().is_some_and(Migration::keeps_old)
     }
 
+    /// Whether it copies what has changed under a kept name. No read of the schema shows that done.
+    pub(crate) fn catches_up(&self) -> bool {
+        self.keeping() == Some(Keeping::GoesOn) && self.writes_users()
+    }
+
+    /// How many users hold a value. A kept rename counts only those whom it has to write.
+    pub(crate) fn users_with_value(&self) -> Option<&Count> {
+        let holders = self.holders.as_ref()?;
+        match self.keeping() {
+            Some(Keeping::GoesOn) => None,
+            Some(Keeping::Ends) if *holders == Count::Exactly(0) => None,
+            _ => Some(holders),
+        }
+    }
+
     pub(crate) fn has_claims_to_follow(&self) -> bool {
         self.findings
             .iter()

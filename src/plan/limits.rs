@@ -137,6 +137,10 @@ pub fn taken_labels(plan: &Plan) -> FindingsByChange {
                 continue;
             };
             let (status, help) = match plan.desired.get(holder) {
+                None if plan.desired.heir_of(holder).is_some() => (
+                    "is kept beside its new name",
+                    "choose another, or first finish that rename".to_owned(),
+                ),
                 None => (
                     if plan.desired.prunes {
                         "is ignored"

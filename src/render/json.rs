@@ -194,8 +194,8 @@ impl<'a> ChangeJson<'a> {
             action: change.action,
             destructive: change.is_destructive(),
             blocked: change.is_blocked(),
-            users_with_data: change.holders.as_ref().and_then(Count::number),
-            users_with_data_at_least: matches!(change.holders, Some(Count::AtLeast(_))),
+            users_with_data: change.users_with_value().and_then(Count::number),
+            users_with_data_at_least: matches!(change.users_with_value(), Some(Count::AtLeast(_))),
             renamed_from: change.renamed_from(),
             discards_values: change.discards_values,
             migration: change.moves_values().then(|| MigrationJson {

@@ -142,8 +142,7 @@ fn table(plan: &Plan) -> String {
         "| Attribute | Change | Values held by | Status |\n|---|---|---|---|\n".to_owned();
     for change in plan.changes() {
         let holders = change
-            .holders
-            .as_ref()
+            .users_with_value()
             .map(Count::to_string)
             .unwrap_or_default();
         let status = if change.is_blocked() {

@@ -40,7 +40,7 @@ pub fn plan(plan: &Plan, width: Width) -> String {
 /// What the reader of a plan against a status of that time has to know.
 pub fn about_status(time: jiff::Timestamp) -> String {
     format!(
-        "Planned against a status that is {} old. It has no values, so only apply can tell whether each one fits.",
+        "Planned against a status that is {} old. It has no values, so it can't tell whether each one fits, or differs under two names.",
         age(time)
     )
 }
@@ -60,7 +60,7 @@ pub fn heading(domain: &DomainId) -> String {
 fn of_change(change: &Change, width: Width) -> String {
     let (subject, title) = diff::title(change);
     // Of a migration that is under way, only the values that have yet to move are counted.
-    let is_unused = change.holders == Some(Count::Exactly(0)) && !change.is_resumed();
+    let is_unused = change.users_with_value() == Some(&Count::Exactly(0)) && !change.is_resumed();
     let unused = if is_unused {
         "; no user holds a value"
     } else {

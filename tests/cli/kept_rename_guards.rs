@@ -120,3 +120,34 @@ fn a_discard_of_both_names_needs_consent_to_each() {
     );
     assert_eq!(domain.names(), ["nick2"]);
 }
+
+#[test]
+fn an_edit_of_the_new_name_does_not_say_that_nobody_holds_it() {
+    let scene = kept();
+    let edit = json!({"name": "alias", "renamedFrom": "nick", "keepOld": true, "description": "x"});
+    merge(&scene, edit, json!({}));
+    scene.project.expect(0, "plan").prints("~ alias\n");
+    let plan = scene.project.expect(0, "plan --format json").json();
+    assert_eq!(plan["changes"][0]["users_with_data"], json!(null));
+}
+
+#[test]
+fn a_catch_up_that_fails_is_not_called_done() {
+    let live = [nick(json!({"idcsSanitize": false})), plain("nick2")];
+    let scene = Scene::with_flags("--reading sanitizing", &live, vec![json!({"nick": "Wren"})]);
+    let edit =
+        json!({"name": "alias", "renamedFrom": "nick", "keepOld": true, "idcsSanitize": true});
+    merge(&scene, edit, json!({}));
+    scene.project.expect(0, APPLY_WITHOUT_CONSENT);
+    scene.domain.set_value(0, "nick", json!("<b>Jo</b>"));
+    scene
+        .domain
+        .wait_until(|domain| domain.values("nick")[&user_id(0)] == "<b>Jo</b>");
+    scene
+        .project
+        .expect(1, APPLY_WITHOUT_CONSENT)
+        .complains("not done: alias")
+        .complains("may have none in alias now")
+        .complains("from before `keepOld` was added rolls it back");
+    assert_eq!(scene.domain.values("nick")[&user_id(0)], "<b>Jo</b>");
+}

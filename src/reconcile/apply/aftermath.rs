@@ -7,6 +7,7 @@ use tokio::time::Instant;
 use super::applier::{Applier, LAST_LOOK};
 use crate::Error;
 use crate::client::retry_token;
+use crate::plan::migration::{Hold, holds};
 use crate::plan::{Action, Change, ChangeStage, Request};
 use crate::reconcile::migrate::standing;
 use crate::text::count;
@@ -83,7 +84,9 @@ impl Applier<'_> {
         let progress = self.plan.progress(&self.live);
         let (done, not_done): (Vec<&Change>, Vec<&Change>) =
             self.plan.changes().iter().partition(|change| {
-                progress.stage(change) == ChangeStage::Done && !change.rewrites_in_place()
+                progress.stage(change) == ChangeStage::Done
+                    && !change.rewrites_in_place()
+                    && !change.catches_up()
             });
         let names = |changes: &[&Change]| match changes {
             [] => "nothing".to_owned(),
@@ -106,10 +109,22 @@ impl Applier<'_> {
             )
             .await,
         );
+        for change in not_done.iter().filter(|change| change.catches_up()) {
+            notes.push(format!(
+                "the old name keeps its values, but a user whose copy failed may have none in {} now",
+                change.attribute
+            ));
+        }
         if self.plan.has_record_in(&self.live)
             || (self.has_unread_write && self.plan.writes_users())
         {
-            notes.push("the same apply finishes the migration, from any machine; applying the manifest from before it rolls it back".to_owned());
+            let has_been_kept = |hold: &Hold| hold.record.was_kept || hold.record.is_kept();
+            let start = if holds(&self.live).iter().any(has_been_kept) {
+                "`keepOld` was added"
+            } else {
+                "it"
+            };
+            notes.push(format!("the same apply finishes the migration, from any machine; applying the manifest from before {start} rolls it back"));
         }
         let is_plain_recreate =
             |change: &&&Change| change.action == Action::Recreate && !change.writes_users();
