@@ -135,7 +135,11 @@ impl Baseline {
     }
 }
 
-fn plan_against_file(desired: Desired, file: &LiveFile, options: &OfflineOptions) -> Result<Plan> {
+fn plan_against_file(
+    mut desired: Desired,
+    file: &LiveFile,
+    options: &OfflineOptions,
+) -> Result<Plan> {
     let domain = DomainId {
         name: desired.domain.clone(),
         url: None,
@@ -153,6 +157,7 @@ fn plan_against_file(desired: Desired, file: &LiveFile, options: &OfflineOptions
     }
     if let Some(earlier) = &live.desired {
         live.schema = migration::with_names_that_were_kept(live.schema, earlier, &desired);
+        desired = migration::with_reverts_of_kept_renames(desired, earlier);
     }
     let mut plan = Plan::new(
         domain,

@@ -210,6 +210,13 @@ fn the_check_on_the_second_pull_request_shows_the_rename() {
         .project
         .expect(2, "plan --from base.yaml --detailed-exitcode")
         .prints("nick will be renamed to alias");
+
+    // So does the check on the revert of the first.
+    merge(&scene, json!({}), json!({}));
+    scene
+        .project
+        .expect(0, "plan --from base.yaml --allow-declared")
+        .prints("alias will be renamed to nick");
 }
 
 #[test]

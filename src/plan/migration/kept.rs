@@ -7,7 +7,7 @@ use super::hold::holds;
 use super::places::Places;
 use crate::attribute::{Attribute, AttributeName, LiveAttribute, Property, PropertyValue, Schema};
 use crate::finding::{Code, Finding};
-use crate::manifest::{Declared, Desired};
+use crate::manifest::{Declared, Desired, Pattern};
 use crate::plan::change::{Action, Change};
 use crate::plan::compare;
 use crate::plan::count::Count;
@@ -202,6 +202,24 @@ fn with_labels_of(mut new: Attribute, old: &Attribute) -> Attribute {
     }
     point_mappings_at_new_name(&mut new, &before, &old.name);
     new
+}
+
+/// For a plan against an earlier manifest, which has no record. Where a kept name is declared again
+/// in place of its new name, the values move back as in a rename.
+pub fn with_reverts_of_kept_renames(mut now: Desired, earlier: &Desired) -> Desired {
+    for (new, kept) in &earlier.declared {
+        if !kept.moves.keeps_old || now.heir_of(new).is_some() || now.ignore.matches(new) {
+            continue;
+        }
+        let span = now.attributes_span;
+        if let Some(old) = kept.moves.renamed_from.first()
+            && let Some(declared) = now.declared.get_mut(&old.text.as_str().into())
+        {
+            let text = new.to_string();
+            declared.moves.renamed_from.push(Pattern { text, span });
+        }
+    }
+    now
 }
 
 /// For a plan against an earlier manifest. Where `keepOld` has gone, the values are still under the old name.

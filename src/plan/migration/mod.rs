@@ -52,7 +52,7 @@ pub use hold::{Hold, as_before_migrations, holds, with_recorded_permissions};
 pub use inspection::Inspection;
 pub use job::Job;
 pub use judge::{crossing_moves, findings, of_others, unreadable_record};
-pub use kept::{with_names_that_were_kept, without_kept_names};
+pub use kept::{with_names_that_were_kept, with_reverts_of_kept_renames, without_kept_names};
 pub use moves::{Move, Writes};
 pub use next_step::{RunState, next_step};
 pub use places::Places;
