@@ -14,6 +14,19 @@ impl Plan {
     /// The part of this plan that is still to do, or the attributes that have changed in ways
     /// that it does not explain.
     pub(crate) fn resume(&self, live: Schema) -> Result<Self, Vec<String>> {
+        let mut rest = self.rest_in_schema(live)?;
+        // No schema shows that a kept rename has caught up, so that is always left to do.
+        for change in rest.idle_renames() {
+            let name = change.attribute();
+            if self.change(name).is_some() && rest.change(name).is_none() {
+                rest.add_change(change);
+            }
+        }
+        Ok(rest)
+    }
+
+    /// What is left, as far as the schema tells.
+    fn rest_in_schema(&self, live: Schema) -> Result<Self, Vec<String>> {
         let domain = self.domain.clone();
         let desired = self.desired.clone();
         let restricted = self.restricted_since(&live);

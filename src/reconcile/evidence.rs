@@ -36,8 +36,8 @@ pub async fn complete(
     reviewed: Option<&Plan>,
     pace: Pace,
 ) {
-    for change in plan.idle_renames() {
-        if reviewed.is_none_or(|reviewed| reviewed.change(change.attribute()).is_some()) {
+    if reviewed.is_none() {
+        for change in plan.idle_renames() {
             plan.add_change(change);
         }
     }

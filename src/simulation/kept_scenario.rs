@@ -215,6 +215,9 @@ async fn apply_through_faults(simulation: &Simulation<KeptModel>, attribute: &Va
             .await;
         let mut world = simulation.world();
         world.calm_down();
+        if matches!(ending, Ending::Done) {
+            check_copied(&mut world, home);
+        }
         if let (Ending::Stopped(error), "calmly" | "once more") = (ending, attempt) {
             // A clear that is cut takes a user's base, and the run that remembers it may then stop.
             let may_conflict =

@@ -151,3 +151,16 @@ fn a_catch_up_that_fails_is_not_called_done() {
         .complains("from before `keepOld` was added rolls it back");
     assert_eq!(scene.domain.values("nick")[&user_id(0)], "<b>Jo</b>");
 }
+
+#[test]
+fn a_catch_up_is_made_though_the_schema_changes_after_its_plan() {
+    let scene = kept();
+    let Scene {
+        domain, project, ..
+    } = &scene;
+    domain.set_value(0, "nick", json!("Robin"));
+    domain.wait_until(|domain| domain.values("nick")[&user_id(0)] == "Robin");
+    // Nobody has read the schema since the first apply's last write, so the plan's read lags.
+    project.expect(0, APPLY_WITHOUT_CONSENT);
+    domain.wait_until(|domain| domain.values("alias")[&user_id(0)] == "Robin");
+}
