@@ -164,3 +164,16 @@ fn a_catch_up_is_made_though_the_schema_changes_after_its_plan() {
     project.expect(0, APPLY_WITHOUT_CONSENT);
     domain.wait_until(|domain| domain.values("alias")[&user_id(0)] == "Robin");
 }
+
+#[test]
+fn a_kept_merge_says_which_values_it_gives_up() {
+    let users = vec![json!({"nick": "Wren", "nick2": "Other"})];
+    let scene = Scene::new(&[nick(json!({})), plain("nick2")], users);
+    let keys = json!({"renamedFrom": "nick", "keepOld": true, "onConflict": "keep-new"});
+    scene.project.declare(&[overlay(plain("nick2"), &keys)]);
+    scene
+        .project
+        .expect(0, APPLY)
+        .prints("warning[data-loss]: `onConflict: keep-new` gives up the value in nick for 1 user");
+    scene.project.expect(0, "plan --detailed-exitcode");
+}

@@ -85,10 +85,17 @@ fn settled_conflicts(places: &Places, inspection: &Inspection) -> Option<String>
         (Count::Exactly(_), users) => format!("{} whose two values differ", count(users, "user")),
         _ => "every user whose two values differ".to_owned(),
     };
-    if places.job.migration.keeps_old()
-        && (choice == OnConflict::KeepNew || inspection.holders == Count::Exactly(0))
-    {
-        return None;
+    if places.job.migration.keeps_old() {
+        if inspection.holders == Count::Exactly(0) {
+            return None;
+        }
+        // From then on the winner passes for a later write, so no later plan can tell of this.
+        if choice == OnConflict::KeepNew {
+            return Some(format!(
+                "`onConflict: keep-new` gives up the value in {} for {users}. It is deleted when the rename is finished or reverted",
+                old.name()
+            ));
+        }
     }
     let loser = if choice == OnConflict::KeepOld {
         new
