@@ -177,3 +177,45 @@ fn a_kept_merge_says_which_values_it_gives_up() {
         .prints("warning[data-loss]: `onConflict: keep-new` gives up the value in nick for 1 user");
     scene.project.expect(0, "plan --detailed-exitcode");
 }
+
+#[test]
+fn a_revert_is_blocked_by_a_value_that_the_old_name_would_trim() {
+    let scene = Scene::new(
+        &[nick(json!({})), plain("nick2")],
+        vec![json!({"nick": "Wren"})],
+    );
+    let edit = json!({"name": "alias", "renamedFrom": "nick", "keepOld": true, "idcsTrimStringValue": false});
+    merge(&scene, edit, json!({}));
+    scene.project.expect(0, APPLY_WITHOUT_CONSENT);
+    scene.domain.set_value(0, "alias", json!(" z "));
+    scene
+        .domain
+        .wait_until(|domain| domain.values("alias")[&user_id(0)] == " z ");
+    merge(&scene, json!({}), json!({}));
+    scene
+        .project
+        .expect(3, APPLY)
+        .prints("error[values-do-not-fit]");
+    assert_eq!(scene.domain.values("nick")[&user_id(0)], "Wren");
+}
+
+#[test]
+fn a_value_that_has_been_copied_under_one_new_name_gets_no_other() {
+    let live = [nick(json!({"canonicalValues": ["a", "b"]})), plain("nick2")];
+    let scene = Scene::new(&live, vec![json!({"nick": "a"})]);
+    let edit = |new: &str| json!({"name": "alias", "renamedFrom": "nick", "canonicalValues": ["x", "y", "b"], "renamedValues": {"a": new}});
+    merge(
+        &scene,
+        overlay(edit("x"), &json!({"keepOld": true})),
+        json!({}),
+    );
+    scene.project.expect(0, APPLY_WITHOUT_CONSENT);
+    merge(&scene, edit("y"), json!({}));
+    scene
+        .project
+        .expect(3, APPLY)
+        .prints("\"a\" has become \"x\" in alias already");
+    merge(&scene, edit("x"), json!({}));
+    scene.project.expect(0, APPLY);
+    assert_eq!(scene.domain.values("alias")[&user_id(0)], "x");
+}

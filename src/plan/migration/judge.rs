@@ -29,6 +29,7 @@ pub fn findings(
     findings.extend(unclear_source(change, places));
     findings.extend(discard_of_mixed_values(places, desired));
     findings.extend(kept::obstacle(places));
+    findings.extend(kept::value_renamed_twice(places));
     if !desired.prunes {
         findings.extend(name_of_another_team(places));
     }

@@ -12,6 +12,7 @@ use crate::plan::change::{Action, Change};
 use crate::plan::compare;
 use crate::plan::count::Count;
 use crate::plan::migration_intent::{Keeping, Migration};
+use crate::text::excerpt;
 
 /// What the new attribute is called while the old one has its display name.
 pub fn interim_label(old: &Attribute) -> Option<String> {
@@ -140,6 +141,25 @@ pub fn obstacle(places: &Places) -> Option<Finding> {
         )
     };
     Some(Finding::new(Code::CannotMigrate, message, help))
+}
+
+/// Blocks a second new name for a value, since the copies that have the first are not made again.
+pub fn value_renamed_twice(places: &Places) -> Option<Finding> {
+    let record = places.record().filter(|record| record.is_kept())?;
+    for (old, first) in &record.renamed_values {
+        let second = places.job.migration.renamed_values.get(old);
+        if second.is_some_and(|second| second != first) {
+            let (old, first) = (excerpt(old), excerpt(first));
+            return Some(Finding::new(
+                Code::CannotMigrate,
+                format!("{old} has become {first} in {} already", record.new_name),
+                format!(
+                    "finish the rename with the `renamedValues` that it began with, and rename {first} in the apply after that"
+                ),
+            ));
+        }
+    }
+    None
 }
 
 /// Tells a reviewer what is copied, and that the old name stays.

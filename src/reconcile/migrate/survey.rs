@@ -203,10 +203,11 @@ impl<'a> Survey<'a> {
             let Some(value) = next.final_value(&decision, &held) else {
                 continue;
             };
+            let is_under_way = self.places.job.migration.is_resumed && !self.places.is_kept();
             let is_snag = |misfit: &Misfit| match misfit {
                 Misfit::NotUnique => true,
                 // Once a migration has begun, the copy shows what the service does with them.
-                Misfit::OuterSpaces if self.places.job.migration.is_resumed => false,
+                Misfit::OuterSpaces if is_under_way => false,
                 // A value that is in its final place is not written again.
                 _ => self.places.home.is_none() || decision.writes_destination(),
             };
