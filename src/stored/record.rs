@@ -142,6 +142,11 @@ impl Record {
         self.progress.as_ref() == Some(&Progress::keeping(self.old.name(), &self.new_name))
     }
 
+    /// Whether this rename is kept now, or was before.
+    pub fn has_been_kept(&self) -> bool {
+        self.was_kept || self.is_kept()
+    }
+
     /// The stricter of the two names', since values may have moved either way.
     pub fn permission(&self) -> Option<Permission> {
         self.old

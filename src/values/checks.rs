@@ -6,7 +6,7 @@ use super::problems::Problem;
 use super::tally::Tally;
 use crate::attribute::{LiveAttribute, Obstacle, Schema, is_valid_name};
 use crate::client::{Context, Selection};
-use crate::stored::record::{is_holding_name, record_of};
+use crate::stored::record::{Record, is_holding_name, record_of};
 use crate::text::{excerpt, suggestion};
 use crate::{Error, Result};
 
@@ -26,20 +26,25 @@ pub fn find<'a>(schema: &'a Schema, name: &str) -> Result<&'a LiveAttribute> {
     Err(Error::failed(format!("the domain has no attribute {}", excerpt(name))).help(help))
 }
 
-/// A holding attribute of an unfinished migration of this name: the stand-in, if there is one.
-pub fn hold_of<'a>(schema: &'a Schema, name: &str) -> Option<&'a LiveAttribute> {
-    let mut holds = Vec::new();
+/// The records that concern this name, each with its holding attribute.
+fn records_of<'a>(schema: &'a Schema, name: &str) -> Vec<(Record, &'a LiveAttribute)> {
+    let mut records = Vec::new();
     for live in schema.attributes() {
         if let Some(Ok(record)) = record_of(live)
             && record.concerns(name)
-            && !record.is_kept()
         {
-            holds.push((record.role, live));
+            records.push((record, live));
         }
     }
-    holds
+    records
+}
+
+/// A holding attribute of an unfinished migration of this name: the stand-in, if there is one.
+pub fn hold_of<'a>(schema: &'a Schema, name: &str) -> Option<&'a LiveAttribute> {
+    records_of(schema, name)
         .into_iter()
-        .max_by_key(|(role, _)| *role)
+        .filter(|(record, _)| !record.is_kept())
+        .max_by_key(|(record, _)| record.role)
         .map(|(_, live)| live)
 }
 
@@ -63,11 +68,8 @@ pub fn refuse_during_migration(schema: &Schema, names: &[&str]) -> Result<()> {
 /// Refuses to clear either name of a kept rename. The next apply would take each missing value for
 /// an application's removal, and remove it under the other name too.
 pub fn refuse_clear_of_kept_name(schema: &Schema, name: &str) -> Result<()> {
-    for live in schema.attributes() {
-        if let Some(Ok(record)) = record_of(live)
-            && record.concerns(name)
-            && record.is_kept()
-        {
+    for (record, _) in records_of(schema, name) {
+        if record.is_kept() {
             let (old, new) = (record.old.name(), &record.new_name);
             let message =
                 format!("{old} is kept beside its new name, {new}, so nothing was written");

@@ -117,7 +117,7 @@ impl SchemaEditor<'_> {
             progress: Some(progress),
             ..latest.record.clone()
         };
-        record.was_kept |= record.is_kept();
+        record.was_kept = record.has_been_kept();
         self.update(latest.live, &described(latest.live.definition(), &record))
     }
 

@@ -7,7 +7,7 @@ use tokio::time::Instant;
 use super::applier::{Applier, LAST_LOOK};
 use crate::Error;
 use crate::client::retry_token;
-use crate::plan::migration::{Hold, holds};
+use crate::plan::migration::holds;
 use crate::plan::{Action, Change, ChangeStage, Request};
 use crate::reconcile::migrate::standing;
 use crate::text::count;
@@ -118,8 +118,8 @@ impl Applier<'_> {
         if self.plan.has_record_in(&self.live)
             || (self.has_unread_write && self.plan.writes_users())
         {
-            let has_been_kept = |hold: &Hold| hold.record.was_kept || hold.record.is_kept();
-            let start = if holds(&self.live).iter().any(has_been_kept) {
+            let holds = holds(&self.live);
+            let start = if holds.iter().any(|hold| hold.record.has_been_kept()) {
                 "`keepOld` was added"
             } else {
                 "it"
