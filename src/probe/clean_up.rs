@@ -6,7 +6,7 @@ use reqwest::Method;
 use serde_json::Value;
 use tokio::time::sleep;
 
-use super::lab::{Lab, PREFIX, is_accepted, removal};
+use super::lab::{Lab, PREFIX, removal};
 use crate::attribute::custom_name;
 use crate::client::{Client, encode};
 use crate::plan::migration::holds;
@@ -113,10 +113,7 @@ pub async fn run(lab: &Lab<'_>) -> Result<bool> {
                 .await;
         }
         let removals: Vec<Value> = left.attributes.iter().map(|name| removal(name)).collect();
-        if !removals.is_empty()
-            && !is_accepted(lab.patch(&removals).await).unwrap_or(false)
-            && round > 0
-        {
+        if !removals.is_empty() && !lab.accepts(&removals).await.unwrap_or(false) && round > 0 {
             for removal in removals {
                 let _ = lab.patch(&[removal]).await;
             }
